@@ -1,0 +1,1 @@
+"""Signal analysis (`analysis.signals`) and the theory of coupled oscillators (`analysis.theory`)."""

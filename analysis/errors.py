@@ -1,0 +1,9 @@
+"""Failures that a user can understand from their message alone."""
+
+
+class AnalysisError(Exception):
+    """The computation has no answer: there is no cycle, say, or it did not converge."""
+
+
+class InputError(AnalysisError, ValueError):
+    """A model, a signal or an argument is not usable as given."""

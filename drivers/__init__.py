@@ -1,0 +1,1 @@
+"""Drivers for the potentiostat, the DAQ and the coupling resistors."""

@@ -1,0 +1,1 @@
+"""The bundled experiments. Each is a script that a user could have written."""

@@ -1,0 +1,1 @@
+"""A simulated cell, and simulated instruments that sit beneath the vendor libraries."""
