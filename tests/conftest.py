@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -17,3 +18,18 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the third-party sample files are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `labctl ARGUMENTS` in this process. The result has `status`, `out` and `err`."""
+    from labctl.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=ending.value.code or 0, out=printed.out, err=printed.err)
+
+    return run

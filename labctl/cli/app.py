@@ -2,16 +2,23 @@
 
 import io
 import sys
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from analysis.errors import AnalysisError
+from drivers.errors import InstrumentError
 from labctl import __version__
 from labctl.cli.terminal import err
 from labctl.errors import LabctlError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+# Each is a module beside this one, whose `command` is a function or a group of commands.
+COMMANDS = (
+    "demo", "gui", "run", "protocols", "analyze", "replay", "export",
+    "theory", "reproduce", "simulate", "check", "safe",
+)  # fmt: skip
 
 
 def _print_version(asked: bool) -> None:
@@ -20,7 +27,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _labctl(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -29,15 +35,31 @@ def _labctl(
     """Run, record and analyse experiments on arrays of electrochemical oscillators."""
 
 
-def main() -> None:
+def _application(names: Sequence[str]) -> typer.Typer:
+    app = typer.Typer(
+        callback=_labctl, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )  # fmt: skip
+    for name in names:
+        command = import_module(f"labctl.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input, 1 on any other failure and 130 when interrupted."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a legacy code page, which lacks Ω and Γ.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
-        app(prog_name="labctl")
-    except (LabctlError, AnalysisError, OSError) as error:
+        # Only the named command is imported: `labctl safe` must start quickly, whatever else is broken.
+        _application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")
+    except (LabctlError, AnalysisError, InstrumentError, OSError) as error:
         err.print(str(error))
         sys.exit(2 if isinstance(error, ValueError) else 1)
     except KeyboardInterrupt:

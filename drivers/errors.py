@@ -1,0 +1,21 @@
+"""Failures of instruments. Each message names the cause and the remedy."""
+
+
+class InstrumentError(Exception):
+    """An instrument is missing, refused a command or gave a reply that makes no sense."""
+
+
+class SettingError(InstrumentError, ValueError):
+    """The hardware cannot do what was asked. Nothing was sent to it."""
+
+
+class ConnectionLost(InstrumentError):
+    """The instrument does not answer, so its state is unknown."""
+
+
+class DaqOverrun(InstrumentError):
+    """Samples were overwritten before they were read. Acquisition must be restarted."""
+
+
+class DaqLost(ConnectionLost):
+    """The DAQ was removed or reset."""
