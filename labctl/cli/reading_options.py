@@ -1,0 +1,46 @@
+"""The options that say how to read a file made by other software, shared by every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+# The keywords of `labctl.recordings.read`: type, placeholder and help.
+_OPTIONS = {
+    "rate": (float, "HZ", "Samples per second. Overrides what the file says."),
+    "unit": (str, "UNIT", "Unit of the currents: A, mA, uA, nA or pA; for volts, a gain such as 0.5mA/V."),
+    "columns": (str, "LIST", "The wires' columns, by name or by number from 1, such as 2-9,12."),
+    "grid": (str, "RxC", "Rows and columns of the array, such as 8x8. Wires fill it row by row."),
+    "time_column": (str, "COLUMN", "The column that holds the time, by name or number, or 'none'."),
+    "time_unit": (str, "UNIT", "Unit of the time column: s, ms, us, ns, min, h, d or samples."),
+    "table": (str, "NAME", "Which file of a zip, array of an NPZ or MAT file, or group of a TDMS file."),
+    "wires_in": (str, "rows|columns", "Whether each wire is a row or a column of an array."),
+    "decimal": (str, "point|comma", "The decimal mark of a text table."),
+    "encoding": (str, "NAME", "The encoding of a text table, such as cp1250."),
+}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options to a command. Its `reading` parameter receives those given, for `read(**reading)`."""
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, typer.Option(metavar=placeholder, help=text)],
+        )
+        for name, (kind, placeholder, text) in _OPTIONS.items()
+    ]
+
+    @functools.wraps(command)
+    def extended(**arguments: Any) -> None:
+        given = {name: value for name in _OPTIONS if (value := arguments.pop(name, None)) is not None}
+        command(**arguments, reading=given)
+
+    extended.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+    return extended
