@@ -1,0 +1,21 @@
+"""The options of every command that runs a study. Each defaults to None and goes to `run_study` as it is."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", help="Workers on this machine. Default: one for each core."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster, such as tcp://HOST:8786."),
+]
+Resume = Annotated[
+    Path | None,
+    typer.Option(
+        "--resume", metavar="FILE", help="Keep finished points in FILE, and skip those that it already holds."
+    ),
+]
