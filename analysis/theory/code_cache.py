@@ -1,0 +1,78 @@
+"""Import generated source as a module whose numba functions are compiled once and kept on disk."""
+
+from __future__ import annotations
+
+import atexit
+import hashlib
+import importlib.util
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+_importing = threading.RLock()
+
+
+def cache_folder() -> Path:
+    """LABCTL_CACHE, or else the user's cache folder. Anything in it may be deleted."""
+    return Path(os.environ.get("LABCTL_CACHE") or user_cache_path("labctl", appauthor=False))
+
+
+def compile_module(source: str) -> ModuleType:
+    """The module that `source` defines. Its functions ask for `cache=True` themselves.
+
+    Give them explicit signatures: they then compile during the import, under a lock, so that
+    processes that start together compile once between them.
+    """
+    name = "labctl_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
+    with _importing:
+        if name not in sys.modules:
+            try:
+                _import(name, source, cache_folder() / "kernels")
+            except OSError:
+                _import(name, source, _temporary_folder())
+        return sys.modules[name]
+
+
+@cache
+def _temporary_folder() -> Path:
+    """Stands in for a cache that cannot be written, at the price of compiling in every process."""
+    folder = tempfile.mkdtemp(prefix="labctl-kernels-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _import(name: str, source: str, folder: Path) -> None:
+    path = folder / f"{name}.py"
+    (folder / "__pycache__").mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder / "__pycache__").close()  # numba needs to write there
+    with FileLock(path.with_suffix(".lock")):
+        # Rewriting an intact file would change its date, and numba would compile it again.
+        if not path.is_file() or path.read_bytes() != source.encode():
+            path.write_bytes(source.encode())
+        try:
+            _execute(name, path)
+        except Exception:
+            # Compiled code may have been cut short by a power failure. A true fault recurs.
+            for compiled in (folder / "__pycache__").glob(f"{name}.*"):
+                compiled.unlink()
+            _execute(name, path)
+
+
+def _execute(name: str, path: Path) -> None:
+    specification = importlib.util.spec_from_file_location(name, path)
+    assert specification and specification.loader
+    # numba looks the module up by name when it loads cached code.
+    sys.modules[name] = module = importlib.util.module_from_spec(specification)
+    try:
+        specification.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise

@@ -1,0 +1,200 @@
+"""An oscillator: its equations, the values of its parameters, and how it is coupled."""
+
+from __future__ import annotations
+
+import math
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.errors import InputError
+from analysis.theory.codegen import evaluator
+from analysis.theory.equations import Equations, parse_equations
+
+_TABLES = ("variables", "parameters", "definitions", "equations", "coupling", "nonlinear_coupling")
+
+
+@dataclass(frozen=True)
+class Model:
+    """dxᵢ/dt = f(xᵢ) + κ D (mean(x) − xᵢ). The arguments are the tables of a model file.
+
+    `variables` holds the starting guess, in order. An equation is text or a SymPy expression.
+    `coupling` is the diagonal of D by variable, or {"matrix": rows}. `definitions` name parts of
+    equations. `nonlinear_coupling` adds h(x, x′) − h(x, x), with the other oscillator written x'.
+    """
+
+    variables: Mapping[str, float]
+    parameters: Mapping[str, float]
+    equations: Mapping[str, Any]
+    coupling: Mapping[str, Any] = field(default_factory=dict)
+    definitions: Mapping[str, Any] = field(default_factory=dict)
+    nonlinear_coupling: Mapping[str, Any] = field(default_factory=dict)
+    name: str = "model"
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        for table in _TABLES:
+            entries = getattr(self, table)
+            if not isinstance(entries, Mapping):
+                raise InputError(f"[{table}] must be a table of name = value, not {entries!r}.")
+            numeric = table in ("variables", "parameters")
+            copy = {key: _number(key, value) if numeric else value for key, value in entries.items()}
+            object.__setattr__(self, table, copy)
+        self._check_names()
+        _ = self.symbolic  # a bad equation is refused now, not in the middle of a study
+
+    def _check_names(self) -> None:
+        if not self.variables:
+            raise InputError("The model has no variables. List them under [variables] with starting values.")
+        names = [*self.variables, *self.parameters, *self.definitions]
+        for name in names:
+            if not (isinstance(name, str) and re.fullmatch(r"[^\W\d]\w*", name)):
+                raise InputError(f"{name!r} cannot be a name. Use letters, digits and _, a letter first.")
+            if names.count(name) > 1:
+                raise InputError(f"The name {name} is declared twice. Rename one.")
+        if missing := [name for name in self.variables if name not in self.equations]:
+            raise InputError(f"There is no equation for {', '.join(missing)}. Add it under [equations].")
+        diagonal = {} if self._has_matrix else self.coupling
+        tables = {
+            "equations": self.equations,
+            "coupling": diagonal,
+            "nonlinear_coupling": self.nonlinear_coupling,
+        }
+        for table, entries in tables.items():
+            if unknown := [name for name in entries if name not in self.variables]:
+                known = ", ".join(self.variables)
+                raise InputError(f"[{table}] names {unknown[0]!r}, which is not among the variables {known}.")
+
+    @property
+    def _has_matrix(self) -> bool:
+        return isinstance(self.coupling.get("matrix"), list | tuple | np.ndarray)
+
+    def _coupling_rows(self) -> Sequence[Sequence[Any]]:
+        if not self._has_matrix:
+            return [
+                [self.coupling.get(i, 0) if i == j else 0 for j in self.variables] for i in self.variables
+            ]
+        if len(self.coupling) > 1:
+            raise InputError("[coupling] has both a matrix and diagonal entries. Keep one or the other.")
+        rows, size = self.coupling["matrix"], self.dimension
+        lengths = [len(row) if isinstance(row, list | tuple | np.ndarray) else None for row in rows]
+        if lengths != [size] * size:
+            raise InputError(f"The coupling matrix must have {size} rows of {size}, one for each variable.")
+        return rows
+
+    @property
+    def symbolic(self) -> Equations:
+        return parse_equations(
+            tuple(self.parameters),
+            tuple((name, str(text)) for name, text in self.definitions.items()),
+            tuple((name, str(self.equations[name])) for name in self.variables),
+            tuple(tuple(map(str, row)) for row in self._coupling_rows()),
+            tuple((name, str(text)) for name, text in self.nonlinear_coupling.items()),
+        )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.variables)
+
+    @property
+    def start(self) -> NDArray[np.float64]:
+        """The starting guess, as an array."""
+        return np.array(list(self.variables.values()), dtype=float)
+
+    @property
+    def parameter_values(self) -> NDArray[np.float64]:
+        """The parameters in order: p0, p1, … of generated code."""
+        return np.array(list(self.parameters.values()), dtype=float)
+
+    def parameter_index(self, name: str) -> int:
+        if name not in self.parameters:
+            known = ", ".join(self.parameters) or "none"
+            raise InputError(f"{self.name} has no parameter {name!r}. Its parameters are: {known}.")
+        return list(self.parameters).index(name)
+
+    def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
+        """A copy with other parameter values: numbers, or text that spells them."""
+        changes = {**(values or {}), **named}
+        for name in changes:
+            self.parameter_index(name)
+        return replace(self, parameters={**self.parameters, **changes})
+
+    def with_start(self, state: ArrayLike) -> Model:
+        """A copy with another starting guess."""
+        values = np.ravel(state).tolist()
+        if len(values) != self.dimension:
+            raise InputError(f"{self.name} has {self.dimension} variables, but the start has {len(values)}.")
+        return replace(self, variables=dict(zip(self.variables, values, strict=True)))
+
+    def evaluate(self, expressions: Any, x: ArrayLike) -> NDArray[np.float64]:
+        """A matrix of `symbolic` at the states x[..., variable], as an array [..., row, column]."""
+        return evaluator(expressions, self.dimension, len(self.parameters))(x, self.parameter_values)
+
+    def rhs(self, x: ArrayLike) -> NDArray[np.float64]:
+        """f at the states x[..., variable]."""
+        return self.evaluate(self.symbolic.f, x)[..., 0]
+
+    def jacobian(self, x: ArrayLike) -> NDArray[np.float64]:
+        """The exact ∂fᵢ/∂xⱼ at the states x[..., variable]."""
+        return self.evaluate(self.symbolic.jacobian, x)
+
+    @property
+    def coupling_matrix(self) -> NDArray[np.float64]:
+        """D, the linear part of the coupling."""
+        return self.evaluate(self.symbolic.gains[:, : self.dimension], self.start)
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if not isinstance(value, bool) and math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a finite number, not {value!r}.")
+
+
+def bundled_models() -> list[str]:
+    """The names that `load_model` knows."""
+    files = (resources.files("analysis.theory") / "models").iterdir()
+    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+
+
+def load_model(name_or_path: str | Path) -> Model:
+    """A bundled model by name, or the model in a TOML file."""
+    name = str(name_or_path).lower().replace("_", "-").replace("–", "-")
+    if isinstance(name_or_path, str) and name in bundled_models():
+        return _from_toml((resources.files("analysis.theory") / "models" / f"{name}.toml").read_bytes(), name)
+    path = Path(name_or_path)
+    if not path.is_file():
+        raise InputError(
+            f"There is no model {str(name_or_path)!r}. Give a TOML file or one of: {', '.join(bundled_models())}."
+        )
+    try:
+        return _from_toml(path.read_bytes(), path.stem)
+    except (InputError, OSError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_toml(content: bytes, name: str) -> Model:
+    try:
+        # Windows editors and PowerShell write byte-order marks, and sometimes UTF-16.
+        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        tables = tomllib.loads(content.decode(encoding))
+    except UnicodeDecodeError:
+        raise InputError("This is not UTF-8 text. Save the model as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This is not valid TOML: {error}. Equations need quotes around them.") from None
+    if unknown := [key for key in tables if key not in (*_TABLES, "name", "description")]:
+        raise InputError(f"A model has no [{unknown[0]}]. Its tables are: {', '.join(_TABLES)}.")
+    return Model(
+        **{table: tables.get(table, {}) for table in _TABLES},
+        name=str(tables.get("name", name)),
+        description=str(tables.get("description", "")),
+    )
