@@ -19,3 +19,7 @@ class DaqOverrun(InstrumentError):
 
 class DaqLost(ConnectionLost):
     """The DAQ was removed or reset."""
+
+
+class Preempted(InstrumentError):
+    """The potentiostat was made safe by another thread, so the rest of this operation was not sent."""

@@ -1,0 +1,179 @@
+"""One continuous NI-DAQmx task over all the inputs, on one board or several."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from drivers.daq.channels import Input, Terminal, check_distinct
+from drivers.daq.devices import find_devices
+from drivers.daq.failures import READ_TIMED_OUT, translated
+from drivers.daq.server import session_options
+from drivers.errors import DaqLost, SettingError
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+_TERMINALS = {"differential": "DIFF", "rse": "RSE", "nrse": "NRSE"}
+
+
+class Daq:
+    """Creating it configures and verifies the task; `start` starts the clock. Use it from one thread at a time."""
+
+    rate_hz: float
+    """The rate really used, which the board derives from its timebase."""
+    limits: list[tuple[float, float]]
+    """For each input, the lowest and highest scaled value before it clips."""
+
+    def __init__(
+        self,
+        inputs: Sequence[Input],
+        *,
+        rate_hz: float,
+        terminal: Terminal,
+        server: str | None = None,
+        buffer_seconds: float = 60,
+    ) -> None:
+        _check_request(inputs, rate_hz, terminal, buffer_seconds)
+        import nidaqmx
+        import numpy as np
+
+        self._inputs = tuple(inputs)
+        self._terminal = terminal
+        self._server = server
+        self._gains = np.array([each.gain for each in inputs])
+        self._offsets = np.array([each.offset for each in inputs])
+        self._closed = False
+        with contextlib.ExitStack() as opened, translated(server):
+            options = opened.enter_context(session_options(server))
+            self._devices = find_devices(inputs, terminal, options)
+            self._task = nidaqmx.Task(grpc_options=options)
+            opened.callback(self._clear_task)
+            self._configure(rate_hz, math.ceil(rate_hz * buffer_seconds))
+            self._opened = opened.pop_all()
+
+    def identity(self) -> dict[str, str]:
+        """`skew_s` is how much later a board converts its last input than its first."""
+        busiest = max(Counter(each.device for each in self._inputs).values())
+        rate = self._convert_rate_hz
+        return {
+            "model": ", ".join(device.model for device in self._devices),
+            "devices": ", ".join(map(str, self._devices)),
+            "address": self._server or "local",
+            "terminal": self._terminal,
+            "rate_hz": repr(self.rate_hz),
+            "convert_rate_hz": f"{rate:.9g}" if rate else "unknown",
+            "skew_s": f"{(busiest - 1) / rate:.6g}" if rate else "unknown",
+        }
+
+    def start(self) -> None:
+        with self._using_task():
+            self._task.start()
+
+    def read(self, n: int, timeout: float) -> NDArray[np.float32]:
+        """The next `n` samples × inputs, scaled. After `timeout` seconds it gives those it has, perhaps none."""
+        import numpy as np
+        from nidaqmx.errors import DaqError
+
+        width = len(self._inputs)
+        if n == 0:
+            return np.empty((0, width), np.float32)
+        volts = np.full((width, n), np.nan)
+        with self._using_task():
+            try:
+                count = self._reader.read_many_sample(volts, n, max(timeout, 0.0))
+            except DaqError as error:
+                if error.error_code != READ_TIMED_OUT:
+                    raise
+                count = getattr(error, "samps_per_chan_read", 0)
+        # A short read is packed at the start of the array, so volts[:, :count] would mix the channels.
+        samples = volts.ravel()[: width * count].reshape(width, count).T
+        return np.ascontiguousarray((samples - self._offsets) * self._gains, dtype=np.float32)
+
+    def acquired(self) -> int:
+        """Samples clocked since the last `start` or `restart`, read or not."""
+        with self._using_task():
+            return self._task.in_stream.total_samp_per_chan_acquired
+
+    def restart(self) -> None:
+        """Acquire again after DaqOverrun. Unread samples are dropped, and counting starts again at 0."""
+        from nidaqmx.errors import DaqError
+
+        with self._using_task():
+            with contextlib.suppress(DaqError):  # stopping may report the overrun once more
+                self._task.stop()
+            self._task.start()
+
+    def close(self) -> None:
+        self._closed = True
+        self._opened.close()
+
+    def _configure(self, rate_hz: float, buffer_samples: int) -> None:
+        from nidaqmx.constants import AcquisitionType, TaskMode, TerminalConfiguration
+        from nidaqmx.stream_readers import AnalogMultiChannelReader
+
+        task = self._task
+        alike = itertools.groupby(self._inputs, lambda each: (each.device, each.range_volts))
+        groups = [list(group) for _, group in alike]
+        for group in groups:
+            task.ai_channels.add_ai_voltage_chan(
+                ",".join(each.channel for each in group),
+                terminal_config=TerminalConfiguration[_TERMINALS[self._terminal]],
+                min_val=-group[0].range_volts,
+                max_val=group[0].range_volts,
+            )
+        task.timing.cfg_samp_clk_timing(
+            rate_hz, sample_mode=AcquisitionType.CONTINUOUS, samps_per_chan=buffer_samples
+        )
+        task.in_stream.input_buf_size = buffer_samples
+        task.control(TaskMode.TASK_VERIFY)
+        self.rate_hz = task.timing.samp_clk_rate
+        self._convert_rate_hz = _convert_rate(task)
+        self.limits = []
+        for group in groups:
+            top = task.ai_channels[group[0].channel].ai_rng_high  # the board rounds the range up
+            self.limits += [_clipping_values(each, top) for each in group]
+        self._reader = AnalogMultiChannelReader(task.in_stream)
+
+    def _using_task(self) -> contextlib.AbstractContextManager[None]:
+        if self._closed:
+            raise DaqLost("The DAQ was closed. Connect to it again.")
+        return translated(self._server)
+
+    def _clear_task(self) -> None:
+        from nidaqmx.errors import Error
+
+        with contextlib.suppress(Error):  # the task of an unplugged board cannot be cleared
+            self._task.close()
+
+
+def _check_request(inputs: Sequence[Input], rate_hz: float, terminal: str, buffer_seconds: float) -> None:
+    if not inputs:
+        raise SettingError("The DAQ was given no inputs. Name at least one, such as Dev1/ai0.")
+    check_distinct(inputs)
+    if terminal not in _TERMINALS:
+        raise SettingError(f"{terminal!r} is not a terminal mode. Choose from: {', '.join(_TERMINALS)}.")
+    if not (rate_hz > 0 and 1 < rate_hz * buffer_seconds < 2**31):
+        raise SettingError(
+            f"The DAQ cannot sample at {rate_hz:g} Hz into a buffer of {buffer_seconds:g} s. "
+            "Give a positive rate, and a buffer of between 2 and 2 billion samples."
+        )
+
+
+def _convert_rate(task: Any) -> float | None:
+    from nidaqmx.errors import DaqError
+
+    try:
+        return task.timing.ai_conv_rate
+    except DaqError:  # a task over several boards, or a simultaneous board, may have no one convert clock
+        return None
+
+
+def _clipping_values(scaling: Input, top_volts: float) -> tuple[float, float]:
+    low, high = sorted(scaling.gain * (volts - scaling.offset) for volts in (-top_volts, top_volts))
+    return low, high

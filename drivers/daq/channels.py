@@ -1,0 +1,68 @@
+"""The names and scaling of analog inputs."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers.errors import SettingError
+
+Terminal = Literal["differential", "rse", "nrse"]
+
+_SPAN = re.compile(r"/?([\w-]+)/ai([0-9]{1,4})(?::(?:ai)?([0-9]{1,4}))?", re.ASCII | re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Input:
+    """One analog input, read as `gain * (volts - offset)`. Its signal stays within ±`range_volts`."""
+
+    channel: str
+    gain: float
+    offset: float = 0.0
+    range_volts: float = 10.0
+
+    def __post_init__(self) -> None:
+        if expand_channels(self.channel) != [self.channel]:
+            raise SettingError(f"{self.channel!r} is not a single input. Write it like Dev1/ai0.")
+        if not (
+            0 < abs(self.gain) < math.inf and math.isfinite(self.offset) and 0 < self.range_volts < math.inf
+        ):
+            raise SettingError(
+                f"{self.channel} has gain {self.gain:g}, offset {self.offset:g} V and range {self.range_volts:g} V. "
+                "Give finite numbers, a gain other than 0 and a range above 0."
+            )
+
+    @property
+    def device(self) -> str:
+        return self.channel.partition("/")[0]
+
+    @property
+    def in_upper_bank(self) -> bool:
+        """Whether a multiplexed board would use it as the minus side of a differential pair: ai8-15, ai24-31…"""
+        return int(self.channel.rpartition("/ai")[2]) % 16 >= 8
+
+
+def expand_channels(text: str) -> list[str]:
+    """Every input in a list such as "Dev1/ai0:7,Dev1/ai16:23", in the order written."""
+    channels = []
+    for part in text.split(","):
+        span = _SPAN.fullmatch(part.strip())
+        if span is None:
+            raise SettingError(
+                f"{part.strip()!r} does not name analog inputs. Write them like Dev1/ai0 or Dev1/ai0:7,Dev1/ai16:23."
+            )
+        first, last = int(span[2]), int(span[3] or span[2])
+        step = 1 if last >= first else -1
+        channels += [f"{span[1]}/ai{number}" for number in range(first, last + step, step)]
+    return channels
+
+
+def check_distinct(inputs: Sequence[Input]) -> None:
+    uses = Counter(each.channel.lower() for each in inputs)
+    for each in inputs:
+        if uses[each.channel.lower()] > 1:
+            raise SettingError(
+                f"{each.channel} is named more than once. Give each signal an input of its own."
+            )

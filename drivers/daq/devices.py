@@ -1,0 +1,92 @@
+"""Which NI devices exist, and whether they have the inputs that a bench names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from drivers.daq.channels import Input, Terminal, expand_channels
+from drivers.daq.failures import translated
+from drivers.daq.server import session_options
+from drivers.errors import SettingError
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    model: str
+    serial_number: str
+    inputs: tuple[str, ...]
+    simulated: bool
+    """One of NI MAX's simulated devices, which give a sine wave whatever the cell does."""
+
+    def __str__(self) -> str:
+        remark = ", simulated" if self.simulated else ""
+        return f"{self.name} ({self.model}, serial {self.serial_number}, {len(self.inputs)} inputs{remark})"
+
+
+def list_devices(server: str | None = None) -> list[Device]:
+    """The devices of this computer, or of the NI gRPC device server at "HOST:PORT"."""
+    with session_options(server) as options, translated(server):
+        return [_describe(device) for device in _system(options).devices]
+
+
+def find_devices(inputs: Sequence[Input], terminal: Terminal, options: Any) -> list[Device]:
+    """The devices that hold `inputs`, or SettingError saying what exists instead."""
+    system = _system(options)
+    present = {name.lower(): name for name in system.devices.device_names}
+    devices = []
+    for name in dict.fromkeys(each.device for each in inputs):
+        if name.lower() not in present:
+            raise SettingError(
+                f"There is no DAQ device called {name}. Devices found: {', '.join(present.values()) or 'none'}. "
+                "Correct the channel names, or check the DAQ's cable and power."
+            )
+        handle = system.devices[present[name.lower()]]
+        own = [each for each in inputs if each.device == name]
+        devices.append(_describe(handle))
+        _check_exist(own, devices[-1])
+        if terminal == "differential":
+            _check_differential(own, handle)
+    return devices
+
+
+def _system(options: Any) -> Any:
+    from nidaqmx.system import System
+
+    return System.local() if options is None else System.remote(options)
+
+
+def _describe(device: Any) -> Device:
+    names = [name for name in device.ai_physical_chans.channel_names if name]
+    return Device(
+        name=device.name,
+        model=device.product_type,
+        serial_number=f"{device.serial_num:X}",
+        inputs=tuple(expand_channels(",".join(names))) if names else (),
+        simulated=device.is_simulated,
+    )
+
+
+def _check_exist(inputs: Sequence[Input], device: Device) -> None:
+    existing = {channel.lower() for channel in device.inputs}
+    for each in inputs:
+        if each.channel.lower() not in existing:
+            offer = f"{device.inputs[0]} to {device.inputs[-1]}" if device.inputs else "no analog inputs"
+            raise SettingError(
+                f"There is no input {each.channel}: the {device.model} has {offer}. Correct the channel names."
+            )
+
+
+def _check_differential(inputs: Sequence[Input], device: Any) -> None:
+    from nidaqmx.constants import TerminalConfiguration
+
+    # The board is asked, because one with a converter for each input does not pair them.
+    suspect = next((each.channel for each in inputs if each.in_upper_bank), None)
+    if suspect is None:
+        return
+    modes = device.ai_physical_chans[suspect.partition("/")[2]].ai_term_cfgs
+    if TerminalConfiguration.DIFF not in modes:
+        raise SettingError(
+            f"{suspect} cannot be a differential input: it is the minus side of the input 8 below it. "
+            "Differential inputs are ai0:7, ai16:23, ai32:39 and so on."
+        )

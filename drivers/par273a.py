@@ -1,0 +1,290 @@
+"""The EG&G / Princeton Applied Research 273A. Its cathodic-positive current goes no further than this file."""
+
+import math
+import threading
+from collections.abc import Container
+from typing import Any
+
+from drivers.errors import ConnectionLost, InstrumentError, SettingError
+from drivers.potentiostat import CurrentRange, Limits, Overload, Potentiostat, Status
+from drivers.transports import Tap, is_visa
+from drivers.transports.par_dialogue import Dialogue
+from drivers.transports.par_links import GpibLink, Link, Rs232Link
+from drivers.transports.serial_port import SerialPort
+from drivers.transports.visa_port import VisaPort
+
+__all__ = ["LIMITS", "connect"]
+
+# Entry n is the range that `I/E -n` selects.
+_RANGES = tuple(
+    CurrentRange(
+        full_scale=1 / 10**n,
+        overload=2 / 10**n if n else 1.0,
+        max_compensation=2.0 * 10**n,
+        compensation_step=10**n / 1000,
+    )
+    for n in range(8)
+)
+LIMITS = Limits(
+    name="273A",
+    max_potential=8.0,
+    potential_step=0.001,
+    ranges=_RANGES,
+    potential_monitor_gain=-1.0,
+    current_monitor_volts=-1.0,
+)
+
+_POTENTIOSTAT_MODE = 2
+_POSITIVE_FEEDBACK = 1
+_COUNTS_PER_FULL_SCALE = 1000
+_COMPENSATION_STEPS = 5
+
+# What each number of a query's reply can be. Anything else was garbled on the way.
+_FLAG = range(2)
+_REPLIES: dict[str, tuple[Container[int], ...]] = {
+    "A/D": (range(-32768, 32768),),
+    "AR": (range(8),),
+    "CELL": (_FLAG,),
+    "CS": (_FLAG,),
+    "DUMMY": (_FLAG,),
+    "I/E": (range(-7, 1),),
+    "IRMODE": (range(5),),
+    "MODE": (range(3),),
+    "OVER": (range(8),) * 3,
+    "READE": (range(-10240, 10241),),
+    "SETE": (range(-10000, 10001),),
+    "SETIR": (range(32768), range(-12, 13)),
+    "VER": (range(100_000),),
+}
+
+
+def _encode_resistance(ohms: float, current_range: CurrentRange) -> str:
+    """SETIR's operands, taken to mean n1 × 10^n2 Ω. Unconfirmed: only the dummy-cell test can prove it."""
+    step = current_range.compensation_step
+    return f"{round(ohms / step)} {round(math.log10(step))}"
+
+
+def _decode_resistance(mantissa: int, exponent: int) -> float:
+    return float(f"{mantissa}e{exponent}")
+
+
+def connect(
+    address: str, *, tap: Tap | None = None, timeout: float = 1.0, baud: int = 19200, visa_library: Any = ""
+) -> Potentiostat:
+    link: Link
+    if is_visa(address):
+        link = GpibLink(
+            VisaPort(address, instrument="273A", visa_library=visa_library, timeout=timeout, tap=tap)
+        )
+    else:
+        link = Rs232Link(SerialPort(address, instrument="273A", baud=baud, timeout=timeout, tap=tap))
+    dialogue = Dialogue(link, address, timeout)
+    try:
+        dialogue.ask("DD 44", 0)  # commas between numbers; the ID that ends every line checks the model
+    except BaseException:
+        dialogue.close()
+        raise
+    return Par273A(dialogue, address)
+
+
+class Par273A:
+    """See Potentiostat. No setting is cached: the front panel or a power cut can change any of them."""
+
+    def __init__(self, dialogue: Dialogue, address: str) -> None:
+        self._dialogue = dialogue
+        self._address = address
+        # Held by operations that look at the instrument and then act on what they saw. Switching off never waits for it.
+        self._deciding = threading.RLock()
+
+    def identity(self) -> dict[str, str]:
+        (firmware,) = self._query("VER")
+        return {"model": "PAR 273A", "firmware": str(firmware), "address": self._address}
+
+    def initialize(self) -> None:
+        with self._deciding:
+            self._set("CELL", 0)
+            self._set("IRMODE", 0)
+            self._set("MODE", _POTENTIOSTAT_MODE)
+            for setting in ("AR", "EXT", "MOD", "SETE"):
+                self._set(setting, 0)
+            self.set_filters()
+            self.overload()  # reading it clears the overloads that an earlier experiment latched
+
+    def status(self) -> Status:
+        cell, enabled, dummy, mode, millivolts, code, autorange, ir_mode, *resistance = self._query(
+            "CELL", "CS", "DUMMY", "MODE", "SETE", "I/E", "AR", "IRMODE", "SETIR"
+        )
+        current_range = _RANGES[-code]
+        entered = _decode_resistance(*resistance) if ir_mode == _POSITIVE_FEEDBACK else 0.0
+        return Status(
+            cell_on=bool(cell),
+            cell_enabled=bool(enabled),
+            dummy_cell=bool(dummy),
+            potentiostatic=mode == _POTENTIOSTAT_MODE,
+            potential=millivolts / 1000,
+            current_range=current_range.full_scale,
+            compensation=current_range.nearest_compensation(entered),
+            autorange=bool(autorange & 1),
+        )
+
+    def overload(self) -> Overload:
+        now, _, _ = self._query("OVER")
+        return Overload(current=bool(now & 1), potential=bool(now & 2))
+
+    def set_potential(self, volts: float) -> float:
+        achieved = LIMITS.nearest_potential(volts)
+        self._set("SETE", round(1000 * achieved))
+        return achieved
+
+    def set_current_range(self, full_scale: float) -> None:
+        wanted = LIMITS.range_for(full_scale)
+        with self._deciding:
+            status = self.status()
+            if status.current_range == wanted.full_scale:
+                return
+            # The feedback is a fraction of the range resistor, so for a moment even a value that both ranges
+            # can hold could act ten times too strongly.
+            if status.compensation:
+                raise SettingError(
+                    f"Changing to the {wanted.label} range would disturb the {status.compensation:g} Ω of "
+                    "compensation that is on. Set the compensation to 0 first."
+                )
+            self._set_resistance(0.0, LIMITS.range_for(status.current_range))
+            self._set("I/E", -_RANGES.index(wanted))
+
+    def set_compensation(self, ohms: float) -> float:
+        if not 0 <= ohms < math.inf:
+            raise SettingError(
+                f"Compensation cannot be {ohms:g} Ω. Give the size of the negative resistance."
+            )
+        if ohms == 0:
+            self._set("IRMODE", 0)
+            return 0.0
+        return self._compensate(ohms, self._dialogue.epoch)
+
+    def set_filters(self, filters: int = 0, *, high_speed: bool = False) -> None:
+        if filters not in range(256):
+            raise SettingError(
+                f"{filters!r} is not a filter code. Give the sum of the FLT bits, or 0 for none."
+            )
+        self._set("FLT", int(filters))
+        self._set("BW", int(bool(high_speed)))
+
+    def cell_on(self, *, dummy: bool = False) -> None:
+        epoch = self._dialogue.epoch
+        with self._deciding:
+            status = self.status()
+            _check_ready(status, dummy)
+            if status.cell_on:
+                return
+            if status.compensation:  # full feedback on the inrush at switch-on could start it ringing
+                self._set("IRMODE", 0)
+            self._set("CELL", 1, epoch)
+            if status.compensation:
+                self._compensate(status.compensation, epoch)
+
+    def cell_off(self) -> None:
+        self._set("CELL", 0)
+
+    def make_safe(self) -> None:
+        failures = []
+        with self._dialogue.preempting():
+            for setting in ("CELL", "IRMODE"):
+                try:
+                    self._switch_off(setting)
+                except InstrumentError as error:
+                    failures.append(error)
+        if failures:
+            raise failures[0]
+
+    def read_potential(self) -> float:
+        (millivolts,) = self._query("READE")
+        return millivolts / 1000
+
+    def read_current(self) -> float:
+        # READI autoranges, which would requantise the negative resistance and rescale the current monitor.
+        with self._deciding:
+            self._set("SIE", 1)
+            self._set("IGAIN", 1)
+            code, *counts = self._query("I/E", "A/D", "A/D", "A/D", "A/D")
+        return -sum(counts) / len(counts) / _COUNTS_PER_FULL_SCALE * _RANGES[-code].full_scale
+
+    def close(self) -> None:
+        self._dialogue.close()
+
+    def _compensate(self, ohms: float, epoch: int) -> float:
+        with self._deciding:
+            status = self.status()
+            current_range = LIMITS.range_for(status.current_range)
+            _check_potentiostatic(status)
+            if ohms > current_range.max_compensation:
+                raise SettingError(
+                    f"{ohms:g} Ω of compensation is too much; the 273A gives {current_range.max_compensation:g} Ω "
+                    f"on the {current_range.label} range. Ask for less, or choose a finer current range."
+                )
+            target = current_range.nearest_compensation(ohms)
+            if status.autorange:
+                self._set("AR", 0)
+            if not status.compensation:
+                self._set_resistance(0.0, current_range, epoch)
+                self._set("IRMODE", _POSITIVE_FEEDBACK, epoch)
+            for value in _ramp(status.compensation, target, current_range) if status.cell_on else [target]:
+                self._set_resistance(value, current_range, epoch)
+            return target
+
+    def _switch_off(self, setting: str) -> None:
+        try:
+            self._set(setting, 0)
+        except ConnectionLost:  # the link may have dropped long ago, and is reopened by trying again
+            self._set(setting, 0)
+
+    def _set(self, setting: str, value: int, epoch: int | None = None) -> None:
+        self._dialogue.ask(f"{setting} {value:d};{setting}", 1, lambda read: read == [value], epoch=epoch)
+
+    def _set_resistance(self, ohms: float, current_range: CurrentRange, epoch: int | None = None) -> None:
+        self._dialogue.ask(
+            f"SETIR {_encode_resistance(ohms, current_range)};SETIR",
+            2,
+            lambda read: math.isclose(_decode_resistance(*read), ohms),
+            epoch=epoch,
+        )
+
+    def _query(self, *queries: str) -> list[int]:
+        possible = [values for query in queries for values in _REPLIES[query]]
+        return self._dialogue.ask(
+            ";".join(queries),
+            len(possible),
+            lambda read: all(number in values for number, values in zip(read, possible, strict=True)),
+        )
+
+
+def _ramp(present: float, target: float, current_range: CurrentRange) -> list[float]:
+    """The values on the way to `target`: a fall at once, a rise by at most a fifth of it at a time."""
+    if target <= present:
+        return [target]
+    steps = math.ceil(_COMPENSATION_STEPS * (1 - present / target))
+    values = (present + (target - present) * step / steps for step in range(1, steps + 1))
+    return sorted({current_range.nearest_compensation(value) for value in values})
+
+
+def _check_potentiostatic(status: Status) -> None:
+    if not status.potentiostatic:
+        raise InstrumentError("The 273A is not in potentiostat mode. Initialize it, or start the run again.")
+
+
+def _check_ready(status: Status, dummy: bool) -> None:
+    _check_potentiostatic(status)
+    if not status.cell_enabled:
+        raise InstrumentError(
+            "CELL ENABLE is off on the 273A, and no command overrides it. Press the button in."
+        )
+    if status.dummy_cell and not dummy:
+        raise InstrumentError(
+            "The 273A is switched to its dummy cell, so the wires would get no current. "
+            "Set the switch on the electrometer to the external cell."
+        )
+    if dummy and not status.dummy_cell:
+        raise InstrumentError(
+            "The 273A is switched to the real cell, and this test needs its dummy cell. "
+            "Set the switch on the electrometer to dummy."
+        )

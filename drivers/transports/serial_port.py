@@ -1,0 +1,127 @@
+"""A serial port or pyserial URL, read one whole reply at a time."""
+
+import contextlib
+import re
+import select
+import socket
+import time
+from typing import Any
+
+from drivers.errors import ConnectionLost, SettingError
+from drivers.transports import Tap
+
+# Changing a real port's timeout reprograms its UART, so longer waits are made of several of these.
+_READ_SLICE = 0.05
+_LONGEST_REPLY = 4096
+
+
+def serial_ports() -> dict[str, str]:
+    """This computer's serial ports, with their descriptions. None is opened."""
+    from serial.tools.list_ports import comports
+
+    return {port.device: port.description for port in sorted(comports())}
+
+
+class SerialPort:
+    """Opens on the first write, and again on the first write after a failure or `close`."""
+
+    def __init__(self, address: str, *, instrument: str, baud: int, timeout: float, tap: Tap | None) -> None:
+        self.address = address
+        self._instrument = instrument
+        self._baud = baud
+        self._timeout = timeout
+        self._tap = tap
+        self._port: Any = None
+        self._socket: socket.socket | None = None
+        self.unread = ""
+        """What has arrived since the end of the last whole reply."""
+
+    def write(self, text: str) -> None:
+        if self._port is None:
+            self._open()
+        try:
+            self._port.write(text.encode("ascii"))
+        except OSError as error:
+            raise self._lost(error) from error
+        if self._tap:
+            self._tap(">", text)
+
+    def read_until(self, endings: str, deadline: float) -> str | None:
+        """The text up to and including any character of `endings`, or None at the monotonic `deadline`."""
+        ending = re.compile(f"[{re.escape(endings)}]")
+        while not (found := ending.search(self.unread)):
+            remaining = deadline - time.monotonic()
+            if remaining <= 0:
+                return None
+            self.unread = self.unread[-_LONGEST_REPLY:] + self._receive(remaining)
+        reply, self.unread = self.unread[: found.end()], self.unread[found.end() :]
+        return reply
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is None:
+            return
+        with contextlib.suppress(OSError):
+            if self._socket is not None:
+                # pyserial's own close sleeps for 0.3 s, which would delay every reconnection.
+                port.is_open = False
+                self._socket.close()
+            port.close()
+
+    def _open(self) -> None:
+        import serial
+
+        over_socket = self.address.lower().startswith("socket://")
+        try:
+            port = serial.serial_for_url(
+                self.address,
+                baudrate=self._baud,
+                timeout=0 if over_socket else _READ_SLICE,
+                write_timeout=self._timeout,
+                exclusive=True,
+            )
+        except ValueError as error:
+            raise SettingError(
+                f"Cannot use {self.address!r} for the {self._instrument}: {error}. "
+                "Give a port such as COM3 or /dev/ttyUSB0, and the baud rate set on the instrument."
+            ) from error
+        except OSError as error:
+            raise ConnectionLost(
+                f"Cannot open the {self._instrument} at {self.address}. {_remedy(error, over_socket)}"
+            ) from error
+        self._port, self._socket, self.unread = port, getattr(port, "_socket", None), ""
+        if self._socket is not None:
+            # Nagle's algorithm would hold a line for 40 ms behind one that gets no reply.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _receive(self, wait: float) -> str:
+        try:
+            if self._socket is None:
+                data = self._port.read(max(1, self._port.in_waiting))
+            else:
+                # Over a socket in_waiting is at most 1, which would cost three system calls for each byte.
+                select.select([self._socket], [], [], wait)
+                data = self._port.read(_LONGEST_REPLY)
+        except OSError as error:
+            raise self._lost(error) from error
+        text = data.decode("latin-1")
+        if text and self._tap:
+            self._tap("<", text)
+        return text
+
+    def _lost(self, error: OSError) -> ConnectionLost:
+        self.close()
+        return ConnectionLost(
+            f"The link to the {self._instrument} at {self.address} broke ({error}). Check its cable and power."
+        )
+
+
+def _remedy(error: OSError, over_socket: bool) -> str:
+    reason = str(error).lower()
+    if over_socket:
+        return "Nothing answers there: check the host and port, and that the server is running."
+    if any(sign in reason for sign in ("exclusively lock", "busy", "permissionerror(13")):
+        return "Another program is using the port: close that program."
+    if "permission denied" in reason:
+        return "You may not use the port: join the group that owns it (dialout or uucp) and log in again."
+    return f"Check the address and the cable. Serial ports here: {', '.join(serial_ports()) or 'none'}."
