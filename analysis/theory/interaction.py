@@ -1,0 +1,105 @@
+"""The phase coupling function Γ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.errors import InputError
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Interaction:
+    """Γ(ψ) = Σ aₗ cos lψ + bₗ sin lψ, in dφᵢ/dt = ω + (κ/N) Σⱼ Γ(φᵢ − φⱼ).
+
+    Entry l of `a` and `b` is harmonic l, so a[0] is the constant term and b[0] is zero.
+    """
+
+    a: NDArray[np.float64]
+    b: NDArray[np.float64]
+
+    def __init__(self, a: ArrayLike, b: ArrayLike) -> None:
+        cosines, sines = _finite(a, "a"), _finite(b, "b")
+        if cosines.ndim != 1 or cosines.shape != sines.shape or not cosines.size:
+            raise InputError(
+                f"a and b must be lists of one length, not of shapes {cosines.shape} and {sines.shape}."
+            )
+        if sines[0] != 0:
+            raise InputError(f"b[0] multiplies sin 0 and must be 0, not {sines[0]:g}. Put b₁ in b[1].")
+        object.__setattr__(self, "a", cosines)
+        object.__setattr__(self, "b", sines)
+
+    @classmethod
+    def from_samples(cls, values: ArrayLike, harmonics: int | None = None) -> Interaction:
+        """From n values of Γ at ψ = 2πk/n, k = 0 … n − 1."""
+        samples = _finite(values, "Γ")
+        if samples.ndim != 1:
+            raise InputError(f"Γ must be one row of samples, not an array of shape {samples.shape}.")
+        return cls._from_spectrum(_spectrum(samples, harmonics))
+
+    @classmethod
+    def from_response(
+        cls, response: ArrayLike, waveform: ArrayLike, harmonics: int | None = None, *, diffusive: bool = True
+    ) -> Interaction:
+        """Γ(ψ) = ⟨Z(θ + ψ) · [s(θ) − s(θ + ψ)]⟩, or without the second s if not `diffusive`.
+
+        The response Z and the waveform s are sampled at θ = 2πk/n, with a column for each component.
+        """
+        Z, s = _finite(response, "The response"), _finite(waveform, "The waveform")
+        if Z.shape != s.shape or Z.ndim not in (1, 2):
+            raise InputError(
+                f"The response has shape {Z.shape} and the waveform {s.shape}. Sample both at the same phases."
+            )
+        spectrum = _spectrum(Z, harmonics) * _spectrum(s, harmonics).conj()
+        gamma = cls._from_spectrum(spectrum.reshape(len(spectrum), -1).sum(axis=1))
+        return gamma.diffusive() if diffusive else gamma
+
+    @classmethod
+    def _from_spectrum(cls, spectrum: NDArray[np.complex128]) -> Interaction:
+        return cls(np.r_[spectrum[0].real, 2 * spectrum[1:].real], np.r_[0.0, -2 * spectrum[1:].imag])
+
+    @property
+    def harmonics(self) -> int:
+        return len(self.a) - 1
+
+    def diffusive(self) -> Interaction:
+        """Γ(ψ) − Γ(0): the function for coupling through x′ − x, if this one is for x′."""
+        return Interaction(np.r_[-self.a[1:].sum(), self.a[1:]], self.b)
+
+    def truncated(self, harmonics: int) -> Interaction:
+        """The harmonics up to this one, with zeros for any that are missing."""
+        if harmonics < 0:
+            raise InputError(f"The number of harmonics cannot be {harmonics}. Ask for 0 or more.")
+        padding = (0, max(0, harmonics - self.harmonics))
+        return Interaction(np.pad(self.a, padding)[: harmonics + 1], np.pad(self.b, padding)[: harmonics + 1])
+
+    def __call__(self, psi: ArrayLike) -> NDArray[np.float64]:
+        return _series(self.a - 1j * self.b, psi)
+
+    def derivative(self, psi: ArrayLike) -> NDArray[np.float64]:
+        """Γ′(ψ)."""
+        return _series(np.arange(len(self.a)) * (self.b + 1j * self.a), psi)
+
+
+def _series(coefficients: NDArray[np.complex128], psi: ArrayLike) -> NDArray[np.float64]:
+    return np.real(np.polyval(coefficients[::-1], np.exp(1j * np.asarray(psi, dtype=float))))
+
+
+def _finite(values: ArrayLike, what: str) -> NDArray[np.float64]:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be an array of real numbers.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} holds NaN or infinity. Fill or remove those values.")
+    return array
+
+
+def _spectrum(samples: NDArray[np.float64], harmonics: int | None) -> NDArray[np.complex128]:
+    resolved = (len(samples) - 1) // 2
+    wanted = max(resolved, 1) if harmonics is None else harmonics
+    if not 1 <= wanted <= resolved:
+        raise InputError(f"{len(samples)} samples resolve harmonics 1 to {max(resolved, 0)}, not {wanted}.")
+    return np.fft.rfft(samples, axis=0)[: wanted + 1] / len(samples)
