@@ -1,0 +1,157 @@
+"""The period of an array, and of each of its wires, from autocorrelation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from analysis.signals.mains import hum_bins
+from analysis.signals.sampling import Array, Mask, Read, detrended, read_decimated, without_glitches
+
+MIN_CYCLES = 4
+_SURVEY_SECONDS = 80
+_SURVEY_POINTS = 2048
+_SURVEY_WIRES = 96
+_LAGS_PER_POINT = 4
+_LEAK = 5e-4
+"""A line with less than this share of the raw variance may have leaked through the decimation."""
+
+
+def find_period(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> float | None:
+    """The period in samples at the end of the stretch, or None if nothing repeats but mains hum."""
+    for span, shortest in _spans(stop - start, rate_hz):
+        period = _survey(read, stop - span, stop, rate_hz, wanted)
+        if period is not None and period >= shortest:
+            return period
+    return None
+
+
+def _spans(available: int, rate_hz: float) -> Iterator[tuple[int, float]]:
+    """Lengths to survey, the likeliest first, each with the shortest period that is its business."""
+    usual = min(available, max(round(_SURVEY_SECONDS * rate_hz), _SURVEY_POINTS))
+    span = usual
+    yield span, 0
+    while span > _SURVEY_POINTS:
+        span = max(span // 16, _SURVEY_POINTS)
+        yield span, 0
+    span = usual
+    while span < min(available, 16 * usual):
+        yield min(4 * span, available), span / 12
+        span *= 4
+
+
+def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> float | None:
+    factor = -(-(stop - start) // _SURVEY_POINTS)
+    signal = read_decimated(read, start, stop, factor)[0]
+    present = np.isfinite(signal)
+    counts = present.sum(axis=1) * wanted
+    wires = np.flatnonzero(counts >= max(0.7 * counts.max(), 12))
+    if not wires.size:
+        return None
+    wires = wires[:: -(-wires.size // _SURVEY_WIRES)]
+    signal, present = signal[wires], present[wires]
+    means = np.mean(signal, axis=1, where=present, keepdims=True)
+    signal = detrended(without_glitches(np.where(present, signal - means, 0))) * present
+    spread = signal.std(axis=1)
+    moving = spread > 1e-6 * np.abs(means[:, 0])
+    if not moving.any():
+        return None
+
+    points = signal.shape[1]
+    size = 2 * fft.next_fast_len(points, real=True)
+    taper = np.hanning(points + 2)[1:-1]
+    scaled = (signal[moving] / spread[moving, None] * taper).astype(np.float32)
+    power = np.abs(fft.rfft(scaled, size)) ** 2 * (2 / (size * float(taper @ taper)))
+    levels = np.abs(means[moving, 0]) / spread[moving]
+    hum = hum_bins(power, levels, rate_hz, factor)
+    noise = np.median(power[:, ::4], axis=1, keepdims=True) / np.log(2)
+    excess = np.where(hum, 0, power - noise)
+    # Wires that show only white noise must not outvote those that oscillate.
+    weights = np.clip(excess.sum(axis=1), 1e-6, None) ** 2
+    if factor > 1:
+        raw = read(max(start, stop - 4 * _SURVEY_POINTS), stop)[::7, wires[moving]]
+        weights *= excess.sum(axis=1) * spread[moving] ** 2 > _LEAK * _variance(raw)
+    else:
+        weights *= excess.sum(axis=1) > _LEAK
+    if not weights.any():
+        return None
+    window = np.abs(fft.rfft(taper * present.mean(axis=0), size)) ** 2
+    lag = _repeat(weights @ excess, float(weights @ noise[:, 0]), window, int(counts.max()))
+    return None if lag is None or lag < (6 if factor > 1 else 2.5) else lag * factor
+
+
+def _variance(rows: Array) -> Array:
+    return np.ma.masked_invalid(rows.astype(np.float64)).var(axis=0).filled(0)
+
+
+def _repeat(excess: Array, noise: float, window: Array, points: int) -> float | None:
+    """The lag at which a spectrum's signal repeats, cutting away ever more drift until it does."""
+    bins = np.arange(len(excess), dtype=float)
+    size = 2 * (len(excess) - 1) * _LAGS_PER_POINT
+    overlap = fft.irfft(window, size)
+    overlap = np.maximum(overlap / overlap[0], 0.1)
+    for cutoff in (1e-3, 4, 8, 16, 32, 64):
+        passed = excess * bins**4 / (bins**4 + cutoff**4)
+        if passed.sum() <= 0.1 * noise * len(excess):
+            return None
+        longest = int(min(points * _LAGS_PER_POINT / 2.5, size / (1.5 * cutoff)))
+        correlation = (fft.irfft(passed, size) / overlap)[None, :longest]
+        if longest < 8:
+            return None
+        lags, heights = _peaks(correlation / correlation[0, 0])
+        # Without a dip below zero first, a peak is a ripple on something slower.
+        heights[np.minimum.accumulate(correlation, axis=1)[:, 1:-1] > 0] = -np.inf
+        heights[heights < _convincing(points * _LAGS_PER_POINT / lags)] = -np.inf
+        if np.isfinite(heights).any():
+            return float(lags[0, _first_good(heights)[0]]) / _LAGS_PER_POINT
+    return None
+
+
+def _convincing(cycles: Array) -> Array:
+    """The correlation needed: drift repeats itself by chance over a few cycles, but not over many."""
+    return np.minimum(0.25 + 3 / cycles, 0.9)
+
+
+def _peaks(correlation: Array) -> tuple[Array, Array]:
+    """The interpolated lag and height at each inner point; the height is −inf where there is no peak."""
+    before, here, after = correlation[:, :-2], correlation[:, 1:-1], correlation[:, 2:]
+    peak = (here > before) & (here >= after)
+    offset = np.divide(before - after, 2 * (before - 2 * here + after), out=np.zeros_like(here), where=peak)
+    heights = np.where(peak, here - (before - after) * offset / 4, -np.inf)
+    return np.arange(1, correlation.shape[1] - 1) + offset, heights
+
+
+def _first_good(heights: Array) -> Array:
+    """The first peak that is nearly as good as the best; half a double-peaked cycle is not."""
+    mismatch = 1 - np.minimum(heights, 1)
+    return np.argmax(mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + 0.015, axis=1)
+
+
+def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
+    """Each wire's own period in points, near that of the array, and whether it repeats at all."""
+    wires, points = signal.shape
+    size = 2 * fft.next_fast_len(points // 2 + int(2 * period) + 1, real=True)
+    harmonic = fft.rfftfreq(size) * period
+    band = harmonic**6 / (harmonic**6 + 0.35**6) / (1 + (harmonic / 5) ** 8)
+    taper = np.sqrt(np.hanning(points + 2)[1:-1])
+    power = np.abs(fft.rfft((signal * taper).astype(np.float32), size)) ** 2 * band.astype(np.float32)
+    fine = int(np.ceil(24 / period))
+    longest = int(min(2.6 * period, points / 2) * fine) + 2
+    overlap = fft.irfft(np.abs(fft.rfft(taper, size)) ** 2, size * fine)[:longest]
+    correlation = fft.irfft(power, size * fine)[:, :longest] / overlap
+    lags, heights = _peaks(correlation / np.maximum(correlation[:, :1], 1e-30))
+    lags = lags / fine
+    heights[lags < max(0.28 * period, 2)] = -np.inf
+
+    each = np.arange(wires)
+    own = _first_good(heights)
+    near = np.where(np.abs(lags / period - 1) < 0.2, heights, -np.inf)
+    common = near.argmax(axis=1)
+    own_height, common_height = heights[each, own], near[each, common]
+    # A chaotic wire repeats best after several cycles, and a double-peaked one quite well after half of one.
+    needed = np.where(lags[each, own] > period, 0.2 * own_height, own_height + 0.005)
+    chosen = np.where(common_height > needed, common, own)
+    repeats = heights.max(axis=1) > np.minimum(_convincing(np.array(points / period)), 0.7)
+    return np.where(repeats, lags[each, chosen], period), repeats

@@ -1,0 +1,101 @@
+"""The latest samples of a run, for live analysis and display."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.errors import InputError
+from analysis.signals.clusters import Clusters
+from analysis.signals.detection import clusters_of
+from analysis.signals.phase import TAU
+from analysis.signals.sampling import Array, Decimator, as_columns, check_rate
+
+
+class RecentSignal:
+    """A bounded, thread-safe buffer. Faster signals are decimated to `max_rate_hz` or just below.
+
+    Sample numbers count every row ever pushed, so they are the run's own if gaps are pushed as NaN rows.
+    """
+
+    def __init__(self, wires: int, rate_hz: float, seconds: float = 300, *, max_rate_hz: float = 250) -> None:
+        check_rate(rate_hz)
+        check_rate(max_rate_hz)
+        if wires < 1 or not 0 < seconds < np.inf:
+            raise InputError(f"A buffer needs wires and a length, not {wires} wires and {seconds} s.")
+        self._decimator = Decimator(ceil(rate_hz / max_rate_hz))
+        self._rate_hz = rate_hz / self._decimator.factor
+        self._ring = np.empty((ceil(seconds * self._rate_hz), wires), dtype=np.float32)
+        self._lock = threading.Lock()
+        self._samples = self._rows = self._cleared_at = 0
+
+    @property
+    def samples(self) -> int:
+        """How many have been pushed."""
+        return self._samples
+
+    def push(self, currents: ArrayLike) -> None:
+        block = as_columns(currents).astype(np.float32, copy=False)
+        capacity, wires = self._ring.shape
+        if block.shape[1] != wires:
+            raise InputError(f"The buffer holds {wires} wires, but the block has {block.shape[1]}.")
+        with self._lock:
+            rows = self._decimator.push(block)
+            self._samples += len(block)
+            self._rows += len(rows)
+            rows = rows[-capacity:]
+            at = (self._rows - len(rows)) % capacity
+            fits = min(len(rows), capacity - at)
+            self._ring[at : at + fits] = rows[:fits]
+            self._ring[: len(rows) - fits] = rows[fits:]
+
+    def clear(self) -> None:
+        """Forget the signal so far. Sample numbers go on counting."""
+        with self._lock:
+            self._cleared_at = self._samples
+
+    def latest(self, seconds: float) -> tuple[Array, float]:
+        """A copy of up to that much signal, samples × wires, and its rate."""
+        with self._lock:
+            first = max(self._first_row(0), self._rows - round(seconds * self._rate_hz))
+            return self._copy(min(first, self._rows), self._rows), self._rate_hz
+
+    def clusters(
+        self,
+        exclude: Iterable[int] = (),
+        clip: ArrayLike | None = None,
+        since: int | None = None,
+        *,
+        cycles: float | None = 30,
+    ) -> Clusters:
+        """`find_clusters` on what is held from sample `since` on. Raises `TooShortError` at first."""
+        with self._lock:
+            first, samples = self._first_row(since or 0), self._samples
+            held = self._copy(first, self._rows)
+        found = clusters_of(
+            lambda start, stop: held[start:stop],
+            *(0, len(held), self._rate_hz),
+            cycles=cycles,
+            exclude=exclude,
+            clip=clip,
+        )
+        factor = self._decimator.factor
+        last = (first + found.stop - 1) * factor + self._decimator.delay
+        stop = samples if found.stop == len(held) else int(last) + 1
+        turns = np.array(found.frequencies_hz) * (stop - 1 - last) / (self._rate_hz * factor)
+        phases = tuple(((found.phases + TAU * turns) % TAU).tolist())
+        return replace(found, start=(first + found.start) * factor, stop=stop, phases=phases)
+
+    def _first_row(self, since: int) -> int:
+        asked = ceil(max(since, self._cleared_at) / self._decimator.factor)
+        return min(max(asked, self._rows - len(self._ring)), self._rows)
+
+    def _copy(self, first: int, stop: int) -> Array:
+        at = first % len(self._ring)
+        head = self._ring[at : at + stop - first]
+        return np.concatenate([head, self._ring[: stop - first - len(head)]])

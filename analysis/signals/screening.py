@@ -1,0 +1,83 @@
+"""Which wires can be trusted, and whether the array oscillates at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from analysis.signals.phase import Oscillations
+from analysis.signals.sampling import Array, Mask
+
+BY_REQUEST = "excluded by request"
+NO_DATA = "no data"
+MISSING = "missing values"
+CONSTANT = "dead: constant reading"
+NO_CURRENT = "dead: no current"
+SILENT = "dead: no oscillation"
+NOISY = "noisy: no regular oscillation"
+CLIPPED = "clipped"
+
+_FAINT = 0.03
+"""Of the typical wire: about what crosstalk gives an open channel."""
+
+
+def clipped_wires(rows: Array, levels: Array | None) -> Mask:
+    """Wires of samples × wires that reach their known (low, high) levels or are cut off flat."""
+    high, low = np.fmax.reduce(rows), np.fmin.reduce(rows)
+    clipped = _cut_flat(high - rows, high - low) | _cut_flat(rows - low, high - low)
+    if levels is not None:
+        span = np.ptp(levels, axis=1)
+        margin = np.where(np.isfinite(span), 1e-4 * span, 0)
+        beyond = (rows <= levels.min(axis=1) + margin) | (rows >= levels.max(axis=1) - margin)
+        clipped |= beyond.mean(axis=0) > 0.005
+    return clipped
+
+
+def _cut_flat(depth: Array, span: Array) -> Mask:
+    """A rounded or quantised extreme has many samples just short of it too. A cut has a corner instead."""
+    flat = depth <= 2e-6 * span
+    held = (flat[2:] & flat[1:-1] & flat[:-2]).sum(axis=0)
+    step = np.min(depth, axis=0, where=depth > 2e-6 * span, initial=np.inf)
+    close = (depth <= np.maximum(0.004 * span, 1.5 * step)).sum(axis=0) - flat.sum(axis=0)
+    grazing = (depth <= 1e-4 * span).sum(axis=0) - flat.sum(axis=0)
+    return (span > 0) & (held > 0.01 * len(depth)) & (held > 3 * close) & (held > 40 * grazing)
+
+
+def without_current(means: Array, spreads: Array) -> Mask:
+    """Wires that read next to nothing while the others carry a current well above their noise."""
+    known = np.isfinite(means)
+    if not known.any():
+        return known
+    typical = np.percentile(np.abs(means[known]), 80)
+    return (np.abs(means) < _FAINT * typical) & (typical > 10 * np.median(spreads[known]))
+
+
+def silent_wires(waves: Oscillations, means: Array) -> tuple[Mask, Mask]:
+    """The wires that do not oscillate, and those among them that are loud instead."""
+    early, _, late, end = _envelope_stages(waves.envelope)
+    alive = waves.repeats & (waves.amplitude > 1e-5 * np.abs(means)) & (end > 0.05 * np.maximum(early, late))
+    if not alive.any():
+        return ~alive, alive
+    typical = np.median(waves.amplitude[alive])
+    alive &= waves.amplitude > _FAINT * typical
+    if alive.any():
+        # A wire that stops or starts within the window has no phase for part of it.
+        steadiness = np.minimum(early, end) / np.maximum(np.maximum(early, end), 1e-300)
+        alive &= steadiness > 0.1 * np.median(steadiness[alive])
+    return ~alive, ~waves.repeats & (waves.amplitude > 0.3 * typical)
+
+
+def _envelope_stages(envelope: Array) -> list[Array]:
+    """The typical envelope in each third of the window, and in its last tenth."""
+    thinned = envelope[:, :: max(envelope.shape[1] // 90, 1)]
+    stages = [*np.array_split(thinned, 3, axis=1), thinned[:, -max(thinned.shape[1] // 10, 1) :]]
+    return [np.median(stage, axis=1) for stage in stages]
+
+
+def sustained(envelope: Array, means: Array) -> bool:
+    """False for a ringing that dies away, and for a stable focus that noise keeps ringing faintly."""
+    early, middle, late, end = (float(np.median(stage)) for stage in _envelope_stages(envelope))
+    if end < early / 4 and end < 0.9 * late < 0.7 * middle:
+        return False
+    faint = late < 0.02 * np.median(np.abs(means))
+    relative = envelope / np.maximum(np.mean(envelope, axis=0), 1e-300) if len(envelope) > 3 else envelope
+    return not (faint and np.median(relative.std(axis=1) / relative.mean(axis=1)) > 0.25)

@@ -1,0 +1,70 @@
+"""Describing an array in which nothing repeats, unless the record is merely too short to show it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from analysis.signals import screening
+from analysis.signals.clusters import ORDERS, Clusters
+from analysis.signals.sampling import Array, Mask, Read, TooShortError, read_decimated
+
+_SECONDS = 60
+_BRIEF_SECONDS = 10
+"""About four cycles of a nickel wire."""
+_POINTS = 256
+_ROWS = 2048
+
+
+def steady_state(
+    read: Read, start: int, stop: int, rate_hz: float, wanted: Mask, levels: Array | None, *, whole: bool
+) -> Clusters:
+    brief = (stop - start) / rate_hz < _BRIEF_SECONDS
+    if not whole:
+        start = max(start, stop - max(round(_SECONDS * rate_hz), _ROWS))
+    signal = np.ma.masked_invalid(read_decimated(read, start, stop, max((stop - start) // _POINTS, 1))[0])
+    rows = read(max(start, stop - _ROWS), stop).astype(np.float64)
+    means = signal.mean(axis=1).filled(np.nan)
+    known = np.isfinite(means) & wanted
+    if known.any() and _may_be_part_of_a_cycle(signal[known], brief):
+        raise TooShortError(
+            f"The currents swing, but {(stop - start) / rate_hz:.3g} s show no four cycles of it without a gap. "
+            "Record for longer, or choose a wider window."
+        )
+    spreads = np.fmax.reduce(rows) - np.fmin.reduce(rows)
+    clipped = screening.clipped_wires(rows, levels) & (levels is not None)
+    faults = np.full(len(means), "", dtype=object)
+    if known.any() and (typical := np.ma.median(np.ma.masked_invalid(spreads[known]))) > 0:
+        faults[spreads > 20 * typical] = screening.NOISY
+        faults[spreads == 0] = screening.CONSTANT
+    faults[screening.without_current(means, spreads / 6)] = screening.NO_CURRENT
+    faults[clipped] = screening.CLIPPED
+    faults[~np.isfinite(means)] = screening.NO_DATA
+    faults[~wanted] = screening.BY_REQUEST
+    nothing = (float("nan"),) * len(means)
+    return Clusters(
+        state="steady",
+        labels=(-1,) * len(means),
+        order_parameters=(0.0,) * ORDERS,
+        frequencies_hz=nothing,
+        excluded=tuple((wire, fault) for wire, fault in enumerate(faults) if fault),
+        phases=nothing,
+        amplitudes=tuple(np.where(known, 0.0, np.nan).tolist()),
+        means=tuple(means.tolist()),
+        start=start,
+        stop=stop,
+        clipped=tuple(np.flatnonzero(clipped).tolist()),
+        notes=("The record is too short to rule out a slow oscillation.",) if brief else (),
+    )
+
+
+def _may_be_part_of_a_cycle(signal: np.ma.MaskedArray, brief: bool) -> bool:
+    """Whether most wires make smooth, large swings: any in a brief record, else up and down in both halves."""
+    swing = signal.max(axis=1) - signal.min(axis=1)
+    roughness = np.abs(np.ma.diff(signal, 2, axis=1)).mean(axis=1)
+    size = swing / np.maximum(np.abs(signal.mean(axis=1)), 1e-300)
+    if brief:
+        return bool(np.mean(((swing > 10 * roughness) & (size > 0.02)).filled(False)) > 0.5)
+    moving = (swing > 40 * roughness) & (size > 0.1)
+    for half in np.array_split(signal, 2, axis=1):
+        moving &= half.max(axis=1) - half.min(axis=1) > 0.6 * swing
+    return bool(np.mean(moving.filled(False)) > 0.5)

@@ -1,0 +1,79 @@
+"""How the clusters of a recording change over time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.errors import InputError
+from analysis.signals.clusters import ORDERS
+from analysis.signals.detection import clusters_of
+from analysis.signals.sampling import Array, Read, TooShortError, check_rate, reader
+from analysis.signals.tracking import ClusterTracker
+
+_FRAMES = 300
+_SECONDS_APART = 10
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One row a frame. A frame in a gap, or too soon after a start, has state "unknown" and NaN figures."""
+
+    times: Array
+    """Seconds from sample 0 to the end of each frame's window."""
+    order_parameters: Array
+    """Frames × 6."""
+    labels: NDArray[np.int16]
+    """Frames × wires, numbered by `ClusterTracker`."""
+    states: tuple[str, ...]
+    n_clusters: NDArray[np.int16]
+
+
+def history(
+    read: Read,
+    start: int,
+    stop: int,
+    rate_hz: float,
+    *,
+    step_seconds: float | None = None,
+    cycles: float = 12,
+    exclude: Iterable[int] = (),
+    clip: ArrayLike | None = None,
+    breaks: Iterable[int] = (),
+) -> History:
+    """Clusters over the `cycles` before each of a row of instants: by default 10 s apart, 20 to 300 of them.
+
+    No window reaches back across one of `breaks`, the samples at which the conditions changed.
+    """
+    check_rate(rate_hz)
+    if step_seconds is not None and not step_seconds > 0:
+        raise InputError(f"The step must be a positive number of seconds, not {step_seconds}.")
+    if stop <= start:
+        raise TooShortError(f"There are no samples from {start} to {stop}.")
+    read, exclude = reader(read), tuple(exclude)
+    frames = ceil((stop - start) / rate_hz / (step_seconds or _SECONDS_APART))
+    if step_seconds is None:
+        frames = min(max(frames, 20), _FRAMES)
+    ends = np.linspace(start, stop, min(frames, stop - start) + 1).round().astype(int)[1:]
+    origins = np.array(sorted({start, *(sample for sample in breaks if sample > start)}))
+
+    orders = np.full((len(ends), ORDERS), np.nan)
+    labels = np.full((len(ends), read(start, start + 1).shape[1]), -1, dtype=np.int16)
+    counts = np.zeros(len(ends), dtype=np.int16)
+    states = ["unknown"] * len(ends)
+    tracker = ClusterTracker()
+    for frame, end in enumerate(ends.tolist()):
+        if not np.isfinite(read(max(start, end - 8), end)).any():
+            continue
+        origin = origins[np.searchsorted(origins, end) - 1]
+        try:
+            found = clusters_of(read, origin, end, rate_hz, cycles=cycles, exclude=exclude, clip=clip)
+        except TooShortError:
+            continue
+        orders[frame], labels[frame] = found.order_parameters, tracker.update(found)
+        states[frame], counts[frame] = found.state, found.n_clusters
+    return History(ends / rate_hz, orders, labels, tuple(states), counts)

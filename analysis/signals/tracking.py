@@ -1,0 +1,88 @@
+"""Comparing one window's clusters with the next."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+
+from analysis.signals.clusters import Clusters
+from analysis.signals.sampling import Indices
+
+
+def _match(old: Indices, new: Indices) -> dict[int, int]:
+    """The old number of each new cluster that has one, keeping as many wires' numbers as possible."""
+    from scipy.optimize import linear_sum_assignment
+
+    both = (old >= 0) & (new >= 0)
+    shared = np.zeros((new.max() + 1, old.max() + 1))
+    np.add.at(shared, (new[both], old[both]), 1)
+    pairs = zip(*linear_sum_assignment(shared, maximize=True), strict=True)
+    return {int(label): int(number) for label, number in pairs if shared[label, number]}
+
+
+class ClusterTracker:
+    """Numbers clusters by their members rather than their size, so that each keeps its colour."""
+
+    def __init__(self) -> None:
+        self._last_seen = np.empty(0, dtype=np.intp)
+
+    def update(self, clusters: Clusters) -> tuple[int, ...]:
+        """Each wire's lasting cluster number, or −1. A new cluster takes the lowest number that is free."""
+        labels = np.array(clusters.labels)
+        if len(labels) != len(self._last_seen):
+            self._last_seen = np.full(len(labels), -1)
+        numbers = _match(self._last_seen, labels)
+        taken = set(numbers.values())
+        free = (number for number in count() if number not in taken)
+        table = [numbers[label] if label in numbers else next(free) for label in range(clusters.n_clusters)]
+        tracked = np.array([*table, -1])[labels]
+        self._last_seen = np.where(tracked >= 0, tracked, self._last_seen)
+        return tuple(tracked.tolist())
+
+
+def settled(
+    recent: Sequence[Clusters],
+    *,
+    looks: int = 3,
+    order_tolerance: float = 0.05,
+    amplitude_tolerance: float = 0.03,
+) -> bool:
+    """Whether the last `looks` results agree in state, membership, order parameters and amplitude.
+
+    Take them ten or more cycles apart: windows that mostly overlap agree whatever the array does.
+    """
+    if len(recent) < max(looks, 2):
+        return False
+    *earlier, last = recent[-max(looks, 2) :]
+    return all(_agree(other, last, order_tolerance, amplitude_tolerance) for other in earlier)
+
+
+def _agree(one: Clusters, other: Clusters, order_tolerance: float, amplitude_tolerance: float) -> bool:
+    if one.state != other.state or len(one.labels) != len(other.labels):
+        return False
+    if not np.isclose(_typical(one.amplitudes), _typical(other.amplitudes), amplitude_tolerance, 0):
+        return False
+    if one.state == "steady":
+        scale = max(_typical(one.means), _typical(other.means))
+        change = _typical(np.subtract(one.means, other.means).tolist())
+        # Readings that only scatter about zero, as with the cell off, have no level to settle on.
+        about_zero = abs(np.nansum(other.means)) < 0.5 * np.nansum(np.abs(other.means))
+        return bool(about_zero or change <= amplitude_tolerance * scale)
+    if one.state == "switching":
+        return True
+    if one.state != "clustered":
+        # The order parameters of free wires never stop fluctuating, by about 1/√N.
+        order_tolerance += 1 / np.sqrt(len(one.labels))
+    if np.abs(np.subtract(one.order_parameters, other.order_parameters)).max() > order_tolerance:
+        return False
+    old, new = np.array(one.labels), np.array(other.labels)
+    numbers = _match(old, new) | {-1: -1}
+    moved = np.mean([numbers.get(label) != before for before, label in zip(old, new, strict=True)])
+    return one.n_clusters == other.n_clusters and bool(moved <= (0.02 if one.state == "clustered" else 0.1))
+
+
+def _typical(values: Sequence[float]) -> float:
+    known = np.abs(values)[np.isfinite(values)]
+    return float(np.median(known)) if known.size else 0.0
