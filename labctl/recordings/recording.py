@@ -49,7 +49,7 @@ class Recording:
         self.samples = len(source)
         self.channels = len(header.wires)
         self.outcome = outcome
-        self.events = tuple(sorted(events, key=lambda event: event.sample))
+        self.events = timeline.in_order(events)
         self.segments = timeline.segments_of(self.events, self.samples)
         self.gaps = timeline.gaps_of(self.events)
         self.results = timeline.results_of(self.events)

@@ -38,6 +38,11 @@ class Gap:
         return self.stop - self.start
 
 
+def in_order(events: Iterable[Event]) -> tuple[Event, ...]:
+    """By sample, and within a sample as they were recorded."""
+    return tuple(sorted(events, key=lambda event: event.sample))
+
+
 def segments_of(events: Iterable[Event], samples: int) -> tuple[Segment, ...]:
     """In order of their starts. Segments may nest, and one left open ends with the run."""
     starts: list[Event] = []

@@ -1,0 +1,162 @@
+"""Writing the HDF5 file that docs/recordings.md describes, in pieces."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from labctl.recordings import timeline
+from labctl.recordings.encoding import FORMAT_VERSION, escape_name, escape_text, to_json
+from labctl.recordings.recording import SampleSource
+from labctl.stream import Event, Header, Outcome
+
+_CHUNK_BYTES = 1 << 19
+_PIECE_BYTES = 1 << 22
+_BATCH = 2000
+
+_TEXT = h5py.string_dtype()
+_REQUESTED = ("potential", "coupling", "total_ohms")
+_WIRES = np.dtype([("name", _TEXT), ("row", "<i4"), ("column", "<i4")])
+_EVENTS = np.dtype([("sample", "<i8"), ("kind", _TEXT), ("data", _TEXT)])
+_SEGMENTS = np.dtype([("name", _TEXT), ("start", "<i8"), ("stop", "<i8"), ("tags", _TEXT)])
+_GAPS = np.dtype([("start", "<i8"), ("stop", "<i8"), ("cause", _TEXT)])
+_RESULTS = np.dtype([("name", _TEXT), ("value", _TEXT)])
+_SETTINGS = np.dtype(
+    [
+        ("sample", "<i8"),
+        *((name, "<f8") for name in timeline.SETTINGS),
+        *((f"requested_{name}", "<f8") for name in _REQUESTED),
+    ]
+)
+
+
+def write_hdf5(
+    path: Path, header: Header, source: SampleSource, events: Iterable[Event], outcome: Outcome
+) -> None:
+    """`events` includes the instruments' traffic, and is gone through once."""
+    # The 1.8 format has checksums on its own structures, and every MATLAB since 2009 reads it.
+    # With no chunk cache, a full disk fails the write that meets it rather than a later clean-up.
+    with h5py.File(path, "x", libver=("v108", "v108"), rdcc_nbytes=0) as file:
+        file.attrs["format"] = "labctl recording"
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["outcome"] = outcome
+        _write_header(file, header)
+        _write_currents(file, header, source)
+        _write_monitors(file, header, source)
+        _write_events(file, events, len(source))
+
+
+def _write_header(file: h5py.File, header: Header) -> None:
+    wires = [(escape_text(name), *place) for name, place in zip(header.wires, header.positions, strict=True)]
+    file["wires"] = np.array(wires, _WIRES)
+    file["wires"].attrs["grid"] = header.grid
+    metadata = file.create_group("metadata", track_order=True)
+    for key, value in header.metadata.items():
+        metadata[escape_name(key)] = to_json(value)
+
+
+def _write_currents(file: h5py.File, header: Header, source: SampleSource) -> None:
+    currents = _create_signal(file, "currents", (len(source), len(header.wires)), "A", header.rate_hz)
+    for start, stop in _pieces(currents):
+        currents[start:stop] = source.currents(start, stop)
+
+
+def _write_monitors(file: h5py.File, header: Header, source: SampleSource) -> None:
+    group = file.create_group("monitors", track_order=True)
+    monitors = [
+        _create_signal(group, escape_name(name), (len(source),), unit, header.rate_hz)
+        for name, unit in header.monitors.items()
+    ]
+    for start, stop in _pieces(monitors[0]) if monitors else ():
+        for monitor, values in zip(monitors, source.monitors(start, stop).T, strict=True):
+            monitor[start:stop] = values
+
+
+def _create_signal(
+    group: h5py.Group, name: str, shape: tuple[int, ...], unit: str, rate_hz: float
+) -> h5py.Dataset:
+    # Checksummed but not compressed: noisy currents shrink little, and slowly.
+    storage: dict[str, Any] = {}
+    if size := 4 * math.prod(shape):
+        # Equal chunks, because the last one takes its full size on disk however little it holds.
+        rows = math.ceil(shape[0] / math.ceil(size / _CHUNK_BYTES))
+        storage = {"chunks": (rows, *shape[1:]), "fletcher32": True}
+    signal = group.create_dataset(name, shape, "<f4", **storage)
+    signal.attrs["unit"] = escape_text(unit)
+    signal.attrs["rate_hz"] = float(rate_hz)
+    return signal
+
+
+def _pieces(signal: h5py.Dataset) -> list[tuple[int, int]]:
+    if not signal.chunks:
+        return []
+    step = signal.chunks[0] * (_PIECE_BYTES // _CHUNK_BYTES)
+    return [(start, min(start + step, len(signal))) for start in range(0, len(signal), step)]
+
+
+class _Table:
+    """A dataset that grows by batches of rows."""
+
+    def __init__(self, file: h5py.File, name: str, dtype: np.dtype[Any], chunk: int, **filters: Any) -> None:
+        self._dataset = file.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk,), **filters)
+        self._batch = max(chunk, _BATCH)
+        self._rows: list[Any] = []
+
+    def extend(self, rows: Iterable[Any]) -> None:
+        self._rows.extend(rows)
+        if len(self._rows) >= self._batch:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._rows:
+            start = len(self._dataset)
+            self._dataset.resize((start + len(self._rows),))
+            self._dataset[start:] = np.array(self._rows, self._dataset.dtype)
+            self._rows.clear()
+
+
+def _write_events(file: h5py.File, events: Iterable[Event], samples: int) -> None:
+    table = _Table(file, "events", _EVENTS, 128)
+    settings = _Table(file, "settings", _SETTINGS, 32, fletcher32=True)
+    transcript = _Table(file, "transcript", np.dtype("u1"), 1 << 16, compression="gzip", fletcher32=True)
+    landmarks: list[Event] = []
+    results: dict[str, Event] = {}
+    for event in events:
+        if event.kind == "traffic":
+            transcript.extend(f"{to_json({'sample': event.sample, **event.data})}\n".encode("ascii"))
+            continue
+        table.extend([(event.sample, escape_text(event.kind), to_json(event.data))])
+        if event.kind == "settings":
+            settings.extend([(event.sample, *_settings_row(event.data))])
+        elif event.kind == "result":
+            results[str(event.data.get("name"))] = event
+        elif event.kind in ("segment_start", "segment_end", "gap"):
+            landmarks.append(event)
+    for growing in (table, settings, transcript):
+        growing.flush()
+    _write_summaries(file, timeline.in_order([*landmarks, *results.values()]), samples)
+
+
+def _settings_row(settings: Mapping[str, Any]) -> list[float]:
+    requested = settings.get("requested") or {}
+    values = [*map(settings.get, timeline.SETTINGS), *map(requested.get, _REQUESTED)]
+    return [value if isinstance(value, int | float) else math.nan for value in values]
+
+
+def _write_summaries(file: h5py.File, events: tuple[Event, ...], samples: int) -> None:
+    """Tables that follow from the events, for readers without labctl."""
+    segments = timeline.segments_of(events, samples)
+    file["segments"] = np.array(
+        [(escape_text(s.name), s.start, s.stop, to_json(s.tags)) for s in segments], _SEGMENTS
+    )
+    file["gaps"] = np.array(
+        [(g.start, g.stop, escape_text(g.cause)) for g in timeline.gaps_of(events)], _GAPS
+    )
+    file["results"] = np.array(
+        [(escape_text(name), to_json(value)) for name, value in timeline.results_of(events).items()], _RESULTS
+    )

@@ -1,0 +1,85 @@
+"""The journal's bytes: a signature, then records that can each be checked and found on their own."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from enum import IntEnum
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+from zlib import crc32
+
+SIGNATURE = b"labctl journal\n\0"
+SUFFIX = ".journal"
+# Not ASCII, so no user's text inside a record can imitate it.
+_MARK = b"\xa7LC\xd1"
+_FIELDS = struct.Struct("<4sIqIII")  # mark, kind, start, rows, payload length, payload CRC
+_HEAD_SIZE = _FIELDS.size + 4  # and the CRC of those fields
+_SEARCH_BYTES = 1 << 16
+
+
+class Kind(IntEnum):
+    HEADER = 1
+    BLOCK = 2
+    EVENT = 3
+    TRAFFIC = 4
+    END = 5
+
+
+class Record(NamedTuple):
+    """A record's head. `start` counts the samples before it, so that a loss can be measured."""
+
+    offset: int
+    kind: int
+    start: int
+    rows: int
+    length: int
+    crc: int
+
+    @property
+    def end(self) -> int:
+        return self.offset + _HEAD_SIZE + self.length
+
+
+def journal_of(path: Path) -> Path:
+    return path.with_name(path.name + SUFFIX)
+
+
+def recording_of(journal: Path) -> Path:
+    return journal.with_name(journal.name.removesuffix(SUFFIX))
+
+
+def pack(kind: Kind, start: int, rows: int, payload: bytes) -> bytes:
+    fields = _FIELDS.pack(_MARK, kind, start, rows, len(payload), crc32(payload))
+    return b"".join((fields, crc32(fields).to_bytes(4, "little"), payload))
+
+
+def records(file: BinaryIO, offset: int, size: int) -> Iterator[Record]:
+    """Every record with a sound head that lies whole between `offset` and `size`."""
+    while offset + _HEAD_SIZE <= size:
+        file.seek(offset)
+        head = file.read(_HEAD_SIZE)
+        if head[:4] != _MARK or crc32(head[:-4]).to_bytes(4, "little") != head[-4:]:
+            offset = _next_mark(file, offset + 1, size)
+            continue
+        record = Record(offset, *_FIELDS.unpack_from(head)[1:])
+        offset = record.end
+        if offset <= size:
+            yield record
+
+
+def payload_of(file: BinaryIO, record: Record) -> bytes | None:
+    """None if it is damaged."""
+    file.seek(record.offset + _HEAD_SIZE)
+    payload = file.read(record.length)
+    return payload if crc32(payload) == record.crc else None
+
+
+def _next_mark(file: BinaryIO, offset: int, size: int) -> int:
+    while offset < size:
+        file.seek(offset)
+        found = file.read(_SEARCH_BYTES + len(_MARK)).find(_MARK)
+        if found >= 0:
+            return offset + found
+        offset += _SEARCH_BYTES
+    return size
