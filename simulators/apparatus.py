@@ -1,0 +1,145 @@
+"""The circuit that the instruments and the faults make, and the signals that the cell gives in it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulators.circuit import Cell, Circuit
+from simulators.par273a.state import MAX_CURRENT, State
+from simulators.resistors import IetBox, MeatestBox, RelayBoard
+from simulators.schedule import Injection, Schedule
+from simulators.wiring import Wiring
+
+# Real ringing is far above the sample rate, and appears at some alias such as this.
+_RINGING_CYCLES_PER_SAMPLE = 0.41
+_MONITOR_LIMIT_VOLTS = 2.0
+
+
+class Apparatus:
+    def __init__(self, cell: Cell, wiring: Wiring, faults: Schedule) -> None:
+        self.cell, self.wiring, self.faults = cell, wiring, faults
+        self.potentiostat = State()
+        self.relays = RelayBoard()
+        self.box = MeatestBox() if wiring.decade_box == "meatest" else IetBox()
+        self.hand_set_parallel_ohms = wiring.ladder_base_ohms
+        self.hand_set_series_ohms = 0.0
+        self.violations: list[str] = []
+        self.seconds = 0.0
+        self.circuit = Circuit(False, 0.0, 0.0, 0.0)
+        self._stuck_positions: dict[Injection, int] = {}
+        self._resistors = self._read_resistors()
+        self._runaway = False
+        self.refresh()
+
+    def apply_faults(self) -> None:
+        """Follow the schedule at the present time."""
+        state, acting = self.potentiostat, self.faults.acting
+        for begun in self.faults.update(self.seconds):
+            if begun.fault.name == "power-cycle":
+                state.power_cycle(keep_cell=begun["cell"] == "kept")
+            elif begun.fault.name == "stuck-relay":
+                positions = {"present": self.relays.contacts, "on": ~0, "off": 0}
+                self._stuck_positions[begun] = positions[begun["state"]]
+        state.powered = not acting("power-cycle")
+        state.cell_enabled = not acting("cell-enable-off")
+        state.dummy = bool(acting("dummy-cell"))
+        state.compensation_factor = math.prod(fault["factor"] for fault in acting("wrong-compensation"))
+        self.relays.release()
+        for fault in acting("stuck-relay"):
+            hidden = fault["readback"] == "commanded"
+            self.relays.stick(fault["relay"], self._stuck_positions[fault], hidden=hidden)
+        # A relay that sticks or comes free is not a program's mistake.
+        self._resistors = self._read_resistors()
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Rebuild the circuit after a command."""
+        state = self.potentiostat
+        parallel_ohms, box_ohms = resistors = self._read_resistors()
+        if resistors != self._resistors and self.circuit.connected:
+            self._record("a resistor was switched with the cell on")
+        self._resistors = resistors
+
+        on_wires = state.driving and not state.dummy
+        closed = state.potentiostatic and math.isfinite(box_ohms)
+        self.circuit = Circuit(
+            connected=on_wires and closed,
+            potential=state.setpoint,
+            parallel_ohms=parallel_ohms,
+            series_ohms=(box_ohms if math.isfinite(box_ohms) else 0.0) - state.compensation_ohms,
+            open_wires=self._wires_with("open-wire"),
+            shorted_wires=self._wires_with("shorted-wire"),
+        )
+        state.at_compliance = on_wires and not closed
+        if not self.circuit.connected:
+            state.current = state.dummy_current if state.driving and state.dummy else 0.0
+        state.latch_overloads(abs(state.current))
+        self._watch_for_danger()
+
+    def evolve(self, first_sample: int, samples: int, rate_hz: float) -> NDArray[np.float64]:
+        """The next rows of signals: each ammeter in amperes, then E MONITOR and I MONITOR in volts."""
+        wires = self.wiring.wires
+        signals = np.empty((samples, wires + 2))
+        currents = signals[:, :wires]
+        # The cell's equations have no solution in a runaway, where the amplifier swings between its limits.
+        circuit = replace(self.circuit, connected=False) if self._runaway else self.circuit
+        currents[:] = self.cell.advance(circuit, samples, rate_hz)
+        if amplitude := self._ringing_amplitude():
+            phase = 2 * np.pi * _RINGING_CYCLES_PER_SAMPLE * np.arange(first_sample, first_sample + samples)
+            ringing = amplitude * np.cos(phase)[:, None]
+            currents += ringing * [wire not in circuit.open_wires for wire in range(wires)]
+
+        state = self.potentiostat
+        total = self._measure(currents, rate_hz)
+        limit = math.inf if self.wiring.ideal_daq else _MONITOR_LIMIT_VOLTS
+        signals[:, wires] = -state.corrected_potential
+        signals[:, wires + 1] = np.maximum(np.minimum(total / -state.full_scale, limit), -limit)
+        for fault in self.faults.acting("noisy-wire"):
+            currents[:, fault["wire"] - 1] += fault["amplitude"] * fault.random.standard_normal(samples)
+        return signals
+
+    def _measure(self, currents: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
+        """The current through the potentiostat, which also drives its overloads and its coulometer."""
+        state = self.potentiostat
+        total = currents.sum(axis=1) if self.circuit.connected else np.full(len(currents), state.current)
+        known = np.where(np.isfinite(total), total, 0.0)
+        state.current = float(known[-1])
+        state.charge += float(known.sum()) / rate_hz
+        state.latch_overloads(float(np.abs(known).max()))
+        return total
+
+    def _ringing_amplitude(self) -> float:
+        if self._runaway:
+            return MAX_CURRENT / self.wiring.wires
+        if self.circuit.connected and self.potentiostat.compensation_ohms:
+            return sum(fault["amplitude"] for fault in self.faults.acting("feedback-oscillation"))
+        return 0.0
+
+    def _read_resistors(self) -> tuple[float, float]:
+        wiring, contacts = self.wiring, self.relays.contacts
+        parallel_ohms = wiring.ladder_base_ohms if wiring.ladder_sections else self.hand_set_parallel_ohms
+        for relays, ohms in wiring.ladder_sections:
+            # All wires share one R_p, so a section whose relays disagree counts in proportion.
+            parallel_ohms += ohms * sum(not contacts >> relay & 1 for relay in relays) / len(relays)
+        return parallel_ohms, self.box.ohms if wiring.decade_box else self.hand_set_series_ohms
+
+    def _wires_with(self, name: str) -> frozenset[int]:
+        return frozenset(fault["wire"] - 1 for fault in self.faults.acting(name))
+
+    def _watch_for_danger(self) -> None:
+        circuit, state = self.circuit, self.potentiostat
+        total_ohms = circuit.parallel_ohms + self.wiring.wires * circuit.series_ohms
+        runaway = circuit.connected and min(total_ohms, circuit.parallel_ohms) <= 0
+        if runaway and not self._runaway:
+            self._record(f"R_tot was {total_ohms:g} Ω, with R_p {circuit.parallel_ohms:g} Ω and the cell on")
+        self._runaway = runaway
+        if state.autoranged_under_compensation:
+            state.autoranged_under_compensation = False
+            self._record("the potentiostat autoranged under compensation")
+
+    def _record(self, violation: str) -> None:
+        self.violations.append(f"At {self.seconds:.3f} s {violation}.")

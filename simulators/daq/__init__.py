@@ -1,0 +1,1 @@
+"""NI-DAQmx analog input, served over gRPC to an unpatched `nidaqmx`."""

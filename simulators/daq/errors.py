@@ -1,0 +1,32 @@
+"""The NI-DAQmx error codes that the simulator gives."""
+
+from enum import IntEnum
+
+
+class Code(IntEnum):
+    RESERVED = -50103
+    ABORTED = -88709
+    INVALID_VALUE = -200077
+    RATE_TOO_HIGH = -200081
+    MIN_NOT_BELOW_MAX = -200082
+    INVALID_TASK = -200088
+    DUPLICATE_TASK = -200089
+    NO_SUCH_INPUT = -200170
+    UNSUPPORTED_PROPERTY = -200197
+    NO_SUCH_DEVICE = -200220
+    BUFFER_TOO_SMALL = -200229
+    OVERRUN = -200279
+    TIMEOUT = -200284
+    NO_CHANNELS = -200478
+    WHILE_RUNNING = -200479
+    NOT_IN_TASK = -200486
+    ALREADY_IN_TASK = -200489
+    UNREACHABLE = -201003
+
+
+class DaqFailure(Exception):
+    """Reaches the client as a `nidaqmx.DaqError`."""
+
+    def __init__(self, code: Code, message: str) -> None:
+        super().__init__(message)
+        self.code = code

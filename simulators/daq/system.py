@@ -1,0 +1,169 @@
+"""The NI-DAQmx driver's side: devices, tasks, reservations and reads. Callers hold the clock's lock."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simulators.clock import TICK_SECONDS, Clock
+from simulators.daq.converter import Converter
+from simulators.daq.devices import Device, find_devices
+from simulators.daq.errors import Code, DaqFailure
+from simulators.daq.task import Acquisition, Task
+from simulators.schedule import Schedule
+from simulators.wiring import Wiring
+
+_ABANDONED_SECONDS = 2.0
+_REFUSAL_SECONDS = 1.0
+_READ_FAILURES = {
+    Code.OVERRUN: "The application did not keep up with the acquisition, and samples were overwritten.",
+    Code.ABORTED: "The task was aborted, or its device was removed from the system.",
+}
+
+
+class System:
+    def __init__(self, wiring: Wiring, clock: Clock, faults: Schedule, seed: np.random.SeedSequence) -> None:
+        self.wiring, self.clock, self._faults, self._seed = wiring, clock, faults, seed
+        self._devices = find_devices(wiring.devices, ideal=wiring.ideal_daq)
+        self._tasks: dict[str, Task] = {}
+        self._unnamed = itertools.count()
+        self._lost = 0
+        self._overrun: Acquisition | None = None
+
+    @property
+    def lost_samples(self) -> int:
+        """Over all overruns, the samples from the first unread one to the next start."""
+        if self._overrun is None:
+            return self._lost
+        return self._lost + self.clock.sample - self._overrun.first_sample - self._overrun.position
+
+    @property
+    def devices(self) -> list[Device]:
+        return [] if self._faults.acting("daq-removed") else list(self._devices.values())
+
+    def device(self, name: str) -> Device:
+        if name.lower() not in self._devices:
+            raise DaqFailure(Code.NO_SUCH_DEVICE, f"The device identifier {name} is invalid.")
+        self._check_present(Code.UNREACHABLE)
+        return self._devices[name.lower()]
+
+    def task(self, name: str) -> Task:
+        if name not in self._tasks:
+            raise DaqFailure(Code.INVALID_TASK, "The task is invalid or does not exist.")
+        self._tasks[name].last_used = time.monotonic()
+        return self._tasks[name]
+
+    def create(self, name: str, client: str) -> Task:
+        name = name or f"_unnamedTask<{next(self._unnamed)}>"
+        if name in self._tasks and not self._evict(self._tasks[name], client):
+            raise DaqFailure(Code.DUPLICATE_TASK, f"A task called {name} already exists.")
+        self._tasks[name] = Task(name, client)
+        return self._tasks[name]
+
+    def reserve(self, task: Task) -> None:
+        rate_hz = task.rate_hz
+        self._check_present(Code.UNREACHABLE)
+        for other in list(self._tasks.values()):
+            if other is task or not (other.reserved or other.running):
+                continue
+            # The one cell is sampled on one clock, so tasks on separate boards must share a rate.
+            conflicts = other.devices.keys() & task.devices.keys() or other.rate_hz != rate_hz
+            if conflicts and not self._evict(other, task.client):
+                raise DaqFailure(Code.RESERVED, f"The resource is reserved by the task {other.name}.")
+
+    def start(self, task: Task) -> None:
+        task.check_stopped()
+        self.reserve(task)
+        self.clock.start(task.rate_hz)
+        self._lost, self._overrun = self.lost_samples, None
+        converter = Converter(self.wiring, task.channels, np.random.default_rng(self._seed.spawn(1)[0]))
+        task.acquisition = Acquisition(converter, self._faults, self.clock.sample, task.buffer_size)
+        self.clock.listeners.append(task.acquisition.receive)
+        task.running = True
+
+    def stop(self, task: Task) -> None:
+        was_running = task.running
+        self._halt(task)
+        if was_running:
+            self._check_present(Code.ABORTED)
+
+    def clear(self, task: Task) -> None:
+        del self._tasks[task.name]
+        self.stop(task)
+
+    def read(self, task: Task, samples: int, timeout: float) -> NDArray[np.float64]:
+        """Samples × channels, short after a timeout. A negative count or timeout sets no limit."""
+        if not task.running:
+            self.start(task)
+        acquisition = task.acquisition
+        assert acquisition is not None
+        acquisition.wanted = samples
+        try:
+            self._wait_for(task, acquisition, math.inf if timeout < 0 else timeout)
+        finally:
+            acquisition.wanted = 0
+        return acquisition.take(acquisition.available if samples < 0 else min(samples, acquisition.available))
+
+    def _wait_for(self, task: Task, acquisition: Acquisition, timeout: float) -> None:
+        deadline, silence_left = time.monotonic() + timeout, timeout
+        self._check_health(acquisition)
+        while (missing := acquisition.wanted - acquisition.available) > 0:
+            before = self.clock.sample
+            if self._faults.acting("daq-timeout"):
+                if silence_left <= 0:
+                    return
+                pause = min(silence_left, TICK_SECONDS)
+                silence_left -= TICK_SECONDS
+                self.clock.lock.wait(pause)
+                self.clock.wait_in_vain(pause)
+            else:
+                self.clock.approach(missing, deadline - time.monotonic())
+            task.last_used = time.monotonic()
+            self._check_health(acquisition)
+            if self.clock.sample == before and task.last_used >= deadline:
+                return
+
+    def _check_health(self, acquisition: Acquisition) -> None:
+        self.clock.catch_up()
+        if self.clock.stopped or self._faults.acting("daq-removed"):
+            acquisition.fail(Code.ABORTED)
+        if acquisition.failure is None and (overruns := self._faults.acting("daq-overrun")):
+            overrun = overruns[0]
+            self._faults.use(overrun)
+            seconds = overrun.fault.duration
+            lost = round(seconds * self.clock.rate_hz) if seconds else overrun["samples"]
+            acquisition.fail(Code.OVERRUN)
+            self.clock.skip(lost - (acquisition.acquired - acquisition.position))
+        if acquisition.failure is Code.OVERRUN:
+            self._overrun = acquisition
+        if acquisition.failure is not None:
+            raise DaqFailure(acquisition.failure, _READ_FAILURES[acquisition.failure])
+
+    def _check_present(self, code: Code) -> None:
+        if self._faults.acting("daq-removed"):
+            self.clock.wait_in_vain(_REFUSAL_SECONDS)
+            raise DaqFailure(code, "The device cannot be accessed. It was removed or has lost power.")
+
+    def _halt(self, task: Task) -> None:
+        if task.running and task.acquisition is not None:
+            self.clock.listeners.remove(task.acquisition.receive)
+            task.acquisition.fail(Code.ABORTED)
+            self.clock.lock.notify_all()
+        task.running = False
+
+    def _evict(self, holder: Task, client: str) -> bool:
+        """Free the task of another program that has gone quiet, as a local driver frees a dead one's."""
+        last_used = holder.last_used
+        if holder.client == client:
+            return False
+        quiet = last_used + _ABANDONED_SECONDS - time.monotonic()
+        self.clock.lock.wait_for(lambda: self.clock.stopped or holder.last_used != last_used, quiet)
+        if holder.last_used != last_used:
+            return False
+        self._tasks.pop(holder.name, None)
+        self._halt(holder)
+        return True

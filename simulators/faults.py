@@ -1,0 +1,149 @@
+"""What can be made to go wrong, and how a person writes it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+from simulators.errors import FaultError
+from simulators.wiring import RELAYS
+
+
+@dataclass(frozen=True)
+class _Detail:
+    expects: str
+    convert: Callable[[str], Any]
+    accepts: Callable[[Any], bool]
+    default: Any = None
+
+    def read(self, label: str, given: object) -> Any:
+        try:
+            value = self.convert(str(given).strip())
+            if self.accepts(value):
+                return value
+        except ValueError:
+            pass
+        raise FaultError(f"{label} must be {self.expects}, not {given!r}.")
+
+
+def _one_of(*words: str) -> _Detail:
+    return _Detail(f"one of {', '.join(words)}", str.lower, words.__contains__, words[0])
+
+
+def _whole(low: int, high: int, default: int | None = None) -> _Detail:
+    return _Detail(f"a whole number from {low} to {high}", int, lambda n: low <= n <= high, default)
+
+
+def _positive(unit: str, high: float, default: float) -> _Detail:
+    return _Detail(f"a number of {unit} above 0 and up to {high:g}", float, lambda x: 0 < x <= high, default)
+
+
+_START = _Detail("a number of seconds, zero or more", float, lambda x: 0 <= x < math.inf)
+_DURATION = _Detail("a positive number of seconds", float, lambda x: x > 0)
+_LINK = {"instrument": _one_of("potentiostat", "relays", "decade")}
+_REPLY = {**_LINK, "count": _whole(1, 10**6), "command": _Detail("a command's text", str.upper, bool, "")}
+_WIRE = {"wire": _whole(1, 10**6, default=1)}
+
+_KINDS: dict[str, tuple[str, dict[str, _Detail]]] = {
+    "lost-reply": ("A command is obeyed, but its reply never arrives", _REPLY),
+    "late-reply": (
+        "A reply arrives late, and the next ones queue behind it",
+        {**_REPLY, "delay": _positive("seconds", 600, default=1.5)},
+    ),
+    "doubled-reply": ("A reply arrives twice", _REPLY),
+    "garbled-reply": ("One character of a reply is corrupted", _REPLY),
+    "pulled-cable": ("An instrument hears nothing and says nothing, and keeps its state", _LINK),
+    "dropped-link": ("The port itself fails, as when a USB adapter is unplugged", _LINK),
+    "power-cycle": (
+        "The potentiostat loses power and comes back with its stored settings",
+        {"cell": _one_of("off", "kept")},
+    ),
+    "cell-enable-off": ("The CELL ENABLE button is out, so no current flows", {}),
+    "dummy-cell": ("The potentiostat drives its 100 kΩ dummy cell, not the wires", {}),
+    "overload-prompt": ("On RS-232 the potentiostat answers ? to good commands after an overload", {}),
+    "wrong-compensation": (
+        "SETIR acts with another scale or sign than the assumed one, yet reads back as set",
+        {"factor": _Detail("a number from -1000 to 1000", float, lambda x: abs(x) <= 1000, 10.0)},
+    ),
+    "feedback-oscillation": (
+        "All currents ring at high frequency while compensation is on",
+        {"amplitude": _positive("amperes", 1, default=1e-3)},
+    ),
+    "stuck-relay": (
+        "A relay, or the whole board, no longer switches",
+        {
+            "relay": _whole(0, RELAYS - 1),
+            "state": _one_of("present", "on", "off"),
+            "readback": _one_of("actual", "commanded"),
+        },
+    ),
+    "daq-timeout": ("The DAQ falls silent: reads time out while its buffer fills", {}),
+    "daq-overrun": ("The DAQ's buffer overruns, and samples are lost", {"samples": _whole(1, 10**7, 500)}),
+    "daq-removed": ("The DAQ is unplugged: its tasks die and its boards vanish", {}),
+    "open-wire": ("A wire is broken and carries no current", _WIRE),
+    "shorted-wire": ("A wire's electrode is bypassed, so only the resistors limit its current", _WIRE),
+    "noisy-wire": (
+        "A wire's ammeter picks up white noise",
+        {**_WIRE, "amplitude": _positive("amperes", 1, default=1e-4)},
+    ),
+}
+
+FAULTS = {name: description for name, (description, _) in _KINDS.items()}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A checked fault, with its details' defaults filled in. Wires count from 1."""
+
+    name: str
+    at: float | None = None
+    """Simulated seconds. None is the moment of injection."""
+    duration: float | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.name not in _KINDS:
+            close = get_close_matches(str(self.name), _KINDS, n=1)
+            hint = f"Did you mean {close[0]}?" if close else f"The faults are {', '.join(_KINDS)}."
+            raise FaultError(f"There is no fault called {self.name!r}. {hint}")
+        if self.at is not None:
+            object.__setattr__(self, "at", _START.read(f"The start of {self.name}", self.at))
+        if self.duration is not None:
+            object.__setattr__(
+                self, "duration", _DURATION.read(f"The duration of {self.name}", self.duration)
+            )
+        if self.name == "daq-overrun" and (self.duration or 0) > 3600:
+            raise FaultError(f"A daq-overrun can lose 3600 s at most, not {self.duration:g} s.")
+        object.__setattr__(self, "details", self._checked_details())
+
+    def _checked_details(self) -> dict[str, Any]:
+        known = _KINDS[self.name][1]
+        checked = {key: detail.default for key, detail in known.items()}
+        for key, value in self.details.items():
+            if key not in known:
+                takes = ", ".join(known) or "none"
+                raise FaultError(f"{self.name} has no detail called {key!r}. It takes {takes}.")
+            if value is not None and value != known[key].default:
+                checked[key] = known[key].read(f"In {self.name}, {key}", value)
+        return checked
+
+
+def parse_fault(text: str) -> Fault:
+    """Read NAME[@START][+DURATION][:DETAIL=VALUE,...], for example `open-wire@30+10:wire=5`."""
+    head, _, tail = text.partition(":")
+    match = re.fullmatch(r"([^@+=,]+)(?:@([^@+=]+))?(?:\+([^@+=]+))?", head.strip())
+    pairs = [item.partition("=") for item in tail.split(",")] if tail.strip() else []
+    if match is None or not all(equals for _, equals, _ in pairs):
+        raise FaultError(
+            f"Cannot read the fault {text!r}. "
+            "Write NAME[@START][+DURATION][:DETAIL=VALUE,...], like open-wire@30:wire=5."
+        )
+    details = {key.strip(): value for key, _, value in pairs}
+    if len(details) < len(pairs):
+        raise FaultError(f"The fault {text!r} gives a detail twice. Write a separate fault for each.")
+    name, at, duration = match.groups()
+    return Fault(name.strip().lower(), at, duration, details)  # type: ignore[arg-type]

@@ -1,0 +1,261 @@
+"""A whole simulated bench: one cell behind a potentiostat, resistors and a DAQ."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from simulators.apparatus import Apparatus
+from simulators.circuit import Cell, Circuit
+from simulators.clock import TICK_SECONDS, Clock
+from simulators.errors import FaultError, SimulatorError
+from simulators.faults import Fault, parse_fault
+from simulators.link import Instrument, Link
+from simulators.par273a.rs232 import Rs232
+from simulators.ports import Ports
+from simulators.schedule import Schedule
+from simulators.wiring import Wiring, default_wiring
+
+if TYPE_CHECKING:
+    from pyvisa.highlevel import VisaLibraryBase
+
+    from simulators.daq.server import Server
+
+# Keeps the instruments' random numbers apart from those of a cell that has the same seed.
+_STREAM = 0x273A
+
+
+class Rig:
+    """Serves the instruments on loopback between `start()` and `close()`, or inside a `with` block.
+
+    By default time is in lockstep with the DAQ's reader, so that `seed` fixes every sample, and
+    `speed` (simulated seconds per second, None for flat out) only sets the pace. With `free_running`
+    it follows the wall clock. Without `latency`, commands take no time.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        wiring: Wiring | None = None,
+        *,
+        seed: int = 0,
+        speed: float | None = None,
+        free_running: bool = False,
+        latency: bool = True,
+    ) -> None:
+        self.wiring = wiring or default_wiring(cell.wires)
+        if self.wiring.wires != cell.wires:
+            raise SimulatorError(f"The cell has {cell.wires} wires, but the wiring has {self.wiring.wires}.")
+        if seed < 0:
+            raise SimulatorError(f"The seed is {seed}. Give a whole number, zero or more.")
+        fault_seed, self._daq_seed, latency_seed = np.random.SeedSequence([seed, _STREAM]).spawn(3)
+        self._latency = np.random.default_rng(latency_seed) if latency else None
+        self._apparatus = Apparatus(cell, self.wiring, Schedule(fault_seed))
+        self._clock = Clock(self._apparatus, speed=_checked_speed(speed), free_running=free_running)
+        self._ticker = threading.Thread(target=self._tick, name="simulated clock", daemon=True)
+        self._free_running = free_running
+        self._rs232 = Rs232(self._apparatus)
+        self._ports: Ports | None = None
+        self._addresses: dict[str, str] = {}
+        self._daq: Server | None = None
+        self._visa: VisaLibraryBase | None = None
+
+    def start(self) -> Self:
+        if self._clock.stopped:
+            raise SimulatorError("This rig has been closed. Make a new one.")
+        if self._ports is None:
+            self._ports = Ports()
+            if self._free_running:
+                self._clock.start()
+                self._ticker.start()
+        return self
+
+    def close(self) -> None:
+        """Stop serving. The rig's state can still be asked for."""
+        with self._clock.lock:
+            ports, self._ports = self._ports, None
+            self._clock.stop()
+        if ports is None:
+            return
+        ports.close()
+        if self._daq is not None:
+            self._daq.close()
+        if self._free_running:
+            self._ticker.join()
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    # Each server starts when its address is first asked for.
+
+    @property
+    def potentiostat_address(self) -> str:
+        return self._address_of(self._rs232)
+
+    @property
+    def relay_address(self) -> str:
+        return self._address_of(self._apparatus.relays)
+
+    @property
+    def decade_address(self) -> str:
+        return self._address_of(self._apparatus.box)
+
+    @property
+    def daq_address(self) -> str:
+        from simulators.daq.server import Server
+        from simulators.daq.system import System
+
+        with self._clock.lock:
+            if self._daq is None:
+                self._open_ports()
+                self._daq = Server(System(self.wiring, self._clock, self._apparatus.faults, self._daq_seed))
+            return self._daq.address
+
+    def visa_library(self) -> VisaLibraryBase:
+        """A backend for `pyvisa.ResourceManager`, with the potentiostat at GPIB0::14::INSTR."""
+        from simulators.par273a.gpib import GpibLibrary
+
+        with self._clock.lock:
+            if self._visa is None:
+                link = self._link(self._rs232, self._rs232.data)
+                self._visa = GpibLibrary.serving(link, self._apparatus.potentiostat)
+            return self._visa
+
+    def open_terminal(self) -> str:
+        """Also serve the potentiostat on a pseudo-terminal, and return its path. Not on Windows."""
+        return self._open_ports().open_terminal(self._link(self._rs232))
+
+    @property
+    def speed(self) -> float | None:
+        return self._clock.speed
+
+    @speed.setter
+    def speed(self, speed: float | None) -> None:
+        with self._now():
+            self._clock.set_speed(_checked_speed(speed))
+
+    def advance(self, seconds: float) -> None:
+        """Let simulated time pass at once, with nobody reading the DAQ."""
+        with self._now():
+            self._clock.skip(round(seconds * self._clock.rate_hz))
+
+    def set_by_hand(self, parallel_ohms: float | None = None, series_ohms: float | None = None) -> None:
+        """Turn the resistors that the wiring leaves to an operator."""
+        for ohms, driven, by in (
+            (parallel_ohms, self.wiring.ladder_sections, "R_p is set by the relay board"),
+            (series_ohms, self.wiring.decade_box, "R_s is set by the decade box"),
+        ):
+            if ohms is not None and driven:
+                raise SimulatorError(f"On this rig {by}, not by hand.")
+            if ohms is not None and not 0 <= ohms < math.inf:
+                raise SimulatorError(f"A resistor cannot be set to {ohms} Ω. Give zero or more.")
+        with self._now() as apparatus:
+            if parallel_ohms is not None:
+                apparatus.hand_set_parallel_ohms = parallel_ohms
+            if series_ohms is not None:
+                apparatus.hand_set_series_ohms = series_ohms
+            apparatus.refresh()
+
+    def inject(
+        self, fault: str | Fault, *, at: float | None = None, duration: float | None = None, **details: Any
+    ) -> None:
+        """Start a fault now, or `at` a simulated time. It is a name, a fault's text, or a `Fault`."""
+        given = parse_fault(fault) if isinstance(fault, str) else fault
+        checked = replace(
+            given,
+            at=given.at if at is None else at,
+            duration=given.duration if duration is None else duration,
+            details={**given.details, **details},
+        )
+        if (wire := checked.details.get("wire", 1)) > self.wiring.wires:
+            raise FaultError(f"There is no wire {wire}. The wires are numbered 1 to {self.wiring.wires}.")
+        with self._now() as apparatus:
+            apparatus.faults.add(checked, apparatus.seconds)
+            apparatus.apply_faults()
+
+    def clear_faults(self, name: str | None = None) -> None:
+        """End every fault, or those of one name, and cancel those still to come."""
+        with self._now() as apparatus:
+            apparatus.faults.clear(None if name is None else Fault(name).name)
+            apparatus.apply_faults()
+
+    # The truth, whatever the instruments report.
+
+    @property
+    def circuit(self) -> Circuit:
+        with self._now() as apparatus:
+            return apparatus.circuit
+
+    @property
+    def cell_on(self) -> bool:
+        """The potentiostat's cell relay. `circuit.connected` says whether current can reach the wires."""
+        with self._now() as apparatus:
+            return apparatus.potentiostat.cell_on
+
+    @property
+    def compensation_ohms(self) -> float:
+        with self._now() as apparatus:
+            return apparatus.potentiostat.compensation_ohms
+
+    @property
+    def sample(self) -> int:
+        with self._now():
+            return self._clock.sample
+
+    @property
+    def seconds(self) -> float:
+        with self._now():
+            return self._clock.seconds
+
+    @property
+    def lost_samples(self) -> int:
+        """How many samples DAQ overruns have cost so far."""
+        with self._now():
+            return 0 if self._daq is None else self._daq.system.lost_samples
+
+    @property
+    def violations(self) -> list[str]:
+        """Each time R_tot was not positive or a resistor moved with the cell on, or feedback autoranged."""
+        with self._now() as apparatus:
+            return list(apparatus.violations)
+
+    @contextmanager
+    def _now(self) -> Iterator[Apparatus]:
+        with self._clock.lock:
+            self._clock.catch_up()
+            yield self._apparatus
+
+    def _open_ports(self) -> Ports:
+        if self._ports is None:
+            raise SimulatorError("The rig is not running. Call start(), or use it in a with block.")
+        return self._ports
+
+    def _link(self, instrument: Instrument, answer: Callable[[str], str] | None = None) -> Link:
+        return Link(instrument, self._apparatus, self._clock, self._latency, answer)
+
+    def _address_of(self, instrument: Instrument) -> str:
+        with self._clock.lock:
+            if instrument.name not in self._addresses:
+                self._addresses[instrument.name] = self._open_ports().listen(self._link(instrument))
+            return self._addresses[instrument.name]
+
+    def _tick(self) -> None:
+        with self._clock.lock:
+            while not self._clock.stopped:
+                self._clock.catch_up()
+                self._clock.lock.wait(TICK_SECONDS)
+
+
+def _checked_speed(speed: float | None) -> float | None:
+    if speed is not None and not speed > 0:
+        raise SimulatorError(f"The speed is {speed}. Give a positive multiple of real time.")
+    return None if speed == math.inf else speed

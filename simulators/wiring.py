@@ -1,0 +1,115 @@
+"""How the simulated bench is cabled, as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count, islice
+from typing import Literal
+
+from simulators.daq.devices import MODELS, find_devices, split_channel
+from simulators.errors import SimulatorError
+
+RELAYS = 64
+_BINARY_LADDER = tuple(((relay,), 2.0**relay) for relay in range(15))
+_DEFAULT_BOARD = "PXIe-6365"
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The ammeter of wire k puts I_k / gains[k] + offsets[k] volts on wire_channels[k]."""
+
+    wire_channels: tuple[str, ...]
+    gains: tuple[float, ...]
+    offsets: tuple[float, ...]
+    potential_monitor: str | None
+    current_monitor: str | None
+    devices: Mapping[str, str]
+    """Each DAQ board's name and model."""
+    ladder_base_ohms: float = 100.0
+    ladder_sections: tuple[tuple[tuple[int, ...], float], ...] = _BINARY_LADDER
+    """Each section's relays and resistance. With no sections, R_p is set by hand."""
+    decade_box: Literal["iet", "meatest"] | None = "iet"
+    """With None, the collective resistor is set by hand."""
+    ammeter_noise: float = 1e-6
+    """Amperes, root mean square."""
+    ideal_daq: bool = False
+    """Any channel and any rate, with no noise, quantisation or clipping."""
+    echo: bool = False
+    crlf: bool = False
+    """This and `echo` are switches on the back of the 273A."""
+
+    def __post_init__(self) -> None:
+        self._check_ammeters()
+        self._check_channels()
+        self._check_resistors()
+
+    @property
+    def wires(self) -> int:
+        return len(self.wire_channels)
+
+    @property
+    def outputs(self) -> tuple[str | None, ...]:
+        """The input that each signal is cabled to: the wires, then E MONITOR and I MONITOR."""
+        return (*self.wire_channels, self.potential_monitor, self.current_monitor)
+
+    def _check_ammeters(self) -> None:
+        if not 0 < self.wires == len(self.gains) == len(self.offsets):
+            raise SimulatorError(
+                f"The wiring has {self.wires} channels, {len(self.gains)} gains and "
+                f"{len(self.offsets)} offsets. Give one of each for every wire."
+            )
+        if not all(map(math.isfinite, (*self.gains, *self.offsets))) or 0 in self.gains:
+            raise SimulatorError("Every gain and offset must be a finite number, and no gain may be zero.")
+        if not 0 <= self.ammeter_noise < math.inf:
+            raise SimulatorError(f"The ammeter noise is {self.ammeter_noise} A. Give zero or more.")
+
+    def _check_channels(self) -> None:
+        devices = find_devices(self.devices, ideal=self.ideal_daq)
+        used = set()
+        for channel in filter(None, self.outputs):
+            place = split_channel(channel)
+            if place is None or place[0] not in devices:
+                raise SimulatorError(
+                    f"{channel!r} is not an input of {', '.join(self.devices)}. Write it like Dev1/ai0."
+                )
+            device = devices[place[0]]
+            if place[1] >= device.model.inputs:
+                raise SimulatorError(
+                    f"There is no {channel}: a {device.product} ends at ai{device.model.inputs - 1}."
+                )
+            if place in used:
+                raise SimulatorError(f"Two signals are cabled to {channel}. Give each an input of its own.")
+            used.add(place)
+
+    def _check_resistors(self) -> None:
+        if self.decade_box not in ("iet", "meatest", None):
+            raise SimulatorError(f"No decade box {self.decade_box!r} is simulated. Use 'iet' or 'meatest'.")
+        if not 0 <= self.ladder_base_ohms < math.inf:
+            raise SimulatorError(f"The ladder's base is {self.ladder_base_ohms} Ω. Give zero or more.")
+        for relays, ohms in self.ladder_sections:
+            if not (relays and all(0 <= relay < RELAYS for relay in relays) and 0 < ohms < math.inf):
+                raise SimulatorError(
+                    f"A ladder section has {ohms} Ω on relays {list(relays)}. "
+                    f"It needs a positive resistance and relays from 0 to {RELAYS - 1}."
+                )
+
+
+def default_wiring(wires: int = 64, *, ideal_daq: bool = False) -> Wiring:
+    """The wires and then both monitors, on the differential inputs of as many PXIe-6365 as they need."""
+    if wires < 1:
+        raise SimulatorError(f"A bench needs at least one wire, not {wires}.")
+    pairs = MODELS["6365"].differential_inputs
+    channels = list(islice((f"Dev{board}/ai{pair}" for board in count(1) for pair in pairs), wires + 2))
+    # Dividing by a power of two loses no bit.
+    gain = 2.0**-10 if ideal_daq else 1e-3
+    return Wiring(
+        wire_channels=tuple(channels[:wires]),
+        gains=(gain,) * wires,
+        offsets=(0.0,) * wires,
+        potential_monitor=channels[wires],
+        current_monitor=channels[wires + 1],
+        devices={channel.partition("/")[0]: _DEFAULT_BOARD for channel in channels},
+        ideal_daq=ideal_daq,
+    )
