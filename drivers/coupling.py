@@ -54,7 +54,8 @@ def plan_coupling(
         raise SettingError(f"R_tot cannot be {total_ohms:g} Ω. Give a finite resistance above 0.")
     if wires < 1 or not 0 < tolerance < 1:
         raise SettingError(
-            f"Cannot plan for {wires} wires within {tolerance:g}. Give 1 wire or more, and a tolerance between 0 and 1."
+            f"Cannot plan for {wires} wires within {tolerance:g}. "
+            f"Give 1 wire or more, and a tolerance between 0 and 1."
         )
     network = _Network(wires, parallel, series or Fixed(0.0), limits.range_for(current_range), limits.name)
     if coupling <= -1:
@@ -70,7 +71,7 @@ def plan_coupling(
             abs(plan.total_ohms - total_ohms) / (tolerance * total_ohms),
         )
 
-    # Near K = -1 a small error in K is a large one in its effect, so the ends of the hardware are not stretched.
+    # Near K = -1 a small error in K has a large effect, so the tolerance does not stretch these limits.
     if obstacle := network.shortfall(coupling, total_ohms):
         raise SettingError(f"K = {coupling:g} {obstacle}. {network.reach(coupling, total_ohms)}")
     best = min(filter(network.is_safe, network.candidates(coupling, total_ohms)), key=miss, default=None)
@@ -84,8 +85,8 @@ def apply_plan(
 ) -> None:
     """Set the range and the resistors, with the cell off. Compensation is left off, so R_tot stays positive.
 
-    Afterwards call `cell_on()`, then `set_compensation(plan.compensation_ohms)`. A resistor that cannot be read
-    is trusted to be where `previous` left it, so pass None after any failure.
+    Afterwards call `cell_on()`, then `set_compensation(plan.compensation_ohms)`. A resistor that cannot
+    be read is trusted to be where `previous` left it, so pass None after any failure.
     """
     if series is None and plan.box_ohms:
         raise SettingError(
@@ -104,7 +105,8 @@ def apply_plan(
         achieved = resistor.set(ohms)
         if not math.isclose(achieved, ohms, rel_tol=1e-6):
             raise InstrumentError(
-                f"{name} went to {achieved:g} Ω, not the planned {ohms:g} Ω. Plan with the values that it really has."
+                f"{name} went to {achieved:g} Ω, not the planned {ohms:g} Ω. "
+                f"Plan with the values that it really has."
             )
 
 
@@ -125,7 +127,7 @@ class _Network:
     potentiostat: str
 
     def candidates(self, coupling: float, total_ohms: float) -> list[Plan]:
-        """For the R_p really available, the R_s that keeps K and the one that keeps R_tot; then R_p trimmed to each."""
+        """For the R_p available, the R_s that keeps K and the one that keeps R_tot; then R_p trimmed."""
         parallel_ohms, _ = self._ideal(coupling, total_ohms)
         parallel_ohms = self.parallel.nearest(parallel_ohms)
         wanted = [coupling * parallel_ohms / self.wires]
@@ -149,13 +151,15 @@ class _Network:
         needed = self.box.minimum - series_ohms
         if needed > self.current_range.max_compensation + self.current_range.compensation_step / 2:
             return (
-                f"needs {-needed:.{0 if needed >= 100 else 3}f} Ω of compensation; the {self.potentiostat} gives "
+                f"needs {-needed:{'.0f' if needed >= 100 else '.3g'}} Ω of compensation; "
+                f"the {self.potentiostat} gives "
                 f"{self.current_range.max_compensation:g} Ω on the {self.current_range.label} range"
             )
         if needed > 0 and coupling < self._safe_coupling(total_ohms):
             return (
                 f"leaves R_tot too near zero: {_RESISTOR_ERROR:.0%} of error in R_p and one "
-                f"{self.current_range.compensation_step:g} Ω step of compensation could make the current run away"
+                f"{self.current_range.compensation_step:g} Ω step of compensation "
+                f"could make the current run away"
             )
         return None
 
@@ -173,12 +177,14 @@ class _Network:
             offer = f"span {self.parallel.minimum:g} to {self.parallel.maximum:g} Ω"
             if self.parallel.minimum == self.parallel.maximum:
                 offer = f"are fixed at {self.parallel.minimum:g} Ω"
-            return f"needs R_p = {parallel_ohms:.5g} Ω; the resistors {offer}. {self.reach(coupling, total_ohms)}"
+            reach = self.reach(coupling, total_ohms)
+            return f"needs R_p = {parallel_ohms:.5g} Ω; the resistors {offer}. {reach}"
         nearest = (
             f"The nearest is K = {best.coupling:.4g} at {best.total_ohms:.5g} Ω" if best else "None is safe"
         )
         return (
-            f"at {total_ohms:g} Ω falls between the steps of the hardware, more than {100 * tolerance:g}% from any "
+            f"at {total_ohms:g} Ω falls between the steps of the hardware, "
+            f"more than {100 * tolerance:g}% from any "
             f"setting. {nearest}: ask for another value, or use finer resistors or a coarser current range."
         )
 

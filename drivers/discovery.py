@@ -1,4 +1,4 @@
-"""Lists the instruments attached to this computer. No instrument is sent a command, and no network is searched."""
+"""Lists the instruments attached to this computer, without sending a command or searching a network."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _LOCAL_BUSES = ("GPIB", "USB", "ASRL")
 
 @dataclass(frozen=True)
 class Listing:
-    """The devices of one kind, as a description for each address, or the reason that they cannot be listed."""
+    """The devices of one kind, as a description for each address, or why they cannot be listed."""
 
     kind: str
     found: dict[str, str]

@@ -22,4 +22,4 @@ class DaqLost(ConnectionLost):
 
 
 class Preempted(InstrumentError):
-    """The potentiostat was made safe by another thread, so the rest of this operation was not sent."""
+    """Another thread switched the cell off, so the rest of this operation was not sent."""

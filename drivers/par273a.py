@@ -1,11 +1,11 @@
-"""The EG&G / Princeton Applied Research 273A. Its cathodic-positive current goes no further than this file."""
+"""The EG&G / Princeton Applied Research 273A. Its cathodic-positive sign stops in this file."""
 
 import math
 import threading
 from collections.abc import Container
 from typing import Any
 
-from drivers.errors import ConnectionLost, InstrumentError, SettingError
+from drivers.errors import InstrumentError, SettingError
 from drivers.potentiostat import CurrentRange, Limits, Overload, Potentiostat, Status
 from drivers.transports import Tap, is_visa
 from drivers.transports.par_dialogue import Dialogue
@@ -93,7 +93,7 @@ class Par273A:
     def __init__(self, dialogue: Dialogue, address: str) -> None:
         self._dialogue = dialogue
         self._address = address
-        # Held by operations that look at the instrument and then act on what they saw. Switching off never waits for it.
+        # Held by operations that act on what they have just read. Switching off never waits for it.
         self._deciding = threading.RLock()
 
     def identity(self) -> dict[str, str]:
@@ -184,14 +184,15 @@ class Par273A:
                 self._compensate(status.compensation, epoch)
 
     def cell_off(self) -> None:
-        self._set("CELL", 0)
+        with self._dialogue.preempting():
+            self._set("CELL", 0)
 
     def make_safe(self) -> None:
         failures = []
         with self._dialogue.preempting():
             for setting in ("CELL", "IRMODE"):
                 try:
-                    self._switch_off(setting)
+                    self._set(setting, 0)
                 except InstrumentError as error:
                     failures.append(error)
         if failures:
@@ -219,7 +220,8 @@ class Par273A:
             _check_potentiostatic(status)
             if ohms > current_range.max_compensation:
                 raise SettingError(
-                    f"{ohms:g} Ω of compensation is too much; the 273A gives {current_range.max_compensation:g} Ω "
+                    f"{ohms:g} Ω of compensation is too much; "
+                    f"the 273A gives {current_range.max_compensation:g} Ω "
                     f"on the {current_range.label} range. Ask for less, or choose a finer current range."
                 )
             target = current_range.nearest_compensation(ohms)
@@ -231,12 +233,6 @@ class Par273A:
             for value in _ramp(status.compensation, target, current_range) if status.cell_on else [target]:
                 self._set_resistance(value, current_range, epoch)
             return target
-
-    def _switch_off(self, setting: str) -> None:
-        try:
-            self._set(setting, 0)
-        except ConnectionLost:  # the link may have dropped long ago, and is reopened by trying again
-            self._set(setting, 0)
 
     def _set(self, setting: str, value: int, epoch: int | None = None) -> None:
         self._dialogue.ask(f"{setting} {value:d};{setting}", 1, lambda read: read == [value], epoch=epoch)
@@ -259,7 +255,7 @@ class Par273A:
 
 
 def _ramp(present: float, target: float, current_range: CurrentRange) -> list[float]:
-    """The values on the way to `target`: a fall at once, a rise by at most a fifth of it at a time."""
+    """The values on the way to `target`: a fall at once, a rise by a fifth of it at a time."""
     if target <= present:
         return [target]
     steps = math.ceil(_COMPENSATION_STEPS * (1 - present / target))

@@ -23,7 +23,7 @@ _TERMINALS = {"differential": "DIFF", "rse": "RSE", "nrse": "NRSE"}
 
 
 class Daq:
-    """Creating it configures and verifies the task; `start` starts the clock. Use it from one thread at a time."""
+    """Creating it configures the task, and `start` starts the clock. Use it from one thread at a time."""
 
     rate_hz: float
     """The rate really used, which the board derives from its timebase."""
@@ -76,7 +76,7 @@ class Daq:
             self._task.start()
 
     def read(self, n: int, timeout: float) -> NDArray[np.float32]:
-        """The next `n` samples × inputs, scaled. After `timeout` seconds it gives those it has, perhaps none."""
+        """The next `n` samples × inputs, scaled; or after `timeout` seconds fewer, perhaps none."""
         import numpy as np
         from nidaqmx.errors import DaqError
 

@@ -30,7 +30,8 @@ class Input:
             0 < abs(self.gain) < math.inf and math.isfinite(self.offset) and 0 < self.range_volts < math.inf
         ):
             raise SettingError(
-                f"{self.channel} has gain {self.gain:g}, offset {self.offset:g} V and range {self.range_volts:g} V. "
+                f"{self.channel} has gain {self.gain:g}, offset {self.offset:g} V "
+                f"and range {self.range_volts:g} V. "
                 "Give finite numbers, a gain other than 0 and a range above 0."
             )
 
@@ -40,7 +41,7 @@ class Input:
 
     @property
     def in_upper_bank(self) -> bool:
-        """Whether a multiplexed board would use it as the minus side of a differential pair: ai8-15, ai24-31…"""
+        """Whether it is the minus side of a differential pair on a multiplexed board: ai8-15, ai24-31…"""
         return int(self.channel.rpartition("/ai")[2]) % 16 >= 8
 
 
@@ -51,7 +52,8 @@ def expand_channels(text: str) -> list[str]:
         span = _SPAN.fullmatch(part.strip())
         if span is None:
             raise SettingError(
-                f"{part.strip()!r} does not name analog inputs. Write them like Dev1/ai0 or Dev1/ai0:7,Dev1/ai16:23."
+                f"{part.strip()!r} does not name analog inputs. "
+                f"Write them like Dev1/ai0 or Dev1/ai0:7,Dev1/ai16:23."
             )
         first, last = int(span[2]), int(span[3] or span[2])
         step = 1 if last >= first else -1

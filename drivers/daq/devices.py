@@ -38,7 +38,8 @@ def find_devices(inputs: Sequence[Input], terminal: Terminal, options: Any) -> l
     for name in dict.fromkeys(each.device for each in inputs):
         if name.lower() not in present:
             raise SettingError(
-                f"There is no DAQ device called {name}. Devices found: {', '.join(present.values()) or 'none'}. "
+                f"There is no DAQ device called {name}. "
+                f"Devices found: {', '.join(present.values()) or 'none'}. "
                 "Correct the channel names, or check the DAQ's cable and power."
             )
         handle = system.devices[present[name.lower()]]
@@ -73,7 +74,8 @@ def _check_exist(inputs: Sequence[Input], device: Device) -> None:
         if each.channel.lower() not in existing:
             offer = f"{device.inputs[0]} to {device.inputs[-1]}" if device.inputs else "no analog inputs"
             raise SettingError(
-                f"There is no input {each.channel}: the {device.model} has {offer}. Correct the channel names."
+                f"There is no input {each.channel}: the {device.model} has {offer}. "
+                f"Correct the channel names."
             )
 
 

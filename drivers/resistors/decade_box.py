@@ -39,7 +39,8 @@ class DecadeBox:
         self._fitted = _iet_decades(model) if dialect == "iet" else None
         if not (self._fitted if dialect == "iet" else _MEATEST_MODEL.fullmatch(model)):
             raise InstrumentError(
-                f"The instrument at {scpi.address} is a {self._identity['maker']} {model}, which does not speak "
+                f"The instrument at {scpi.address} is a {self._identity['maker']} {model}, "
+                f"which does not speak "
                 f"the {dialect!r} dialect. Check the address, and the dialect: 'iet' is for a PRS-200, "
                 "'meatest' for an M631, M632 or M642."
             )
@@ -100,7 +101,7 @@ class DecadeBox:
             self._scpi.write(_REMOTE[self._dialect])
 
     def _check_fitted(self, ohms: float) -> None:
-        # The box drops digits for which it has no decade, and takes the one above its top as "open" or "short".
+        # The box drops digits that have no decade, and takes the one above its top as "open" or "short".
         fitted = self._fitted
         if fitted is not None and not math.isclose(fitted.nearest(ohms), ohms):
             raise SettingError(
@@ -114,7 +115,8 @@ class DecadeBox:
             self._scpi.write(f":RES {ohms:.9g};:OUTP ON")
             if errors := self._errors():
                 raise InstrumentError(
-                    f"The decade box refused {ohms:.9g} Ω ({'; '.join(errors)}). Check its smallest and largest value."
+                    f"The decade box refused {ohms:.9g} Ω ({'; '.join(errors)}). "
+                    f"Check its smallest and largest value."
                 )
             reported = self.read()
             if reported is not None and math.isclose(reported, ohms, rel_tol=1e-5):

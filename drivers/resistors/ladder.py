@@ -26,7 +26,8 @@ class Section:
             raise SettingError(f"A ladder section cannot be {self.ohms:g} Ω. Give a value above 0.")
         if not self.relays or any(relay not in range(RELAYS) for relay in self.relays):
             raise SettingError(
-                f"The {self.ohms:g} Ω section has relays {list(self.relays)}. Give numbers from 0 to {RELAYS - 1}."
+                f"The {self.ohms:g} Ω section has relays {list(self.relays)}. "
+                f"Give numbers from 0 to {RELAYS - 1}."
             )
 
     @property
@@ -75,7 +76,7 @@ class Ladder:
         return round(self.base_ohms + sum(each.ohms for each in self.sections if not pattern & each.mask), 9)
 
     def pattern_for(self, ohms: float) -> int:
-        """The best of all patterns, found by pairing each sum of one half with its best match in the other."""
+        """The best of all patterns: each sum of half the sections is paired with its best match."""
         wanted = min(max(ohms, self.minimum), self.maximum) - self.base_ohms
         first, second = self._half_sums
         candidates = []

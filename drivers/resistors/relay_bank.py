@@ -76,7 +76,7 @@ class RelayBank:
     def _pattern(self) -> int:
         self._heard = ""
         for _ in range(_TRIES):
-            # A reply is known by its echo. Asking `ver` first keeps an earlier `readall` from passing for this one.
+            # A reply is known by its echo, so `ver` comes between this `readall` and any earlier one.
             firmware = self._ask("ver")
             digits = self._ask("relay readall") if firmware else None
             if firmware and digits and re.fullmatch(f"[0-9a-fA-F]{{{_DIGITS}}}", digits):

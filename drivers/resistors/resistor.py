@@ -44,7 +44,8 @@ class Steps:
     def __post_init__(self) -> None:
         if not (0 <= self.minimum <= self.maximum < math.inf and 0 < self.step < math.inf):
             raise SettingError(
-                f"A resistor cannot run from {self.minimum:g} Ω to {self.maximum:g} Ω in steps of {self.step:g} Ω. "
+                f"A resistor cannot run from {self.minimum:g} Ω to {self.maximum:g} Ω "
+                f"in steps of {self.step:g} Ω. "
                 "Give 0 ≤ minimum ≤ maximum and a step above 0."
             )
 

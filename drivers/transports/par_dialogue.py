@@ -59,15 +59,20 @@ class Dialogue:
 
         With `epoch`, nothing is sent once the dialogue has been preempted since that epoch.
         """
-        silences, errors, heard = 0, [], ""
+        numbers, heard = None, ""
+        silences, errors, reopened = 0, [], False
         for _ in range(_TRIES):
             with self._turn(epoch):
-                numbers, reply = self._exchange(commands, count)
+                try:
+                    numbers, reply = self._exchange(commands, count)
+                except ConnectionLost:
+                    if reopened:
+                        raise
+                    reopened = True  # the link may have dropped long ago, and be back by now
+                    continue
                 if numbers is not None and accept(numbers):
                     return numbers
                 heard = reply.text.strip() or heard
-                if numbers is not None:
-                    heard = ",".join(map(str, numbers))
                 if reply.flagged and (code := self._error_code()):
                     # Noise on the line can cause one error, but hardly the same one twice.
                     if code in errors:
@@ -76,10 +81,12 @@ class Dialogue:
                 silences += not reply.whole
                 if silences == _SILENT_TRIES:
                     self._link.close()  # a USB adapter that was replugged works only once it is reopened
-                    raise self._silence(heard)
+                    raise ConnectionLost(self._nonsense(heard) if heard else self._silence())
+        if numbers is None:
+            raise InstrumentError(self._nonsense(heard))
         raise InstrumentError(
-            f"The instrument at {self._address} keeps answering {heard[:60]!r} to {commands!r}, which is not "
-            f"what a 273A should say. {self._link.remedy}"
+            f"The 273A keeps reporting {', '.join(map(str, numbers))} after {commands!r}. "
+            "Make sure that nothing else is driving it, then switch it off and on."
         )
 
     @contextlib.contextmanager
@@ -105,7 +112,7 @@ class Dialogue:
             if self._closed:
                 raise ConnectionLost(f"The link to the 273A at {self._address} was closed. Connect again.")
             if epoch not in (None, self.epoch):
-                raise Preempted("The potentiostat was made safe meanwhile, so the command was not sent.")
+                raise Preempted("The cell was switched off meanwhile, so the command was not sent.")
             yield
 
     def _exchange(self, commands: str, count: int) -> tuple[list[int] | None, Reply]:
@@ -148,13 +155,14 @@ class Dialogue:
         meaning = _ERRORS.get(code, "not a known code")
         return InstrumentError(f"The 273A refused {commands!r} with error {code} ({meaning}). {remedy}")
 
-    def _silence(self, heard: str) -> ConnectionLost:
-        if heard:
-            return ConnectionLost(
-                f"The instrument at {self._address} sent {heard[:60]!r}, which is no reply of a 273A. "
-                f"Is it the right address? {self._link.remedy}"
-            )
-        return ConnectionLost(f"The 273A at {self._address} does not answer. {self._link.remedy}")
+    def _nonsense(self, heard: str) -> str:
+        return (
+            f"The instrument at {self._address} sent {heard[:40]!r}, which is no reply of a 273A. "
+            f"Is it the right address? {self._link.remedy}"
+        )
+
+    def _silence(self) -> str:
+        return f"The 273A at {self._address} does not answer. {self._link.remedy}"
 
 
 def _numbers(text: str) -> list[int] | None:

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,6 +13,7 @@ _COMMAND_DONE = 1
 _COMMAND_ERROR = 2
 _OUTPUT_READY = 128
 _POLL_INTERVAL = 0.001
+_LAST_POLLS = 5
 
 # Every line that the dialogue sends ends in ID, and no reply holds a letter.
 _ECHO = re.compile(r"[A-Z][A-Z0-9/; -]*ID")
@@ -64,20 +66,20 @@ class GpibLink:
         self._error_reported = False
 
     def send(self, line: str, deadline: float) -> None:
-        while time.monotonic() < deadline and (status := self._port.poll()) is not None:
+        for status in self._polls(deadline):
             if status & _OUTPUT_READY:
                 self._port.read()  # left from an earlier line; the instrument is not done until it is read
             elif status & _COMMAND_DONE:
                 break
             else:
                 time.sleep(_POLL_INTERVAL)
-        # Sent even to an instrument that never became ready, because the line may be the one that makes it safe.
+        # Sent even if the instrument never became ready, because this line may be the one that makes it safe.
         self._port.write(line + "\r")
         self._error_reported = False
 
     def receive(self, deadline: float) -> Reply:
         text = ""
-        while time.monotonic() < deadline and (status := self._port.poll()) is not None:
+        for status in self._polls(deadline):
             flagged = bool(status & _COMMAND_ERROR) and not self._error_reported
             if status & _OUTPUT_READY:
                 text += self._port.read() or ""
@@ -91,3 +93,10 @@ class GpibLink:
 
     def close(self) -> None:
         self._port.close()
+
+    def _polls(self, deadline: float) -> Iterator[int]:
+        """Status bytes until `deadline`, and a few more, since it may be this computer that was slow."""
+        overdue = 0
+        while overdue < _LAST_POLLS and (status := self._port.poll()) is not None:
+            yield status
+            overdue += time.monotonic() >= deadline

@@ -10,6 +10,7 @@ from drivers.transports.serial_port import SerialPort
 from drivers.transports.visa_port import VisaPort
 
 _TRIES = 3
+_MOST_STRAY_LINES = 16
 _IDENTITY = re.compile(r"[A-Za-z][ -~]*(,[ -~]*){3}")
 
 
@@ -54,7 +55,7 @@ class Scpi:
     def _await(self, query: str, answer: re.Pattern[str]) -> re.Match[str] | None:
         self.write(query)
         deadline = time.monotonic() + self._timeout
-        while time.monotonic() < deadline:
+        for _ in range(_MOST_STRAY_LINES):
             line = (
                 self._port.read()
                 if isinstance(self._port, VisaPort)
@@ -71,5 +72,6 @@ class Scpi:
         self._port.close()
         symptom = f"answers {self._heard[:60]!r} to {query}" if self._heard else "does not answer"
         return ConnectionLost(
-            f"The {self._instrument} at {self.address} {symptom}. Check the address, its power, cable and baud rate."
+            f"The {self._instrument} at {self.address} {symptom}. "
+            f"Check the address, its power, cable and baud rate."
         )

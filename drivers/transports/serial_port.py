@@ -33,6 +33,7 @@ class SerialPort:
         self._tap = tap
         self._port: Any = None
         self._socket: socket.socket | None = None
+        self._expired: float | None = None
         self.unread = ""
         """What has arrived since the end of the last whole reply."""
 
@@ -50,9 +51,11 @@ class SerialPort:
         """The text up to and including any character of `endings`, or None at the monotonic `deadline`."""
         ending = re.compile(f"[{re.escape(endings)}]")
         while not (found := ending.search(self.unread)):
-            remaining = deadline - time.monotonic()
-            if remaining <= 0:
+            if deadline == self._expired:
                 return None
+            remaining = max(deadline - time.monotonic(), 0.0)
+            if not remaining:  # one last look, since it may be this computer that was slow
+                self._expired = deadline
             self.unread = self.unread[-_LONGEST_REPLY:] + self._receive(remaining)
         reply, self.unread = self.unread[: found.end()], self.unread[found.end() :]
         return reply
@@ -112,7 +115,8 @@ class SerialPort:
     def _lost(self, error: OSError) -> ConnectionLost:
         self.close()
         return ConnectionLost(
-            f"The link to the {self._instrument} at {self.address} broke ({error}). Check its cable and power."
+            f"The link to the {self._instrument} at {self.address} broke ({error}). "
+            "Check its cable and power."
         )
 
 

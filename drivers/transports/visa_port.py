@@ -103,6 +103,7 @@ class VisaPort:
 
     def _unreachable(self, error: Exception) -> ConnectionLost:
         return ConnectionLost(
-            f"Cannot reach the {self._instrument} at {self.address} ({getattr(error, 'abbreviation', error)}). "
+            f"Cannot reach the {self._instrument} at {self.address} "
+            f"({getattr(error, 'abbreviation', error)}). "
             "Check its power, its cable and the address set on it."
         )
