@@ -1,0 +1,166 @@
+"""CSV, TSV and white-space tables, under any number of title and comment lines."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from labctl.errors import InputError
+from labctl.recordings import description
+from labctl.recordings.foreign.errors import OptionNeeded
+from labctl.recordings.foreign.limits import MAX_COLUMNS, check_columns
+from labctl.recordings.foreign.options import Options
+from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.text.cells import is_stamp, number
+from labctl.recordings.foreign.text.dialect import Dialect, find_dialect
+from labctl.recordings.foreign.text.heading import find_columns, stated_rate, stated_unit
+from labctl.recordings.foreign.text.lines import Lines, is_comment
+from labctl.recordings.foreign.text.rows import Layout, RowParser, find_layout, named
+from labctl.recordings.foreign.units import split_units
+
+_MOST_CELLS_TURNED = 2**26
+_WIDEST_EXPECTED = 256
+
+
+def plain_table(lines: Lines, options: Options) -> Table:
+    head = lines.head
+    content = [line for line in head if line.strip(' \t,;|"') and not is_comment(line)]
+    if len(content) < 2 and lines.unended:
+        head.append(lines.unended)
+        content.append(lines.unended)
+        lines.unended = None
+    if not content:
+        raise InputError("It has no rows of numbers.")
+    sample = sample_rows(content)
+    dialect = find_dialect(sample, options.decimal, content[:20])
+    if options.wires_in == "rows":
+        return _turned_table(lines, dialect)
+    check_columns(len(dialect.split(sample[-1])))
+    layout = find_layout(dialect, sample)
+    start = _first_row(head, layout)
+    heading = head[:start]
+    columns = find_columns(heading, layout)
+    layout = named(layout, columns) if columns else layout
+
+    def pieces(wanted: Sequence[int]) -> Iterator[Rows]:
+        parser = RowParser(layout, wanted)
+        yield parser.parse(head[start:], start + 1)
+        at = len(head) + 1
+        for batch in lines.rest():
+            yield parser.parse(batch, at)
+            at += len(batch)
+        if lines.unended:
+            yield parser.parse_unended(lines.unended, at)
+        table.notes += parser.report()
+
+    table = Table(without_margins(layout), first_rows(layout, head[start:]), pieces, notes=lines.notes)
+    if (
+        not columns
+        and options.wires_in is None
+        and len(table.head) < layout.least > _WIDEST_EXPECTED
+        and len(content) < 300
+    ):
+        raise OptionNeeded(
+            f"It has {len(table.head)} rows of {layout.least} numbers, so each wire may be a row. "
+            "Give --wires-in rows or --wires-in columns.",
+            "wires_in",
+            ["rows", "columns"],
+        )
+    if not columns and (titles := [line for line in heading if line in content[:start]]):
+        table.notes.append(
+            f"No line above the data names its columns. The nearest reads {titles[-1][:50]!r}."
+        )
+    table.description = description.from_rows(
+        dialect.split(line) for line in heading if "labctl" in line[:12]
+    )
+    table.rate_hz = table.description.rate_hz if table.description else stated_rate(heading, dialect)
+    table.unit = stated_unit(heading)
+    return table
+
+
+def sample_rows(content: list[str]) -> list[str]:
+    """A few lines from the later half, which is past any heading, spread so as to see all that cells hold."""
+    later = content[len(content) // 2 :] if len(content) > 2 else content[-1:]
+    count = max(2, min(60, 50_000 // len(later[-1] or " ")))
+    return later[:: math.ceil(len(later) / count)]
+
+
+def first_rows(layout: Layout, lines: list[str]) -> Rows:
+    """Every column of these lines, with NaN for text."""
+    wanted = [index for index, column in enumerate(layout.columns[: layout.least]) if column.text is None]
+    rows = RowParser(layout, wanted).parse(lines, 1) if wanted else np.empty((0, 0))
+    head = np.full((len(rows), len(layout.columns)), np.nan)
+    head[:, wanted] = rows
+    return head
+
+
+def without_margins(layout: Layout) -> list[Column]:
+    """The columns, with the empty ones that a trailing separator makes marked as no numbers."""
+    return [
+        replace(column, text="")
+        if index >= layout.least and not column.name and column.text is None
+        else column
+        for index, column in enumerate(layout.columns)
+    ]
+
+
+def _first_row(lines: list[str], layout: Layout) -> int:
+    rows = (at for at, line in enumerate(lines) if not is_comment(line) and _is_row(line, layout))
+    start = next(rows, None)
+    if start is None:
+        raise InputError("It has no rows of numbers.")
+    second = next(rows, None)
+    return second if second and _numbers_columns(lines[start], lines[second], layout.dialect) else start
+
+
+def _is_row(line: str, layout: Layout) -> bool:
+    cells = layout.dialect.split(line)
+    if len(cells) < layout.least or (any(cells[len(layout.columns) :]) and layout.columns[-1].text is None):
+        return False
+    readable = [
+        is_stamp(cell) if column.stamps else number(cell, layout.dialect.decimal) is not None
+        for cell, column in zip(cells[: layout.least], layout.columns, strict=False)
+        if column.text is None and cell.strip(" -–")
+    ]
+    return bool(readable) and readable[0] and 2 * sum(readable) > len(readable)
+
+
+def _numbers_columns(line: str, below: str, dialect: Dialect) -> bool:
+    """Whether the line is a header of the kind 1, 2, 3, above numbers that are not whole."""
+    cells = [cell.strip() for cell in dialect.split(line) if cell.strip()]
+    counts = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
+    return counts and len(cells) > 1 and sum(dialect.decimal in c for c in dialect.split(below)) >= len(cells)
+
+
+def _turned_table(lines: Lines, dialect: Dialect) -> Table:
+    """A table with a line for each wire, which has to be held whole."""
+    names, series, size = [], [], 0
+    for line in _every_line(lines):
+        cells = dialect.split(line.strip())
+        values = [number(cell, dialect.decimal) for cell in cells]
+        if is_comment(line) or not any(value is not None and value == value for value in values):
+            continue
+        names.append(cells[0] if values[0] is None else "")
+        series.append(np.array(values[values[0] is None :], np.float64))
+        size = max(size, len(series[-1]))
+        if len(series) > MAX_COLUMNS or size * len(series) > _MOST_CELLS_TURNED:
+            raise InputError(
+                f"With wires in rows, the limit is {MAX_COLUMNS:,} lines and {_MOST_CELLS_TURNED:,} numbers. "
+                "Save it with a column for each wire."
+            )
+    if not series:
+        raise InputError("It has no rows of numbers.")
+    rows = np.column_stack(
+        [np.pad(values, (0, size - len(values)), constant_values=np.nan) for values in series]
+    )
+    columns = [Column(*label) for label in split_units(names)]
+    return Table(columns, rows, lambda wanted: iter([rows[:, wanted]]), notes=lines.notes)
+
+
+def _every_line(lines: Lines) -> Iterator[str]:
+    yield from lines.head
+    for batch in lines.rest():
+        yield from batch
+    if lines.unended:
+        yield lines.unended
