@@ -1,21 +1,16 @@
-"""How users' text and values are spelled in our files, so that all of them come back unchanged."""
+"""How headers, events and users' values are spelled, the same in the journal and in HDF5."""
 
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Mapping
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
 from labctl.errors import InputError
+from labctl.stream import Event, Header
 
 FORMAT_VERSION = 1
-
-# An HDF5 string ends at a NUL, and UTF-8 has no half surrogates, which undecodable file names contain.
-_CODE = r"u(0000|005c|d[89a-f][0-9a-f]{2})"
-_UNSTORABLE = re.compile(rf"[\x00\ud800-\udfff]|\\(?={_CODE})")
-_ESCAPE = re.compile(rf"\\{_CODE}")
 
 
 def check_version(version: int, name: str) -> None:
@@ -45,20 +40,30 @@ def _jsonable(value: Any) -> Any:
     return str(value)
 
 
-def escape_text(text: str) -> str:
-    return _UNSTORABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+def header_to_json(header: Header, **more: Any) -> str:
+    return to_json({"format_version": FORMAT_VERSION, **more, **vars(header)})
 
 
-def unescape_text(text: str | bytes) -> str:
-    if isinstance(text, bytes):
-        text = text.decode("utf-8")
-    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
+def header_from(fields: Mapping[str, Any]) -> Header:
+    return Header(
+        rate_hz=float(fields["rate_hz"]),
+        wires=tuple(fields["wires"]),
+        grid=tuple(fields["grid"]),
+        positions=tuple(tuple(position) for position in fields["positions"]),
+        monitors=fields["monitors"],
+        metadata=fields["metadata"],
+    )
 
 
-def escape_name(name: str) -> str:
-    """A dataset's name, which cannot hold a slash, be a dot or be empty."""
+def event_to_json(event: Event) -> str:
+    return to_json({"sample": int(event.sample), "kind": event.kind, "data": event.data})
+
+
+def event_from_json(text: bytes) -> Event:
+    fields = json.loads(text)
+    return Event(fields["sample"], fields["kind"], fields["data"])
+
+
+def dataset_name(name: str) -> str:
+    """HDF5 names cannot hold a slash, be a dot or be empty."""
     return quote(name, safe="", errors="surrogatepass").replace(".", "%2E") or "%"
-
-
-def unescape_name(name: str) -> str:
-    return "" if name == "%" else unquote(name, errors="surrogatepass")

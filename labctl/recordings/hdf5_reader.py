@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError, LabctlError
-from labctl.recordings.encoding import check_version, unescape_name, unescape_text
+from labctl.recordings.encoding import check_version, dataset_name, event_from_json, header_from
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
 from labctl.stream import Event, Header
 
 MAX_WIRES = 16384
-_TRANSCRIPT_PIECE = 1 << 20
+_TEXT_PIECE = 1 << 20
 
 
 def open_hdf5(path: Path, rate: float | None = None) -> Recording:
@@ -52,26 +53,20 @@ def _recording(path: Path, file: h5py.File, rate: float | None) -> Recording:
         check_version(int(np.ravel(file.attrs["format_version"])[0]), path.name)
     currents = _currents(path, file)
     rate_hz = _rate(path, currents.attrs.get("rate_hz", file.attrs.get("rate_hz", rate)))
-    if "format" not in file.attrs or "wires" not in file:
+    if "format" not in file.attrs or "format_version" not in file.attrs:
         return _plain_recording(path, file, rate_hz)
-    wires = file["wires"][:]
-    monitors = {unescape_name(name): dataset for name, dataset in file["monitors"].items()}
-    header = Header(
-        rate_hz=rate_hz,
-        wires=tuple(map(unescape_text, wires["name"])),
-        grid=tuple(file["wires"].attrs["grid"].tolist()),
-        positions=tuple(wires[["row", "column"]].tolist()),
-        monitors={name: unescape_text(dataset.attrs["unit"]) for name, dataset in monitors.items()},
-        metadata={unescape_name(key): json.loads(text[()]) for key, text in file["metadata"].items()},
-    )
-    events = (Event(int(n), unescape_text(kind), json.loads(data)) for n, kind, data in file["events"][:])
+    # Only what has a checksum is read: damage to HDF5's own strings goes unnoticed, or hangs the library.
+    fields = json.loads(file["stream/header"][:].tobytes())
+    header = replace(header_from(fields), rate_hz=rate_hz)
+    if currents.shape[1] != len(header.wires):
+        raise ValueError(f"/currents has {currents.shape[1]} columns for {len(header.wires)} wires")
     return Recording(
         path,
         header,
-        _Signals(path, file, list(monitors.values())),
-        outcome=file.attrs["outcome"],
-        events=events,
-        transcript=lambda: _transcript(path, file),
+        _Signals(path, file, [file["monitors"][dataset_name(name)] for name in header.monitors]),
+        outcome=fields["outcome"],
+        events=_events(path, file, "stream/events"),
+        transcript=lambda: _events(path, file, "transcript"),
     )
 
 
@@ -106,13 +101,12 @@ def _rate(path: Path, stated: Any) -> float:
     return rate_hz
 
 
-def _transcript(path: Path, file: h5py.File) -> Iterator[Event]:
+def _events(path: Path, file: h5py.File, name: str) -> Iterator[Event]:
     with _reporting_damage(path):
-        text, unfinished = file["transcript"], b""
-        for start in range(0, len(text), _TRANSCRIPT_PIECE):
-            *lines, unfinished = (unfinished + text[start : start + _TRANSCRIPT_PIECE].tobytes()).split(b"\n")
-            for data in map(json.loads, lines):
-                yield Event(data.pop("sample"), "traffic", data)
+        text, unfinished = file[name], b""
+        for start in range(0, len(text), _TEXT_PIECE):
+            *lines, unfinished = (unfinished + text[start : start + _TEXT_PIECE].tobytes()).split(b"\n")
+            yield from map(event_from_json, lines)
 
 
 class _Signals:

@@ -9,15 +9,17 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from labctl.recordings import timeline
-from labctl.recordings.encoding import FORMAT_VERSION, escape_name, escape_text, to_json
+from labctl.recordings.encoding import FORMAT_VERSION, dataset_name, event_to_json, header_to_json, to_json
 from labctl.recordings.recording import SampleSource
 from labctl.stream import Event, Header, Outcome
 
 _CHUNK_BYTES = 1 << 19
 _PIECE_BYTES = 1 << 22
-_BATCH = 2000
+_TEXT_CHUNK = 1 << 16
+_BATCH = 1024
 
 _TEXT = h5py.string_dtype()
 _REQUESTED = ("potential", "coupling", "total_ohms")
@@ -45,19 +47,22 @@ def write_hdf5(
         file.attrs["format"] = "labctl recording"
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["outcome"] = outcome
-        _write_header(file, header)
+        _write_header(file, header, outcome)
         _write_currents(file, header, source)
         _write_monitors(file, header, source)
         _write_events(file, events, len(source))
 
 
-def _write_header(file: h5py.File, header: Header) -> None:
-    wires = [(escape_text(name), *place) for name, place in zip(header.wires, header.positions, strict=True)]
+def _write_header(file: h5py.File, header: Header, outcome: Outcome) -> None:
+    text = _Lines(file, "stream/header")
+    text.add(header_to_json(header, outcome=outcome))
+    text.flush()
+    wires = [(_storable(name), *place) for name, place in zip(header.wires, header.positions, strict=True)]
     file["wires"] = np.array(wires, _WIRES)
     file["wires"].attrs["grid"] = header.grid
     metadata = file.create_group("metadata", track_order=True)
     for key, value in header.metadata.items():
-        metadata[escape_name(key)] = to_json(value)
+        metadata[dataset_name(key)] = to_json(value)
 
 
 def _write_currents(file: h5py.File, header: Header, source: SampleSource) -> None:
@@ -69,7 +74,7 @@ def _write_currents(file: h5py.File, header: Header, source: SampleSource) -> No
 def _write_monitors(file: h5py.File, header: Header, source: SampleSource) -> None:
     group = file.create_group("monitors", track_order=True)
     monitors = [
-        _create_signal(group, escape_name(name), (len(source),), unit, header.rate_hz)
+        _create_signal(group, dataset_name(name), (len(source),), unit, header.rate_hz)
         for name, unit in header.monitors.items()
     ]
     for start, stop in _pieces(monitors[0]) if monitors else ():
@@ -87,7 +92,7 @@ def _create_signal(
         rows = math.ceil(shape[0] / math.ceil(size / _CHUNK_BYTES))
         storage = {"chunks": (rows, *shape[1:]), "fletcher32": True}
     signal = group.create_dataset(name, shape, "<f4", **storage)
-    signal.attrs["unit"] = escape_text(unit)
+    signal.attrs["unit"] = _storable(unit)
     signal.attrs["rate_hz"] = float(rate_hz)
     return signal
 
@@ -102,42 +107,70 @@ def _pieces(signal: h5py.Dataset) -> list[tuple[int, int]]:
 class _Table:
     """A dataset that grows by batches of rows."""
 
-    def __init__(self, file: h5py.File, name: str, dtype: np.dtype[Any], chunk: int, **filters: Any) -> None:
-        self._dataset = file.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk,), **filters)
-        self._batch = max(chunk, _BATCH)
-        self._rows: list[Any] = []
+    def __init__(self, file: h5py.File, name: str, dtype: np.dtype[Any], chunk: int) -> None:
+        self._dataset = file.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk,))
+        self._rows: list[tuple[Any, ...]] = []
 
-    def extend(self, rows: Iterable[Any]) -> None:
-        self._rows.extend(rows)
-        if len(self._rows) >= self._batch:
+    def add(self, *row: Any) -> None:
+        self._rows.append(row)
+        if len(self._rows) == _BATCH:
             self.flush()
 
     def flush(self) -> None:
-        if self._rows:
-            start = len(self._dataset)
-            self._dataset.resize((start + len(self._rows),))
-            self._dataset[start:] = np.array(self._rows, self._dataset.dtype)
-            self._rows.clear()
+        _append(self._dataset, np.array(self._rows, self._dataset.dtype))
+        self._rows.clear()
+
+
+class _Lines:
+    """Text kept as bytes, because HDF5 neither checksums nor compresses its own strings."""
+
+    def __init__(self, file: h5py.File, name: str) -> None:
+        self._dataset = file.create_dataset(
+            name, (0,), "u1", maxshape=(None,), chunks=(_TEXT_CHUNK,), compression="gzip", fletcher32=True
+        )
+        self._text = bytearray()
+
+    def add(self, line: str) -> None:
+        self._text += f"{line}\n".encode("ascii")
+        # Whole chunks, since rewriting a compressed one leaves a hole in the file.
+        if len(self._text) >= _TEXT_CHUNK:
+            self.flush(len(self._text) // _TEXT_CHUNK * _TEXT_CHUNK)
+
+    def flush(self, count: int | None = None) -> None:
+        _append(self._dataset, np.frombuffer(self._text[:count], np.uint8))
+        del self._text[:count]
+
+
+def _append(dataset: h5py.Dataset, rows: NDArray[Any]) -> None:
+    if len(rows):
+        dataset.resize((len(dataset) + len(rows),))
+        dataset[-len(rows) :] = rows
+
+
+def _storable(text: str) -> str:
+    """An HDF5 string ends at a NUL, and UTF-8 has no half surrogates. /stream keeps both exactly."""
+    return text.replace("\0", "\\u0000").encode("utf-8", "backslashreplace").decode("utf-8")
 
 
 def _write_events(file: h5py.File, events: Iterable[Event], samples: int) -> None:
     table = _Table(file, "events", _EVENTS, 128)
-    settings = _Table(file, "settings", _SETTINGS, 32, fletcher32=True)
-    transcript = _Table(file, "transcript", np.dtype("u1"), 1 << 16, compression="gzip", fletcher32=True)
+    settings = _Table(file, "settings", _SETTINGS, 32)
+    stream, transcript = _Lines(file, "stream/events"), _Lines(file, "transcript")
     landmarks: list[Event] = []
     results: dict[str, Event] = {}
     for event in events:
         if event.kind == "traffic":
-            transcript.extend(f"{to_json({'sample': event.sample, **event.data})}\n".encode("ascii"))
+            transcript.add(event_to_json(event))
             continue
-        table.extend([(event.sample, escape_text(event.kind), to_json(event.data))])
+        stream.add(event_to_json(event))
+        table.add(event.sample, _storable(event.kind), to_json(event.data))
         if event.kind == "settings":
-            settings.extend([(event.sample, *_settings_row(event.data))])
+            settings.add(event.sample, *_settings_row(event.data))
         elif event.kind == "result":
             results[str(event.data.get("name"))] = event
         elif event.kind in ("segment_start", "segment_end", "gap"):
             landmarks.append(event)
-    for growing in (table, settings, transcript):
+    for growing in (table, settings, stream, transcript):
         growing.flush()
     _write_summaries(file, timeline.in_order([*landmarks, *results.values()]), samples)
 
@@ -152,11 +185,9 @@ def _write_summaries(file: h5py.File, events: tuple[Event, ...], samples: int) -
     """Tables that follow from the events, for readers without labctl."""
     segments = timeline.segments_of(events, samples)
     file["segments"] = np.array(
-        [(escape_text(s.name), s.start, s.stop, to_json(s.tags)) for s in segments], _SEGMENTS
+        [(_storable(s.name), s.start, s.stop, to_json(s.tags)) for s in segments], _SEGMENTS
     )
-    file["gaps"] = np.array(
-        [(g.start, g.stop, escape_text(g.cause)) for g in timeline.gaps_of(events)], _GAPS
-    )
+    file["gaps"] = np.array([(g.start, g.stop, _storable(g.cause)) for g in timeline.gaps_of(events)], _GAPS)
     file["results"] = np.array(
-        [(escape_text(name), to_json(value)) for name, value in timeline.results_of(events).items()], _RESULTS
+        [(_storable(name), to_json(value)) for name, value in timeline.results_of(events).items()], _RESULTS
     )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError
 from labctl.recordings import disk
-from labctl.recordings.encoding import check_version
+from labctl.recordings.encoding import check_version, event_from_json, header_from
 from labctl.recordings.journal_records import SIGNATURE, Kind, Record, payload_of, records
 from labctl.recordings.recording import Recording
 from labctl.stream import Event, Header, Outcome
@@ -79,7 +79,7 @@ class JournalReader:
                     break
                 payload = payload_of(self._file, record)
             if payload is not None:
-                yield Event(*json.loads(payload))
+                yield event_from_json(payload)
         if Kind.EVENT in kinds:
             yield from self._losses
 
@@ -93,15 +93,7 @@ class JournalReader:
             if payload := payload_of(self._file, record):
                 fields = json.loads(payload)
                 check_version(fields["format_version"], path.name)
-                header = Header(
-                    rate_hz=fields["rate_hz"],
-                    wires=tuple(fields["wires"]),
-                    grid=tuple(fields["grid"]),
-                    positions=tuple(tuple(position) for position in fields["positions"]),
-                    monitors=fields["monitors"],
-                    metadata=fields["metadata"],
-                )
-                return header, record.end
+                return header_from(fields), record.end
         if self.outcome == "running":
             raise InputError(f"{path.name} is only just starting. Open it again in a moment.")
         raise InputError(

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from labctl.errors import InputError, LabctlError
 from labctl.recordings import disk
-from labctl.recordings.encoding import FORMAT_VERSION, to_json
+from labctl.recordings.encoding import event_to_json, header_to_json, to_json
 from labctl.recordings.hdf5_writer import write_hdf5
 from labctl.recordings.journal_reader import JournalReader
 from labctl.recordings.journal_records import SUFFIX, Kind, journal_of, pack, recording_of
@@ -52,7 +52,7 @@ class Recorder:
         self._samples = 0
         self._writing = threading.RLock()
         self._kept_in: Path | None = None
-        description = to_json({"format_version": FORMAT_VERSION, **vars(header)}).encode()
+        description = header_to_json(header).encode()
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             # Twice, since nothing else can be read without it.
@@ -72,7 +72,7 @@ class Recorder:
                     self._write_block(item)
                 else:
                     kind = Kind.TRAFFIC if item.kind == "traffic" else Kind.EVENT
-                    self._write_json(kind, [int(item.sample), item.kind, item.data])
+                    self._write_json(kind, event_to_json(item))
                 self._journal.check_synced()
             except OSError as error:
                 raise LabctlError(
@@ -88,7 +88,7 @@ class Recorder:
             journal = self._kept_in = journal_of(self.path)
             # On a full disk the run stays readable without these, and is then marked as interrupted.
             with suppress(OSError), closing(self._journal):
-                self._write_json(Kind.END, {"outcome": outcome})
+                self._write_json(Kind.END, to_json({"outcome": outcome}))
         # Outside the lock, so that another thread's write fails at once and does not wait for this.
         try:
             self._kept_in = _convert(journal, self.path, outcome)
@@ -96,9 +96,7 @@ class Recorder:
             self.warning = str(error)
         else:
             if journal.exists():
-                self.warning = (
-                    f"{journal.name} is open in another program. It is no longer needed: delete it."
-                )
+                self.warning = f"{journal.name} is open in another program. Delete it later: it is a copy."
         return self._kept_in
 
     def _write_block(self, block: Block) -> None:
@@ -106,8 +104,8 @@ class Recorder:
         wires, monitors = self._widths
         if block.currents.shape != (rows, wires) or block.monitors.size != rows * monitors:
             raise LabctlError(
-                f"A block of {block.currents.shape} currents and {block.monitors.shape} monitors does not fit "
-                f"a recording of {wires} wires and {monitors} monitors."
+                f"A block of {block.currents.shape} currents and {block.monitors.shape} monitors "
+                f"does not fit a recording of {wires} wires and {monitors} monitors."
             )
         if block.start < self._samples:
             raise LabctlError(
@@ -119,12 +117,12 @@ class Recorder:
         self._journal.append(pack(Kind.BLOCK, block.start, rows, payload))
         self._samples = block.stop
 
-    def _write_json(self, kind: Kind, value: object) -> None:
-        self._journal.append(pack(kind, self._samples, 0, to_json(value).encode()))
+    def _write_json(self, kind: Kind, text: str) -> None:
+        self._journal.append(pack(kind, self._samples, 0, text.encode()))
 
 
 def convert_journal(path: str | Path) -> Path:
-    """Make RUN.h5 from the journal of a run that was killed or had no room, for programs other than labctl."""
+    """Make RUN.h5 from the journal of a run that was killed or had no room, for h5py or MATLAB."""
     path = recording_of(Path(path))
     if not journal_of(path).is_file():
         raise InputError(f"There is no journal {journal_of(path)}. Check the name.")
