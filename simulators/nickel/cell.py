@@ -1,0 +1,105 @@
+"""The array of wires in its circuit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from simulators.circuit import Circuit
+from simulators.nickel.calibration import Calibration, load_calibration, wire_model
+from simulators.nickel.kernel import compiled_integrator
+
+LONGEST_STEP = 0.01  # s
+RESTING_TIME = 0.25  # s, the time constant with which a disconnected wire forgets its state
+INRUSH_VOLTS = 0.15  # across the resistors when a rested cell is switched on
+SMALLEST_OHMS = 1.0  # a wire's own resistance, which keeps R_p = 0 finite
+
+
+class NickelCell:
+    """Wires that obey `wire_model`, each at its own pace and with its own noise. A seed fixes every sample."""
+
+    def __init__(self, wires: int = 64, *, seed: int = 0, calibration: Calibration | None = None) -> None:
+        if wires < 1:
+            raise InputError(f"A cell needs at least one wire, not {wires}.")
+        if seed < 0:
+            raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+        self._calibration = calibration = calibration or load_calibration()
+        self._integrate = compiled_integrator()
+        names = wire_model().parameters
+        self._parameters = np.array([calibration.parameters.get(name, math.nan) for name in names])
+        self._tolerance = np.tile([calibration.parameters["width"] / 20, 0.005, 0.001], wires)
+        random = np.random.default_rng(seed)
+        self._speed = 1 + calibration.frequency_spread * random.standard_normal(wires)
+        self._generators = random.integers(1, 2**64, wires, dtype=np.uint64)
+        self._state = np.zeros(3 * wires)
+        self._work = np.empty((5, 3 * wires))
+        self._rail = 1.0
+        # Whole samples are counted, by rate, because a sum of seconds would depend on how it was cut.
+        self._samples_off: dict[float, float] = {1.0: math.inf}
+        self._circuit: Circuit | None = None
+
+    @property
+    def wires(self) -> int:
+        return len(self._speed)
+
+    @property
+    def relative_frequencies(self) -> NDArray[np.float64]:
+        """Each wire's natural frequency over that of `wire_model`."""
+        return self._speed.copy()
+
+    @property
+    def state(self) -> NDArray[np.float64]:
+        """Wires × the variables of `wire_model`, at the last sample with the cell connected."""
+        return self._state.reshape(self.wires, -1).copy()
+
+    def advance(self, circuit: Circuit, samples: int, rate_hz: float) -> NDArray[np.float64]:
+        """The next samples × wires currents, in amperes. The first is 1/rate_hz from now."""
+        currents = np.zeros((samples, self.wires))
+        if not circuit.connected:
+            self._samples_off[rate_hz] = self._samples_off.get(rate_hz, 0) + samples
+        elif samples:
+            if self._samples_off:
+                self._wake(circuit.potential)
+            if circuit is not self._circuit:
+                self._wire_up(circuit)
+            steps = math.ceil(1 / (rate_hz * LONGEST_STEP))
+            self._rail = self._integrate(
+                self._state,
+                self._speed,
+                self._parameters,
+                self._tolerance,
+                self._conductance,
+                self._branch,
+                self._generators,
+                self._calibration.noise,
+                circuit.potential,
+                circuit.series_ohms,
+                self._rail,
+                1 / (rate_hz * steps),
+                steps,
+                self._work,
+                currents,
+            )
+        return currents
+
+    def _wake(self, potential: float) -> None:
+        """Apply the relaxation of the time spent disconnected, towards the same state for every wire."""
+        seconds = sum(samples / rate_hz for rate_hz, samples in self._samples_off.items())
+        self._samples_off.clear()
+        onset = self._calibration.onset
+        bare = onset["E"] - onset["film"]
+        # The film's first charging, a spike shorter than a sample in a real cell, is taken as done.
+        E = min(potential, max(bare, potential - INRUSH_VOLTS))
+        rest = np.tile([E, onset["theta"], E - bare], self.wires)
+        self._state = rest + (self._state - rest) * math.exp(-seconds / RESTING_TIME)
+        self._rail = 1.0
+
+    def _wire_up(self, circuit: Circuit) -> None:
+        self._branch = np.full(self.wires, 1 / max(circuit.parallel_ohms, SMALLEST_OHMS))
+        self._branch[list(circuit.open_wires)] = 0
+        self._conductance = self._branch.copy()
+        self._conductance[list(circuit.shorted_wires)] = 0
+        self._circuit = circuit
