@@ -1,0 +1,24 @@
+"""Direct simulation of coupled oscillators from many starts. See docs/ensembles.md."""
+
+from analysis.theory.ensembles.patterns import Pattern, classify
+from analysis.theory.ensembles.population import Population
+from analysis.theory.ensembles.simulation import (
+    Ensemble,
+    Trajectories,
+    amplitude_equation,
+    run_ensemble,
+    simulate,
+    starts_near_steady_state,
+)
+
+__all__ = [
+    "Ensemble",
+    "Pattern",
+    "Population",
+    "Trajectories",
+    "amplitude_equation",
+    "classify",
+    "run_ensemble",
+    "simulate",
+    "starts_near_steady_state",
+]
