@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from drivers.errors import InstrumentError, SettingError
 from drivers.potentiostat import CurrentRange, Limits, Potentiostat
-from drivers.resistors import Choices, Fixed, Resistor
+from drivers.resistors import Choices, Fixed, Manual, Resistor
 
 __all__ = ["Plan", "apply_plan", "plan_coupling"]
 
@@ -85,8 +85,8 @@ def apply_plan(
 ) -> None:
     """Set the range and the resistors, with the cell off. Compensation is left off, so R_tot stays positive.
 
-    Afterwards call `cell_on()`, then `set_compensation(plan.compensation_ohms)`. A resistor that cannot
-    be read is trusted to be where `previous` left it, so pass None after any failure.
+    Afterwards call `cell_on()`, then `set_compensation(plan.compensation_ohms)`. A resistor set by hand
+    is trusted to be where `previous` left it, so pass None after any failure.
     """
     if series is None and plan.box_ohms:
         raise SettingError(
@@ -99,7 +99,7 @@ def apply_plan(
         ("R_p", parallel, plan.parallel_ohms, previous.parallel_ohms if previous else None),
         ("The series box", series, plan.box_ohms, previous.box_ohms if previous else None),
     ):
-        if resistor is None or (ohms == before and resistor.read() in (None, ohms)):
+        if resistor is None or (isinstance(resistor, Manual) and ohms == before):
             continue
         _require_cell_off(potentiostat)  # again, because an operator may have taken minutes over the last one
         achieved = resistor.set(ohms)

@@ -51,7 +51,7 @@ def _listing(kind: str, search: Callable[[], dict[str, str]]) -> Listing:
 
 
 def _visa_addresses(visa_library: Any) -> list[str]:
-    from pyvisa_py.highlevel import PyVisaLibrary
+    from pyvisa_py.highlevel import PyVisaLibrary  # type: ignore[import-untyped]
 
     manager = resource_manager(visa_library)
     if isinstance(manager.visalib, PyVisaLibrary):
@@ -61,7 +61,7 @@ def _visa_addresses(visa_library: Any) -> list[str]:
 
 def _pyvisa_py_addresses() -> list[str]:
     # Its list_resources broadcasts on every network whatever the query, and filters afterwards.
-    from pyvisa_py.sessions import Session
+    from pyvisa_py.sessions import Session  # type: ignore[import-untyped]
 
     return [
         address

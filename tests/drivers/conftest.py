@@ -9,7 +9,7 @@ import serial
 
 
 class SerialTranscript:
-    """Each step is (text expected, text answered). An answer may be an exception, or a function giving text."""
+    """Each step is (text expected, answer). An answer is text, an exception, or a function giving text."""
 
     def __init__(self):
         self.steps = deque()
