@@ -1,23 +1,41 @@
-"""Phases, clusters and response curves from measured currents, by the same code live and offline."""
+"""Phases, clusters and response curves from measured currents. See docs/analysis.md."""
 
 from analysis.signals.clusters import Clusters
 from analysis.signals.detection import clusters_of, find_clusters
+from analysis.signals.onset import Onset, find_onset
+from analysis.signals.prediction import Interval, Prediction, predict_clusters
+from analysis.signals.pulses import Pulse, find_pulses
 from analysis.signals.recent import RecentSignal
+from analysis.signals.response import Band, Response, TooSmallError, measure_response
 from analysis.signals.sampling import TooShortError
 from analysis.signals.series import PhaseSeries, phase_series
 from analysis.signals.timeline import History, history
 from analysis.signals.tracking import ClusterTracker, settled
+from analysis.signals.wire_check import WireCheck, check_wires
 
 __all__ = [
+    "Band",
     "ClusterTracker",
     "Clusters",
     "History",
+    "Interval",
+    "Onset",
     "PhaseSeries",
+    "Prediction",
+    "Pulse",
     "RecentSignal",
+    "Response",
     "TooShortError",
+    "TooSmallError",
+    "WireCheck",
+    "check_wires",
     "clusters_of",
     "find_clusters",
+    "find_onset",
+    "find_pulses",
     "history",
+    "measure_response",
     "phase_series",
+    "predict_clusters",
     "settled",
 ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -212,4 +213,5 @@ def _window_notes(parts: list[_Summary], cycles: float, rate_hz: float, asked: f
 def _order_parameters(instants: Phasors) -> tuple[float, ...]:
     if not instants.size:
         return (0.0,) * ORDERS
-    return tuple(min(float(np.abs(np.mean(instants**n, axis=0)).mean()), 1.0) for n in range(1, ORDERS + 1))
+    powers = accumulate([instants] * ORDERS, np.multiply)
+    return tuple(min(float(np.abs(power.mean(axis=0)).mean()), 1.0) for power in powers)

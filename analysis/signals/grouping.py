@@ -54,14 +54,24 @@ def classify(phases: Phasors) -> tuple[State, list[Indices]]:
     if state == "clustered" or cycles < 12:
         return state, groups
     # Clusters that trade members, or break up and form again, show only in shorter stretches.
-    stretches = [_judge(part) for part in np.array_split(phases, min(cycles // 4, 5), axis=1)]
-    formed = [found for verdict, found in stretches if verdict == "clustered"]
-    ends_formed = stretches[-1][0] == "clustered"
+    parts = np.array_split(phases, min(cycles // 4, 5), axis=1)[::-1]
     if state == "switching":
-        return state, formed[-1] if ends_formed else groups
-    if wires >= 8 and len(formed) >= (2 if ends_formed else 3) and _share(groups, wires) < 0.7:
-        return "switching", formed[-1]
+        return state, _formed(parts[0]) or groups
+    if wires >= 8 and _share(groups, wires) < 0.7:
+        formed = [_formed(part) for part in parts]
+        if sum(map(bool, formed)) >= (2 if formed[0] else 3):
+            return "switching", next(filter(None, formed))
     return state, groups
+
+
+def _formed(phases: Phasors) -> list[Indices]:
+    """The clusters, if nearly all wires are in steady ones."""
+    # Random phases have no large order parameter, and are dismissed without building a tree.
+    powers = np.cumprod(np.tile(phases[:, -1], (12, 1)), axis=0)
+    if np.abs(powers.mean(axis=1)).max() < 0.4:
+        return []
+    state, groups = _judge(phases)
+    return groups if state == "clustered" else []
 
 
 def _share(groups: list[Indices], wires: int) -> float:

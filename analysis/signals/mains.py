@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.signals.sampling import Array, Mask
 
 _MAINS_HZ = (50, 60)
 _HARMONICS = 7
-_WANDER_HZ = 0.15
-_FAST_HZ = 8
+_FAST_HZ = 4
 _SMALL = 0.2
 _LOBE = 9
 """Half the width of a line with its first side lobes, in bins of a twice-padded Hann spectrum."""
@@ -19,11 +19,14 @@ def _folded(frequency: float, rate_hz: float) -> float:
     return abs(frequency - rate_hz * round(frequency / rate_hz))
 
 
-def hum_bins(power: Array, levels: Array, rate_hz: float, factor: int) -> Mask:
-    """Where wires × bins of power, from a signal decimated by `factor`, hold hum or an alias of it.
+def hum_bins(
+    spectra: NDArray[np.complexfloating], power: Array, levels: Array, rate_hz: float, factor: int
+) -> Mask:
+    """Which bins of wires × bins, from a signal decimated by `factor`, hold hum or an alias of it.
 
-    A line where hum would fall could be a real oscillation. It counts as hum if it is small beside the mean
-    currents (`levels`), or is a fast fundamental, or a weaker harmonic of one.
+    A line where hum would fall could be a real oscillation. A fast one counts as hum if it is at the mains'
+    fundamental, is weaker than that, or is small beside the mean currents (`levels`). A slow alias must be
+    small and also have the same phase on every wire.
     """
     pooled = power.mean(axis=0)
     bin_hz = rate_hz / factor / (2 * (len(pooled) - 1))
@@ -33,17 +36,28 @@ def hum_bins(power: Array, levels: Array, rate_hz: float, factor: int) -> Mask:
         fundamental = 0.0
         for harmonic in range(1, _HARMONICS + 1):
             alias = _folded(harmonic * mains, rate_hz)
-            if alias > rate_hz / factor or (harmonic > 3 and alias < _FAST_HZ):
+            seen = _folded(alias, rate_hz / factor)
+            if alias > 0.75 * rate_hz / factor or seen < _LOBE * bin_hz:
                 continue
-            centre = _folded(alias, rate_hz / factor) / bin_hz
-            tolerance = min(harmonic * _WANDER_HZ, 0.02 * alias) / bin_hz + 0.6
-            low = max(int(centre - tolerance) - _LOBE, 0)
-            peak = low + int(pooled[low : int(centre + tolerance) + _LOBE].argmax())
-            if centre < 2 * _LOBE or abs(peak - centre) > tolerance or pooled[peak] < 5 * floor:
+            wander = np.clip(0.02 * seen, 0.03, 0.15 * harmonic)
+            peak = _line_near(pooled, seen / bin_hz, wander / bin_hz + 0.6)
+            if peak is None or pooled[peak] < 5 * floor:
                 continue
             line = slice(max(peak - _LOBE, 0), peak + _LOBE + 1)
             small = np.median(np.sqrt(2 * power[:, line].sum(axis=1)) - _SMALL * levels) < 0
-            if small or pooled[peak] < fundamental or (harmonic == 1 and alias >= _FAST_HZ):
+            if seen >= _FAST_HZ:
+                is_hum = harmonic == 1 or pooled[peak] < fundamental or (small and harmonic <= 3)
+            else:
+                alike = abs(spectra[:, peak].sum()) > 0.8 * np.abs(spectra[:, peak]).sum()
+                is_hum = small and alike and (harmonic == 1 or pooled[peak] < fundamental)
+            if is_hum:
                 hum[line] = True
                 fundamental = pooled[peak] if harmonic == 1 else fundamental
     return hum
+
+
+def _line_near(power: Array, centre: float, tolerance: float) -> int | None:
+    """The highest bin around `centre`, unless that belongs to a line farther off."""
+    low = max(int(centre - tolerance) - 3, 0)
+    peak = low + int(power[low : int(centre + tolerance) + 5].argmax())
+    return peak if abs(peak - centre) <= tolerance else None

@@ -13,7 +13,7 @@ from analysis.signals.sampling import Array, Mask, Read, detrended, read_decimat
 MIN_CYCLES = 4
 _SURVEY_SECONDS = 80
 _SURVEY_POINTS = 2048
-_SURVEY_WIRES = 96
+_SURVEY_WIRES = 24
 _LAGS_PER_POINT = 4
 _LEAK = 5e-4
 """A line with less than this share of the raw variance may have leaked through the decimation."""
@@ -50,7 +50,9 @@ def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> 
     wires = np.flatnonzero(counts >= max(0.7 * counts.max(), 12))
     if not wires.size:
         return None
-    wires = wires[:: -(-wires.size // _SURVEY_WIRES)]
+    # A few wires show the period as well as all: every other one of those that move most.
+    movement = _variance(signal[wires, ::5].T)
+    wires = wires[np.argsort(-movement)[: 2 * _SURVEY_WIRES : 2 if wires.size > _SURVEY_WIRES else 1]]
     signal, present = signal[wires], present[wires]
     means = np.mean(signal, axis=1, where=present, keepdims=True)
     signal = detrended(without_glitches(np.where(present, signal - means, 0))) * present
@@ -62,16 +64,16 @@ def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> 
     points = signal.shape[1]
     size = 2 * fft.next_fast_len(points, real=True)
     taper = np.hanning(points + 2)[1:-1]
-    scaled = (signal[moving] / spread[moving, None] * taper).astype(np.float32)
-    power = np.abs(fft.rfft(scaled, size)) ** 2 * (2 / (size * float(taper @ taper)))
+    spectra = fft.rfft((signal[moving] / spread[moving, None] * taper).astype(np.float32), size)
+    power = np.abs(spectra) ** 2 * (2 / (size * float(taper @ taper)))
     levels = np.abs(means[moving, 0]) / spread[moving]
-    hum = hum_bins(power, levels, rate_hz, factor)
+    hum = hum_bins(spectra, power, levels, rate_hz, factor)
     noise = np.median(power[:, ::4], axis=1, keepdims=True) / np.log(2)
     excess = np.where(hum, 0, power - noise)
     # Wires that show only white noise must not outvote those that oscillate.
     weights = np.clip(excess.sum(axis=1), 1e-6, None) ** 2
     if factor > 1:
-        raw = read(max(start, stop - 4 * _SURVEY_POINTS), stop)[::7, wires[moving]]
+        raw = read(max(start, stop - _SURVEY_POINTS), stop)[::3, wires[moving]]
         weights *= excess.sum(axis=1) * spread[moving] ** 2 > _LEAK * _variance(raw)
     else:
         weights *= excess.sum(axis=1) > _LEAK
@@ -83,7 +85,10 @@ def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> 
 
 
 def _variance(rows: Array) -> Array:
-    return np.ma.masked_invalid(rows.astype(np.float64)).var(axis=0).filled(0)
+    """Of each column, with missing values taken as the mean."""
+    present = np.isfinite(rows)
+    means = np.where(present, rows, 0).sum(axis=0, dtype=np.float64) / np.maximum(present.sum(axis=0), 1)
+    return np.mean(np.where(present, rows - means, 0) ** 2, axis=0)
 
 
 def _repeat(excess: Array, noise: float, window: Array, points: int) -> float | None:
@@ -105,8 +110,17 @@ def _repeat(excess: Array, noise: float, window: Array, points: int) -> float | 
         heights[np.minimum.accumulate(correlation, axis=1)[:, 1:-1] > 0] = -np.inf
         heights[heights < _convincing(points * _LAGS_PER_POINT / lags)] = -np.inf
         if np.isfinite(heights).any():
-            return float(lags[0, _first_good(heights)[0]]) / _LAGS_PER_POINT
+            first = _first_good(heights)[0]
+            return _basic_cycle(float(lags[0, first]) / _LAGS_PER_POINT, heights[0, first], passed)
     return None
+
+
+def _basic_cycle(lag: float, height: float, spectrum: Array) -> float:
+    """Chaos repeats best, though never well, after several cycles of its one dominant line."""
+    line = max(int(spectrum.argmax()), 1)
+    cycle = 2 * (len(spectrum) - 1) / line
+    dominant = spectrum[int(0.85 * line) : int(1.15 * line) + 1].sum() > 0.35 * spectrum.sum()
+    return cycle if dominant and lag > 1.4 * cycle and height < (0.95 if lag > 2.5 * cycle else 0.8) else lag
 
 
 def _convincing(cycles: Array) -> Array:
@@ -126,7 +140,7 @@ def _peaks(correlation: Array) -> tuple[Array, Array]:
 def _first_good(heights: Array) -> Array:
     """The first peak that is nearly as good as the best; half a double-peaked cycle is not."""
     mismatch = 1 - np.minimum(heights, 1)
-    return np.argmax(mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + 0.015, axis=1)
+    return np.argmax(mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + 0.025, axis=1)
 
 
 def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
@@ -153,5 +167,8 @@ def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
     # A chaotic wire repeats best after several cycles, and a double-peaked one quite well after half of one.
     needed = np.where(lags[each, own] > period, 0.2 * own_height, own_height + 0.005)
     chosen = np.where(common_height > needed, common, own)
-    repeats = heights.max(axis=1) > np.minimum(_convincing(np.array(points / period)), 0.7)
-    return np.where(repeats, lags[each, chosen], period), repeats
+    best = heights.max(axis=1)
+    repeats = best > np.minimum(_convincing(np.array(points / period)), 0.7)
+    # Where the whole array is irregular, as in chaos, a wire is judged beside the others.
+    irregular = ~repeats & (best > 0.3 * np.median(best)) & (repeats.mean() >= 0.25) & (np.median(best) < 0.7)
+    return np.where(repeats, lags[each, chosen], period), repeats | irregular

@@ -47,6 +47,18 @@ def reader(signal: ArrayLike | Read) -> Read:
     return lambda start, stop: array[start:stop]
 
 
+def resolve_stop(signal: ArrayLike | Read, start: int, stop: int | None) -> int:
+    """`stop`, or the length of an array."""
+    if not callable(signal):
+        length = len(as_columns(signal))
+        stop = length if stop is None else min(stop, length)
+    if stop is None:
+        raise InputError("With a function that reads the signal, give the sample to stop at.")
+    if not 0 <= start < stop:
+        raise InputError(f"There are no samples from {start} to {stop}.")
+    return stop
+
+
 def check_rate(rate_hz: float) -> None:
     if not (np.isfinite(rate_hz) and rate_hz > 0):
         raise InputError(f"The sample rate must be a positive number of hertz, not {rate_hz}.")

@@ -68,9 +68,9 @@ def silent_wires(waves: Oscillations, means: Array) -> tuple[Mask, Mask]:
 
 def _envelope_stages(envelope: Array) -> list[Array]:
     """The typical envelope in each third of the window, and in its last tenth."""
-    thinned = envelope[:, :: max(envelope.shape[1] // 90, 1)]
-    stages = [*np.array_split(thinned, 3, axis=1), thinned[:, -max(thinned.shape[1] // 10, 1) :]]
-    return [np.median(stage, axis=1) for stage in stages]
+    thinned = envelope[:, np.linspace(0, envelope.shape[1] - 1, 63).astype(int)]
+    stages = [thinned[:, :21], thinned[:, 21:42], thinned[:, 42:], thinned[:, -7:]]
+    return [np.sort(stage, axis=1)[:, stage.shape[1] // 2] for stage in stages]
 
 
 def sustained(envelope: Array, means: Array) -> bool:
@@ -78,6 +78,7 @@ def sustained(envelope: Array, means: Array) -> bool:
     early, middle, late, end = (float(np.median(stage)) for stage in _envelope_stages(envelope))
     if end < early / 4 and end < 0.9 * late < 0.7 * middle:
         return False
-    faint = late < 0.02 * np.median(np.abs(means))
+    if late >= 0.02 * np.median(np.abs(means)):
+        return True
     relative = envelope / np.maximum(np.mean(envelope, axis=0), 1e-300) if len(envelope) > 3 else envelope
-    return not (faint and np.median(relative.std(axis=1) / relative.mean(axis=1)) > 0.25)
+    return bool(np.median(relative.std(axis=1) / relative.mean(axis=1)) <= 0.25)

@@ -87,5 +87,5 @@ def _measure(
         phase[usable], methods[usable] = waves.phase, waves.methods
         amplitudes[usable] = np.where(silent, 0, waves.amplitude)
         enough = np.sum(~silent) >= max(np.sum(~idle) / 5, 1)
-        oscillating = bool(enough) and screening.sustained(waves.envelope[~silent], means[usable][~silent])
+        oscillating = bool(enough) and screening.sustained(waves.envelope[waves.repeats], means[usable])
     return Stretch(first, step, *span, phase, amplitudes, means, methods, faults, oscillating)

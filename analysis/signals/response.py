@@ -1,0 +1,240 @@
+"""The response curve Z and the waveform of E, from pulses on all the uncoupled wires at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.errors import AnalysisError, InputError
+from analysis.signals.detection import clusters_of
+from analysis.signals.phase import TAU
+from analysis.signals.phase_shifts import FEWEST_CYCLES_APART, Shifts, measure_shifts
+from analysis.signals.pulses import Pulse
+from analysis.signals.sampling import Array, Mask, Read, TooShortError, reader, resolve_stop
+
+GRID = np.linspace(0, TAU, 128, endpoint=False)
+TOO_SMALL = "too small to measure"
+_FEWEST_PULSES = 8
+_LINEAR_SHIFT = 0.5
+"""Radians rms."""
+
+
+class TooSmallError(AnalysisError):
+    """There is no oscillation for the pulses to shift."""
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A curve on `phases`, with a 95 % bootstrap interval at each."""
+
+    phases: Array
+    value: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def around(cls, value: Array, resampled: Array) -> Band:
+        low, high = np.percentile(resampled, [2.5, 97.5], axis=0)
+        return cls(GRID.copy(), value, low, high)
+
+    def as_dict(self) -> dict[str, list[float]]:
+        return {name: values.tolist() for name, values in vars(self).items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Phase zero is the crest of the current's fundamental."""
+
+    Z: Band
+    """rad/(V s)"""
+    waveform: Band
+    """E = V − I R_tot, in volts."""
+    frequency_hz: float
+    harmonics: int
+    wires: tuple[int, ...]
+    pulses: int
+    """The wires and the number of pulses that were used."""
+    points: Array
+    """One row of (phase, shift over area) for each wire and pulse, to draw behind Z."""
+    rms_shift: float
+    """Radians. Scale the pulses to make it 0.1 to 0.3."""
+    doubt: str
+    """Why Z should not be believed, or ""."""
+    resampled: tuple[Array, Array]
+    """Z and the waveform from each bootstrap resample."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data that is valid JSON, without the single points and the resamples."""
+        scalars = {
+            name: getattr(self, name)
+            for name in ("frequency_hz", "harmonics", "pulses", "rms_shift", "doubt")
+        }
+        return {
+            "Z": self.Z.as_dict(),
+            "waveform": self.waveform.as_dict(),
+            "wires": list(self.wires),
+            **scalars,
+        }
+
+
+def measure_response(
+    currents: ArrayLike | Read,
+    rate_hz: float,
+    pulses: Sequence[Pulse],
+    total_ohms: float,
+    start: int = 0,
+    stop: int | None = None,
+    *,
+    exclude: Iterable[int] = (),
+    clip: ArrayLike | None = None,
+    harmonics: int = 10,
+    resamples: int = 400,
+    seed: int = 0,
+) -> Response:
+    """From samples × wires at one potential and K = 0, with pulses at least five cycles apart.
+
+    Raises `TooSmallError` if the wires do not oscillate.
+    """
+    if not (0 < total_ohms < np.inf and 1 <= harmonics <= 30 and resamples >= 40):
+        raise InputError(
+            "The response needs a positive R_tot, 1 to 30 harmonics and 40 or more resamples, "
+            f"not {total_ohms} Ω, {harmonics} and {resamples}."
+        )
+    read, stop = reader(currents), resolve_stop(currents, start, stop)
+    pulses = sorted((p for p in pulses if start <= p.time * rate_hz < stop), key=lambda pulse: pulse.time)
+    _require_pulses(len(pulses))
+    try:
+        between = clusters_of(
+            _blanked(read, pulses, rate_hz), start, stop, rate_hz, cycles=60, exclude=exclude, clip=clip
+        )
+    except TooShortError as error:
+        raise InputError(f"The pulses must be at least {FEWEST_CYCLES_APART} cycles apart.") from error
+    wires = np.flatnonzero(np.isfinite(between.frequencies_hz))
+    if not wires.size:
+        raise TooSmallError(f"The oscillation is {TOO_SMALL}: no wire has a phase. Raise the potential.")
+    frequencies = np.array(between.frequencies_hz)[wires]
+    harmonics = min(harmonics, max(int(rate_hz / frequencies.max() / 2) - 1, 1))
+    shifts = measure_shifts(read, (start, stop), rate_hz, pulses, wires, frequencies, harmonics)
+    _require_pulses(int(shifts.valid.any(axis=1).sum()))
+
+    fit = _Fit(shifts, pulses, total_ohms, harmonics)
+    Z, waveform = fit.curves(fit.kept * 1.0)
+    draws = [fit.curves(weights) for weights in _resample(fit.kept, resamples, seed)]
+    Zs, waveforms = (np.array(curves) for curves in zip(*draws, strict=True))
+    shift = shifts.asymptotic(fit.kept)
+    rms_shift = float(np.sqrt(np.mean(shift[fit.kept] ** 2)))
+    return Response(
+        Z=Band.around(Z, Zs),
+        waveform=Band.around(waveform, waveforms),
+        frequency_hz=float(shifts.frequency[fit.kept].mean() / TAU),
+        harmonics=fit.harmonics,
+        wires=tuple(wires[fit.kept.any(axis=0)].tolist()),
+        pulses=int(fit.kept.any(axis=1).sum()),
+        points=np.column_stack([fit.phase[fit.kept] % TAU, (shift / fit.areas)[fit.kept]]),
+        rms_shift=rms_shift,
+        doubt=_doubt(Z, Zs, rms_shift),
+        resampled=(Zs, waveforms),
+    )
+
+
+def _require_pulses(count: int) -> None:
+    if count < _FEWEST_PULSES:
+        raise InputError(
+            f"The response needs {_FEWEST_PULSES} or more pulses, each with {FEWEST_CYCLES_APART} unbroken cycles "
+            f"before and after it, but {count} were found. Give more pulses, farther apart."
+        )
+
+
+def _blanked(read: Read, pulses: Sequence[Pulse], rate_hz: float) -> Read:
+    """The signal with a gap at each pulse, where the current jumps with the potential."""
+    spans = [(int((p.time - p.width) * rate_hz), int((p.time + p.width) * rate_hz) + 2) for p in pulses]
+
+    def read_blanked(start: int, stop: int) -> Array:
+        rows = read(start, stop).copy()
+        for low, high in spans:
+            rows[max(low - start, 0) : max(high - start, 0)] = np.nan
+        return rows
+
+    return read_blanked
+
+
+def _fourier_basis(phase: Array, harmonics: int) -> Array:
+    angles = phase[..., None] * np.arange(1, harmonics + 1)
+    return np.concatenate([np.ones_like(angles[..., :1]), np.cos(angles), np.sin(angles)], axis=-1)
+
+
+class _Fit:
+    """shift = area·Z(phase), averaged over the pulse, plus area²·Q(phase) if the pulses differ enough to tell."""
+
+    def __init__(self, shifts: Shifts, pulses: Sequence[Pulse], total_ohms: float, harmonics: int) -> None:
+        self.shifts, self.total_ohms, self.kept = shifts, total_ohms, shifts.valid
+        self.areas = np.array([[pulse.area] for pulse in pulses])
+        self.potential = float(np.median([pulse.baseline for pulse in pulses]))
+        # At the centre of a pulse a wire has already made half of its shift.
+        self.phase = shifts.phase + shifts.asymptotic(self.kept) / 2
+        self.harmonics = _supported_harmonics(self.phase[self.kept], harmonics)
+        orders = np.arange(1, self.harmonics + 1)
+        swept = shifts.frequency * [[pulse.width] for pulse in pulses]
+        blur = np.sinc(swept[..., None] * np.concatenate([[0], orders, orders]) / TAU)
+        self.scale = float(np.abs(self.areas).max())
+        size = (self.areas / self.scale)[..., None]
+        self.design = size * blur * _fourier_basis(self.phase, self.harmonics)
+        if np.std(size) > 0.3 and self.kept.sum() > 20 * self.harmonics:
+            self.design = np.concatenate([self.design, size * self.design], axis=2)
+        self.basis = _fourier_basis(GRID, self.harmonics)
+        self.turns = np.exp(1j * np.outer(GRID, np.arange(shifts.waveform.shape[2])))
+        misfit = np.abs(self.design @ self._solve(self.kept * 1.0) - shifts.asymptotic(self.kept))
+        self.kept = self.kept & (misfit <= max(10 * np.median(misfit[self.kept]), 0.1))
+
+    def _solve(self, weights: Array) -> Array:
+        used = weights > 0
+        design, shift = self.design[used], self.shifts.asymptotic(weights)[used]
+        weighted = design.T * weights[used]
+        # A resample may miss some phases; the ridge leaves it solvable, and its error shows in the interval.
+        return np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(weighted)), weighted @ shift)
+
+    def curves(self, weights: Array) -> tuple[Array, Array]:
+        """Z and E on the grid, with each wire and pulse counted so many times."""
+        Z = self.basis @ self._solve(weights)[: self.basis.shape[1]] / self.scale
+        spectrum = np.tensordot(weights, self.shifts.waveform, 2) / max(weights.sum(), 1)
+        current = 2 * (self.turns @ spectrum).real - spectrum[0].real
+        return Z, self.potential - self.total_ohms * current
+
+
+def _supported_harmonics(phases: Array, wanted: int) -> int:
+    ordered = np.sort(phases % TAU)
+    widest_hole = float(np.diff(ordered, append=ordered[0] + TAU).max())
+    supported = min(wanted, int(2 / widest_hole), len(phases) // 6)
+    if supported < 1:
+        raise InputError(
+            f"No pulse fell within a stretch of {widest_hole:.1f} rad of the cycle. Vary their spacing, or give more."
+        )
+    return supported
+
+
+def _resample(kept: Mask, count: int, seed: int) -> Iterator[Array]:
+    """Draw whole wires and whole pairs of neighbouring pulses.
+
+    A wire brings its own Z to every pulse, a pulse brings its errors of time and area to every wire, and
+    neighbouring pulses share a frequency estimate. Drawing single points would hide all three.
+    """
+    rng = np.random.default_rng(seed)
+    pulses, wires = kept.shape
+    pairs = (pulses + 1) // 2
+    for _ in range(count):
+        by_pulse = np.bincount(rng.integers(pairs, size=pairs), minlength=pairs).repeat(2)[:pulses]
+        yield np.outer(by_pulse, np.bincount(rng.integers(wires, size=wires), minlength=wires)) * kept * 1.0
+
+
+def _doubt(Z: Array, resampled: Array, rms_shift: float) -> str:
+    if np.mean(resampled.var(axis=0)) > 0.25 * np.mean(Z**2):
+        return "The uncertainty of Z is more than half its size."
+    if rms_shift > _LINEAR_SHIFT:
+        return (
+            f"The phases moved by {rms_shift:.2f} rad rms, too far for a linear response. Use smaller pulses."
+        )
+    return ""

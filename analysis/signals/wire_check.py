@@ -1,0 +1,82 @@
+"""Each wire's figures when the array is uncoupled, and what is wrong with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import isfinite, isnan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.errors import InputError
+from analysis.signals.clusters import Clusters
+from analysis.signals.sampling import Array
+
+_FREQUENCY_RATIO = 1.07
+"""Five times the usual spread between wires."""
+_SIZE_RATIO = 1.5
+_OFFSET_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class WireCheck:
+    """In amperes and hertz; NaN where a figure was not measured."""
+
+    wire: int
+    offset: float
+    """The reading with the cell off."""
+    mean: float
+    """With the cell on, less the offset."""
+    frequency_hz: float
+    amplitude: float
+    problems: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        known = {name: None if isinstance(v, float) and isnan(v) else v for name, v in vars(self).items()}
+        return {**known, "problems": list(self.problems)}
+
+
+def check_wires(uncoupled: Clusters, offsets: ArrayLike | None = None) -> tuple[WireCheck, ...]:
+    """Compare every wire with the array's median. `offsets` are the mean readings with the cell off."""
+    wires = len(uncoupled.labels)
+    zero = np.full(wires, np.nan) if offsets is None else np.asarray(offsets, dtype=float)
+    if zero.shape != (wires,):
+        raise InputError(f"Give one offset for each of the {wires} wires, not shape {zero.shape}.")
+    means = np.array(uncoupled.means) - np.nan_to_num(zero)
+    excluded = dict(uncoupled.excluded)
+    working = np.array([wire not in excluded for wire in range(wires)])
+    comparisons = [
+        (name, values / _median(values[working]), limit)
+        for name, values, limit in (
+            ("frequency", np.array(uncoupled.frequencies_hz), _FREQUENCY_RATIO),
+            ("amplitude", np.array(uncoupled.amplitudes), _SIZE_RATIO),
+            ("mean current", means, _SIZE_RATIO),
+        )
+    ]
+    offset_shares = np.abs(zero / _median(means[working]))
+
+    def problems(wire: int) -> tuple[str, ...]:
+        if wire in excluded:
+            return (excluded[wire],)
+        found = [
+            f"{name} is {ratios[wire]:.0%} of the median"
+            for name, ratios, limit in comparisons
+            if isfinite(ratios[wire]) and not 1 / limit <= ratios[wire] <= limit
+        ]
+        if offset_shares[wire] > _OFFSET_SHARE:
+            found.append(f"offset is {offset_shares[wire]:.0%} of the median current")
+        if wire in uncoupled.clipped:
+            found.append("clipped")
+        if uncoupled.state == "steady":
+            found.append("no oscillation, like the rest of the array")
+        return tuple(found)
+
+    figures = zip(zero.tolist(), means.tolist(), uncoupled.frequencies_hz, uncoupled.amplitudes, strict=True)
+    return tuple(WireCheck(wire, *own, problems(wire)) for wire, own in enumerate(figures))
+
+
+def _median(values: Array) -> float:
+    """NaN if there is nothing to compare with."""
+    known = values[np.isfinite(values)]
+    return (float(np.median(known)) if known.size else 0.0) or float("nan")
