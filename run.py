@@ -1,8 +1,8 @@
 """Install labctl into .venv and run it, with nothing but Python 3.11 or later.
 
-    python run.py            the demonstration
-    python run.py ARGUMENTS  `labctl ARGUMENTS`
-    python run.py test       the tests (further arguments go to pytest)
+python run.py            the demonstration
+python run.py ARGUMENTS  `labctl ARGUMENTS`
+python run.py test       the tests (further arguments go to pytest)
 """
 
 from __future__ import annotations

@@ -1,3 +1,61 @@
-"""Run, record and analyse experiments on arrays of electrochemical oscillators."""
+"""Run, record and analyse experiments on arrays of electrochemical oscillators.
+
+The names below are the public interface. Each is imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from labctl._siblings import claim_sibling_packages
+
+if TYPE_CHECKING:
+    from labctl.engine.job import RunResult
+    from labctl.engine.script import RunFailed, run
+    from labctl.errors import InputError, LabctlError
+    from labctl.recordings import Recording, read
+    from labctl.scripting.bench import Bench
+    from labctl.scripting.declaration import protocol
+    from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
 
 __version__ = "1.0.0"
+
+__all__ = [
+    "Bench",
+    "Coupling",
+    "Duration",
+    "InputError",
+    "LabctlError",
+    "Parameter",
+    "Potential",
+    "Recording",
+    "Resistance",
+    "RunFailed",
+    "RunResult",
+    "protocol",
+    "read",
+    "run",
+]
+
+_HOMES = {
+    "engine.job": ["RunResult"],
+    "engine.script": ["RunFailed", "run"],
+    "errors": ["InputError", "LabctlError"],
+    "recordings": ["Recording", "read"],
+    "scripting.bench": ["Bench"],
+    "scripting.declaration": ["protocol"],
+    "scripting.parameters": ["Coupling", "Duration", "Parameter", "Potential", "Resistance"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"labctl.{module}"), name)
+    raise AttributeError(f"module 'labctl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+claim_sibling_packages()

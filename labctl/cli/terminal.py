@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 from rich.console import Console
 
 from labctl.errors import InputError
+from labctl.plain import plain
 
 # Markup is off, so that a name such as "wire [3]" is printed as the user wrote it.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -19,21 +19,7 @@ err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Print one strict JSON object: arrays become lists, and NaN becomes null."""
-    print(json.dumps(_plain(result), allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, complex):
-        return [_plain(value.real), _plain(value.imag)]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value
+    print(json.dumps(plain(result), allow_nan=False))
 
 
 def assignments(options: Sequence[str] | None) -> dict[str, str]:

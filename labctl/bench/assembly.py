@@ -1,0 +1,95 @@
+"""Connecting a bench's instruments. The drivers are the same whatever answers at the addresses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from drivers import potentiostat
+from drivers.daq import Daq
+from drivers.potentiostat import Potentiostat, Tap
+from drivers.resistors import DecadeBox, Manual, RelayBank, Resistor
+from labctl.bench.file import BenchFile, DecadeResistor, RelayResistors
+
+if TYPE_CHECKING:
+    from labctl.bench.simulation import SimulatedBench
+
+
+@dataclass(frozen=True)
+class Instruments:
+    bench: BenchFile
+    potentiostat: Potentiostat
+    daq: Daq
+    parallel: Resistor
+    series: Resistor
+    simulated: SimulatedBench | None
+    """The simulators, when they are in this process."""
+
+    @property
+    def stepped(self) -> bool:
+        """Time passes only as samples are read."""
+        return self.simulated is not None
+
+    def identities(self) -> dict[str, dict[str, str]]:
+        return {
+            name: getattr(self, name).identity() for name in ("potentiostat", "daq", "parallel", "series")
+        }
+
+
+def connect_potentiostat(bench: BenchFile, tap: Tap | None = None, timeout: float = 1.0) -> Potentiostat:
+    return potentiostat.connect(**bench.potentiostat.connection, tap=tap, timeout=timeout)
+
+
+def connect_daq(bench: BenchFile) -> Daq:
+    inputs = [*bench.wire_inputs, *bench.monitor_inputs.values()]
+    return Daq(inputs, rate_hz=bench.daq.rate_hz, terminal=bench.daq.terminal, server=bench.daq.server)
+
+
+def connect_parallel(
+    bench: BenchFile, confirm: Callable[[str], None], tap: Tap | None = None, timeout: float = 1.0
+) -> Resistor:
+    table = bench.parallel
+    if isinstance(table, RelayResistors):
+        return RelayBank.connect(table.address, table.choices, tap=tap, baud=table.baud, timeout=timeout)
+    return Manual(f"each of the {bench.wires} individual resistors (R_p)", table.choices, confirm)
+
+
+def connect_series(
+    bench: BenchFile, confirm: Callable[[str], None], tap: Tap | None = None, timeout: float = 1.0
+) -> Resistor:
+    table = bench.series
+    if isinstance(table, DecadeResistor):
+        return DecadeBox.connect(
+            table.address,
+            table.dialect,
+            table.choices,
+            tap=tap,
+            baud=table.baud,
+            timeout=timeout,
+            visa_library=bench.potentiostat.visa_library,
+        )
+    return Manual("the collective resistor (R_s)", table.choices, confirm)
+
+
+def assemble(
+    bench: BenchFile,
+    simulated: SimulatedBench | None,
+    closing: ExitStack,
+    tap_for: Callable[[str], Tap],
+    confirm: Callable[[str], None],
+) -> Instruments:
+    """Connect everything, making the potentiostat safe first. `closing` releases what was opened."""
+    timeout = simulated.reply_timeout if simulated else 1.0
+    source = connect_potentiostat(bench, tap_for("potentiostat"), timeout)
+    closing.callback(source.close)
+    source.initialize()
+    source.set_current_range(bench.potentiostat.current_range)
+    daq = connect_daq(bench)
+    closing.callback(daq.close)
+    parallel = connect_parallel(bench, confirm, tap_for("parallel"), timeout)
+    closing.callback(parallel.close)
+    series = connect_series(bench, confirm, tap_for("series"), timeout)
+    closing.callback(series.close)
+    return Instruments(bench, source, daq, parallel, series, simulated)

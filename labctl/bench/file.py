@@ -1,0 +1,252 @@
+"""What a bench file may say. `example.toml` explains each key."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+
+from drivers import potentiostat
+from drivers.coupling import Plan, plan_coupling
+from drivers.daq import Input, Terminal, expand_channels
+from drivers.resistors import Choices, Fixed, Ladder, Section, Steps
+from labctl.errors import InputError
+
+FORMAT_VERSION = 1
+_MONITOR_RANGE_VOLTS = 10.0
+
+Positive = Annotated[float, Field(gt=0, strict=True)]
+Ohms = Annotated[float, Field(ge=0, strict=True)]
+Count = Annotated[int, Field(gt=0, strict=True)]
+Address = Annotated[str, Field(min_length=1)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Array(_Table):
+    rows: Annotated[Count, Field(le=1000)] = 8
+    columns: Annotated[Count, Field(le=1000)] = 8
+    total_ohms: Positive = 652
+    positions: tuple[tuple[Count, Count], ...] | None = None
+
+
+class Potentiostat(_Table):
+    model: str = "par273a"
+    address: Address
+    baud: Count = 19200
+    visa_library: str = ""
+    current_range: Positive = 0.01
+    skip_dummy_test: bool = False
+
+    @property
+    def connection(self) -> dict[str, Any]:
+        """The arguments of `drivers.potentiostat.connect`."""
+        return self.model_dump(include={"model", "address", "baud", "visa_library"})
+
+    @cached_property
+    def limits(self) -> potentiostat.Limits:
+        return potentiostat.limits(self.model)
+
+
+class Daq(_Table):
+    rate_hz: Positive = 200
+    terminal: Terminal
+    channels: str
+    gain: float | tuple[float, ...]
+    offset: float | tuple[float, ...] = 0.0
+    range_volts: Positive = 10
+    potential_monitor: str | None = None
+    current_monitor: str | None = None
+    server: str | None = None
+
+
+class FixedResistor(_Table):
+    kind: Literal["fixed"]
+    ohms: Ohms
+
+    @cached_property
+    def choices(self) -> Fixed:
+        return Fixed(self.ohms)
+
+
+class _Stepped(_Table):
+    minimum: Ohms = 0
+    maximum: Positive
+    step: Positive
+
+    @cached_property
+    def choices(self) -> Steps:
+        return Steps(self.minimum, self.maximum, self.step)
+
+
+class ManualResistor(_Stepped):
+    kind: Literal["manual"]
+
+
+class DecadeResistor(_Stepped):
+    kind: Literal["decade"]
+    address: Address
+    dialect: Literal["iet", "meatest"]
+    baud: Count = 9600
+
+
+class LadderSection(_Table):
+    relays: tuple[int, ...]
+    ohms: Positive
+
+
+class RelayResistors(_Table):
+    kind: Literal["relays"]
+    address: Address
+    baud: Count = 19200
+    base_ohms: Ohms
+    sections: tuple[LadderSection, ...]
+
+    @cached_property
+    def choices(self) -> Ladder:
+        return Ladder(self.base_ohms, [Section(each.relays, each.ohms) for each in self.sections])
+
+
+class Limits(_Table):
+    potential: tuple[float, float] = (-1.0, 2.0)
+    wire_current: Positive = 0.0012
+    total_current: Positive = 0.03
+    oscillation: Positive = 0.001
+    inrush_seconds: Annotated[float, Field(ge=0)] = 2
+    overload_seconds: Annotated[float, Field(ge=0)] = 2
+    daq_silence_seconds: Positive = 2
+    free_disk_mb: Annotated[float, Field(ge=0)] = 200
+    charge: Positive | None = None
+
+
+class BenchFile(_Table):
+    """A bench as its file describes it. All of it is known without touching an instrument."""
+
+    format_version: Literal[1] = 1
+    name: str = "bench"
+    simulated: bool = False
+    """The addresses are those of simulators."""
+    array: Array = Field(default_factory=Array)
+    potentiostat: Potentiostat
+    daq: Daq
+    parallel: Annotated[RelayResistors | ManualResistor | FixedResistor, Field(discriminator="kind")]
+    series: Annotated[DecadeResistor | ManualResistor | FixedResistor, Field(discriminator="kind")] = Field(
+        default_factory=lambda: FixedResistor(kind="fixed", ohms=0)
+    )
+    limits: Limits = Field(default_factory=Limits)
+    _path: Path | None = PrivateAttr(None)
+
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
+    @cached_property
+    def wires(self) -> int:
+        return len(expand_channels(self.daq.channels))
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        return self.array.rows, self.array.columns
+
+    @property
+    def positions(self) -> tuple[tuple[int, int], ...]:
+        """Each wire's (row, column), from 0."""
+        if self.array.positions is None:
+            return tuple(divmod(wire, self.array.columns) for wire in range(self.wires))
+        return tuple((row - 1, column - 1) for row, column in self.array.positions)
+
+    @property
+    def wire_inputs(self) -> list[Input]:
+        scalings = zip(self._for_each_wire("gain"), self._for_each_wire("offset"), strict=True)
+        return [
+            Input(channel, gain, offset, self.daq.range_volts)
+            for channel, (gain, offset) in zip(expand_channels(self.daq.channels), scalings, strict=True)
+        ]
+
+    @property
+    def monitor_inputs(self) -> dict[str, Input]:
+        limits = self.potentiostat.limits
+        monitors = {
+            "potential": (self.daq.potential_monitor, limits.potential_monitor_gain),
+            "current": (
+                self.daq.current_monitor,
+                limits.current_monitor_gain(self.potentiostat.current_range),
+            ),
+        }
+        return {
+            name: Input(channel, gain, range_volts=_MONITOR_RANGE_VOLTS)
+            for name, (channel, gain) in monitors.items()
+            if channel
+        }
+
+    def check_potential(self, volts: float) -> float:
+        """The setpoint that `volts` becomes, if the instrument and the window allow it."""
+        achieved = self.potentiostat.limits.nearest_potential(volts)
+        low, high = self.limits.potential
+        if not low <= achieved <= high:
+            raise InputError(
+                f"{volts:g} V is outside this bench's window of {low:g} to {high:g} V. "
+                "Choose another potential, or widen `potential` under [limits] in the bench file."
+            )
+        return achieved
+
+    def plan(self, coupling: float, total_ohms: float) -> Plan:
+        parallel: Choices = self.parallel.choices
+        return plan_coupling(
+            coupling,
+            total_ohms,
+            wires=self.wires,
+            parallel=parallel,
+            series=self.series.choices,
+            limits=self.potentiostat.limits,
+            current_range=self.potentiostat.current_range,
+        )
+
+    def as_table(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def _for_each_wire(self, key: str) -> tuple[float, ...]:
+        value = getattr(self.daq, key)
+        values = value if isinstance(value, tuple) else (value,) * self.wires
+        if len(values) != self.wires:
+            raise InputError(
+                f"[daq] {key} has {len(values)} entries for {self.wires} wires. Give one for each."
+            )
+        return values
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        inputs = [*self.wire_inputs, *self.monitor_inputs.values()]
+        channel, uses = Counter(each.channel.lower() for each in inputs).most_common(1)[0]
+        if uses > 1:
+            raise InputError(f"[daq] names {channel} {uses} times. Give each signal an input of its own.")
+        self._check_positions()
+        if not self.parallel.choices.minimum + self.series.choices.minimum > 0:
+            raise InputError(
+                "[parallel] can go down to 0 Ω, which would short the wires. Give a minimum above 0."
+            )
+        if not self.limits.potential[0] < self.limits.potential[1]:
+            raise InputError("[limits] potential must be [lowest, highest].")
+        if self.simulated and not self.potentiostat.address.startswith("socket://127.0.0.1:"):
+            raise InputError(
+                "`simulated` is true, but the potentiostat's address is no simulator's. Remove the line."
+            )
+        return self
+
+    def _check_positions(self) -> None:
+        rows, columns = self.grid
+        places = self.positions
+        if len(places) != self.wires or len(set(places)) != self.wires:
+            raise InputError(
+                f"[array] positions must give each of the {self.wires} wires a place of its own."
+            )
+        if any(row >= rows or column >= columns for row, column in places):
+            raise InputError(
+                f"[array] is {rows} × {columns}, and not all of the {self.wires} wires fit in it. "
+                "Give more rows or columns."
+            )

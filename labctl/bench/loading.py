@@ -1,0 +1,122 @@
+"""Reading and writing bench files, with errors that point at the key."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from labctl.bench import file as schema
+from labctl.bench.file import FORMAT_VERSION, BenchFile
+from labctl.errors import InputError
+
+EXAMPLE = Path(__file__).with_name("example.toml")
+_LARGEST_FILE = 5_000_000
+_KINDS = ("relays", "manual", "fixed", "decade")
+
+
+def load_bench(path: str | Path) -> BenchFile:
+    path = Path(path)
+    bench = bench_from(_read_table(path), path.name)
+    bench._path = path.resolve()
+    return bench
+
+
+def potentiostat_connection(path: str | Path) -> dict[str, Any]:
+    """How to reach the potentiostat. A mistake elsewhere in the file must not prevent switching off."""
+    table = _read_table(Path(path)).get("potentiostat")
+    keys = ("model", "address", "baud", "visa_library")
+    try:
+        given = {key: table[key] for key in keys if isinstance(table, dict) and key in table}
+        return schema.Potentiostat.model_validate(given).connection
+    except ValidationError as error:
+        raise InputError(f"{Path(path).name}: [potentiostat] {_describe(error.errors()[0])}") from error
+
+
+def bench_from(table: Mapping[str, Any], origin: str) -> BenchFile:
+    version = table.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{origin} has format {version}, and this labctl reads {FORMAT_VERSION}. Upgrade labctl."
+        )
+    try:
+        return BenchFile.model_validate(table)
+    except ValidationError as error:
+        # A misspelt key is also a missing one, and the spelling is the better clue.
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise InputError(f"{origin}: {_describe(problem)}") from error
+
+
+def save_simulated_bench(bench: BenchFile, path: Path) -> None:
+    """It replaces an earlier simulator's file, but never a real bench's. No reader sees half of it."""
+    if path.exists() and path.stat().st_size and _read_table(path).get("simulated") is not True:
+        raise InputError(f"{path} exists and is no simulator's bench file. Choose another name.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{path.name}.partial")
+    partial.write_text(tomli_w.dumps(bench.as_table()), encoding="utf-8")
+    partial.replace(path)
+
+
+def write_example(path: str | Path) -> Path:
+    """Start a new bench file from the commented example."""
+    path = Path(path)
+    try:
+        with path.open("xb") as file:
+            file.write(EXAMPLE.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{path} already exists. Choose another name.") from None
+    return path
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(
+            f"There is no bench file {path}. Name `sim`, or start one with `labctl check --new {path.name}`."
+        )
+    if path.stat().st_size > _LARGEST_FILE:
+        raise InputError(f"{path.name} is far too large for a bench file. Check the path.")
+    try:
+        return tomllib.loads(_decode(path.read_bytes()))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name} is not valid TOML: {error}.") from error
+
+
+def _decode(data: bytes) -> str:
+    """TOML is UTF-8, but Notepad and PowerShell save files in other ways."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    if problem["type"] == "value_error":
+        return str(problem["ctx"]["error"])
+    names = [part for part in problem["loc"] if isinstance(part, str) and part not in (*_KINDS, "float")]
+    is_table = len(names) == 1 and names[0] in BenchFile.model_fields and problem["type"] == "missing"
+    place = f"[{names[0]}] {'.'.join(names[1:])}".strip() if len(names) > 1 or is_table else names[0]
+    if problem["type"] == "missing":
+        return f"{place} is missing or incomplete. `labctl check --new FILE` writes an example."
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(names[-1], _known_keys() - {names[-1]}, n=1)
+        return f"{place} is not a known key. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
+    if problem["type"].startswith("union_tag"):
+        return f"[{names[0]}] kind must be one of {problem['ctx'].get('expected_tags', ', '.join(_KINDS))}."
+    return f"{place} is {str(problem['input'])[:40]!r}, but {problem['msg'].replace('Input', 'it', 1)}."
+
+
+def _known_keys() -> set[str]:
+    tables = [
+        each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, BaseModel)
+    ]
+    return {key for table in tables if table is not BaseModel for key in table.model_fields}

@@ -1,0 +1,122 @@
+"""A bench's simulated twin: the same file with other addresses. Only this module touches `simulators`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from drivers.coupling import Plan
+from labctl.bench.file import BenchFile, DecadeResistor, RelayResistors
+from labctl.bench.loading import EXAMPLE, bench_from, load_bench
+from labctl.errors import InputError
+
+if TYPE_CHECKING:
+    from simulators import Wiring
+    from simulators.circuit import Cell
+
+_BOARD = "PXIe-6365"
+_NO_ADDRESS_YET = "socket://127.0.0.1:0"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """How to simulate a bench in this process."""
+
+    speed: float | None = None
+    """Simulated seconds in a second. None is flat out."""
+    faults: Sequence[str] = ()
+    recorded: Cell | None = None
+    """A recording in the place of the kinetic model."""
+    reply_timeout: float | None = None
+    """How long the drivers wait for a reply, if not the default."""
+
+
+def default_bench() -> BenchFile:
+    """The bench called `sim`: the twin of the example."""
+    return twin_of(load_bench(EXAMPLE))
+
+
+def twin_of(bench: BenchFile, **addresses: str) -> BenchFile:
+    """The same bench at simulators' addresses, which are placeholders until they are serving."""
+    table = bench.as_table() | {"simulated": True}
+    table["potentiostat"]["visa_library"] = ""
+    for name in ("potentiostat", "parallel", "series"):
+        if "address" in table[name]:
+            table[name]["address"] = addresses.get(name, _NO_ADDRESS_YET)
+    table["daq"]["server"] = addresses.get("daq", _NO_ADDRESS_YET.removeprefix("socket://"))
+    return bench_from(table, bench.name)
+
+
+class SimulatedBench:
+    """Simulators cabled as a bench file says, serving on loopback until closed."""
+
+    def __init__(
+        self, bench: BenchFile, simulation: Simulation, seed: int, *, free_running: bool = False
+    ) -> None:
+        from simulators import Rig, SimulatorError
+
+        replaying = simulation.recorded is not None
+        # A reply that a busy computer delays must not be asked for again, or the seed would not fix the run.
+        self.reply_timeout = simulation.reply_timeout or (1.0 if simulation.faults else 20.0)
+        try:
+            self.rig = Rig(
+                simulation.recorded or _nickel_cell(bench.wires, seed),
+                _wiring(bench, ideal=replaying),
+                seed=seed,
+                speed=simulation.speed,
+                free_running=free_running,
+                latency=not replaying,
+            )
+            for fault in simulation.faults:
+                self.rig.inject(fault)
+        except SimulatorError as error:
+            raise InputError(str(error)) from error
+        self.rig.start()
+        self.bench = twin_of(
+            bench,
+            potentiostat=self.rig.potentiostat_address,
+            parallel=self.rig.relay_address,
+            series=self.rig.decade_address,
+            daq=self.rig.daq_address,
+        )
+
+    def set_by_hand(self, plan: Plan) -> None:
+        """Do what the operator was asked to."""
+        self.rig.set_by_hand(
+            parallel_ohms=None if self.rig.wiring.ladder_sections else plan.parallel_ohms,
+            series_ohms=None if self.rig.wiring.decade_box else plan.box_ohms,
+        )
+
+    def close(self) -> None:
+        self.rig.close()
+
+
+def _nickel_cell(wires: int, seed: int) -> Cell:
+    from simulators.circuit import Circuit
+    from simulators.nickel import NickelCell
+
+    # Compiling takes seconds, and must not happen while a driver waits for a reply.
+    NickelCell(1).advance(Circuit(connected=True, potential=1.0, parallel_ohms=652, series_ohms=0), 1, 200)
+    return NickelCell(wires, seed=seed)
+
+
+def _wiring(bench: BenchFile, *, ideal: bool) -> Wiring:
+    from simulators import Wiring
+
+    wires, monitors = bench.wire_inputs, bench.monitor_inputs
+    ladder: dict[str, Any] = {"ladder_base_ohms": bench.parallel.choices.maximum, "ladder_sections": ()}
+    if isinstance(bench.parallel, RelayResistors):
+        sections = tuple((section.relays, section.ohms) for section in bench.parallel.sections)
+        ladder = {"ladder_base_ohms": bench.parallel.base_ohms, "ladder_sections": sections}
+    return Wiring(
+        wire_channels=tuple(wire.channel for wire in wires),
+        gains=tuple(wire.gain for wire in wires),
+        offsets=tuple(wire.offset for wire in wires),
+        potential_monitor=bench.daq.potential_monitor,
+        current_monitor=bench.daq.current_monitor,
+        devices={each.device: _BOARD for each in (*wires, *monitors.values())},
+        decade_box=bench.series.dialect if isinstance(bench.series, DecadeResistor) else None,
+        ideal_daq=ideal,
+        **ladder,
+    )

@@ -1,0 +1,23 @@
+"""The options of the commands that drive a bench."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+BenchName = Annotated[str, typer.Option("--bench", metavar="sim|FILE", help="`sim`, or a bench file.")]
+Speed = Annotated[
+    str | None, typer.Option(metavar="N|max", help="A simulation's pace, as a multiple of real time.")
+]
+Seed = Annotated[int | None, typer.Option(help="Fixes every sample of a simulated run.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="RUN.h5", help="The recording. By default, a new file in runs/.")
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="NAME[@START][+DURATION][:DETAIL=VALUE]",
+        help="A fault for the simulators to inject.",
+    ),
+]

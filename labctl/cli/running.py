@@ -1,0 +1,62 @@
+"""Carrying out a job in the terminal, and saying how it ended."""
+
+from __future__ import annotations
+
+import signal
+from contextlib import suppress
+
+import typer
+
+from analysis.errors import AnalysisError
+from drivers.errors import SettingError
+from labctl.cli.terminal import err, out
+from labctl.engine.console import follow
+from labctl.engine.dry_run import dry_run
+from labctl.engine.job import Job, RunResult
+from labctl.engine.run import Run
+from labctl.errors import InputError
+from labctl.recordings import read
+
+
+def run_in_terminal(job: Job, expected: float | None = None) -> None:
+    """Exits with the status that the run's ending calls for, unless it completed."""
+    if job.protocol.check_first:
+        expected = dry_run(job).longest
+    result = follow(Run(job), expected=expected)
+    # A Ctrl-C that was meant for the run must not cut off the news of how it ended.
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(OSError, SystemExit):  # The terminal may be gone.
+        _announce(job, result)
+    if result.outcome == "completed":
+        signal.signal(signal.SIGINT, previous)
+    else:
+        raise typer.Exit(_exit_status(result))
+
+
+def _announce(job: Job, result: RunResult) -> None:
+    if result.path is not None:
+        if result.outcome == "completed":
+            with read(result.path) as recording, suppress(AnalysisError, InputError):
+                out.print(f"Final state: {recording.clusters().describe()}")
+        origin = (
+            "" if job.kind == "real" else f" ({job.kind}{f', seed {job.seed}' * (job.kind == 'simulated')})"
+        )
+        out.print(f"Recording{origin}: {result.path}")
+    if result.report is not None:
+        out.print(f"Report: {result.report}")
+    for line in filter(None, [*result.warnings, result.message]):
+        err.print(line)
+    if not result.safe:
+        err.print(
+            "THE CELL MAY STILL BE ON: its state is unknown. Release CELL ENABLE on the potentiostat, "
+            "mend the link, then run `labctl safe`.",
+            style="bold white on red",
+        )
+
+
+def _exit_status(result: RunResult) -> int:
+    if not result.safe:
+        return 1
+    if result.outcome == "aborted":
+        return 130
+    return 2 if isinstance(result.error, InputError | SettingError) else 1

@@ -1,0 +1,46 @@
+"""`labctl simulate`."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labctl.cli.run_options import Faults
+from labctl.cli.terminal import out
+from labctl.errors import InputError
+
+
+def command(
+    write_bench: Annotated[
+        Path, typer.Option(metavar="FILE", help="Where to write the bench file that reaches the simulators.")
+    ],
+    bench: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Simulate this bench, not the default one.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Fixes the wires' spread and noise.")] = 0,
+    fault: Faults = None,
+) -> None:
+    """Serve the simulated instruments to other programs, in real time, until stopped."""
+    from labctl.bench.loading import load_bench, save_simulated_bench
+    from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
+    from labctl.engine.interrupts import interrupts_call
+
+    if seed < 0:
+        raise InputError(f"The seed cannot be {seed}. Give a whole number, 0 or more.")
+    described = load_bench(bench) if bench else default_bench()
+    if "manual" in (described.parallel.kind, described.series.kind):
+        raise InputError(
+            "Nobody can turn a served simulator's resistors by hand. Use `labctl run --rehearse`."
+        )
+    reasons: list[str] = []
+    simulation = Simulation(speed=1.0, faults=fault or ())
+    with (
+        interrupts_call(reasons.append),
+        closing(SimulatedBench(described, simulation, seed, free_running=True)) as simulated,
+    ):
+        save_simulated_bench(simulated.bench, write_bench)
+        out.print(f"Serving {described.wires} simulated wires. Use --bench {write_bench}. Ctrl-C stops.")
+        while not reasons:
+            time.sleep(0.1)

@@ -1,0 +1,115 @@
+"""Following a run in a terminal: progress, notes, prompts and Ctrl-C."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from labctl.engine.interrupts import interrupts_call
+from labctl.engine.job import RunResult
+from labctl.engine.run import Run, Status
+from labctl.words import clock_time
+
+_REFRESH_SECONDS = 0.1
+_CLUSTER_SECONDS = 1.0
+_ALARM_SECONDS = 5.0
+
+
+def follow(run: Run, *, expected: float | None = None, progress: bool = True) -> RunResult:
+    """Start a run and stay with it to its end. `expected` is its longest duration in seconds."""
+    # Markup is off, so that notes and names are printed as their author wrote them.
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+    with interrupts_call(run.abort):
+        run.start()
+        try:
+            # The terminal may close, and the run must not care.
+            with suppress(OSError, SystemExit), _bar(run, console, expected, progress) as show:
+                _narrate(run, console, show)
+        except BaseException:
+            run.abort("Stopped because the terminal failed.")
+            raise
+        finally:
+            # In slices, since on Windows an endless wait is deaf to Ctrl-C.
+            while (result := run.wait(_REFRESH_SECONDS)) is None:
+                pass
+    return result
+
+
+def _narrate(run: Run, console: Console, show: Callable[[Status], None]) -> None:
+    seen, next_alarm, ended = 0, 0.0, False
+    while not ended:
+        ended = run.wait(_REFRESH_SECONDS) is not None
+        status = run.status()
+        events, seen = run.feed.events_since(seen)
+        for event in events:
+            if event.kind in ("note", "notice") and event.data["text"] != status.alarm:
+                console.print(event.data["text"])
+            elif event.kind == "gap":
+                console.print(
+                    f"{event.data['length']} samples were lost ({event.data['cause']}). The gap is recorded."
+                )
+            elif event.kind == "prompt":
+                console.print(f"{event.data['text']} Then press Enter.", style="bold")
+                threading.Thread(target=_await_enter, args=(run,), daemon=True).start()
+        if status.alarm and not ended and time.monotonic() >= next_alarm:
+            next_alarm = time.monotonic() + _ALARM_SECONDS
+            console.print(f"{status.alarm} Still trying.", style="bold white on red")
+        show(status)
+
+
+def _await_enter(run: Run) -> None:
+    line = b""
+    # Unbuffered, since Python cannot exit while a thread waits on the buffered stream.
+    with (
+        suppress(OSError, ValueError, AttributeError),
+        open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as keyboard,
+    ):
+        line = keyboard.readline()
+    if line:
+        run.confirm()
+    else:
+        run.abort(
+            "The run needs an operator's answer, and there is no keyboard. Use a terminal or the window."
+        )
+
+
+@contextmanager
+def _bar(
+    run: Run, console: Console, expected: float | None, wanted: bool
+) -> Iterator[Callable[[Status], None]]:
+    if not wanted:
+        yield lambda status: None
+        return
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(bar_width=24),
+        TextColumn("{task.fields[text]}", markup=False),
+    )
+    on_screen = sys.stdout is not None and sys.stdout.isatty()
+    with Progress(*columns, console=console, auto_refresh=False, redirect_stdout=on_screen) as bar:
+        task = bar.add_task(run.job.protocol.name, total=None, text="connecting")
+        state, next_look = "", 0.0
+
+        def show(status: Status) -> None:
+            nonlocal state, next_look
+            if console.is_terminal and status.phase == "running" and time.monotonic() >= next_look:
+                clusters = run.clusters()
+                state, next_look = (
+                    clusters.describe() if clusters else "",
+                    time.monotonic() + _CLUSTER_SECONDS,
+                )
+            total = expected or (status.elapsed + status.wait_left if status.wait_left else None)
+            if run.result is not None and run.result.outcome == "completed":
+                total = status.elapsed
+            times = clock_time(status.elapsed) + (f" of {clock_time(total)}" if total else "")
+            doing = [status.segment, state] if status.phase == "running" else [status.phase]
+            text = "  ".join(filter(None, [times, *doing]))
+            bar.update(task, completed=status.elapsed, total=total, text=text, refresh=True)
+
+        yield show

@@ -1,0 +1,102 @@
+"""What to run, and how it turned out."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from labctl import __version__
+from labctl.bench.assembly import Instruments
+from labctl.bench.file import BenchFile
+from labctl.bench.simulation import Simulation
+from labctl.recordings.journal_records import journal_of
+from labctl.scripting.declaration import Protocol
+from labctl.stream import Header, Outcome
+
+BenchKind = Literal["simulated", "replayed", "real"]
+
+_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "nidaqmx", "pyvisa", "pyserial")
+_MONITOR_UNITS = {"potential": "V", "current": "A"}
+
+
+@dataclass(frozen=True)
+class Job:
+    protocol: Protocol
+    parameters: Mapping[str, Any]
+    """As `Protocol.bind` returns them."""
+    bench: BenchFile
+    simulation: Simulation | None
+    """With one, the bench's twin is simulated in this process. With None, its addresses are used."""
+    out: Path | None
+    """With None, nothing is kept. Only a replay does that."""
+    seed: int
+    report: bool = True
+    replayed: Header | None = None
+    """The header of the recording that stands in for the cell."""
+
+    @property
+    def kind(self) -> BenchKind:
+        if self.replayed:
+            return "replayed"
+        return "simulated" if self.simulation or self.bench.simulated else "real"
+
+    def header(self, instruments: Instruments) -> Header:
+        bench = instruments.bench
+        metadata = {
+            "protocol": self.protocol.describe(self.parameters),
+            "bench": bench.as_table(),
+            "bench_kind": self.kind,
+            "instruments": instruments.identities(),
+            "seed": self.seed,
+            "faults": list(self.simulation.faults) if self.simulation else [],
+            "versions": {"labctl": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES},
+            "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
+            "clip": instruments.daq.limits[: bench.wires],
+        }
+        monitors = {name: _MONITOR_UNITS[name] for name in bench.monitor_inputs}
+        if self.replayed:
+            original = self.replayed.metadata
+            metadata |= {"clip": original.get("clip"), "original": original}
+            return replace(
+                self.replayed, rate_hz=instruments.daq.rate_hz, monitors=monitors, metadata=metadata
+            )
+        wires = tuple(f"wire {number}" for number in range(1, bench.wires + 1))
+        return Header(instruments.daq.rate_hz, wires, bench.grid, bench.positions, monitors, metadata)
+
+
+@dataclass(frozen=True)
+class RunResult:
+    outcome: Outcome
+    message: str
+    """Why it did not complete, or nothing."""
+    path: Path | None
+    """The recording. None if the run ended before there was one."""
+    report: Path | None
+    safe: bool
+    """False if the potentiostat could not be reached at the end, so that the cell may be on."""
+    results: Mapping[str, Any]
+    warnings: tuple[str, ...]
+    error: BaseException | None
+
+
+def new_recording_path(name: str, folder: str | Path = "runs") -> Path:
+    """A name, from the date and time, that no run has."""
+    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{name}"
+    return next(path for path in _numbered(Path(folder, f"{stem}.h5")) if not journal_of(path).exists())
+
+
+def new_report_path(recording: Path) -> Path:
+    return next(_numbered(recording.with_suffix(".png")))
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    others = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
+    return (each for each in itertools.chain([path], others) if not os.path.lexists(each))

@@ -1,0 +1,67 @@
+"""From what a user asks for to a checked `Job`. Nothing here touches an instrument."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from labctl.bench.file import BenchFile
+from labctl.bench.loading import load_bench
+from labctl.bench.simulation import Simulation, default_bench, twin_of
+from labctl.engine.job import Job, new_recording_path
+from labctl.errors import InputError
+from labctl.scripting.declaration import Protocol
+from labctl.scripting.finding import find_protocol
+
+SIMULATED = "sim"
+
+
+def plan_job(
+    protocol: Protocol | str | Path,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    bench: BenchFile | str | Path = SIMULATED,
+    out: str | Path | None = None,
+    speed: float | str | None = None,
+    seed: int | None = None,
+    faults: Sequence[str] = (),
+    rehearse: bool = False,
+    report: bool = True,
+) -> Job:
+    """See `labctl.run` for the arguments."""
+    if not isinstance(protocol, Protocol):
+        if callable(protocol):
+            raise InputError(f"{protocol.__name__} is not a protocol. Put @protocol above it.")
+        protocol = find_protocol(protocol)
+    values = protocol.bind(parameters or {})
+    if seed is None:
+        seed = secrets.randbelow(2**31)
+    elif not 0 <= seed < 2**63:
+        raise InputError(f"The seed cannot be {seed}. Give a whole number, 0 or more.")
+    simulated = rehearse or bench == SIMULATED
+    if not isinstance(bench, BenchFile):
+        bench = default_bench() if bench == SIMULATED else load_bench(bench)
+    simulation = None
+    if simulated:
+        bench, simulation = twin_of(bench), Simulation(parse_speed(speed), tuple(faults))
+    elif faults or (speed is not None and parse_speed(speed) != 1):
+        raise InputError(
+            f"{'Faults' if faults else 'A speed'} can be given only to a bench simulated in this program. "
+            "Add --rehearse to simulate this bench file."
+        )
+    path = new_recording_path(protocol.name) if out is None else Path(out)
+    return Job(protocol, values, bench, simulation, path.absolute(), seed, report)
+
+
+def parse_speed(speed: float | str | None) -> float | None:
+    """A multiple of real time, or None for `max`, which is the default."""
+    if speed is None or str(speed).strip().lower() in ("max", "inf"):
+        return None
+    try:
+        if (multiple := float(str(speed).rstrip("x×"))) > 0:
+            return multiple
+    except ValueError:
+        pass
+    raise InputError(f"The speed cannot be {speed!r}. Give a positive multiple of real time, or max.")

@@ -1,0 +1,52 @@
+"""Running a protocol from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from labctl.engine.console import follow
+from labctl.engine.dry_run import dry_run
+from labctl.engine.job import RunResult
+from labctl.engine.planning import SIMULATED, plan_job
+from labctl.engine.run import Run
+from labctl.errors import LabctlError
+from labctl.scripting.declaration import Protocol
+
+
+class RunFailed(LabctlError):
+    """A run did not complete. `result` says how it ended and where its recording is."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result.message if result.safe else f"{result.message} THE CELL MAY STILL BE ON.")
+        self.result = result
+
+
+def run(
+    protocol: Protocol | str | Path,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    bench: str | Path = SIMULATED,
+    out: str | Path | None = None,
+    speed: float | str | None = None,
+    seed: int | None = None,
+    faults: Sequence[str] = (),
+    rehearse: bool = False,
+    report: bool = True,
+    progress: bool = False,
+) -> RunResult:
+    """Run a protocol to its end, as `labctl run` does, and with the same options.
+
+    `protocol` is a `@protocol` function, a bundled name or a script. A run that does not complete, even
+    through Ctrl-C, raises `RunFailed`, so that a loop over runs does not carry on by itself.
+    """
+    job = plan_job(
+        protocol, parameters, bench=bench, out=out, speed=speed, seed=seed, faults=faults, rehearse=rehearse,
+        report=report,
+    )  # fmt: skip
+    expected = dry_run(job).longest if job.protocol.check_first else None
+    result = follow(Run(job), expected=expected, progress=progress)
+    if result.outcome != "completed":
+        raise RunFailed(result) from result.error
+    return result

@@ -1,0 +1,1 @@
+"""The operator's window. Only this package imports Qt."""

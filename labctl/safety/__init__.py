@@ -1,0 +1,1 @@
+"""What keeps the cell from being left on: interlocks, the bench's lock and the watchdog."""

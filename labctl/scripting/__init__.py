@@ -1,0 +1,1 @@
+"""What the author of a protocol sees: `@protocol`, its parameters and the `Bench`."""

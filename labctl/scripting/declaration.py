@@ -1,0 +1,92 @@
+"""`@protocol`: a function becomes an experiment that can be listed, checked and run."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, overload
+
+from labctl.errors import InputError
+from labctl.scripting.parameters import fields_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from labctl.recordings import Recording
+    from labctl.scripting.bench import Bench
+
+Drawing = Callable[["Recording", "Figure"], None]
+
+
+class Protocol:
+    """An experiment. Calling it with a bench runs it as a step of another protocol."""
+
+    def __init__(
+        self, function: Callable[..., Any], *, report: Drawing | None = None, check_first: bool = False
+    ) -> None:
+        if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+            raise InputError(f"The protocol {function.__name__} must be a plain function: no yield or async.")
+        self.function = function
+        self.name = function.__name__
+        self.__doc__ = self.description = inspect.getdoc(function) or ""
+        self.fields = fields_of(function)
+        self.report = report
+        self.check_first = check_first
+        # Read now: the file may be edited again before or during the run.
+        self.source = _source_of(function)
+
+    def __call__(self, bench: Bench, *arguments: Any, **parameters: Any) -> Any:
+        return self.function(bench, *arguments, **parameters)
+
+    def bind(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A checked value for every parameter, from values or text."""
+        names = [field.name for field in self.fields]
+        for name in given:
+            if name not in names:
+                close = difflib.get_close_matches(name, names, n=1)
+                guess = f" Did you mean {close[0]}?" if close else ""
+                raise InputError(
+                    f"{self.name} has no parameter {name!r}.{guess} It takes {', '.join(names) or 'none'}."
+                )
+        values = {}
+        for field in self.fields:
+            if field.name in given:
+                values[field.name] = field.parse(given[field.name])
+            elif field.required:
+                raise InputError(f"{self.name} needs a value for {field.name}. Add -p {field.name}=VALUE.")
+            else:
+                values[field.name] = field.default
+        return values
+
+    def describe(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """What a recording keeps of the protocol."""
+        units = {field.name: field.about.unit for field in self.fields}
+        return {"name": self.name, "source": self.source, "parameters": dict(values), "units": units}
+
+
+def _source_of(function: Callable[..., Any]) -> str:
+    try:
+        return "".join(inspect.findsource(function)[0])
+    except (OSError, TypeError):
+        return ""  # Typed at a prompt.
+
+
+@overload
+def protocol(function: Callable[..., Any], /) -> Protocol: ...
+@overload
+def protocol(
+    *, report: Drawing | None = None, check_first: bool = False
+) -> Callable[[Callable[..., Any]], Protocol]: ...
+def protocol(
+    function: Callable[..., Any] | None = None, /, *, report: Drawing | None = None, check_first: bool = False
+) -> Any:
+    """Declare a protocol: a function of a `Bench` and of parameters, which its signature describes.
+
+    `report(recording, figure)` draws the picture that the run ends in, in place of the general one.
+    With `check_first`, every run starts with a dry run, so that a bad setting late in the protocol is
+    refused before the cell is on. The function then runs twice, so it must act only through the bench.
+    """
+    if function is None:
+        return lambda function: Protocol(function, report=report, check_first=check_first)
+    return Protocol(function)

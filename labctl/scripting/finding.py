@@ -1,0 +1,97 @@
+"""Finding protocols: installed ones by entry point, a user's own by file path."""
+
+from __future__ import annotations
+
+import pkgutil
+import re
+import sys
+import traceback
+import zlib
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+
+from labctl._siblings import own_folders
+from labctl.errors import InputError
+from labctl.scripting.declaration import Protocol
+
+
+def installed_protocols() -> dict[str, Protocol]:
+    """The bundled protocols, and those of any package with a `labctl.protocols` entry point."""
+    found: dict[str, Protocol] = {}
+    for name in _installed_modules():
+        found |= _defined_in(import_module(name))
+    return dict(sorted(found.items()))
+
+
+def protocols_in(script: str | Path) -> dict[str, Protocol]:
+    """The protocols that a script defines. It is read afresh, so edits count at once."""
+    path = Path(script).resolve()
+    if not path.is_file():
+        raise InputError(f"There is no script {script}. Check the path.")
+    module = ModuleType(f"_labctl_script_{zlib.crc32(bytes(path)):08x}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    # Last, so that the script can import its neighbours and they cannot hide a library.
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    try:
+        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{path.name} cannot be loaded: {explain(error, str(path))}") from error
+    if not (found := _defined_in(module)):
+        raise InputError(f"{path.name} defines no protocol. Put @protocol above the function to run.")
+    return found
+
+
+def find_protocol(name: str | Path) -> Protocol:
+    """An installed protocol by name, the one in `script.py`, or `script.py:name`."""
+    if script := re.fullmatch(r"(.*\.py)(?::(\w+))?", str(name), re.IGNORECASE | re.DOTALL):
+        return _choose(protocols_in(script[1]), script[2], script[1])
+    wanted = str(name).replace("-", "_")
+    for module in _installed_modules():
+        # A module is usually named after its protocol, and then the others need not be imported.
+        if module.endswith(f".{wanted}") and wanted in (found := _defined_in(import_module(module))):
+            return found[wanted]
+    if wanted not in (found := installed_protocols()):
+        raise InputError(
+            f"There is no protocol {str(name)!r}. Name a .py file or one of: {', '.join(found)}."
+        )
+    return found[wanted]
+
+
+def explain(error: BaseException, script: str) -> str:
+    """An exception in one line, with the line of the script that it came from."""
+    if isinstance(error, SyntaxError):
+        return f"{error.msg} (line {error.lineno})"
+    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == script]
+    where = f" ({Path(script).name}, line {lines[-1]})" if lines else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def _choose(found: dict[str, Protocol], name: str | None, script: str) -> Protocol:
+    if name is None and len(found) == 1:
+        return next(iter(found.values()))
+    if name is None or name not in found:
+        raise InputError(
+            f"{script} defines {', '.join(found)}. Name one, as in {script}:{next(iter(found))}."
+        )
+    return found[name]
+
+
+def _installed_modules() -> list[str]:
+    return [
+        f"{entry.module}.{module.name}"
+        for entry in entry_points(group="labctl.protocols")
+        for module in pkgutil.iter_modules(own_folders(entry.module))
+        if not module.name.startswith("_")
+    ]
+
+
+def _defined_in(module: ModuleType) -> dict[str, Protocol]:
+    return {
+        value.name: value
+        for value in vars(module).values()
+        if isinstance(value, Protocol) and value.function.__module__ == module.__name__
+    }

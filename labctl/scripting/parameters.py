@@ -1,0 +1,231 @@
+"""A protocol's parameters, read from its signature, and their values, read from what people type."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from decimal import Decimal
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from labctl.errors import InputError
+
+_MOST_VALUES = 10_000
+_PREFIXES = {"k": "1e3", "": "1", "m": "1e-3", "µ": "1e-6", "μ": "1e-6", "u": "1e-6"}
+_OTHER_UNITS = {"s": {"min": "60", "h": "3600"}, "Ω": {"ohm": "1", "kohm": "1e3"}}
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
+_TRUTH = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """The unit, limits and meaning of a parameter: `Annotated[float, Parameter("V", min=0, max=2)]`.
+
+    In a list, the unit and the limits are those of each entry.
+    """
+
+    unit: str = ""
+    min: float | None = None
+    max: float | None = None
+    help: str = ""
+
+
+Potential = Annotated[float, Parameter("V", help="Circuit potential")]
+Coupling = Annotated[float, Parameter(help="Coupling strength K = N R_s / R_p")]
+Duration = Annotated[float, Parameter("s", min=0)]
+Resistance = Annotated[float, Parameter("Ω", min=0)]
+
+
+@dataclass(frozen=True)
+class Field:
+    """One parameter of a protocol: all that a form, an option or a check needs to know."""
+
+    name: str
+    kind: type
+    """float, int, bool or str: of the value, or of each entry of a list."""
+    depth: int
+    """0 for one value, 1 for a list, 2 for a list of rows."""
+    row_length: int | None
+    choices: tuple[Any, ...]
+    optional: bool
+    required: bool
+    default: Any
+    about: Parameter
+
+    def parse(self, value: Any) -> Any:
+        """A checked value, from a value or from text such as `1050 mV`, `1,2,3` or `1.0:1.1:0.02`."""
+        if self.optional and (value is None or (isinstance(value, str) and value.lower() in ("", "none"))):
+            return None
+        if self.depth == 0:
+            return self._single(value)
+        if self.depth == 1:
+            return self._list(value)
+        rows = tuple(self._list(row) for row in self._entries(value, ";"))
+        if self.row_length and any(len(row) != self.row_length for row in rows):
+            raise self._refusal(value, f"rows of {self.row_length} values, with ; between the rows")
+        return rows
+
+    def format(self, value: Any) -> str:
+        """Text that `parse` turns back into the value."""
+        if value is None:
+            return ""
+        if isinstance(value, bool):
+            return str(value).lower()
+        if isinstance(value, float):
+            return repr(value).removesuffix(".0")
+        if isinstance(value, list | tuple):
+            nested = any(isinstance(entry, list | tuple) for entry in value)
+            return ("; " if nested else ", ").join(map(self.format, value))
+        return str(value)
+
+    @property
+    def limits(self) -> str:
+        """The allowed values in words, or nothing."""
+        low, high = self.about.min, self.about.max
+        if self.choices:
+            return " or ".join(map(str, self.choices))
+        if low is None:
+            return "" if high is None else f"at most {high:g}"
+        return f"at least {low:g}" if high is None else f"{low:g} to {high:g}"
+
+    def _entries(self, value: Any, separator: str) -> list[Any]:
+        if isinstance(value, str):
+            entries = [entry for entry in value.strip().strip("[]()").split(separator) if entry.strip()]
+        else:
+            entries = list(value) if hasattr(value, "__iter__") else [value]
+        if not entries and self.default != ():
+            raise self._refusal(value, "at least one value")
+        return entries
+
+    def _list(self, value: Any) -> tuple[Any, ...]:
+        values: list[Any] = []
+        for entry in self._entries(value, ","):
+            is_range = isinstance(entry, str) and ":" in entry and self.kind in (int, float)
+            values += map(self._single, self._range(entry) if is_range else [entry])
+        return tuple(values)
+
+    def _range(self, text: str) -> list[float]:
+        parts = [Decimal(repr(self._number(part))) for part in text.split(":")]
+        if len(parts) != 3 or not parts[2] or not 0 <= (parts[1] - parts[0]) / parts[2] < _MOST_VALUES:
+            raise self._refusal(
+                text, f"FIRST:LAST:STEP, with a step that gets there within {_MOST_VALUES} values"
+            )
+        first, last, step = parts
+        return [float(first + k * step) for k in range(int((last - first) / step) + 1)]
+
+    def _single(self, value: Any) -> Any:
+        if self.choices:
+            matches = [choice for choice in self.choices if str(choice) == str(value).strip()]
+            if not matches:
+                raise self._refusal(value, self.limits)
+            return matches[0]
+        if self.kind is str:
+            return str(value)
+        if self.kind is bool:
+            if (word := str(value).strip().lower()) not in _TRUTH:
+                raise self._refusal(value, "true or false")
+            return _TRUTH[word]
+        number = self._number(value)
+        if self.kind is int and not number.is_integer():
+            raise self._refusal(value, "a whole number")
+        low, high = self.about.min, self.about.max
+        if (low is not None and number < low) or (high is not None and number > high):
+            raise self._refusal(value, f"{self.limits} {self.about.unit}".strip())
+        return self.kind(number)
+
+    def _number(self, value: Any) -> float:
+        unit = self.about.unit
+        factors = {"": "1"} | {prefix + unit: factor for prefix, factor in _PREFIXES.items() if unit}
+        factors |= _OTHER_UNITS.get(unit, {})
+        match = _NUMBER.fullmatch(str(value).strip().replace("−", "-"))
+        if match and match[2] in factors:
+            number = float(Decimal(match[1]) * Decimal(factors[match[2]]))
+            if math.isfinite(number):
+                return number
+        decimal_point = ", with a decimal point" if "," in str(value) else ""
+        raise self._refusal(value, f"a number{f' in {unit}' if unit else ''}{decimal_point}")
+
+    def _refusal(self, value: Any, wanted: str) -> InputError:
+        return InputError(f"{self.name} = {str(value).strip()!r} is not allowed. It must be {wanted}.")
+
+
+def fields_of(function: Callable[..., Any]) -> tuple[Field, ...]:
+    """The parameters that follow `bench`."""
+    signature = list(inspect.signature(function).parameters.values())
+    if not signature or any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in signature):
+        raise InputError(f"The protocol {function.__name__} must take the bench, then named parameters only.")
+    try:
+        hints = get_type_hints(function, include_extras=True)
+    except NameError as error:
+        raise InputError(f"An annotation of {function.__name__} cannot be read: {error}.") from error
+    return tuple(_field(parameter, hints.get(parameter.name)) for parameter in signature[1:])
+
+
+def _field(parameter: inspect.Parameter, hint: Any) -> Field:
+    required = parameter.default is parameter.empty
+    default = None if required else parameter.default
+    if hint is None:
+        hint = float if default is None else type(default)
+    optional, depth, row_length, marks = not required and default is None, 0, None, []
+    while (origin := get_origin(hint) or hint) in (Annotated, Union, UnionType, list, tuple, Sequence):
+        arguments = get_args(hint)
+        if origin is Annotated:
+            marks.append(arguments[1:])
+        elif origin in (Union, UnionType):
+            optional = optional or NoneType in arguments
+            arguments = tuple(argument for argument in arguments if argument is not NoneType)
+        else:
+            depth += 1
+            if depth == 2 and origin is tuple and ... not in arguments:
+                row_length = len(arguments)
+                arguments = (float,)  # The columns of a row differ in unit, so no one unit applies.
+        hint = arguments[0] if arguments else float
+    choices = get_args(hint) if get_origin(hint) is Literal else ()
+    kind = type(choices[0]) if choices else hint
+    if kind not in (float, int, bool, str) or depth > 2:
+        raise InputError(
+            f"The parameter {parameter.name} has a type that cannot be typed in. "
+            "Use float, int, bool, str, Literal or a list of them."
+        )
+    about = _merge([mark for group in reversed(marks) for mark in group])
+    default = tuple(default) if isinstance(default, list) else default
+    field = Field(parameter.name, kind, depth, row_length, choices, optional, required, default, about)
+    return field if required else replace(field, default=field.parse(default))
+
+
+def _merge(marks: Sequence[Any]) -> Parameter:
+    """Later marks refine earlier ones. A bare string is a unit, and pydantic's bounds are understood."""
+    about = Parameter()
+    for mark in marks:
+        if isinstance(mark, str):
+            about = replace(about, unit=mark)
+        elif isinstance(mark, Parameter):
+            given = {f.name: value for f in fields(mark) if (value := getattr(mark, f.name)) != f.default}
+            about = replace(about, **given)
+        else:
+            for bound in getattr(mark, "metadata", [mark]):
+                about = replace(about, **_bounds(bound))
+            about = replace(about, help=getattr(mark, "description", None) or about.help)
+    return about
+
+
+def _bounds(mark: Any) -> dict[str, Any]:
+    found = {}
+    for closed, strict, name, inward in (("ge", "gt", "min", math.inf), ("le", "lt", "max", -math.inf)):
+        if getattr(mark, closed, None) is not None:
+            found[name] = getattr(mark, closed)
+        elif getattr(mark, strict, None) is not None:
+            found[name] = math.nextafter(getattr(mark, strict), inward)
+    return found
