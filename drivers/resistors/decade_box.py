@@ -13,8 +13,12 @@ _REMOTE = {"iet": "CONFigure:REMote 1", "meatest": "SYST:REM"}
 _TRIES = 3
 
 # Tolerance, number of decades, smallest step, its slot, and the open/short option: PRS-200-F-6-100m-0-0.
-_IET_MODEL = re.compile(r"PRS-20\d-\w+-(?P<decades>\d{1,2})-(?P<step>10{0,2})(?P<prefix>[mkKM]?)-\d+-\d+")
+# The PRS-202 is left out because it has another system board, whose digits may weigh differently.
+_IET_MODEL = re.compile(
+    r"PRS-20[01]-\w+-(?P<decades>\d{1,2})-(?P<step>10{0,2})(?P<prefix>[mkKM]?)-(?P<slot>\d)-\d+"
+)
 _PREFIXES = {"m": 1e-3, "": 1.0, "k": 1e3, "K": 1e3, "M": 1e6}
+_COMPLETE = re.compile(r"\+?1")
 _IET_DIGITS = 10
 _IET_LAST_DIGIT_OHMS = 0.1
 
@@ -39,7 +43,7 @@ class DecadeBox:
         self._fitted = _iet_decades(model) if dialect == "iet" else None
         if not (self._fitted if dialect == "iet" else _MEATEST_MODEL.fullmatch(model)):
             raise InstrumentError(
-                f"The instrument at {scpi.address} is a {self._identity['maker']} {model}, "
+                f"The instrument at {scpi.address} calls itself {self._identity['maker']} {model}, "
                 f"which does not speak "
                 f"the {dialect!r} dialect. Check the address, and the dialect: 'iet' is for a PRS-200, "
                 "'meatest' for an M631, M632 or M642."
@@ -84,7 +88,7 @@ class DecadeBox:
         if self._dialect == "meatest":
             return self._set_meatest(ohms)
         self._scpi.write(f"SOURce:DATA {round(ohms / _IET_LAST_DIGIT_OHMS):0{_IET_DIGITS}d}")
-        self._scpi.identify()  # the only sign it can give that it is still there
+        self._scpi.ask("*OPC?", _COMPLETE)  # or the cell could be switched on before the relays have moved
         return ohms
 
     def read(self) -> float | None:
@@ -142,5 +146,6 @@ def _iet_decades(model: str) -> Steps | None:
         return None
     step = int(found["step"]) * _PREFIXES[found["prefix"]]
     maximum = round((10 ** int(found["decades"]) - 1) * step, 9)
-    fits_the_digits = step >= _IET_LAST_DIGIT_OHMS and maximum < _IET_LAST_DIGIT_OHMS * 10**_IET_DIGITS
-    return Steps(0.0, maximum, step) if fits_the_digits else None
+    slot = int(found["slot"])
+    aligned = math.isclose(step, _IET_LAST_DIGIT_OHMS * 10**slot)
+    return Steps(0.0, maximum, step) if aligned and slot + int(found["decades"]) <= _IET_DIGITS else None

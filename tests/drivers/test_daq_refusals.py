@@ -1,11 +1,12 @@
 import math
+import socket
 
 import nidaqmx.utils
 import pytest
 from nidaqmx import errors
 from nidaqmx.error_codes import DAQmxErrors
 
-from drivers.daq import Daq, Input, expand_channels
+from drivers.daq import Daq, Input, expand_channels, list_devices
 from drivers.daq.failures import translated
 from drivers.errors import DaqLost, DaqOverrun, InstrumentError, SettingError
 
@@ -65,3 +66,9 @@ def test_a_computer_without_the_ni_driver_is_told_what_to_do(monkeypatch, failur
     monkeypatch.setattr(nidaqmx.utils, "_select_interpreter", select_interpreter)
     with pytest.raises(InstrumentError, match=remedy):
         Daq([Input("Dev1/ai0", 1e-3)], rate_hz=100, terminal="rse")
+
+
+def test_a_server_that_hangs_does_not_hang_its_caller(monkeypatch):
+    monkeypatch.setattr("drivers.daq.server._GRACE_SECONDS", 0.02)
+    with socket.create_server(("127.0.0.1", 0)) as mute, pytest.raises(DaqLost, match="Deadline Exceeded"):
+        list_devices(f"127.0.0.1:{mute.getsockname()[1]}")

@@ -116,7 +116,7 @@ def test_a_value_beyond_the_ladder_moves_no_relay(bank, ohms):
 
 def test_an_iet_box_gets_one_digit_for_each_decade(line):
     remote = ("CONFigure:REMote 1\n", "")
-    line.expect(remote, IET, remote, ("SOURce:DATA 0000002500\n", ""), IET)
+    line.expect(remote, IET, remote, ("SOURce:DATA 0000002500\n", ""), IET, ("*OPC?\n", "1\n"))
     box = DecadeBox.connect("COM5", "iet")
     assert (box.set(250.04), box.read()) == (250, None)
 
@@ -153,7 +153,14 @@ def test_a_value_that_a_meatest_box_refuses_is_reported(line):
         DecadeBox.connect("COM5", "meatest").set(0.5)
 
 
+@pytest.mark.parametrize("model", ["PRS-202-F-6-100m-2-0", "PRS-200-F-6-1-0-0", "PRS-300"])
+def test_an_iet_box_whose_digits_may_weigh_differently_is_refused(line, model):
+    line.expect(("CONFigure:REMote 1\n", ""), ("*IDN?\n", f"IET Labs,{model},1,D6\n"))
+    with pytest.raises(InstrumentError, match=f"IET Labs {model}"):
+        DecadeBox.connect("COM5", "iet")
+
+
 def test_a_box_of_the_other_dialect_is_named(line):
     line.expect(("CONFigure:REMote 1\n", ""), MEATEST)
-    with pytest.raises(InstrumentError, match="is a MEATEST M632"):
+    with pytest.raises(InstrumentError, match="MEATEST M632"):
         DecadeBox.connect("COM5", "iet")
