@@ -1,20 +1,25 @@
 """The theory of weakly coupled oscillators, from one symbolic model. See docs/theory.md."""
 
 from analysis.theory.clusters import ClusterState, SwitchingCycle, cluster_states, slow_switching
+from analysis.theory.cycle import NoCycleError
 from analysis.theory.interaction import Interaction
 from analysis.theory.model import Model, bundled_models, load_model
+from analysis.theory.phase_reduction import PhaseReduction, reduce_phase
 from analysis.theory.stability import (
     BalancedState,
     balanced_eigenvalues,
     balanced_stability,
     desynchronized_eigenvalues,
 )
+from analysis.theory.steady import steady_state
 
 __all__ = [
     "BalancedState",
     "ClusterState",
     "Interaction",
     "Model",
+    "NoCycleError",
+    "PhaseReduction",
     "SwitchingCycle",
     "balanced_eigenvalues",
     "balanced_stability",
@@ -22,5 +27,7 @@ __all__ = [
     "cluster_states",
     "desynchronized_eigenvalues",
     "load_model",
+    "reduce_phase",
     "slow_switching",
+    "steady_state",
 ]

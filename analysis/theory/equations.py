@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
 from analysis.errors import InputError
-from analysis.theory.arithmetic import parse
+from analysis.theory.arithmetic import Magnitude, parse
 
 Lines = tuple[tuple[str, str], ...]
 
@@ -31,6 +31,11 @@ class Equations:
     @cached_property
     def jacobian(self) -> ImmutableMatrix:
         return self.f.jacobian(self.x)
+
+    @cached_property
+    def smooth(self) -> bool:
+        """False if abs, min or max puts a kink in f."""
+        return not self.f.has(Magnitude)
 
     @property
     def linear_coupling(self) -> bool:

@@ -37,7 +37,7 @@ class Interaction:
         samples = _finite(values, "Γ")
         if samples.ndim != 1:
             raise InputError(f"Γ must be one row of samples, not an array of shape {samples.shape}.")
-        return cls._from_spectrum(_spectrum(samples, harmonics))
+        return cls.from_spectrum(_spectrum(samples, harmonics))
 
     @classmethod
     def from_response(
@@ -53,12 +53,15 @@ class Interaction:
                 f"The response has shape {Z.shape} and the waveform {s.shape}. Sample both at the same phases."
             )
         spectrum = _spectrum(Z, harmonics) * _spectrum(s, harmonics).conj()
-        gamma = cls._from_spectrum(spectrum.reshape(len(spectrum), -1).sum(axis=1))
+        gamma = cls.from_spectrum(spectrum.reshape(len(spectrum), -1).sum(axis=1))
         return gamma.diffusive() if diffusive else gamma
 
     @classmethod
-    def _from_spectrum(cls, spectrum: NDArray[np.complex128]) -> Interaction:
-        return cls(np.r_[spectrum[0].real, 2 * spectrum[1:].real], np.r_[0.0, -2 * spectrum[1:].imag])
+    def from_spectrum(cls, spectrum: NDArray[np.complex128]) -> Interaction:
+        """From the coefficients Γ₀, Γ₁, … of exp(ilψ)."""
+        a, b = 2 * spectrum.real, -2 * spectrum.imag
+        a[0], b[0] = a[0] / 2, 0.0
+        return cls(a, b)
 
     @property
     def harmonics(self) -> int:
@@ -66,7 +69,7 @@ class Interaction:
 
     def diffusive(self) -> Interaction:
         """Γ(ψ) − Γ(0): the function for coupling through x′ − x, if this one is for x′."""
-        return Interaction(np.r_[-self.a[1:].sum(), self.a[1:]], self.b)
+        return Interaction(np.append(-self.a[1:].sum(), self.a[1:]), self.b)
 
     def truncated(self, harmonics: int) -> Interaction:
         """The harmonics up to this one, with zeros for any that are missing."""

@@ -7,6 +7,7 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,10 @@ class Model:
         self._check_names()
         _ = self.symbolic  # a bad equation is refused now, not in the middle of a study
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Without its symbolic form, so that every copy in a worker shares one, and its compiled code.
+        return {key: value for key, value in vars(self).items() if key != "symbolic"}
+
     def _check_names(self) -> None:
         if not self.variables:
             raise InputError("The model has no variables. List them under [variables] with starting values.")
@@ -89,7 +94,7 @@ class Model:
             raise InputError(f"The coupling matrix must have {size} rows of {size}, one for each variable.")
         return rows
 
-    @property
+    @cached_property
     def symbolic(self) -> Equations:
         return parse_equations(
             tuple(self.parameters),
@@ -136,6 +141,10 @@ class Model:
     def evaluate(self, expressions: Any, x: ArrayLike) -> NDArray[np.float64]:
         """A matrix of `symbolic` at the states x[..., variable], as an array [..., row, column]."""
         return evaluator(expressions, self.dimension, len(self.parameters))(x, self.parameter_values)
+
+    def describe(self, state: ArrayLike) -> str:
+        """A state as text, such as "x = 1, y = 2.1"."""
+        return ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.variables, np.ravel(state), strict=True))
 
     def rhs(self, x: ArrayLike) -> NDArray[np.float64]:
         """f at the states x[..., variable]."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
 from analysis.theory.interaction import Interaction
@@ -36,6 +36,12 @@ def balanced_eigenvalues(gamma: Interaction, n: int, kappa: float = 1.0) -> Bala
     intra = 2 * folded[0].real
     inter = intra - folded[:0:-1] - folded[1:].conj()
     return BalancedState(n, float(kappa * intra) + 0.0, kappa * inter + 0.0)
+
+
+def balanced_from_slopes(slopes: ArrayLike, kappa: float) -> BalancedState:
+    """The same from Γ′(2πk/n), k = 0 … n − 1."""
+    modes = kappa * np.fft.ifft(np.asarray(slopes))
+    return BalancedState(len(modes), float(modes[0].real), modes[0] - modes[1:])
 
 
 def balanced_stability(gamma: Interaction, kappa: float = 1.0, up_to: int = 8) -> dict[int, float]:
