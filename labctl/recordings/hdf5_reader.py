@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -16,20 +13,23 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError, LabctlError
 from labctl.recordings.encoding import check_version, dataset_name, event_from_json, header_from
+from labctl.recordings.foreign import OptionNeeded
+from labctl.recordings.foreign.limits import MAX_COLUMNS
+from labctl.recordings.foreign.options import Options, is_rate
+from labctl.recordings.foreign.units import parse_current_unit
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
 from labctl.stream import Event, Header
 
-MAX_WIRES = 16384
 _TEXT_PIECE = 1 << 20
 
 
-def open_hdf5(path: Path, rate: float | None = None) -> Recording:
-    """`rate` serves for a file that does not state its own."""
+def open_hdf5(path: Path, options: Options) -> Recording:
+    """The rate and unit in `options` serve only for a file that labctl did not write."""
     with _reporting_damage(path):
         file = h5py.File(path, "r")
         try:
-            return _recording(path, file, rate)
+            return _recording(path, file, options)
         except BaseException:
             file.close()
             raise
@@ -48,16 +48,15 @@ def _reporting_damage(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _recording(path: Path, file: h5py.File, rate: float | None) -> Recording:
+def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     if "format_version" in file.attrs:
         check_version(int(np.ravel(file.attrs["format_version"])[0]), path.name)
     currents = _currents(path, file)
-    rate_hz = _rate(path, currents.attrs.get("rate_hz", file.attrs.get("rate_hz", rate)))
     if "format" not in file.attrs or "format_version" not in file.attrs:
-        return _plain_recording(path, file, rate_hz)
+        return _plain_recording(path, file, options)
     # Only what has a checksum is read: damage to HDF5's own strings goes unnoticed, or hangs the library.
     fields = json.loads(file["stream/header"][:].tobytes())
-    header = replace(header_from(fields), rate_hz=rate_hz)
+    header = header_from(fields)
     if currents.shape[1] != len(header.wires):
         raise ValueError(f"/currents has {currents.shape[1]} columns for {len(header.wires)} wires")
     return Recording(
@@ -70,35 +69,35 @@ def _recording(path: Path, file: h5py.File, rate: float | None) -> Recording:
     )
 
 
-def _plain_recording(path: Path, file: h5py.File, rate_hz: float) -> Recording:
-    wires = file["currents"].shape[1]
+def _plain_recording(path: Path, file: h5py.File, options: Options) -> Recording:
+    samples, wires = file["currents"].shape
+    if not 0 < wires <= MAX_COLUMNS:
+        raise InputError(
+            f"/currents in {path.name} is {samples} × {wires}, and the limit is {MAX_COLUMNS} wires. "
+            "Save it as samples × wires."
+        )
+    rate_hz = options.rate or _stated_rate(path, file)
     header = Header(rate_hz, tuple(f"wire {n + 1}" for n in range(wires)), *grid_for(wires))
-    rows, columns = header.grid
-    assumed = f"/currents is samples × wires, in amperes, on a grid of {rows} × {columns} filled row by row."
-    return Recording(path, header, _Signals(path, file, []), assumptions=[assumed])
+    scale = parse_current_unit(options.unit)[0] if options.unit else 1.0
+    assumed = f"/currents was taken as samples × wires, in {options.unit or 'amperes'}."
+    return Recording(path, header, _Signals(path, file, [], scale), assumptions=[assumed])
 
 
 def _currents(path: Path, file: h5py.File) -> h5py.Dataset:
     currents = file["currents"] if "currents" in file else None  # noqa: SIM401 (get would hide damage)
-    if not isinstance(currents, h5py.Dataset):
+    if not isinstance(currents, h5py.Dataset) or currents.ndim != 2 or currents.dtype.kind not in "fiu":
         raise InputError(
-            f"{path.name} is an HDF5 file with no /currents. Save them there, as samples × wires."
-        )
-    if currents.ndim != 2 or currents.dtype.kind not in "fiu" or not 0 < currents.shape[1] <= MAX_WIRES:
-        raise InputError(
-            f"/currents in {path.name} holds {currents.dtype} of shape {currents.shape}. "
-            f"Save it as numbers, samples × wires, with at most {MAX_WIRES} wires."
+            f"{path.name} is an HDF5 file with no table /currents. Save one, as samples × wires."
         )
     return currents
 
 
-def _rate(path: Path, stated: Any) -> float:
-    if stated is None:
-        raise InputError(f"/currents in {path.name} has no attribute rate_hz. Give the rate with --rate.")
-    rate_hz = float(np.ravel(stated)[0])
-    if not 0 < rate_hz < math.inf:
-        raise InputError(f"The rate of {path.name} would be {rate_hz:g} Hz. It must be above 0.")
-    return rate_hz
+def _stated_rate(path: Path, file: h5py.File) -> float:
+    for owner in (file["currents"], file):
+        stated = np.ravel(owner.attrs.get("rate_hz", []))
+        if stated.size == 1 and stated.dtype.kind in "fiu" and is_rate(float(stated[0])):
+            return float(stated[0])
+    raise OptionNeeded(f"/currents in {path.name} has no usable rate_hz. Give the rate with --rate.", "rate")
 
 
 def _events(path: Path, file: h5py.File, name: str) -> Iterator[Event]:
@@ -110,7 +109,8 @@ def _events(path: Path, file: h5py.File, name: str) -> Iterator[Event]:
 
 
 class _Signals:
-    def __init__(self, path: Path, file: h5py.File, monitors: list[h5py.Dataset]) -> None:
+    def __init__(self, path: Path, file: h5py.File, monitors: list[h5py.Dataset], scale: float = 1.0) -> None:
+        self._scale = scale
         self._path = path
         self._file = file
         self._currents = file["currents"]
@@ -121,7 +121,8 @@ class _Signals:
 
     def currents(self, start: int, stop: int) -> NDArray[np.float32]:
         with _reporting_damage(self._path):
-            return np.asarray(self._currents[start:stop], np.float32)
+            values = self._currents[start:stop]
+        return np.asarray(values if self._scale == 1 else values * self._scale, np.float32)
 
     def monitors(self, start: int, stop: int) -> NDArray[np.float32]:
         with _reporting_damage(self._path):

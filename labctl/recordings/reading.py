@@ -9,6 +9,8 @@ from typing import Any
 import h5py
 
 from labctl.errors import InputError
+from labctl.recordings.foreign import read_foreign
+from labctl.recordings.foreign.options import Options
 from labctl.recordings.hdf5_reader import open_hdf5
 from labctl.recordings.journal_reader import open_journal
 from labctl.recordings.journal_records import SIGNATURE, SUFFIX, journal_of, recording_of
@@ -39,25 +41,30 @@ def read(path: str | Path, **options: Any) -> Recording:
 def _open(path: Path, options: dict[str, Any]) -> Recording:
     with path.open("rb") as file:
         opening = file.read(len(SIGNATURE))
-    if opening == SIGNATURE or path.suffix == SUFFIX:
-        return _with_options(open_journal(path), options)
+    is_journal = opening == SIGNATURE or path.suffix == SUFFIX
+    is_hdf5 = path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path)
     # MATLAB's newest format is HDF5 too.
-    if not opening.startswith(b"MATLAB") and (path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path)):
-        return _with_options(open_hdf5(path, options.get("rate")), options)
-    from labctl.recordings.foreign import read_foreign
-
-    return read_foreign(path, **options)
-
-
-def _with_options(recording: Recording, options: dict[str, Any]) -> Recording:
-    """Our files describe themselves, but may be opened in one batch with files that need the options."""
-    unused = {name for name in options if name not in ("need_unit", "grid")}
-    if options.get("rate") == recording.rate_hz:
-        unused.remove("rate")
-    if unused:
-        named = ", ".join(f"--{name.replace('_', '-')}" for name in sorted(unused))
-        recording.assumptions += (f"Ignored {named}: the file describes itself.",)
-    if "grid" in options:
-        grid, positions = grid_for(recording.channels, options["grid"])
-        recording.header = replace(recording.header, grid=grid, positions=positions)
+    if not (is_journal or is_hdf5) or opening.startswith(b"MATLAB"):
+        return read_foreign(path, **options)
+    given = Options(**{name: value for name, value in options.items() if name != "need_unit"})
+    recording = open_journal(path) if is_journal else open_hdf5(path, given)
+    try:
+        _apply(given, recording)
+    except InputError:
+        recording.close()
+        raise
     return recording
+
+
+def _apply(options: Options, recording: Recording) -> None:
+    """Our runs describe themselves, but may be opened in one batch with files that need the options."""
+    if options.columns is not None:
+        raise InputError(
+            f"--columns is for tables, and {recording.path.name} names its own wires. "
+            "To leave some out of an analysis, use --exclude."
+        )
+    if options.grid is not None:
+        grid, positions = grid_for(recording.channels, options.grid_shape())
+        recording.header = replace(recording.header, grid=grid, positions=positions)
+    if options.rate not in (None, recording.rate_hz):
+        recording.assumptions += (f"--rate was ignored: the run was recorded at {recording.rate_hz:g} Hz.",)

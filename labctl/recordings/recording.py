@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from labctl.errors import InputError
 from labctl.recordings import timeline
 from labctl.stream import Event, Header, Outcome
+
+if TYPE_CHECKING:
+    from analysis.signals import Clusters
 
 
 class SampleSource(Protocol):
@@ -87,6 +90,30 @@ class Recording:
         """The settings in force at a sample, or None if none had been recorded by then."""
         index = bisect_right(self._settings, sample, key=lambda event: event.sample)
         return dict(self._settings[index - 1].data) if index else None
+
+    def clusters(
+        self, start: int | None = None, stop: int | None = None, *, exclude: Iterable[int] = ()
+    ) -> Clusters:
+        """The clusters over a whole window, or with no bounds the `last_clusters` of the run.
+
+        `exclude` adds wires, from 0, to those excluded during the run. Below four cycles this raises
+        `analysis.signals.TooShortError`.
+        """
+        from labctl.recordings.windows import window_clusters
+
+        if start is None and stop is None:
+            return self.last_clusters(exclude=exclude)
+        start, stop, _ = slice(start, stop).indices(self.samples)
+        return window_clusters(self, start, stop, exclude)
+
+    def last_clusters(
+        self, start: int = 0, stop: int | None = None, *, exclude: Iterable[int] = ()
+    ) -> Clusters:
+        """The clusters over a window's last 30 cycles with the cell on and the settings unchanged."""
+        from labctl.recordings.windows import last_clusters
+
+        start, stop, _ = slice(start, stop).indices(self.samples)
+        return last_clusters(self, start, stop, exclude)
 
     def close(self) -> None:
         if not self._closed:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -94,37 +94,31 @@ def excluded_before(events: Iterable[Event], stop: int) -> dict[int, str]:
     return excluded
 
 
-def undisturbed_stretches(events: Sequence[Event], start: int, stop: int) -> list[tuple[int, int]]:
-    """The parts of start..stop with the cell on, the settings unchanged and no gap, in order.
+def constant_stretches(events: Iterable[Event], start: int, stop: int) -> list[tuple[int, int]]:
+    """The parts of start..stop with the cell on and the settings unchanged, in order.
 
     A recording with no settings, such as another program's, is taken to have the cell on throughout.
     """
-    changes = [event for event in events if event.kind == "settings"]
-    stretches = []
-    since, state = 0, None
-    cell_on = not changes
-    for event in changes:
-        achieved = [event.data.get(name) for name in SETTINGS]
-        if achieved != state:
-            if cell_on:
-                stretches.append((since, event.sample))
-            since, state, cell_on = event.sample, achieved, bool(event.data.get("cell_on"))
-    if cell_on:
-        stretches.append((since, stop))
-    gaps = gaps_of(events)
-    return [
-        piece
-        for first, last in stretches
-        if first < stop and last > start
-        for piece in _between_gaps(max(first, start), min(last, stop), gaps)
+    changes = settings_changes(events)
+    if not changes:
+        return [(start, stop)]
+    ends = [*(change.sample for change in changes[1:]), stop]
+    stretches = [
+        (max(change.sample, start), min(end, stop))
+        for change, end in zip(changes, ends, strict=True)
+        if change.data.get("cell_on")
     ]
+    return [(first, last) for first, last in stretches if first < last]
 
 
-def _between_gaps(start: int, stop: int, gaps: Iterable[Gap]) -> list[tuple[int, int]]:
-    pieces = []
-    for gap in gaps:
-        if gap.start < stop and gap.stop > start:
-            pieces.append((start, gap.start))
-            start = gap.stop
-    pieces.append((start, stop))
-    return [(first, last) for first, last in pieces if first < last]
+def settings_changes(events: Iterable[Event]) -> list[Event]:
+    """The "settings" events, less those that repeat what was already achieved."""
+    changes: list[Event] = []
+    for event in events:
+        if event.kind == "settings" and not (changes and _achieved(event) == _achieved(changes[-1])):
+            changes.append(event)
+    return changes
+
+
+def _achieved(event: Event) -> list[Any]:
+    return [event.data.get(name) for name in SETTINGS]

@@ -1,0 +1,169 @@
+"""`labctl analyze`: the clusters of one recording, or a table of many."""
+
+import glob
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from labctl.cli.reading_options import with_reading_options
+from labctl.cli.study_options import Scheduler, Workers
+from labctl.cli.terminal import err, out, print_json, progress_bar
+from labctl.errors import InputError
+from labctl.reports import wording
+from labctl.reports.page import check_picture_path
+
+Summary = Mapping[str, Any]
+
+
+@with_reading_options
+def command(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Our runs, or other programs' files.")
+    ],
+    start_s: Annotated[
+        float | None, typer.Option("--from", metavar="S", help="Judge all from this time, in seconds.")
+    ] = None,
+    stop_s: Annotated[
+        float | None, typer.Option("--to", metavar="S", help="Judge all up to this time.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="WIRES", help="Wires to leave out, from 1, such as 3,17-20.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT", help="Draw a .png, .pdf or .svg.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Save a row for each file and segment.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Find the clusters of recordings: in the last 30 cycles with the cell on, or in a window."""
+    from labctl.reports import batch
+
+    files = _matching(files)
+    if report:
+        check_picture_path(report)
+    if csv and not batch.may_replace(csv):
+        raise InputError(f"{csv} exists and is not an earlier summary table. Give --csv another name.")
+    window = {"start_s": start_s, "stop_s": stop_s, "exclude": _wires(exclude or [])}
+    options: dict[str, Any] = {"reading": reading, "window": window, "with_report": report is not None}
+    results: list[Any]
+    if len(files) == 1:
+        results = [batch.examine(files[0], **options)]
+    else:
+        results = _examine_all(files, options, workers, scheduler)
+    summaries = [result["summary"] for result in results]
+    if as_json:
+        print_json(summaries[0] if len(files) == 1 else {"files": summaries})
+    elif len(files) == 1:
+        _print_one(summaries[0])
+    else:
+        _print_many(summaries)
+    if csv:
+        batch.write_table(csv, summaries)
+        (err if as_json else out).print(f"Table: {csv}")
+    if report:
+        batch.draw_reports(report, results)
+        (err if as_json else out).print(f"Report: {report}")
+    if failed := [summary for summary in summaries if "error" in summary]:
+        raise InputError("\n".join(wording.printable(_naming_the_file(summary)) for summary in failed))
+
+
+def _matching(files: Sequence[Path]) -> list[Path]:
+    """Expand wildcards, which the shells of Windows leave to the program."""
+    found = [[] if file.exists() else sorted(glob.glob(str(file))) for file in files]  # noqa: PTH207
+    return [Path(name) for file, names in zip(files, found, strict=True) for name in names or [str(file)]]
+
+
+def _wires(options: Sequence[str]) -> tuple[int, ...]:
+    wires: set[int] = set()
+    for item in re.sub(r"\s*-\s*", "-", " ".join(options)).replace(",", " ").split():
+        found = re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", item)
+        first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+        if not 1 <= first <= last:
+            raise InputError(f"--exclude takes wires numbered from 1, such as 3,17-20, not {item!r}.")
+        wires.update(range(first - 1, last))
+    return tuple(sorted(wires))
+
+
+def _examine_all(
+    files: Sequence[Path], options: Mapping[str, Any], workers: int | None, scheduler: str | None
+) -> list[Any]:
+    from analysis.studies import run_study
+    from labctl.reports.batch import examine_or_explain
+
+    # A worker on a cluster has a working folder of its own.
+    paths = [file.absolute() for file in files] if scheduler else files
+    study = partial(
+        run_study, partial(examine_or_explain, **options), paths, workers=workers, scheduler=scheduler
+    )
+    if not err.is_terminal:
+        return study()
+    with progress_bar("Analysing") as progress:
+        return study(progress=progress)
+
+
+def _naming_the_file(failure: Summary) -> str:
+    named = Path(failure["file"]).name in failure["error"]
+    return failure["error"] if named else f"{failure['file']}: {failure['error']}"
+
+
+def _print_one(summary: Summary) -> None:
+    out.print(f"{wording.printable(summary['file'])}: {wording.run_line(summary)}")
+    settings = wording.settings_line(summary["settings"])
+    cycles = f"{summary['cycles']:.0f} cycles" if summary["cycles"] else ""
+    out.print(", ".join(filter(None, [f"From {wording.span(*summary['window_s'])}", cycles, settings])) + ":")
+    out.print(f"  {summary['description']}", style="bold")
+    if frequency := wording.typical_frequency(summary):
+        orders = "  ".join(f"R{n} {value:.2f}" for n, value in enumerate(summary["order_parameters"], 1))
+        out.print(f"  {orders}    frequency {frequency:.4g} Hz")
+    if summary["n_clusters"]:
+        for label in sorted(set(summary["labels"]), key=lambda label: (label < 0, label)):
+            wires = wording.wire_ranges(wire for wire, own in enumerate(summary["labels"]) if own == label)
+            out.print(f"  {f'cluster {label + 1}' if label >= 0 else 'in none'}: {wires}")
+    for remark in wording.remarks(summary):
+        out.print(remark)
+    if summary["segments"]:
+        out.print()
+        _print_table("segment", [(segment["name"], segment) for segment in summary["segments"]])
+
+
+def _print_many(summaries: Sequence[Summary]) -> None:
+    _print_table("file", [(summary["file"], summary) for summary in summaries])
+    for summary in summaries:
+        for remark in [] if "error" in summary else wording.remarks(summary):
+            out.print(f"{wording.printable(summary['file'])}: {remark}")
+
+
+def _print_table(heading: str, results: Sequence[tuple[str, Summary]]) -> None:
+    """Plain columns that are never wrapped or cut, so that a pipe gets every character."""
+    rows = [[heading, "outcome", "judged", "V", "K", "clusters", "R1", "R2", "R3", "Hz"]]
+    rows += [[wording.printable(name), *_cells(result)] for name, result in results]
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    for index, row in enumerate(zip(*padded, strict=True)):
+        out.print("  ".join(row).rstrip(), style=None if index else "bold")
+
+
+def _cells(result: Summary) -> list[str]:
+    if "error" in result:
+        return [*[""] * 4, "not analysed", *[""] * 4]
+    settings = result["settings"] or {}
+    return [
+        result.get("outcome", ""),
+        wording.span(*result["window_s"]),
+        *(_number(settings.get(name), ".4g") for name in ("potential", "coupling")),
+        result["description"],
+        *(_number(value, ".2f") for value in result["order_parameters"][:3]),
+        _number(wording.typical_frequency(result), ".4g"),
+    ]
+
+
+def _number(value: float | None, form: str) -> str:
+    return "" if value is None else format(value, form)

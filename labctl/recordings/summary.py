@@ -1,0 +1,105 @@
+"""What `labctl analyze` says of a recording, as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from analysis.signals import Clusters, TooShortError
+from labctl.errors import InputError
+from labctl.recordings.recording import Recording
+
+
+def summarise(
+    recording: Recording,
+    *,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    exclude: Iterable[int] = (),
+) -> dict[str, Any]:
+    """The object of `analyze --json`. A run or a segment that is too short to judge has state "unknown"."""
+    exclude = tuple(exclude)
+    if start_s is None and stop_s is None:
+        whole = _latest(recording, 0, recording.samples, exclude)
+    else:
+        start, stop = _samples_between(recording, start_s, stop_s)
+        whole = _describe(recording, recording.clusters(start, stop, exclude=exclude))
+    metadata, rate_hz = recording.header.metadata, recording.rate_hz
+    ending = next((event.data for event in reversed(recording.events) if event.kind == "end"), {})
+    return {
+        "file": str(recording.path),
+        "outcome": recording.outcome,
+        "message": ending.get("message") or None,
+        "bench_kind": metadata.get("bench_kind"),
+        "protocol": (metadata.get("protocol") or {}).get("name"),
+        "started": metadata.get("started"),
+        **whole,
+        "assumptions": list(recording.assumptions),
+        "gaps": [
+            {"start_s": gap.start / rate_hz, "stop_s": gap.stop / rate_hz, "cause": gap.cause}
+            for gap in recording.gaps
+        ],
+        "segments": [
+            {
+                "name": segment.name,
+                "start": segment.start,
+                "stop": segment.stop,
+                "tags": dict(segment.tags),
+                **_latest(recording, segment.start, segment.stop, exclude),
+            }
+            for segment in recording.segments
+        ],
+    }
+
+
+def _samples_between(recording: Recording, start_s: float | None, stop_s: float | None) -> tuple[int, int]:
+    first, last = start_s or 0.0, math.inf if stop_s is None else stop_s
+    if not 0 <= first < recording.duration:
+        raise InputError(
+            f"A window from {first:g} s is outside {recording.path.name}, "
+            f"which lasts {recording.duration:g} s. Give --from and --to in seconds from its start."
+        )
+    if not first < last:
+        raise InputError(
+            f"The window ends at {last:g} s, not after its start at {first:g} s. Give a later --to."
+        )
+    return round(first * recording.rate_hz), round(min(last, recording.duration) * recording.rate_hz)
+
+
+def _latest(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> dict[str, Any]:
+    try:
+        return _describe(recording, recording.last_clusters(start, stop, exclude=exclude))
+    except TooShortError as error:
+        nothing = [None] * recording.channels
+        return _about(recording, start, stop) | {
+            "description": "too short to judge",
+            "state": "unknown",
+            "n_clusters": 0,
+            "sizes": [],
+            "labels": [-1] * recording.channels,
+            "order_parameters": [None] * 6,
+            "frequencies_hz": nothing,
+            "phases": nothing,
+            "excluded": [],
+            "cycles": 0.0,
+            "notes": [str(error)],
+        }
+
+
+def _describe(recording: Recording, clusters: Clusters) -> dict[str, Any]:
+    return _about(recording, clusters.start, clusters.stop) | {
+        "description": clusters.describe(),
+        **clusters.as_dict(),
+        "phases": [phase if math.isfinite(phase) else None for phase in clusters.phases],
+    }
+
+
+def _about(recording: Recording, start: int, stop: int) -> dict[str, Any]:
+    return {
+        "channels": recording.channels,
+        "samples": recording.samples,
+        "rate_hz": recording.rate_hz,
+        "window_s": [start / recording.rate_hz, stop / recording.rate_hz],
+        "settings": recording.settings_at(max(start, stop - 1)),
+    }

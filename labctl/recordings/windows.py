@@ -1,0 +1,99 @@
+"""Choosing which samples of a recording to judge, and finding their clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from analysis.signals import Clusters, TooShortError, clusters_of
+from labctl.errors import InputError
+from labctl.recordings import timeline
+
+if TYPE_CHECKING:
+    from labctl.recordings.recording import Recording
+
+_CYCLES = 30
+_ENOUGH_CYCLES = 10
+# Less than this could be part of one slow cycle, so it is no evidence of a steady state.
+_STEADY_SECONDS = 10
+
+
+def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
+    """All of start..stop, less any time at its ends with the cell off."""
+    stretches = timeline.constant_stretches(recording.events, start, stop)
+    return _across(recording, stretches, start, stop, tuple(exclude), cycles=None)
+
+
+def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
+    """The last 30 cycles in start..stop with the cell on and the settings unchanged."""
+    exclude = tuple(exclude)
+    stretches = timeline.constant_stretches(recording.events, start, stop)
+    for first, last in reversed(stretches):
+        with suppress(TooShortError):
+            found = _after_last_gap(recording, first, last, exclude)
+            if found.state != "steady" or last - first >= _STEADY_SECONDS * recording.rate_hz:
+                if later := stretches[-1][1] - last:
+                    seconds = later / recording.rate_hz
+                    return _noting(
+                        found, f"The {seconds:.4g} s that follow held no setting long enough to judge."
+                    )
+                return found
+    return _across(recording, stretches, start, stop, exclude, _CYCLES)
+
+
+def _after_last_gap(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> Clusters:
+    """Reaches back across gaps, leaving them out, only when too little follows the last."""
+    resumed = max((gap.stop for gap in recording.gaps if start < gap.stop < stop), default=None)
+    if resumed is not None:
+        with suppress(TooShortError):
+            found = _clusters(recording, resumed, stop, exclude, _CYCLES)
+            if found.cycles >= _ENOUGH_CYCLES:
+                return found
+    return _clusters(recording, start, stop, exclude, _CYCLES)
+
+
+def _across(
+    recording: Recording,
+    stretches: list[tuple[int, int]],
+    start: int,
+    stop: int,
+    exclude: tuple[int, ...],
+    cycles: float | None,
+) -> Clusters:
+    if not stretches:
+        return _noting(_clusters(recording, start, stop, exclude, cycles), "The cell was off.")
+    found = _clusters(recording, stretches[0][0], stretches[-1][1], exclude, cycles)
+    if len(stretches) > 1 and found.start < stretches[-1][0]:
+        return _noting(found, "The settings changed within this window.")
+    return found
+
+
+def _clusters(
+    recording: Recording, start: int, stop: int, exclude: tuple[int, ...], cycles: float | None
+) -> Clusters:
+    for wire in exclude:
+        if wire not in range(recording.channels):
+            raise InputError(
+                f"Cannot exclude wire {wire + 1} (index {wire}): "
+                f"{recording.path.name} has wires 1 to {recording.channels}."
+            )
+    by_operator = timeline.excluded_before(recording.events, stop)
+    found = clusters_of(
+        recording.currents,
+        start,
+        stop,
+        recording.rate_hz,
+        cycles=cycles,
+        exclude={*exclude, *by_operator},
+        clip=recording.header.metadata.get("clip"),
+    )
+    reasons = {
+        wire: f"excluded during the run: {why}".removesuffix(": ") for wire, why in by_operator.items()
+    }
+    return replace(found, excluded=tuple((wire, reasons.get(wire, why)) for wire, why in found.excluded))
+
+
+def _noting(clusters: Clusters, note: str) -> Clusters:
+    return replace(clusters, notes=(*clusters.notes, note))

@@ -1,0 +1,136 @@
+"""What a report shows, read from a recording. All of it is plain data, so that a worker can send it back."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import count
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.signals import history
+from labctl.recordings import timeline
+from labctl.recordings.recording import Recording
+from labctl.reports.wording import typical_frequency
+
+_TRACE_CYCLES = 6
+_TRACE_SECONDS = 30
+_TRACE_POINTS = 1200
+_ROWS_AT_ONCE = 1 << 15
+_MARKED_KINDS = ("note", "prompt", "pause", "exclude", "interlock", "pulse")
+
+
+class Course(TypedDict):
+    """The clusters over time, one row a frame."""
+
+    times: NDArray[np.floating]
+    order_parameters: NDArray[np.floating]
+    labels: NDArray[np.integer]
+    known: NDArray[np.bool_]
+
+
+class Contents(TypedDict):
+    """Times are in seconds."""
+
+    summary: dict[str, Any]
+    grid: tuple[int, int]
+    positions: tuple[tuple[int, int], ...]
+    unit_known: bool
+    trace_times: NDArray[np.floating]
+    traces: NDArray[np.floating]
+    course: Course
+    changes: list[tuple[float, dict[str, Any]]]
+    """When the settings changed, and to what."""
+    marks: list[tuple[float, str, str]]
+    """Time, kind and text of the other events worth showing."""
+
+
+def gather(recording: Recording, summary: dict[str, Any], exclude: Iterable[int] = ()) -> Contents:
+    rate_hz = recording.rate_hz
+    changes = timeline.settings_changes(recording.events)
+    trace_times, traces = _traces(recording, summary)
+    return Contents(
+        summary=summary,
+        grid=recording.header.grid,
+        positions=recording.header.positions,
+        unit_known=recording.header.metadata.get("unit_known", True),
+        trace_times=trace_times,
+        traces=traces,
+        course=_course(recording, summary, exclude, [change.sample for change in changes]),
+        changes=[(change.sample / rate_hz, dict(change.data)) for change in changes],
+        marks=[
+            (event.sample / rate_hz, event.kind, str(event.data.get("text") or event.data.get("name") or ""))
+            for event in recording.events
+            if event.kind in _MARKED_KINDS
+        ],
+    )
+
+
+def _traces(recording: Recording, summary: dict[str, Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The end of the window that was judged."""
+    frequency = typical_frequency(summary)
+    seconds = _TRACE_CYCLES / frequency if frequency else _TRACE_SECONDS
+    start, stop = (round(edge * recording.rate_hz) for edge in summary["window_s"])
+    start = max(start, stop - max(round(seconds * recording.rate_hz), 50))
+    step = max((stop - start) // _TRACE_POINTS, 1)
+    piece = step * math.ceil(_ROWS_AT_ONCE / step)
+    parts = [recording.currents(at, min(at + piece, stop))[::step].copy() for at in range(start, stop, piece)]
+    return np.arange(start, stop, step) / recording.rate_hz, np.concatenate(
+        [recording.currents(0, 0), *parts]
+    )
+
+
+def _course(
+    recording: Recording, summary: dict[str, Any], exclude: Iterable[int], breaks: list[int]
+) -> Course:
+    if not recording.samples:
+        labels = np.empty((0, recording.channels), int)
+        return Course(
+            times=np.empty(0), order_parameters=np.empty((0, 6)), labels=labels, known=np.empty(0, bool)
+        )
+    cell_on = timeline.constant_stretches(recording.events, 0, recording.samples) or [(0, recording.samples)]
+    stop = cell_on[-1][1]
+    seconds = stop / recording.rate_hz
+    window_end = summary["window_s"][1]
+    found = history(
+        recording.currents,
+        0,
+        stop,
+        recording.rate_hz,
+        step_seconds=seconds / _frames(seconds),
+        exclude={
+            *exclude,
+            *timeline.excluded_before(recording.events, round(window_end * recording.rate_hz)),
+        },
+        clip=recording.header.metadata.get("clip"),
+        breaks=breaks,
+    )
+    with_clusters = np.flatnonzero(found.n_clusters)
+    labels = found.labels.astype(int)
+    if with_clusters.size:
+        nearest = with_clusters[np.abs(found.times[with_clusters] - window_end).argmin()]
+        labels = _renumbered(labels, labels[nearest].tolist(), summary["labels"])
+    ends = np.round(found.times * recording.rate_hz)
+    known = np.array(found.states) != "unknown"
+    known &= [any(first < end <= last for first, last in cell_on) for end in ends]
+    orders = np.where(known[:, None], found.order_parameters, np.nan)
+    return Course(times=found.times, order_parameters=orders, labels=labels, known=known)
+
+
+def _frames(seconds: float) -> int:
+    """10 s apart in a short run, and one a minute in a long one, where they are most of the report's cost."""
+    return round(max(np.clip(seconds / 10, 20, 60), min(seconds / 60, 300)))
+
+
+def _renumbered(labels: NDArray[Any], tracked: Sequence[int], shown: Sequence[int]) -> NDArray[Any]:
+    """Give the clusters that were followed over time the numbers, and so the colours, of the grid."""
+    numbers = {-1: -1}
+    for (old, new), _ in Counter(zip(tracked, shown, strict=True)).most_common():
+        if old not in numbers and new not in numbers.values():
+            numbers[old] = new
+    unused = count(max(shown) + 1)
+    table = [numbers[old] if old in numbers else next(unused) for old in range(-1, labels.max() + 1)]
+    return np.array(table)[labels + 1]

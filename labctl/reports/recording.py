@@ -1,0 +1,115 @@
+"""The one-page report of a recording."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from labctl.recordings.recording import Recording
+from labctl.recordings.summary import summarise
+from labctl.reports import panels, wording
+from labctl.reports.contents import Contents, gather
+from labctl.reports.events import draw_events, mark_times
+from labctl.reports.page import check_picture_path, page
+
+SIZE = (11.7, 8.3)
+_MOST_REMARKS = 6
+
+
+def draw_report(
+    recording: Recording,
+    out_path: str | Path,
+    *,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    exclude: Iterable[int] = (),
+) -> Path:
+    """Save the report as PNG, PDF or SVG. The window and `exclude` (wires from 0) are those of `analyze`."""
+    out_path, exclude = check_picture_path(out_path), tuple(exclude)
+    contents = gather(
+        recording, summarise(recording, start_s=start_s, stop_s=stop_s, exclude=exclude), exclude
+    )
+    with page(out_path, size=SIZE) as figure:
+        draw_page(figure, contents)
+    return out_path
+
+
+def draw_page(figure: Figure, contents: Contents) -> None:
+    remarks = _remark_lines(contents)
+    footer = 0.02 * len(remarks) + 0.005
+    figure.set_layout_engine("constrained", rect=(0.005, footer, 0.99, 0.915 - footer))
+    _draw_heading(figure, contents)
+    figure.text(0.012, 0.01, "\n".join(remarks), size=8, color=panels.FAINT, linespacing=1.4, va="bottom")
+    has_events = contents["changes"] or contents["marks"] or contents["summary"]["segments"]
+    rows = [["traces", "grid"], ["orders", "phases"], ["members", "bars"]]
+    heights = [1.25, 0.9, 1.1]
+    if has_events:
+        rows.insert(1, ["events", "phases"])
+        heights.insert(1, 0.45)
+    axes = figure.subplot_mosaic(rows, width_ratios=(3, 1), height_ratios=heights)  # type: ignore[arg-type]
+    _draw_window(axes, contents)
+    _draw_course(axes, contents)
+
+
+def _draw_heading(figure: Figure, contents: Contents) -> None:
+    summary = contents["summary"]
+    name = wording.printable(Path(summary["file"]).name, 60)
+    figure.text(0.012, 0.965, f"{name}: {summary['description']}", size=14, weight="bold")
+    frequency = wording.typical_frequency(summary)
+    parts = [wording.run_line(summary), wording.settings_line(summary["settings"])]
+    parts.append(f"oscillating at {frequency:.3g} Hz" if frequency else "")
+    figure.text(0.012, 0.937, wording.printable("  ·  ".join(filter(None, parts)), 170), color=panels.FAINT)
+    if summary["bench_kind"] in ("simulated", "replayed"):
+        box = {"boxstyle": "round,pad=0.35", "facecolor": "#FFF3CD", "edgecolor": "#B58900"}
+        figure.text(0.985, 0.965, summary["bench_kind"], ha="right", size=11, weight="bold", bbox=box)
+
+
+def _remark_lines(contents: Contents) -> list[str]:
+    lines = [line for remark in wording.remarks(contents["summary"]) for line in textwrap.wrap(remark, 190)]
+    if len(lines) > _MOST_REMARKS:
+        lines[_MOST_REMARKS - 1 :] = ["More is printed by labctl analyze."]
+    return lines
+
+
+def _draw_window(axes: dict[str, Axes], contents: Contents) -> None:
+    summary = contents["summary"]
+    labels = summary["labels"]
+    excluded = {wire["channel"] for wire in summary["excluded"]}
+    panels.draw_traces(axes["traces"], contents["trace_times"], contents["traces"], labels, excluded)
+    if not contents["unit_known"]:
+        axes["traces"].set_ylabel("current (as in the file; unit not given)")
+    panels.draw_grid(axes["grid"], labels, contents["grid"], contents["positions"], excluded, inches=2)
+    panels.draw_phases(axes["phases"], summary["phases"], labels)
+    panels.draw_order_bars(axes["bars"], summary["order_parameters"])
+    axes["traces"].set_title("Currents")
+    axes["grid"].set_title("Array" + ("  (× left out)" if excluded else ""))
+    axes["phases"].set_title(f"Phases at {summary['window_s'][1]:.6g} s")
+    axes["bars"].set_title(f"Mean, {wording.span(*summary['window_s'])}")
+
+
+def _draw_course(axes: dict[str, Axes], contents: Contents) -> None:
+    summary, course = contents["summary"], contents["course"]
+    duration = summary["samples"] / summary["rate_hz"]
+    unit, seconds = ("s", 1) if duration <= 2000 else ("min", 60) if duration <= 14400 else ("h", 3600)
+    times = np.asarray(course["times"]) / seconds
+    panels.draw_order_parameters(axes["orders"], times, course["order_parameters"])
+    panels.draw_membership(axes["members"], times, course["labels"], known=course["known"])
+    axes["orders"].set_title("Order parameters  (yellow: the window judged)")
+    axes["members"].set_title("Membership  (grey: no cluster; white: not judged)")
+    if "events" in axes:
+        draw_events(axes["events"], contents, seconds)
+    if not duration:
+        return
+    start, stop = (edge / seconds for edge in summary["window_s"])
+    axes["orders"].axvspan(start, stop, color="#FFE9A8", lw=0, zorder=0)
+    for name in ("orders", "members"):
+        mark_times(axes[name], contents, seconds)
+    for name in axes.keys() & {"events", "orders", "members"}:
+        axes[name].set_xlim(0, duration / seconds)
+        axes[name].tick_params(labelbottom=name == "members")
+    axes["members"].set_xlabel(f"time ({unit})")

@@ -1,0 +1,72 @@
+"""A recording's summary in words, the same in the terminal and in pictures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from statistics import median
+from typing import Any
+
+_MOST_GAPS = 5
+
+
+def printable(text: object, most: int | None = None) -> str:
+    """One line with no control characters, which a terminal would obey and a font lacks."""
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return line if most is None or len(line) <= most else f"{line[: most - 1]}…"
+
+
+def wire_ranges(wires: Iterable[int]) -> str:
+    """Indices from 0 as a person reads them: 0, 1, 2, 6 is "1-3, 7"."""
+    runs = [[wire + 1 for _, wire in run] for _, run in groupby(enumerate(wires), lambda p: p[1] - p[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def span(start_s: float, stop_s: float) -> str:
+    digits = 1 if stop_s - start_s >= 1 else 3
+    return f"{round(start_s, digits):.10g} to {round(stop_s, digits):.10g} s"
+
+
+def typical_frequency(summary: Mapping[str, Any]) -> float | None:
+    """The one figure that stands for all the wires' frequencies."""
+    frequencies = [value for value in summary["frequencies_hz"] if value]
+    return median(frequencies) if frequencies else None
+
+
+def run_line(summary: Mapping[str, Any]) -> str:
+    seconds = summary["samples"] / summary["rate_hz"]
+    parts = [
+        f"{summary['channels']} wire{'s' * (summary['channels'] != 1)}",
+        f"{seconds:.6g} s at {summary['rate_hz']:.6g} Hz",
+        summary["protocol"] and f"protocol {summary['protocol']}",
+        summary["bench_kind"] and f"{summary['bench_kind']} bench",
+        summary["outcome"],
+    ]
+    return printable(", ".join(filter(None, parts)))
+
+
+def settings_line(settings: Mapping[str, Any] | None) -> str:
+    forms = {"potential": "{:.4g} V", "coupling": "K = {:.3g}", "total_ohms": "R_tot = {:.5g} Ω"}
+    settings = settings or {}
+    return ", ".join(
+        form.format(settings[name]) for name, form in forms.items() if settings.get(name) is not None
+    )
+
+
+def remarks(summary: Mapping[str, Any]) -> list[str]:
+    """Whatever a reader should know before trusting the result."""
+    lines = []
+    if summary["message"] and summary["outcome"] != "completed":
+        lines.append(f"The run ended early: {summary['message']}")
+    by_reason: dict[str, list[int]] = {}
+    for wire in summary["excluded"]:
+        by_reason.setdefault(wire["reason"], []).append(wire["channel"])
+    lines += [f"Left out wire{'s' * (len(w) > 1)} {wire_ranges(w)}: {why}" for why, w in by_reason.items()]
+    lines += [f"Note: {note}" for note in summary["notes"]]
+    gaps = summary["gaps"]
+    lines += [f"Gap from {span(gap['start_s'], gap['stop_s'])}: {gap['cause']}" for gap in gaps[:_MOST_GAPS]]
+    if len(gaps) > _MOST_GAPS:
+        lost = sum(gap["stop_s"] - gap["start_s"] for gap in gaps)
+        lines.append(f"In all, {len(gaps)} gaps lost {lost:.4g} s.")
+    lines += [f"Reading: {assumption}" for assumption in summary["assumptions"]]
+    return [printable(line) for line in lines]
