@@ -28,7 +28,7 @@ _Fields = dict[str, list[str]]
 
 
 def is_labview(head: list[str]) -> bool:
-    return any("***end_of_header***" in line[:40].lower() for line in head[:200])
+    return any(line[:40].lower().lstrip('"').startswith("***end_of_header") for line in head[:200])
 
 
 def labview_table(lines: Lines, options: Options) -> Table:

@@ -102,7 +102,7 @@ class RowParser:
         notes = []
         for key, count in self._faults.items():
             if key not in ("cut", "text") and count > max(2, _MOST_UNREADABLE * self._rows):
-                what = "rows have another length" if key == "ragged" else "cells of a column are not numbers"
+                what = "rows have another length" if key == "ragged" else "cells are not numbers"
                 raise InputError(
                     f"{count:,} {what}, the first in {self._first[key]}. Save it as a table of plain numbers, "
                     "or check --decimal and --columns."

@@ -1,0 +1,80 @@
+"""Writing a recording, or a part of one, for other programs: CSV, NPZ or MAT."""
+
+import os
+import secrets
+from collections.abc import Callable
+from pathlib import Path
+
+from labctl.errors import InputError, LabctlError
+from labctl.recordings.disk import put_in_place
+from labctl.recordings.export.contents import CONTENTS, gather
+from labctl.recordings.export.csv_file import write_csv
+from labctl.recordings.export.mat_file import write_mat
+from labctl.recordings.export.npz_file import write_npz
+from labctl.recordings.export.window import choose_window
+from labctl.recordings.foreign import OptionNeeded
+from labctl.recordings.foreign.units import CURRENT_UNITS
+from labctl.recordings.recording import Recording
+
+__all__ = ["CONTENTS", "check_export_path", "export"]
+
+_WRITERS = {".csv": write_csv, ".npz": write_npz, ".mat": write_mat}
+
+
+def check_export_path(out: str | Path, *, overwrite: bool = False) -> Path:
+    """Refuse, before a long file is read, a name that cannot be exported to."""
+    out = Path(out)
+    if out.suffix.lower() not in _WRITERS:
+        raise InputError(f"Cannot export to {out.name!r}. End its name in .csv, .npz or .mat.")
+    if out.is_dir() or (os.path.lexists(out) and not overwrite):
+        raise InputError(f"{out} exists already. Choose another name, or give --overwrite.")
+    return out
+
+
+def export(
+    recording: Recording,
+    out: str | Path,
+    *,
+    what: str = "currents",
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    segment: str | int | None = None,
+    overwrite: bool = False,
+    progress: Callable[[float, float], None] | None = None,
+) -> Path:
+    """Write "currents", "phases" or "clusters" to `out`, in the format that its ending names.
+
+    `segment` is a name, or a number from 1. `progress` is called with (done, total), and may raise to
+    cancel. `out` appears only when it is complete.
+    """
+    out = check_export_path(out, overwrite=overwrite)
+    if what not in CONTENTS:
+        raise InputError(f"--what takes {', '.join(CONTENTS)}, not {what!r}.")
+    if out.exists() and recording.path.exists() and out.samefile(recording.path):
+        raise InputError(f"{out} is the recording itself. Choose another name.")
+    if what != "phases" and not recording.header.metadata.get("unit_known", True):
+        raise OptionNeeded(
+            f"{recording.path.name} does not give its currents' unit. Give --unit, such as --unit mA.",
+            "unit",
+            CURRENT_UNITS,
+        )
+    window = choose_window(recording, start_s, stop_s, segment)
+    contents = gather(recording, window, what, progress or (lambda done, total: None))
+    temporary = out.with_name(f"labctl-{secrets.token_hex(4)}.part")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        file = temporary.open("xb")
+    except OSError as error:
+        raise InputError(f"Cannot write in {out.parent}: {error.strerror}. Choose another folder.") from error
+    try:
+        with file:
+            _WRITERS[out.suffix.lower()](file, contents)
+        if overwrite:
+            temporary.replace(out)
+        else:
+            put_in_place(temporary, out)
+    except OSError as error:
+        raise LabctlError(f"Cannot write {out}: {error.strerror or error}. Nothing was exported.") from error
+    finally:
+        temporary.unlink(missing_ok=True)
+    return out

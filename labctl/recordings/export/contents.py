@@ -1,0 +1,188 @@
+"""What goes into an export, in a form that every format can write."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labctl import __version__
+from labctl.recordings.description import VARIABLE, Description
+from labctl.recordings.export.phases import phase_pieces
+from labctl.recordings.export.window import Window, describe
+from labctl.recordings.foreign.limits import piece_rows
+from labctl.recordings.recording import Recording
+from labctl.recordings.timeline import SETTINGS, gaps_of, segments_of
+
+CONTENTS = ("currents", "phases", "clusters")
+
+Progress = Callable[[float, float], None]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Samples × columns, to be written in pieces."""
+
+    name: str
+    columns: list[tuple[str, str]]
+    """The name and unit of each."""
+    dtype: str
+    pieces: Callable[[], Iterator[NDArray[Any]]]
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A small table. None is a missing value."""
+
+    columns: list[tuple[str, str]]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass
+class Contents:
+    facts: dict[str, Any]
+    """Text, numbers and short lists, by name."""
+    listings: dict[str, Listing]
+    main: Listing | None = None
+    """The cluster table, in an export that has no series."""
+    samples: int = 0
+    series: list[Series] = field(default_factory=list)
+    description: Description | None = None
+
+
+def gather(recording: Recording, window: Window, what: str, progress: Progress) -> Contents:
+    if what == "clusters":
+        return _cluster_table(recording, window)
+    described = describe(recording, window)
+    contents = Contents(_facts(recording), _listings(described, window), samples=len(window))
+    wires, monitors = recording.header.wires, recording.header.monitors
+
+    def in_pieces(read: Callable[[int, int], NDArray[Any]]) -> Iterator[NDArray[Any]]:
+        size = piece_rows(len(wires))
+        return (read(at, min(at + size, window.stop)) for at in range(window.start, window.stop, size))
+
+    def times(start: int, stop: int) -> NDArray[Any]:
+        return np.arange(start, stop)[:, None] / recording.rate_hz
+
+    def monitored(start: int, stop: int) -> NDArray[Any]:
+        return np.column_stack([recording.monitor(name, start, stop) for name in monitors])
+
+    def reported() -> Iterator[NDArray[Any]]:
+        done = 0
+        size = piece_rows(len(wires))
+        for piece in (
+            phase_pieces(recording, window, size) if what == "phases" else in_pieces(recording.currents)
+        ):
+            yield piece
+            progress(done := done + len(piece), len(window))
+
+    unit, dtype = ("rad", "<f8") if what == "phases" else ("A", "<f4")
+    contents.facts["unit"] = unit
+    contents.series = [
+        Series("time_s", [("time", "s")], "<f8", partial(in_pieces, times)),
+        Series(what, [(name, unit) for name in wires], dtype, reported),
+    ]
+    if what == "currents":
+        contents.description = described
+        if monitors:
+            contents.series.append(
+                Series("monitors", list(monitors.items()), "<f4", partial(in_pieces, monitored))
+            )
+    return contents
+
+
+def _facts(recording: Recording) -> dict[str, Any]:
+    metadata = recording.header.metadata
+    protocol = metadata.get("protocol") or {}
+    units = protocol.get("units") or {}
+    facts = {
+        "exported_by": f"labctl {__version__}",
+        "source": recording.path.name,
+        "rate_hz": recording.rate_hz,
+        "grid": list(recording.header.grid),
+        "started": metadata.get("started"),
+        "bench_kind": metadata.get("bench_kind"),
+        "outcome": recording.outcome if protocol else None,
+        "protocol": protocol.get("name"),
+        "parameters": [
+            f"{name} = {value} {units.get(name) or ''}".strip()
+            for name, value in (protocol.get("parameters") or {}).items()
+        ],
+        "assumptions": list(recording.assumptions),
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
+def _listings(described: Description, window: Window) -> dict[str, Listing]:
+    def seconds(sample: int) -> float:
+        return (window.start + sample) / described.rate_hz
+
+    events, span = described.events, [("start", "s"), ("stop", "s")]
+    listings = {
+        "settings": Listing(
+            [("time", "s"), *SETTINGS.items()],
+            [[seconds(e.sample), *map(e.data.get, SETTINGS)] for e in events if e.kind == "settings"],
+        ),
+        "segments": Listing(
+            [*span, ("name", "")],
+            [[seconds(s.start), seconds(s.stop), s.name] for s in segments_of(events, len(window))],
+        ),
+        "gaps": Listing(
+            [*span, ("cause", "")], [[seconds(g.start), seconds(g.stop), g.cause] for g in gaps_of(events)]
+        ),
+        "notes": Listing(
+            [("time", "s"), ("text", "")],
+            [[seconds(e.sample), str(e.data.get("text", ""))] for e in events if e.kind == "note"],
+        ),
+    }
+    return {name: listing for name, listing in listings.items() if listing.rows}
+
+
+def _cluster_table(recording: Recording, window: Window) -> Contents:
+    """The clusters that `labctl analyze` gives for the same window or segment, with a row for each wire."""
+    found = (recording.clusters if window.by_time else recording.last_clusters)(window.start, window.stop)
+    analysed = Window(found.start, found.stop, True)
+    facts = _facts(recording) | {
+        "window_s": [found.start / recording.rate_hz, found.stop / recording.rate_hz],
+        "state": found.state,
+        "sizes": list(found.sizes),
+        "order_parameters": list(found.order_parameters),
+    }
+    columns = [
+        ("wire", ""), ("name", ""), ("row", ""), ("column", ""), ("cluster", ""), ("frequency", "Hz"),
+        ("phase", "rad"), ("amplitude", "A"), ("mean", "A"), ("excluded", ""),
+    ]  # fmt: skip
+    reasons = dict(found.excluded)
+    rows = [
+        [
+            wire + 1, name, row + 1, column + 1, found.labels[wire] + 1 or None, found.frequencies_hz[wire],
+            found.phases[wire], found.amplitudes[wire], found.means[wire], reasons.get(wire, ""),
+        ]
+        for wire, (name, (row, column)) in enumerate(zip(recording.header.wires, recording.header.positions, strict=True))
+    ]  # fmt: skip
+    return Contents(facts, _listings(describe(recording, analysed), analysed), main=Listing(columns, rows))
+
+
+def small_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
+    """Everything but the series, as the named arrays of an NPZ or MAT file."""
+    arrays = dict(contents.facts)
+    for series in contents.series[1:]:
+        names, units = zip(*series.columns, strict=True)
+        arrays |= (
+            {"monitor_names": names, "monitor_units": units}
+            if series.name == "monitors"
+            else {"wires": names}
+        )
+    listings = {f"{name}_": listing for name, listing in contents.listings.items()}
+    for prefix, listing in (listings | ({"": contents.main} if contents.main else {})).items():
+        for index, (name, unit) in enumerate(listing.columns):
+            suffix = f"_{unit}" if unit and not name.endswith("ohms") else ""
+            cells = [row[index] for row in listing.rows]
+            text = any(isinstance(cell, str) for cell in cells)
+            arrays[prefix + name + suffix] = np.array(cells, str if text else float)
+    if contents.description:
+        arrays["positions"] = contents.description.positions
+        arrays[VARIABLE] = contents.description.to_json()
+    return {name: np.asarray(value) for name, value in arrays.items()}

@@ -1,0 +1,96 @@
+"""The part of a recording to export, and its events as seen from there."""
+
+import math
+from dataclasses import dataclass
+
+from labctl.errors import InputError
+from labctl.recordings.description import KINDS, Description
+from labctl.recordings.foreign.errors import listed
+from labctl.recordings.recording import Recording
+from labctl.recordings.timeline import Segment
+from labctl.stream import Event
+
+
+@dataclass(frozen=True)
+class Window:
+    start: int
+    stop: int
+    by_time: bool
+    """The user gave its ends, as opposed to a segment or the whole recording."""
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+
+def choose_window(
+    recording: Recording, start_s: float | None, stop_s: float | None, segment: str | int | None
+) -> Window:
+    by_time = start_s is not None or stop_s is not None
+    if segment is not None:
+        if by_time:
+            raise InputError("Give either --segment, or --from and --to.")
+        chosen = _segment(recording, segment)
+        start, stop = chosen.start, chosen.stop
+    else:
+        first, last = start_s or 0.0, recording.duration if stop_s is None else stop_s
+        if by_time and not (0 <= first < recording.duration and first < last):
+            raise InputError(
+                f"There are no samples from {first:g} s to {last:g} s. "
+                f"Give --from and --to in order, between 0 and {recording.duration:g} s."
+            )
+        start, stop = (
+            math.ceil(min(s, recording.duration) * recording.rate_hz - 1e-6) for s in (first, last)
+        )
+    if stop <= start:
+        raise InputError(f"There are no samples to export in that part of {recording.path.name}.")
+    return Window(start, min(stop, recording.samples), by_time)
+
+
+def _segment(recording: Recording, wanted: str | int) -> Segment:
+    segments = recording.segments
+    numbers = [number for number, segment in enumerate(segments, 1) if segment.name == wanted]
+    numbers = numbers or [number for number in range(1, len(segments) + 1) if str(number) == str(wanted)]
+    if len(numbers) > 1:
+        raise InputError(
+            f"Segments {', '.join(map(str, numbers[:8]))} are all called {wanted!r}. Give --segment the number."
+        )
+    if not numbers:
+        names = f"Its segments are {listed([s.name for s in segments])}." if segments else "It has none."
+        raise InputError(f"{recording.path.name} has no segment {wanted!r}. {names}")
+    return segments[numbers[0] - 1]
+
+
+def describe(recording: Recording, window: Window) -> Description:
+    header = recording.header
+    return Description(
+        rate_hz=recording.rate_hz,
+        samples=len(window),
+        wires=header.wires,
+        monitors=dict(header.monitors),
+        grid=header.grid,
+        positions=header.positions,
+        clip=header.metadata.get("clip"),
+        events=tuple(sorted(_events(recording, window), key=lambda event: event.sample)),
+    )
+
+
+def _events(recording: Recording, window: Window) -> list[Event]:
+    def shifted(sample: int) -> int:
+        return min(max(sample, window.start), window.stop) - window.start
+
+    last = window.stop if window.stop < recording.samples else math.inf
+    settings = recording.settings_at(window.start)
+    events = [Event(0, "settings", settings)] if settings else []
+    for event in recording.events:
+        since = {"settings": window.start + 1, "exclude": 0}.get(event.kind, window.start)
+        spans = event.kind in ("gap", "segment_start", "segment_end")
+        if event.kind in KINDS and not spans and since <= event.sample < last:
+            events.append(Event(shifted(event.sample), event.kind, dict(event.data)))
+    for segment in recording.segments:
+        if (start := shifted(segment.start)) < (stop := shifted(segment.stop)):
+            events.append(Event(start, "segment_start", {"name": segment.name, "tags": dict(segment.tags)}))
+            events.append(Event(stop, "segment_end", {"name": segment.name}))
+    for gap in recording.gaps:
+        if (start := shifted(gap.start)) < (stop := shifted(gap.stop)):
+            events.append(Event(start, "gap", {"length": stop - start, "cause": gap.cause}))
+    return events
