@@ -128,7 +128,9 @@ def _named_channel(system: System, request: Any) -> Any:
     raise DaqFailure(Code.NOT_IN_TASK, f"The channel {request.channel} is not in the task.")
 
 
-def _getters(group: str, table: Mapping[int, Callable[[Any], Any]], find: Call | Any) -> dict[str, Call]:
+def _getters(
+    group: str, table: Mapping[int, Callable[[Any], Any]], find: Callable[[System, Any], Any]
+) -> dict[str, Call]:
     """The calls that read one group of properties, one for each type of value."""
 
     def getter(field: str) -> Call:

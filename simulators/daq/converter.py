@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,12 +60,21 @@ class Converter:
             volts[:, row] -= outputs[:, column]
         if self._ideal:
             return volts
-        noise = self._random.standard_normal(volts.shape, dtype=np.float32)
-        noise *= self._noise
-        volts += noise
+        volts += self._unit_noise(*volts.shape) * self._noise
         np.minimum(volts, self._ranges, out=volts)
         np.maximum(volts, -self._ranges, out=volts)
         volts /= self._steps
         np.rint(volts, out=volts)
         volts *= self._steps
         return volts
+
+    def _unit_noise(self, samples: int, channels: int) -> NDArray[np.float32]:
+        """Gaussian noise looked up by 16 random bits a value, which is much faster than drawing it."""
+        words = self._random.bit_generator.random_raw((samples, math.ceil(channels / 4)))
+        return _gaussian_quantiles().take(words.view(np.uint16)[:, :channels])
+
+
+@cache
+def _gaussian_quantiles() -> NDArray[np.float32]:
+    upper = np.array([*map(NormalDist().inv_cdf, (np.arange(2**15, 2**16) + 0.5) / 2**16)], dtype=np.float32)
+    return np.concatenate([-upper, upper])

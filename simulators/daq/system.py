@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.clock import TICK_SECONDS, Clock
+from simulators.daq.clients import is_connected
 from simulators.daq.converter import Converter
 from simulators.daq.devices import Device, find_devices
 from simulators.daq.errors import Code, DaqFailure
@@ -17,7 +18,6 @@ from simulators.daq.task import Acquisition, Task
 from simulators.schedule import Schedule
 from simulators.wiring import Wiring
 
-_ABANDONED_SECONDS = 2.0
 _REFUSAL_SECONDS = 1.0
 _READ_FAILURES = {
     Code.OVERRUN: "The application did not keep up with the acquisition, and samples were overwritten.",
@@ -54,12 +54,11 @@ class System:
     def task(self, name: str) -> Task:
         if name not in self._tasks:
             raise DaqFailure(Code.INVALID_TASK, "The task is invalid or does not exist.")
-        self._tasks[name].last_used = time.monotonic()
         return self._tasks[name]
 
     def create(self, name: str, client: str) -> Task:
         name = name or f"_unnamedTask<{next(self._unnamed)}>"
-        if name in self._tasks and not self._evict(self._tasks[name], client):
+        if name in self._tasks and not self._evict(self._tasks[name]):
             raise DaqFailure(Code.DUPLICATE_TASK, f"A task called {name} already exists.")
         self._tasks[name] = Task(name, client)
         return self._tasks[name]
@@ -72,7 +71,7 @@ class System:
                 continue
             # The one cell is sampled on one clock, so tasks on separate boards must share a rate.
             conflicts = other.devices.keys() & task.devices.keys() or other.rate_hz != rate_hz
-            if conflicts and not self._evict(other, task.client):
+            if conflicts and not self._evict(other):
                 raise DaqFailure(Code.RESERVED, f"The resource is reserved by the task {other.name}.")
 
     def start(self, task: Task) -> None:
@@ -103,17 +102,16 @@ class System:
         assert acquisition is not None
         acquisition.wanted = samples
         try:
-            self._wait_for(task, acquisition, math.inf if timeout < 0 else timeout)
+            self._wait_for(acquisition, math.inf if timeout < 0 else timeout)
         finally:
             acquisition.wanted = 0
         return acquisition.take(acquisition.available if samples < 0 else min(samples, acquisition.available))
 
-    def _wait_for(self, task: Task, acquisition: Acquisition, timeout: float) -> None:
+    def _wait_for(self, acquisition: Acquisition, timeout: float) -> None:
         deadline, silence_left = time.monotonic() + timeout, timeout
         self._check_health(acquisition)
         while (missing := acquisition.wanted - acquisition.available) > 0:
-            before = self.clock.sample
-            if self._faults.acting("daq-timeout"):
+            if silent := bool(self._faults.acting("daq-timeout")):
                 if silence_left <= 0:
                     return
                 pause = min(silence_left, TICK_SECONDS)
@@ -122,9 +120,9 @@ class System:
                 self.clock.wait_in_vain(pause)
             else:
                 self.clock.approach(missing, deadline - time.monotonic())
-            task.last_used = time.monotonic()
             self._check_health(acquisition)
-            if self.clock.sample == before and task.last_used >= deadline:
+            # Flat out, a slow computer must not shorten a read.
+            if not silent and self.clock.speed is not None and time.monotonic() >= deadline:
                 return
 
     def _check_health(self, acquisition: Acquisition) -> None:
@@ -155,15 +153,10 @@ class System:
             self.clock.lock.notify_all()
         task.running = False
 
-    def _evict(self, holder: Task, client: str) -> bool:
-        """Free the task of another program that has gone quiet, as a local driver frees a dead one's."""
-        last_used = holder.last_used
-        if holder.client == client:
+    def _evict(self, holder: Task) -> bool:
+        """Free the task if its program is gone, as a local driver does when a process dies."""
+        if is_connected(holder.client):
             return False
-        quiet = last_used + _ABANDONED_SECONDS - time.monotonic()
-        self.clock.lock.wait_for(lambda: self.clock.stopped or holder.last_used != last_used, quiet)
-        if holder.last_used != last_used:
-            return False
-        self._tasks.pop(holder.name, None)
+        del self._tasks[holder.name]
         self._halt(holder)
         return True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import Counter, deque
 
 import numpy as np
@@ -48,7 +47,6 @@ def make_channel(
 class Task:
     def __init__(self, name: str, client: str) -> None:
         self.name, self.client = name, client
-        self.last_used = time.monotonic()
         self.channels: list[Channel] = []
         self.requested_rate_hz: float | None = None
         self.requested_samples = 0
