@@ -155,12 +155,13 @@ def _cluster_table(recording: Recording, window: Window) -> Contents:
         ("phase", "rad"), ("amplitude", "A"), ("mean", "A"), ("excluded", ""),
     ]  # fmt: skip
     reasons = dict(found.excluded)
+    places = zip(recording.header.wires, recording.header.positions, strict=True)
     rows = [
         [
             wire + 1, name, row + 1, column + 1, found.labels[wire] + 1 or None, found.frequencies_hz[wire],
             found.phases[wire], found.amplitudes[wire], found.means[wire], reasons.get(wire, ""),
         ]
-        for wire, (name, (row, column)) in enumerate(zip(recording.header.wires, recording.header.positions, strict=True))
+        for wire, (name, (row, column)) in enumerate(places)
     ]  # fmt: skip
     return Contents(facts, _listings(describe(recording, analysed), analysed), main=Listing(columns, rows))
 

@@ -52,7 +52,7 @@ def _segment(recording: Recording, wanted: str | int) -> Segment:
     numbers = numbers or [number for number in range(1, len(segments) + 1) if str(number) == str(wanted)]
     if len(numbers) > 1:
         raise InputError(
-            f"Segments {', '.join(map(str, numbers[:8]))} are all called {wanted!r}. Give --segment the number."
+            f"Segments {', '.join(map(str, numbers[:8]))} are called {wanted!r}. Give --segment a number."
         )
     if not numbers:
         names = f"Its segments are {listed([s.name for s in segments])}." if segments else "It has none."

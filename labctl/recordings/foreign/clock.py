@@ -5,7 +5,7 @@ the rows are even; they are even between gaps; they are uneven, and each goes to
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,14 +56,13 @@ class _Fit:
 
 def fit_clock(times: Spool) -> Clock:
     longest_step = _check_order(times)
-    steps = _usual_steps(times.read(0, piece_rows(1))[:, 0])
-    if steps.longest < longest_step < 1.9 * steps.typical:
-        jitter = _Steps(steps.typical, longest_step, steps.resolution, steps.repeats)
-        if (fit := _fit(times, jitter)).deviation < 0.45 * fit.step:
-            steps = jitter
-    fit = _fit(times, steps)
-    if not fit.deviation <= max(0.45 * fit.step, steps.resolution):
-        return _uneven(times, steps.typical)
+    usual = _usual_steps(times.read(0, piece_rows(1))[:, 0])
+    for steps in (*_unbroken(times, usual, longest_step), usual):
+        fit = _fit(times, steps)
+        if fit.deviation <= max(0.45 * fit.step, steps.resolution):
+            break
+    else:
+        return _uneven(times, usual.typical)
     notes = []
     if fit.deviation > 0.02 * fit.step:
         notes.append(
@@ -109,12 +108,26 @@ def _usual_steps(times: Rows) -> _Steps:
     if (steps == 0).sum() >= 5 and ((steps == 0).mean() > 0.4 or _regular(steps == 0)):
         return _Steps(typical, 1.51 * typical, 1.05 * typical, repeats=True)
     # A step of 1.024 ms written in whole ms is mostly 1, and 2 at regular intervals. Losses are not regular.
-    if (
-        _regular(np.abs(steps - 2 * typical) < 0.01 * typical)
-        and np.isclose(np.log10(typical) % 1, [0, 1], atol=1e-3).any()
-    ):
+    if _regular(np.abs(steps - 2 * typical) < 0.01 * typical) and _is_power_of_ten(typical):
         return _Steps(typical, 2.5 * typical, 1.05 * typical, repeats=False)
     return _Steps(typical, 1.51 * typical, 0.0, repeats=False)
+
+
+def _unbroken(times: Spool, usual: _Steps, longest: float) -> Iterator[_Steps]:
+    """Ways in which the longest step, though unusual, might be no gap."""
+    if longest <= usual.longest:
+        return
+    if longest < 1.9 * usual.typical:
+        yield replace(usual, longest=longest)
+    # Written with a fixed number of significant digits, times grow coarser towards the end.
+    late = np.diff(times.read(max(0, len(times) - 5000), len(times))[:, 0])
+    coarsest = (late > 0.99 * longest).sum() >= 5 and (late == 0).sum() >= 5
+    if coarsest and _is_power_of_ten(longest):
+        yield _Steps(usual.typical, longest, 0.6 * longest, repeats=True)
+
+
+def _is_power_of_ten(value: float) -> bool:
+    return bool(abs(np.log10(value) - np.rint(np.log10(value))) < 1e-3)
 
 
 def _regular(marked: np.ndarray) -> bool:

@@ -82,7 +82,7 @@ def _best_clock(table: Table, clocks: list[int]) -> int:
 
     best, *rivals = [index for index in clocks if rank(index) == max(map(rank, clocks))]
     if not all(np.allclose(elapsed(best), elapsed(rival), atol=2e-6, equal_nan=True) for rival in rivals):
-        raise _which_time(f"The times in {table.labels([best, *rivals])} differ.", [best, *rivals])
+        raise _which_time(table, f"The times in {table.labels([best, *rivals])} differ.", [best, *rivals])
     return best
 
 
@@ -96,15 +96,15 @@ def _unnamed_clock(table: Table, options: Options) -> int | None:
     ]
     rising = [index for index in unitless if _rises(table.head[:, index])]
     even = [index for index in rising if _evenly(table.head[:, index])]
-    if len(even) == 1 and len(table.columns) > 1:
+    if len(even) == 1 and len(table.numbered) > 1:
         table.notes.append(
             f"The time is taken from {table.label(even[0])}, which rises evenly. "
             "If it is a wire, give --time-column none."
         )
         return even[0]
-    if even or (rising == [0] and len(table.head) >= 20):
+    if even or (rising == table.numbered[:1] and len(table.head) >= 20):
         suspects = even or rising
-        raise _which_time(f"The numbers in {table.labels(suspects)} only rise, as times do.", suspects)
+        raise _which_time(table, f"The numbers in {table.labels(suspects)} only rise, as times do.", suspects)
     return None
 
 
@@ -124,11 +124,12 @@ def _evenly(values: Rows) -> bool:
     return bool(typical > 0 and np.mean(np.abs(strides - typical) <= 0.25 * typical) >= 0.8)
 
 
-def _which_time(finding: str, suspects: Sequence[int]) -> OptionNeeded:
+def _which_time(table: Table, finding: str, suspects: Sequence[int]) -> OptionNeeded:
     return OptionNeeded(
-        f"{finding} Name the time with --time-column {suspects[0] + 1}, or give --time-column none.",
+        f"{finding} Name the time with --time-column {table.number(suspects[0])}, "
+        "or give --time-column none.",
         "time_column",
-        [*(str(index + 1) for index in suspects[:10]), "none"],
+        [*(str(table.number(index)) for index in suspects[:10]), "none"],
     )
 
 
@@ -182,7 +183,13 @@ def _likely_wires(table: Table, time: int | None) -> list[int]:
 
     def rank(index: int) -> tuple[bool, bool, bool]:
         column = columns[index]
-        return not _NO_WIRE.fullmatch(column.name), bool(amperes_in(column.unit)), not column.unit
+        values = table.head[:, index]
+        counter = time is not None and not column.unit and _rises(values) and _evenly(values)
+        return (
+            not (counter or _NO_WIRE.fullmatch(column.name)),
+            bool(amperes_in(column.unit)),
+            not column.unit,
+        )
 
     if not filled:
         words = [columns[index].text for index in others if columns[index].text]
@@ -213,7 +220,8 @@ def _listed_columns(table: Table, options: Options) -> list[int]:
     for item in (str(item).strip() for item in items):
         if span := re.fullmatch(r"(\d{1,9})\s*[-–:]\s*(\d{1,9})", item):
             first, last = (_lookup(table, end, "columns") for end in span.groups())
-            chosen += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+            between = [index for index in table.numbered if min(first, last) <= index <= max(first, last)]
+            chosen += between if first <= last else reversed(between)
         else:
             chosen.append(_lookup(table, item, "columns"))
     if len(set(chosen)) < len(chosen) or not chosen:
@@ -222,15 +230,15 @@ def _listed_columns(table: Table, options: Options) -> list[int]:
 
 
 def _lookup(table: Table, item: str, option: str) -> int:
-    count = len(table.columns)
+    count = len(table.numbered)
     if re.fullmatch(r"\d{1,9}", item):
-        matches = [int(item) - 1] if 1 <= int(item) <= count else []
+        matches = [table.numbered[int(item) - 1]] if 1 <= int(item) <= count else []
     else:
         spellings = [(_squeezed(c.name), _squeezed(c.name + c.unit)) for c in table.columns]
-        matches = [index for index in range(count) if item and _squeezed(item) in spellings[index]]
+        matches = [index for index in table.numbered if item and _squeezed(item) in spellings[index]]
     if len(matches) != 1:
         raise OptionNeeded(
-            f"{item!r} is not one of its columns, which are {table.labels(range(count))}. "
+            f"{item!r} is not one of its columns, which are {table.labels(table.numbered)}. "
             f"Give --{option.replace('_', '-')} names, or numbers from 1 to {count}.",
             option,
         )

@@ -17,6 +17,7 @@ from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.rate import settle_rate, stated_rate, time_unit
 from labctl.recordings.foreign.spool import Spool, SpooledSamples
 from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.units import amperes_in
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
 from labctl.stream import Event, Header
@@ -91,7 +92,7 @@ def _spool(
     table: Table, wires: Wires, monitors: list[int], time: int | None, values: Spool, times: Spool
 ) -> np.ndarray:
     """Read the whole table. Returns how many values each wire has."""
-    scales = np.array(wires.amperes + [1.0] * len(monitors))
+    scales = np.array(wires.amperes + [amperes_in(table.columns[index].unit) or 1.0 for index in monitors])
     found = np.zeros(len(scales), np.int64)
     untimed = 0
     for piece in table.pieces(wires.columns + monitors + ([] if time is None else [time])):
@@ -111,15 +112,17 @@ def _spool(
 
 
 def _filled(table: Table, wires: Wires, found: np.ndarray, keep_all: bool) -> list[int]:
-    """Which of the wires to keep: an empty column is no wire, unless it was asked for."""
+    """The wires to keep. An empty one that is named as a current, or holds NaN, keeps its place."""
     if not len(table.head) or not (found.any() or table.description):
         raise InputError("It has no samples in the wires' columns.")
-    empty = [column for column, count in zip(wires.columns, found, strict=True) if not count]
-    if keep_all or not found.any():
-        return list(range(len(found)))
-    if named := [column for column in empty if table.columns[column].name]:
+    empty = [
+        index
+        for index, count in zip(wires.columns, found, strict=True)
+        if not (count or keep_all or amperes_in(table.columns[index].unit)) and table.columns[index].blank
+    ]
+    if named := [index for index in empty if table.columns[index].name]:
         table.notes.append(f"Left out as empty: {table.labels(named)}.")
-    return np.flatnonzero(found).tolist()
+    return [place for place, index in enumerate(wires.columns) if index not in empty]
 
 
 def _report_missing(table: Table, source: SpooledSamples, wires: int, rate: float) -> list[Event]:
@@ -137,7 +140,11 @@ def _report_missing(table: Table, source: SpooledSamples, wires: int, rate: floa
     edges = [*edges, len(source)][: 2 * _MOST_GAPS_LISTED]
     gaps = list(zip(edges[::2], edges[1::2], strict=False))
     if gaps:
-        count = "a gap" if len(gaps) == 1 else f"{len(gaps):,} gaps"
+        count = (
+            "a gap"
+            if len(gaps) == 1
+            else f"{len(gaps):,} gaps" + " or more" * (len(gaps) == _MOST_GAPS_LISTED)
+        )
         table.notes.append(
             f"It has {count}, of {lost_samples:,} missing samples ({lost_samples / rate:g} s) in all, "
             f"from {gaps[0][0] / rate:g} s on. Gaps are not analysed."

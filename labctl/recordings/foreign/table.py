@@ -1,7 +1,9 @@
 """The one shape that every format is brought to, before anything is decided about time, wires or units."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,8 @@ class Column:
     """One of its cells, if it holds no numbers."""
     stamps: bool = False
     """It holds clock times, which are given as seconds."""
+    blank: bool = False
+    """Its cells are empty in the first rows."""
 
 
 @dataclass
@@ -37,9 +41,18 @@ class Table:
     notes: list[str] = field(default_factory=list)
     """What was assumed or found. `pieces` may add to it."""
 
+    @cached_property
+    def numbered(self) -> list[int]:
+        """The columns that people count: all but those that only a stray separator made."""
+        filled = np.isfinite(self.head).any(axis=0)
+        return [index for index, c in enumerate(self.columns) if c.name or filled[index] or not c.blank]
+
+    def number(self, index: int) -> int:
+        return bisect_left(self.numbered, index) + 1
+
     def label(self, index: int) -> str:
         name = self.columns[index].name
-        return f"column {index + 1} ({name})" if name else f"column {index + 1}"
+        return f"column {self.number(index)}" + (f" ({name})" if name else "")
 
     def labels(self, indices: Sequence[int]) -> str:
         shown = ", ".join(self.label(index) for index in indices[:4])

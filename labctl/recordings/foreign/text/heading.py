@@ -76,17 +76,20 @@ def find_columns(heading: Sequence[str], layout: Layout) -> list[Column] | None:
 def _labels(line: str, layout: Layout) -> list[str] | None:
     """The line's cells, if it can be split into one for each column."""
     width, dialect = len(layout.columns), layout.dialect
-    if is_comment(line) and not re.match(r"\s*#[,;\t]", line):
+    commented = is_comment(line) and not re.match(r"\s*#[,;\t]", line)
+    if commented:
         line = re.sub(r"^\s*(#+|%+|//) ?", "", line)
-        if re.search(r"[:=]|```", line) or line.startswith("labctl"):
-            return None
+    if (commented or not dialect.separator) and re.search(r":\s|=|```|^labctl", line):
+        return None
     splits = [dialect.split(line)]
-    if not dialect.separator or dialect.separator not in line:
+    if not dialect.separator or (commented and dialect.separator not in line):
         text = line.strip()
         splits += [re.split(r"\s{2,}|\t", text), text.split(","), re.split(r"(?<=[)\]])\s+", text)]
         splits += [re.split(r"\s+(?![(\[/\d\s])(?<!/ )", text), text.split()]
     if not dialect.separator and len(layout.columns) > 1 and layout.columns[1].stamps:
         splits += [["date", *cells] for cells in splits]  # "2024-03-05 12:00:00" has one name, and two cells
+    if layout.columns[0].blank:
+        splits += [["", *cells] for cells in splits]  # the rows begin with a separator, and the names do not
     for cells in splits:
         labels = [" ".join(from_text(cell).split()) for cell in cells]
         if layout.least <= len(labels) and not any(labels[width:]):

@@ -105,8 +105,9 @@ def _layout(fields: _Fields, dialect: Dialect, sample: list[str]) -> Layout:
         # LabVIEW writes a step of 1 for single readings, which came with no timing.
         if not step or step < 0 or (step == 1 and _field_number(fields, "samples", at) in (0, 1)):
             step = None
-        text = found.columns[index].text if index < len(found.columns) else None
-        columns.append(Column(name, (units[at][:40] if 0 < at < len(units) else "") or unit, step, text))
+        column = found.columns[index] if index < len(found.columns) else Column(blank=True)
+        unit = (units[at][:40] if 0 < at < len(units) else "") or unit
+        columns.append(replace(column, name=name, unit=unit, step=step))
     return replace(
         found, columns=[*columns, Column("Comment", text="")], least=min(found.least, len(columns))
     )

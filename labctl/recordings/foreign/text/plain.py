@@ -67,7 +67,7 @@ def plain_table(lines: Lines, options: Options) -> Table:
             "wires_in",
             ["rows", "columns"],
         )
-    if not columns and (titles := [line for line in heading if line in content[:start]]):
+    if not columns and (titles := [line for line in heading[-20:] if line in content[:start]]):
         table.notes.append(
             f"No line above the data names its columns. The nearest reads {titles[-1][:50]!r}."
         )

@@ -50,13 +50,13 @@ def _column(cells: list[str], dialect: Dialect) -> Column:
     numbers = sum(value is not None and not math.isnan(value) for value in values)
     if 2 * sum(map(is_stamp, words)) > len(words) + numbers:
         return Column(stamps=True)
-    return Column(text=words[-1][:40]) if len(words) > 5 * numbers else Column()
+    return Column(text=words[-1][:40]) if len(words) > 5 * numbers else Column(blank=not any(cells))
 
 
 def named(layout: Layout, columns: list[Column]) -> Layout:
-    """The layout with the names, units and steps of `columns`."""
+    """The layout with the names and units of `columns`."""
     pairs = zip(columns, layout.columns, strict=True)
-    return replace(layout, columns=[replace(new, text=old.text, stamps=old.stamps) for new, old in pairs])
+    return replace(layout, columns=[replace(old, name=new.name, unit=new.unit) for new, old in pairs])
 
 
 class RowParser:
@@ -67,7 +67,7 @@ class RowParser:
         self._dialect = layout.dialect
         self._wanted = list(wanted)
         self._readers = [self._reader(layout.columns[index]) for index in wanted]
-        self._plain = not any(layout.columns[index].stamps for index in wanted)
+        self._stamped = [place for place, index in enumerate(wanted) if layout.columns[index].stamps]
         self._rows = 0
         self._recent: list[str] = []
         self._faults: Counter[int | str] = Counter()
@@ -76,7 +76,7 @@ class RowParser:
 
     def parse(self, lines: list[str], first_line: int) -> Rows:
         """`first_line` is the number that the first of them has in the file."""
-        rows = self._quickly(lines) if self._plain else None
+        rows = self._quickly(lines)
         if rows is None:
             parsed = (self._row(line, at) for at, line in enumerate(lines, first_line))
             rows = np.array([row for row in parsed if row is not None], np.float64).reshape(
@@ -104,7 +104,7 @@ class RowParser:
             if key not in ("cut", "text") and count > max(2, _MOST_UNREADABLE * self._rows):
                 what = "rows have another length" if key == "ragged" else "cells are not numbers"
                 raise InputError(
-                    f"{count:,} {what}, the first in {self._first[key]}. Save it as a table of plain numbers, "
+                    f"{count:,} {what}, the first in {self._first[key]}. Save it as plain numbers, "
                     "or check --decimal and --columns."
                 )
         if cells:
@@ -143,19 +143,26 @@ class RowParser:
             if separator == "," or any("." in line for line in lines):
                 return None
             lines = [line.replace(",", ".") for line in lines]
-        if separator:
-            counts = {line.count(separator) + 1 for line in lines if line}
-            if not all(self._layout.least <= count <= width for count in counts):
-                return None
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                wanted = self._wanted if separator else None
-                rows = np.loadtxt(lines, delimiter=separator, usecols=wanted, comments=None, ndmin=2)
-        except ValueError:
+        if not separator:
+            rows = _load(lines, None, None)
+            return rows[:, self._wanted] if rows is not None and rows.shape[1] == width else None
+        lines = list(filter(None, lines))
+        counts = {line.count(separator) + 1 for line in lines}
+        if not all(self._layout.least <= count <= width for count in counts):
             return None
-        if separator:
-            return None if any(is_comment(line) for line in lines if 0 not in self._wanted) else rows
-        return rows[:, self._wanted] if rows.shape[1] == width else None
+        if 0 not in self._wanted and any(map(is_comment, lines)):
+            return None
+        plain = [index for place, index in enumerate(self._wanted) if place not in self._stamped]
+        rows = _load(lines, separator, plain) if plain else None
+        for place in self._stamped:
+            index = self._wanted[place]
+            if rows is None or index >= self._layout.least:
+                return None
+            cells = [line.split(separator, index + 1)[index] for line in lines]
+            if not all(map(is_stamp, cells)):
+                return None
+            rows = np.insert(rows, place, np.array(list(map(self._readers[place], cells)), float), axis=1)
+        return rows
 
     def _row(self, line: str, at: int) -> list[float] | None:
         cells = self._dialect.split(line)
@@ -182,6 +189,14 @@ class RowParser:
         self._faults[key] += 1
         if key not in self._first:
             self._first[key] = f"line {at:,} ({text.strip()[:40]!r})"
+
+
+def _load(lines: list[str], separator: str | None, columns: list[int] | None) -> Rows | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.loadtxt(lines, delimiter=separator, usecols=columns, comments=None, ndmin=2)
+    except ValueError:
+        return None
 
 
 def _is_cut(cell: str, earlier: list[str]) -> bool:
