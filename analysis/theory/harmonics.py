@@ -1,0 +1,49 @@
+"""Every harmonic of Γ at its leading order, by a series about the Hopf point. docs/theory.md derives it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.theory.power_series import Complex, expand
+
+if TYPE_CHECKING:
+    from analysis.theory.hopf import HopfPoint
+
+MOST_HARMONICS = 30
+
+
+def resonant_couplings(hopf: HopfPoint, harmonics: int) -> Complex:
+    """δₗ = Vₗ₋₁ D Xₗ, the coefficient of w̄ˡ⁻¹w′ˡ, for l = 0 … harmonics. δ₁ is γ and δ₂ is δ."""
+    if not 1 <= harmonics <= MOST_HARMONICS:
+        raise InputError(f"Ask for 1 to {MOST_HARMONICS} harmonics, not {harmonics}.")
+    model, equations = hopf.model, hopf.model.symbolic
+    X = _waveform(hopf, harmonics)
+    V = _gradient(hopf, X)
+    sent = expand(model, equations.signals, X)[..., 0]
+    gains = expand(model, equations.gains, X.conj())  # only D, at order 0, if the coupling is linear
+    couplings = np.zeros(harmonics + 1, dtype=complex)
+    for l in range(1, harmonics + 1):
+        couplings[l] = sum(V[l - 1 - m] @ gains[m] for m in range(l)) @ sent[l]
+    return couplings
+
+
+def _waveform(hopf: HopfPoint, harmonics: int) -> Complex:
+    """The part Σ Xₗwˡ of the cycle that is free of w̄, from iω w dX/dw = f(X)."""
+    X = np.zeros((harmonics + 1, len(hopf.state)), dtype=complex)
+    X[0], X[1] = hopf.state, hopf.u
+    for l in range(2, harmonics + 1):
+        X[l] = -hopf.resolvent(l) @ expand(hopf.model, hopf.model.symbolic.f, X[: l + 1])[l, :, 0]
+    return X
+
+
+def _gradient(hopf: HopfPoint, X: Complex) -> Complex:
+    """The part Σ Vₖw̄ᵏ of ∇w that is free of w, from the adjoint equation along the conjugate of X."""
+    J = expand(hopf.model, hopf.model.symbolic.jacobian, X.conj())
+    V = np.zeros_like(X[1:])
+    V[0] = hopf.v
+    for k in range(1, len(V)):
+        V[k] = -sum(V[k - m] @ J[m] for m in range(1, k + 1)) @ hopf.resolvent(k + 1)
+    return V
