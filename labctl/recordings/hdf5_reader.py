@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import h5py
@@ -59,14 +60,27 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     header = header_from(fields)
     if currents.shape[1] != len(header.wires):
         raise ValueError(f"/currents has {currents.shape[1]} columns for {len(header.wires)} wires")
+    monitors = [file["monitors"][dataset_name(name)] for name in header.monitors]
+    for dataset in (currents, *monitors, file["stream/events"], file["transcript"]):
+        _check_chunks(dataset)
     return Recording(
         path,
         header,
-        _Signals(path, file, [file["monitors"][dataset_name(name)] for name in header.monitors]),
+        _Signals(path, file, monitors),
         outcome=fields["outcome"],
         events=_events(path, file, "stream/events"),
         transcript=lambda: _events(path, file, "transcript"),
     )
+
+
+def _check_chunks(dataset: h5py.Dataset) -> None:
+    """HDF5's index of chunks has no checksum, and it reads a chunk that is missing from it as fill values."""
+    if dataset.chunks:
+        listed: list[tuple[int, ...]] = []
+        dataset.id.chunk_iter(lambda chunk: listed.append(chunk.chunk_offset))
+        starts = (range(0, size, step) for size, step in zip(dataset.shape, dataset.chunks, strict=True))
+        if sorted(listed) != list(product(*starts)):
+            raise ValueError(f"parts of {dataset.name} are missing")
 
 
 def _plain_recording(path: Path, file: h5py.File, options: Options) -> Recording:

@@ -91,7 +91,7 @@ def _create_signal(
         # Equal chunks, because the last one takes its full size on disk however little it holds.
         rows = math.ceil(shape[0] / math.ceil(size / _CHUNK_BYTES))
         storage = {"chunks": (rows, *shape[1:]), "fletcher32": True}
-    signal = group.create_dataset(name, shape, "<f4", **storage)
+    signal = group.create_dataset(name, shape, "<f4", fillvalue=np.nan, **storage)
     signal.attrs["unit"] = _storable(unit)
     signal.attrs["rate_hz"] = float(rate_hz)
     return signal

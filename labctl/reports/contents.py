@@ -18,7 +18,8 @@ from labctl.reports.wording import typical_frequency
 
 _TRACE_CYCLES = 6
 _TRACE_SECONDS = 30
-_TRACE_POINTS = 1200
+_TRACE_POINTS = 600
+_STEADY_SECONDS = 15
 _ROWS_AT_ONCE = 1 << 15
 _MARKED_KINDS = ("note", "prompt", "pause", "exclude", "interlock", "pulse")
 
@@ -100,7 +101,7 @@ def _course(
         0,
         stop,
         recording.rate_hz,
-        step_seconds=seconds / _frames(seconds),
+        step_seconds=seconds / _frames(seconds, len(cell_on)),
         exclude={
             *exclude,
             *timeline.excluded_before(recording.events, round(window_end * recording.rate_hz)),
@@ -113,16 +114,19 @@ def _course(
     if with_clusters.size:
         nearest = with_clusters[np.abs(found.times[with_clusters] - window_end).argmin()]
         labels = _renumbered(labels, labels[nearest].tolist(), summary["labels"])
-    ends = np.round(found.times * recording.rate_hz)
-    known = np.array(found.states) != "unknown"
-    known &= [any(first < end <= last for first, last in cell_on) for end in ends]
+    states, ends = np.array(found.states), np.round(found.times * recording.rate_hz)
+    # Just after a change, part of one cycle can pass for a steady state.
+    lead = np.where(states == "steady", _STEADY_SECONDS * recording.rate_hz, 0)
+    inside = np.any([(first + lead < ends) & (ends <= last) for first, last in cell_on], axis=0)
+    known = inside & (states != "unknown")
     orders = np.where(known[:, None], found.order_parameters, np.nan)
     return Course(times=found.times, order_parameters=orders, labels=labels, known=known)
 
 
-def _frames(seconds: float) -> int:
-    """10 s apart in a short run, and one a minute in a long one, where they are most of the report's cost."""
-    return round(max(np.clip(seconds / 10, 20, 60), min(seconds / 60, 300)))
+def _frames(seconds: float, settings: int) -> int:
+    """10 s apart in a short run; in a long one, where they are most of the cost, a few for each setting."""
+    wanted = max(60, seconds / 120, 5 * settings)
+    return round(np.clip(min(seconds / 10, wanted), 20, 300))
 
 
 def _renumbered(labels: NDArray[Any], tracked: Sequence[int], shown: Sequence[int]) -> NDArray[Any]:

@@ -80,6 +80,8 @@ def draw_grid(
     step = math.ceil(span / 12)
     axes.set(aspect="equal", xticks=range(1, columns + 1, step), yticks=range(1, rows + 1, step))
     axes.tick_params(length=0, labelsize=7, labelcolor=FAINT)
+    axes.spines["left"].set_position(("data", 0.5))
+    axes.spines["bottom"].set_position(("data", rows + 0.5))
     axes.spines[:].set_visible(False)
 
 

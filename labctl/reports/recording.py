@@ -41,19 +41,34 @@ def draw_report(
 
 def draw_page(figure: Figure, contents: Contents) -> None:
     remarks = _remark_lines(contents)
-    footer = 0.02 * len(remarks) + 0.005
-    figure.set_layout_engine("constrained", rect=(0.005, footer, 0.99, 0.915 - footer))
     _draw_heading(figure, contents)
     figure.text(0.012, 0.01, "\n".join(remarks), size=8, color=panels.FAINT, linespacing=1.4, va="bottom")
     has_events = contents["changes"] or contents["marks"] or contents["summary"]["segments"]
-    rows = [["traces", "grid"], ["orders", "phases"], ["members", "bars"]]
-    heights = [1.25, 0.9, 1.1]
-    if has_events:
-        rows.insert(1, ["events", "phases"])
-        heights.insert(1, 0.45)
-    axes = figure.subplot_mosaic(rows, width_ratios=(3, 1), height_ratios=heights)  # type: ignore[arg-type]
+    axes = _lay_out(figure, 0.07 + 0.02 * len(remarks), with_events=bool(has_events))
     _draw_window(axes, contents)
     _draw_course(axes, contents)
+
+
+def _lay_out(figure: Figure, bottom: float, *, with_events: bool) -> dict[str, Axes]:
+    """By hand, because a layout engine draws everything twice."""
+    figure.set_layout_engine("none")
+    left, right = (0.075, 0.655), (0.775, 0.21)
+    middle, top = (bottom + 0.59) / 2, 0.515 if with_events else 0.575
+    parting = (bottom + top) / 2
+    places = {
+        "traces": (left, 0.665, 0.885),
+        "orders": (left, parting + 0.025, top - 0.01),
+        "members": (left, bottom, parting - 0.025),
+        "grid": (right, 0.635, 0.885),
+        "phases": (right, middle, 0.57),
+        "bars": (right, bottom, middle - 0.045),
+    }
+    if with_events:
+        places["events"] = (left, 0.54, 0.61)
+    return {
+        name: figure.add_axes((x, low, width, high - low), label=name)
+        for name, ((x, width), low, high) in places.items()
+    }
 
 
 def _draw_heading(figure: Figure, contents: Contents) -> None:
