@@ -16,7 +16,7 @@ from analysis.signals.grouping import classify
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.phase import TAU, Phasors, phasors
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
-from analysis.signals.steady import steady_state
+from analysis.signals.steady import aperiodic_state, steady_state
 from analysis.signals.stretches import Stretch, stretches
 
 _FEWEST_SAMPLES = 16
@@ -58,7 +58,7 @@ def clusters_of(
     stop, wanted, period = survey(read, start, int(stop), rate_hz, exclude)
     levels = _clip_levels(clip, len(wanted))
     if period is None:
-        return steady_state(read, start, stop, rate_hz, wanted, levels, whole=cycles is None)
+        return aperiodic_state(read, start, stop, rate_hz, wanted, levels, whole=cycles is None)
 
     length = stop - start if cycles is None else round(cycles * period)
     end, found = stop, list[_Summary]()
@@ -70,7 +70,7 @@ def clusters_of(
             if not stretch.oscillating:
                 if found:
                     break
-                return steady_state(read, stretch.start, stretch.stop, rate_hz, wanted, levels, whole=True)
+                return steady_state(read, stretch.start, stretch.stop, wanted, levels)
             found.append(_summarise(stretch, read, period, stride, levels))
         end -= (length + 1) // 2
     if not found:

@@ -13,7 +13,8 @@ from analysis.signals.response import GRID, Band, Response
 if TYPE_CHECKING:
     from analysis.theory import Interaction
 
-Verdict = Literal["stable", "none stable", "too small to measure"]
+Verdict = Literal["stable", "none stable", "too small to measure", "pulses too large"]
+_LINEAR = 0.6
 
 
 class Interval(NamedTuple):
@@ -38,10 +39,10 @@ class Prediction:
     support: float
     """The share of resamples in which the same state has the lowest eigenvalue."""
     reason: str
-    """Why the verdict is "too small to measure", or ""."""
+    """Why nothing can be predicted, or ""."""
 
     def describe(self) -> str:
-        if self.verdict == "too small to measure":
+        if self.reason:
             return f"{self.verdict}. {self.reason}"
         if self.most_stable is None:
             return f"no balanced state of up to {max(self.stability)} clusters is stable"
@@ -78,13 +79,7 @@ def predict_clusters(response: Response, coupling: float, *, up_to: int = 6) -> 
     low, high = np.percentile(resampled, [2.5, 97.5], axis=0)
     best = int(estimate.argmin())
 
-    verdict: Verdict = (
-        "stable" if high[best] < 0 else "none stable" if low.min() > 0 else "too small to measure"
-    )
-    reason = response.doubt
-    if not reason and verdict == "too small to measure":
-        reason = "The eigenvalues that decide between the states cannot be told from zero."
-    verdict = "too small to measure" if reason else verdict
+    verdict, reason = _verdict(response, float(high[best]), float(low.min()))
     return Prediction(
         interaction=gammas[0],
         gamma=Band.around(gammas[0](GRID), np.array([gamma(GRID) for gamma in gammas[1:]])),
@@ -97,3 +92,18 @@ def predict_clusters(response: Response, coupling: float, *, up_to: int = 6) -> 
         support=float(np.mean(resampled.argmin(axis=1) == best)),
         reason=reason,
     )
+
+
+def _verdict(response: Response, best_high: float, lowest: float) -> tuple[Verdict, str]:
+    if response.nonlinearity > _LINEAR or response.rms_shift > _LINEAR:
+        return "pulses too large", (
+            f"The response is not linear: shifts of {response.rms_shift:.2f} rad rms, with a slope of "
+            f"{response.nonlinearity:.2f} (both should be under {_LINEAR}). Use smaller pulses."
+        )
+    if response.relative_error > 0.5:
+        return "too small to measure", "The uncertainty of Z is more than half its size."
+    if best_high < 0:
+        return "stable", ""
+    if lowest > 0:
+        return "none stable", ""
+    return "too small to measure", "The eigenvalues that decide between the states cannot be told from zero."

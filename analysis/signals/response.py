@@ -17,10 +17,7 @@ from analysis.signals.pulses import Pulse
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, reader, resolve_stop
 
 GRID = np.linspace(0, TAU, 128, endpoint=False)
-TOO_SMALL = "too small to measure"
 _FEWEST_PULSES = 8
-_LINEAR_SHIFT = 0.5
-"""Radians rms."""
 
 
 class TooSmallError(AnalysisError):
@@ -61,9 +58,11 @@ class Response:
     points: Array
     """One row of (phase, shift over area) for each wire and pulse, to draw behind Z."""
     rms_shift: float
-    """Radians. Scale the pulses to make it 0.1 to 0.3."""
-    doubt: str
-    """Why Z should not be believed, or ""."""
+    """Radians."""
+    nonlinearity: float
+    """The steepest slope of shift against phase, which grows with the pulses' area. Aim for 0.2 to 0.5."""
+    relative_error: float
+    """The rms standard error of Z over the rms of Z."""
     resampled: tuple[Array, Array]
     """Z and the waveform from each bootstrap resample."""
 
@@ -71,7 +70,7 @@ class Response:
         """Plain data that is valid JSON, without the single points and the resamples."""
         scalars = {
             name: getattr(self, name)
-            for name in ("frequency_hz", "harmonics", "pulses", "rms_shift", "doubt")
+            for name in ("frequency_hz", "harmonics", "pulses", "rms_shift", "nonlinearity", "relative_error")
         }
         return {
             "Z": self.Z.as_dict(),
@@ -115,7 +114,9 @@ def measure_response(
         raise InputError(f"The pulses must be at least {FEWEST_CYCLES_APART} cycles apart.") from error
     wires = np.flatnonzero(np.isfinite(between.frequencies_hz))
     if not wires.size:
-        raise TooSmallError(f"The oscillation is {TOO_SMALL}: no wire has a phase. Raise the potential.")
+        raise TooSmallError(
+            "The oscillation is too small to measure: no wire has a phase. Raise the potential."
+        )
     frequencies = np.array(between.frequencies_hz)[wires]
     harmonics = min(harmonics, max(int(rate_hz / frequencies.max() / 2) - 1, 1))
     shifts = measure_shifts(read, (start, stop), rate_hz, pulses, wires, frequencies, harmonics)
@@ -126,7 +127,6 @@ def measure_response(
     draws = [fit.curves(weights) for weights in _resample(fit.kept, resamples, seed)]
     Zs, waveforms = (np.array(curves) for curves in zip(*draws, strict=True))
     shift = shifts.asymptotic(fit.kept)
-    rms_shift = float(np.sqrt(np.mean(shift[fit.kept] ** 2)))
     return Response(
         Z=Band.around(Z, Zs),
         waveform=Band.around(waveform, waveforms),
@@ -135,8 +135,9 @@ def measure_response(
         wires=tuple(wires[fit.kept.any(axis=0)].tolist()),
         pulses=int(fit.kept.any(axis=1).sum()),
         points=np.column_stack([fit.phase[fit.kept] % TAU, (shift / fit.areas)[fit.kept]]),
-        rms_shift=rms_shift,
-        doubt=_doubt(Z, Zs, rms_shift),
+        rms_shift=float(np.sqrt(np.mean(shift[fit.kept] ** 2))),
+        nonlinearity=float(np.abs(np.gradient(Z, GRID)).max() * np.median(np.abs(fit.areas))),
+        relative_error=float(np.sqrt(np.mean(Zs.var(axis=0)) / np.mean(Z**2))),
         resampled=(Zs, waveforms),
     )
 
@@ -228,13 +229,3 @@ def _resample(kept: Mask, count: int, seed: int) -> Iterator[Array]:
     for _ in range(count):
         by_pulse = np.bincount(rng.integers(pairs, size=pairs), minlength=pairs).repeat(2)[:pulses]
         yield np.outer(by_pulse, np.bincount(rng.integers(wires, size=wires), minlength=wires)) * kept * 1.0
-
-
-def _doubt(Z: Array, resampled: Array, rms_shift: float) -> str:
-    if np.mean(resampled.var(axis=0)) > 0.25 * np.mean(Z**2):
-        return "The uncertainty of Z is more than half its size."
-    if rms_shift > _LINEAR_SHIFT:
-        return (
-            f"The phases moved by {rms_shift:.2f} rad rms, too far for a linear response. Use smaller pulses."
-        )
-    return ""

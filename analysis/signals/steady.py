@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.signals import screening
@@ -15,21 +17,41 @@ _POINTS = 256
 _ROWS = 2048
 
 
-def steady_state(
+def aperiodic_state(
     read: Read, start: int, stop: int, rate_hz: float, wanted: Mask, levels: Array | None, *, whole: bool
 ) -> Clusters:
-    brief = (stop - start) / rate_hz < _BRIEF_SECONDS
+    """Steady, or `TooShortError`, for a record in which no period was found."""
+    seconds = (stop - start) / rate_hz
+    brief = seconds < _BRIEF_SECONDS
     if not whole:
         start = max(start, stop - max(round(_SECONDS * rate_hz), _ROWS))
-    signal = np.ma.masked_invalid(read_decimated(read, start, stop, max((stop - start) // _POINTS, 1))[0])
-    rows = read(max(start, stop - _ROWS), stop).astype(np.float64)
-    means = signal.mean(axis=1).filled(np.nan)
-    known = np.isfinite(means) & wanted
-    if known.any() and _may_be_part_of_a_cycle(signal[known], brief):
+    outline = _outline(read, start, stop)
+    if wanted.any() and _may_be_part_of_a_cycle(outline[wanted], brief):
         raise TooShortError(
-            f"The currents swing, but {(stop - start) / rate_hz:.3g} s show no four cycles of it without a gap. "
+            f"The currents swing, but {seconds:.3g} s show no four cycles of it without a gap. "
             "Record for longer, or choose a wider window."
         )
+    state = _described(outline, read, start, stop, wanted, levels)
+    return (
+        replace(state, notes=("The record is too short to rule out a slow oscillation.",)) if brief else state
+    )
+
+
+def steady_state(read: Read, start: int, stop: int, wanted: Mask, levels: Array | None) -> Clusters:
+    return _described(_outline(read, start, stop), read, start, stop, wanted, levels)
+
+
+def _outline(read: Read, start: int, stop: int) -> np.ma.MaskedArray:
+    factor = min(max((stop - start) // _POINTS, 1), _ROWS)
+    return np.ma.masked_invalid(read_decimated(read, start, stop, factor)[0])
+
+
+def _described(
+    outline: np.ma.MaskedArray, read: Read, start: int, stop: int, wanted: Mask, levels: Array | None
+) -> Clusters:
+    rows = read(max(start, stop - _ROWS), stop)[::2].astype(np.float64)
+    means = outline.mean(axis=1).filled(np.nan)
+    known = np.isfinite(means) & wanted
     spreads = np.fmax.reduce(rows) - np.fmin.reduce(rows)
     clipped = screening.clipped_wires(rows, levels) & (levels is not None)
     faults = np.full(len(means), "", dtype=object)
@@ -53,7 +75,6 @@ def steady_state(
         start=start,
         stop=stop,
         clipped=tuple(np.flatnonzero(clipped).tolist()),
-        notes=("The record is too short to rule out a slow oscillation.",) if brief else (),
     )
 
 
