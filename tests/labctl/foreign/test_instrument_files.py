@@ -72,9 +72,9 @@ def test_tdms_groups_and_rates_are_asked_about(tmp_path):
         "room": {"c": (ramp, 0.5)},
     }
     path = write_tdms(tmp_path / "run.tdms", groups, segments=3)
-    with pytest.raises(OptionNeeded, match="'cell', 'room'.*--table"):
+    with pytest.raises(OptionNeeded, match=r"'cell', 'room'.*--table"):
         read(path)
-    with pytest.raises(OptionNeeded, match="different rates.*--columns"):
+    with pytest.raises(OptionNeeded, match=r"different rates.*--columns"):
         read(path, table="cell")
     with read(path, table="cell", columns="slow") as recording:
         assert (recording.rate_hz, recording.samples) == (10, 3)

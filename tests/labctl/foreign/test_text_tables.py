@@ -251,3 +251,14 @@ def test_row_numbers_beside_a_time_column_are_no_wire(opened):
 def test_a_wire_with_no_values_keeps_its_place(opened):
     recording = opened("".join(f"{a},NaN,{c}\n" for a, _, c in MILLIAMPS), rate=200)
     assert_holds(recording, MILLIAMPS * [1, np.nan, 1])
+
+
+def test_a_header_with_no_rows_is_refused_as_such(opened):
+    with pytest.raises(InputError, match="no rows of numbers"):
+        opened(HEADER)
+
+
+def test_a_spoilt_first_row_is_reported(opened):
+    recording = opened(HEADER + "about " + "".join(ROWS))
+    assert_holds(recording, MILLIAMPS[1:])
+    assert "'about 0.000" in said(recording)

@@ -29,8 +29,21 @@ def spans(recording):
 
 @pytest.mark.parametrize(
     ("rate", "pattern"),
-    [(200, "%.3f"), (200, "%.2f"), (200, "%.0f"), (30, "%.3f"), (300, "%.3f"), (700, "%.3f"), (1024, "%.3f"), (976, "%.3f"), (1000 / 3, "%.3f"), (60, "%.5g"), (20, "%.3g"), (200, "%.3g")],
-)  # fmt: skip
+    [
+        (200, "%.3f"),
+        (200, "%.2f"),
+        (200, "%.0f"),
+        (30, "%.3f"),
+        (300, "%.3f"),
+        (700, "%.3f"),
+        (1024, "%.3f"),
+        (976, "%.3f"),
+        (1000 / 3, "%.3f"),
+        (60, "%.5g"),
+        (20, "%.3g"),
+        (200, "%.3g"),
+    ],
+)
 def test_rounded_times_of_even_samples_give_the_true_rate_and_no_gap(timed, rate, pattern):
     recording, _ = timed(pattern % (n / rate) for n in range(3000))
     assert recording.rate_hz == pytest.approx(rate, rel=1e-9 if rate != 1000 / 3 else 1e-6)
@@ -67,8 +80,15 @@ def test_uneven_times_are_put_at_their_nearest_samples(timed):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["%Y-%m-%dT%H:%M:%S.%fZ", "%d/%m/%Y %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p", "%d %b %Y %H:%M:%S.%f", "%H:%M:%S.%f", "%M:%S.%f"],
-)  # fmt: skip
+    [
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%d/%m/%Y %H:%M:%S.%f",
+        "%m/%d/%Y %I:%M:%S.%f %p",
+        "%d %b %Y %H:%M:%S.%f",
+        "%H:%M:%S.%f",
+        "%M:%S.%f",
+    ],
+)
 @pytest.mark.parametrize("separator", [",", "\t"])
 def test_clock_times_run_on_through_midnight(timed, pattern, separator):
     start = datetime(2024, 2, 1, 23, 59, 59)
@@ -79,8 +99,15 @@ def test_clock_times_run_on_through_midnight(timed, pattern, separator):
 
 @pytest.mark.parametrize(
     ("label", "first", "step"),
-    [("t_ms", 0, 5), ("Zeit [µs]", 0, 5000), ("time", 0, 0.005), ("timestamp", 1.7e12, 5), ("time", 1.7e9, 0.005), ("", 0, 0.005)],
-)  # fmt: skip
+    [
+        ("t_ms", 0, 5),
+        ("Zeit [µs]", 0, 5000),
+        ("time", 0, 0.005),
+        ("timestamp", 1.7e12, 5),
+        ("time", 1.7e9, 0.005),
+        ("", 0, 0.005),
+    ],
+)
 def test_the_unit_of_time_comes_from_the_header_or_is_stated(timed, label, first, step):
     recording, _ = timed((f"{first + n * step:.3f}" for n in range(100)), label)
     assert (recording.rate_hz, recording.channels) == (200, 1)

@@ -25,7 +25,7 @@ _WIDEST_EXPECTED = 256
 
 def plain_table(lines: Lines, options: Options) -> Table:
     head = lines.head
-    content = [line for line in head if line.strip(' \t,;|"') and not is_comment(line)]
+    content = list(filter(_has_content, head))
     if len(content) < 2 and lines.unended:
         head.append(lines.unended)
         content.append(lines.unended)
@@ -38,6 +38,8 @@ def plain_table(lines: Lines, options: Options) -> Table:
         return _turned_table(lines, dialect)
     check_columns(len(dialect.split(sample[-1])))
     layout = find_layout(dialect, sample)
+    if not dialect.separator and 2 * sum(c.text is not None for c in layout.columns) > len(layout.columns):
+        raise InputError(f"It has no rows of numbers. A line reads {sample[-1][:50]!r}.")
     start = _first_row(head, layout)
     heading = head[:start]
     columns = find_columns(heading, layout)
@@ -55,28 +57,37 @@ def plain_table(lines: Lines, options: Options) -> Table:
         table.notes += parser.report()
 
     table = Table(without_margins(layout), first_rows(layout, head[start:]), pieces, notes=lines.notes)
-    if (
-        not columns
-        and options.wires_in is None
-        and len(table.head) < layout.least > _WIDEST_EXPECTED
-        and len(content) < 300
-    ):
+    if not columns and options.wires_in is None and len(content) < _WIDEST_EXPECTED < layout.least:
         raise OptionNeeded(
             f"It has {len(table.head)} rows of {layout.least} numbers, so each wire may be a row. "
             "Give --wires-in rows or --wires-in columns.",
             "wires_in",
             ["rows", "columns"],
         )
-    if not columns and (titles := [line for line in heading[-20:] if line in content[:start]]):
-        table.notes.append(
-            f"No line above the data names its columns. The nearest reads {titles[-1][:50]!r}."
-        )
+    table.notes += _passed_over(heading, dialect, has_names=bool(columns))
     table.description = description.from_rows(
         dialect.split(line) for line in heading if "labctl" in line[:12]
     )
     table.rate_hz = table.description.rate_hz if table.description else stated_rate(heading, dialect)
     table.unit = stated_unit(heading)
     return table
+
+
+def _passed_over(heading: list[str], dialect: Dialect, has_names: bool) -> list[str]:
+    """A note on the line above the data, if it might have been meant as a header or as a row."""
+    last = next((line for line in reversed(heading) if _has_content(line)), None)
+    if last is None:
+        return []
+    numbers = [
+        cell for cell in dialect.split(last) if dialect.decimal in cell and number(cell, dialect.decimal)
+    ]
+    if has_names and not numbers:
+        return []
+    return [f"The line above the data is read neither as names nor as a row: {last[:50]!r}."]
+
+
+def _has_content(line: str) -> bool:
+    return bool(line.strip(' \t,;|"')) and not is_comment(line)
 
 
 def sample_rows(content: list[str]) -> list[str]:
