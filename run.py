@@ -12,6 +12,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -40,7 +41,7 @@ def install(extra: str) -> None:
         installed.write_text(fingerprint, encoding="ascii")
 
 
-def succeeds(command: list[str] | list[str | Path]) -> bool:
+def succeeds(command: Sequence[str | Path]) -> bool:
     return subprocess.run(command, cwd=ROOT, stdout=sys.stderr, check=False).returncode == 0
 
 

@@ -11,7 +11,7 @@ from drivers.errors import SettingError
 
 Terminal = Literal["differential", "rse", "nrse"]
 
-_SPAN = re.compile(r"/?([\w-]+)/ai([0-9]{1,4})(?::(?:ai)?([0-9]{1,4}))?", re.ASCII | re.IGNORECASE)
+_SPAN = re.compile(r"/?([\w-]+)/ai([0-9]{1,5})(?::(?:ai)?([0-9]{1,5}))?", re.ASCII | re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,9 @@ from labctl.bench.loading import EXAMPLE, bench_from, load_bench
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from simulators import Wiring
     from simulators.circuit import Cell
 
@@ -26,8 +29,8 @@ class Simulation:
     speed: float | None = None
     """Simulated seconds in a second. None is flat out."""
     faults: Sequence[str] = ()
-    recorded: Cell | None = None
-    """A recording in the place of the kinetic model."""
+    recorded: Callable[[int, int], NDArray[np.float32]] | None = None
+    """Reads a recording's currents, which then take the place of the kinetic model."""
     reply_timeout: float | None = None
     """How long the drivers wait for a reply, if not the default."""
 
@@ -39,7 +42,8 @@ def default_bench() -> BenchFile:
 
 def twin_of(bench: BenchFile, **addresses: str) -> BenchFile:
     """The same bench at simulators' addresses, which are placeholders until they are serving."""
-    table = bench.as_table() | {"simulated": True}
+    table = bench.as_table()
+    table["simulated"] = True
     table["potentiostat"]["visa_library"] = ""
     for name in ("potentiostat", "parallel", "series"):
         if "address" in table[name]:
@@ -55,13 +59,15 @@ class SimulatedBench:
         self, bench: BenchFile, simulation: Simulation, seed: int, *, free_running: bool = False
     ) -> None:
         from simulators import Rig, SimulatorError
+        from simulators.recorded import RecordedCell
 
         replaying = simulation.recorded is not None
+        self._recorded = RecordedCell(simulation.recorded, bench.wires) if simulation.recorded else None
         # A reply that a busy computer delays must not be asked for again, or the seed would not fix the run.
         self.reply_timeout = simulation.reply_timeout or (1.0 if simulation.faults else 20.0)
         try:
             self.rig = Rig(
-                simulation.recorded or _nickel_cell(bench.wires, seed),
+                self._recorded or _nickel_cell(bench.wires, seed),
                 _wiring(bench, ideal=replaying),
                 seed=seed,
                 speed=simulation.speed,
@@ -88,6 +94,11 @@ class SimulatedBench:
             series_ohms=None if self.rig.wiring.decade_box else plan.box_ohms,
         )
 
+    def seek(self, sample: int) -> None:
+        """Choose the recording's next sample."""
+        assert self._recorded is not None
+        self._recorded.position = sample
+
     def close(self) -> None:
         self.rig.close()
 
@@ -112,7 +123,8 @@ def _wiring(bench: BenchFile, *, ideal: bool) -> Wiring:
     return Wiring(
         wire_channels=tuple(wire.channel for wire in wires),
         gains=tuple(wire.gain for wire in wires),
-        offsets=tuple(wire.offset for wire in wires),
+        # Adding -0.0, unlike 0.0, keeps even the sign of a recorded zero.
+        offsets=tuple(-0.0 if ideal else wire.offset for wire in wires),
         potential_monitor=bench.daq.potential_monitor,
         current_monitor=bench.daq.current_monitor,
         devices={each.device: _BOARD for each in (*wires, *monitors.values())},

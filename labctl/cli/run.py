@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from labctl.cli.run_options import BenchName, Faults, Out, Seed, Speed
+from labctl.cli.run_options import BenchName, Faults, Out, Parameters, Seed, Speed
 from labctl.cli.terminal import assignments
 from labctl.cli.terminal import out as console
 from labctl.words import clock_time
@@ -19,9 +19,7 @@ def command(
     protocol: Annotated[
         str, typer.Argument(help="A name from `labctl protocols`, SCRIPT.py or SCRIPT.py:NAME.")
     ],
-    parameter: Annotated[
-        list[str] | None, typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="May be repeated.")
-    ] = None,
+    parameter: Parameters = None,
     bench: BenchName = "sim",
     speed: Speed = None,
     seed: Seed = None,

@@ -6,6 +6,12 @@ from typing import Annotated
 import typer
 
 BenchName = Annotated[str, typer.Option("--bench", metavar="sim|FILE", help="`sim`, or a bench file.")]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--parameter", "-p", metavar="NAME=VALUE", help="A parameter of the protocol. May be repeated."
+    ),
+]
 Speed = Annotated[
     str | None, typer.Option(metavar="N|max", help="A simulation's pace, as a multiple of real time.")
 ]

@@ -108,7 +108,8 @@ def _bar(
             if run.result is not None and run.result.outcome == "completed":
                 total = status.elapsed
             times = clock_time(status.elapsed) + (f" of {clock_time(total)}" if total else "")
-            doing = [status.segment, state] if status.phase == "running" else [status.phase]
+            phase = run.result.outcome if run.result else status.phase
+            doing = [status.segment, state] if status.phase == "running" else [phase]
             text = "  ".join(filter(None, [times, *doing]))
             bar.update(task, completed=status.elapsed, total=total, text=text, refresh=True)
 

@@ -73,14 +73,14 @@ class Controls:
     def cell_on(self) -> None:
         with self.exclusively():
             plan = self.settings.plan
-            assert plan is not None
-            self._check_resistors(plan)
+            if plan is not None:  # Only the replay of another program's file has none.
+                self._check_resistors(plan)
             if self._watchdog:
                 self._watchdog.arm()
             try:
                 self._potentiostat.cell_on()
                 self._record(self._now(), cell_on=True)
-                if plan.compensation_ohms:
+                if plan and plan.compensation_ohms:
                     self._stop.check()
                     self._potentiostat.set_compensation(plan.compensation_ohms)
             except InstrumentError:
@@ -121,7 +121,7 @@ class Controls:
         with self.exclusively():
             status, settings = self._potentiostat.status(), self.settings
             if not (settings.cell_on and settings.plan):
-                faults = {"the cell is on": status.cell_on}
+                faults = {"the cell is on": status.cell_on and not settings.cell_on}
             else:
                 plan = settings.plan
                 faults = {

@@ -5,12 +5,12 @@ from __future__ import annotations
 import itertools
 import os
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from labctl import __version__
 from labctl.bench.assembly import Instruments
@@ -19,6 +19,9 @@ from labctl.bench.simulation import Simulation
 from labctl.recordings.journal_records import journal_of
 from labctl.scripting.declaration import Protocol
 from labctl.stream import Header, Outcome
+
+if TYPE_CHECKING:
+    from labctl.engine.live import Live
 
 BenchKind = Literal["simulated", "replayed", "real"]
 
@@ -40,6 +43,8 @@ class Job:
     report: bool = True
     replayed: Header | None = None
     """The header of the recording that stands in for the cell."""
+    perform: Callable[[Live], None] | None = None
+    """What the run does, if not simply its protocol."""
 
     @property
     def kind(self) -> BenchKind:
@@ -49,7 +54,7 @@ class Job:
 
     def header(self, instruments: Instruments) -> Header:
         bench = instruments.bench
-        metadata = {
+        metadata: dict[str, Any] = {
             "protocol": self.protocol.describe(self.parameters),
             "bench": bench.as_table(),
             "bench_kind": self.kind,

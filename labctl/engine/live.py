@@ -46,9 +46,11 @@ class Live:
         self.seed: int = feed.header.metadata["seed"]
         self.identity: dict[str, str] | None = feed.header.metadata["instruments"]["potentiostat"]
         self._clip = feed.header.metadata["clip"]
-        self._feed = feed
-        self._stop = stop
-        self._operator = operator
+        self.feed = feed
+        self.stop = stop
+        self.operator = operator
+        self.simulated = instruments.simulated
+        self.results: dict[str, Any] = {}
         self._path = path
         self._acquisition = Acquisition(instruments, feed, interlocks)
         self.controls = Controls(instruments, feed, stop, self._acquisition.now, interlocks, watchdog)
@@ -68,10 +70,10 @@ class Live:
 
     @property
     def excluded(self) -> frozenset[int]:
-        return self._operator.excluded
+        return self.operator.excluded
 
     def now(self) -> int:
-        self._stop.check()
+        self.stop.check()
         return self._acquisition.now()
 
     def set_potential(self, volts: float) -> float:
@@ -102,7 +104,7 @@ class Live:
         base = self.settings.requested["potential"]
         assert base is not None
         # A pulse that could not be ended would leave the wires at the wrong potential.
-        with self.controls.exclusively(), self._stop.on_failure():
+        with self.controls.exclusively(), self.stop.on_failure():
             self.mark("pulse", amplitude=amplitude, width=width)
             self.controls.set_potential(base + amplitude)
             self.timekeeper.hold(width)
@@ -113,7 +115,7 @@ class Live:
         self.wait_until(self.now() + round(seconds * self.rate_hz))
 
     def wait_until(self, sample: int) -> None:
-        while self._feed.samples < sample:
+        while self.feed.samples < sample:
             self.waiting_until = sample
             self.timekeeper.step_towards(sample)
             sample += self._checkpoint()
@@ -121,26 +123,28 @@ class Live:
 
     def ask(self, text: str) -> None:
         self.mark("prompt", text=text)
-        self._operator.prompt = text
+        self.operator.prompt = text
         try:
-            while self._operator.prompt is not None:
-                self._stop.check()
+            while self.operator.prompt is not None:
+                self.stop.check()
                 self.timekeeper.idle()
         finally:
-            self._operator.prompt = None
+            self.operator.prompt = None
 
     def mark(self, kind: str, **data: Any) -> int:
         sample = self.now()
-        self._feed.add_event(sample, kind, **data)
+        self.feed.add_event(sample, kind, **data)
         if kind == "segment_start":
             self.segments = (*self.segments, data["name"])
         elif kind == "segment_end":
             self.segments = self.segments[:-1]
+        elif kind == "result":
+            self.results[data["name"]] = data["value"]
         return sample
 
     def exclude(self, wire: int, excluded: bool, reason: str) -> None:
-        self._operator.excluded = self.excluded | {wire} if excluded else self.excluded - {wire}
-        self._feed.add_event(self._feed.samples, "exclude", wire=wire, excluded=excluded, reason=reason)
+        self.operator.excluded = self.excluded | {wire} if excluded else self.excluded - {wire}
+        self.feed.add_event(self.feed.samples, "exclude", wire=wire, excluded=excluded, reason=reason)
 
     def clusters(self) -> Clusters:
         if self.settings.cell_on:
@@ -154,8 +158,8 @@ class Live:
 
     def recent_clusters(self) -> Clusters:
         """Any thread may ask, and no instrument is touched."""
-        assert self._feed.recent is not None
-        return self._feed.recent.clusters(self.excluded, self._clip, self.steady_since)
+        assert self.feed.recent is not None
+        return self.feed.recent.clusters(self.excluded, self._clip, self.steady_since)
 
     def currents(self, seconds: float) -> NDArray[np.float32]:
         with self.recording() as recording:
@@ -175,16 +179,16 @@ class Live:
 
     def _checkpoint(self) -> int:
         """Where a stop or a pause takes effect. Returns the samples spent paused."""
-        self._stop.check()
-        if not self._operator.pause_requested:
+        self.stop.check()
+        if not self.operator.pause_requested:
             return 0
         began, before = self.mark("pause"), self.paused_samples
-        self._operator.paused = True
-        while self._operator.pause_requested:
-            self._stop.check()
+        self.operator.paused = True
+        while self.operator.pause_requested:
+            self.stop.check()
             self.timekeeper.idle()
-            self.paused_samples = before + max(0, self._feed.samples - began)
-        self._operator.paused = False
+            self.paused_samples = before + max(0, self.feed.samples - began)
+        self.operator.paused = False
         return self.mark("resume") - began
 
     def _check_disk(self) -> None:

@@ -9,11 +9,10 @@ from __future__ import annotations
 import ctypes
 import threading
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from analysis.signals import Clusters, TooShortError
 from labctl.bench.assembly import assemble
@@ -80,7 +79,6 @@ class Run:
         self._worker: threading.Thread | None = None
         self._phase: Phase = "connecting"
         self._alarm: str | None = None
-        self._results: Mapping[str, Any] = {}
         self._warnings: list[str] = []
         # Not a daemon: the program cannot end before the cell is off and the file is closed.
         self._supervisor = threading.Thread(target=self._supervise, name="labctl supervisor", daemon=False)
@@ -189,7 +187,8 @@ class Run:
 
     def _ask(self, text: str) -> None:
         assert self._live is not None
-        self._live.ask(text)
+        if not self.job.replayed:  # A recording does not care where the resistors are.
+            self._live.ask(text)
 
     def _watch(self, live: Live) -> None:
         live.timekeeper.start()
@@ -206,10 +205,12 @@ class Run:
             live.timekeeper.check_alive()
 
     def _perform(self, live: Live) -> None:
-        protocol, bench = self.job.protocol, Bench(live)
-        self._results = bench.results
+        protocol = self.job.protocol
         try:
-            protocol(bench, **self.job.parameters)
+            if self.job.perform is None:
+                protocol(Bench(live), **self.job.parameters)
+            else:
+                self.job.perform(live)
             self._stop.request(Ending("completed"))
         except Stopped:
             pass
@@ -242,7 +243,8 @@ class Run:
     def _conclude(self) -> None:
         ending = self._stop.ending or Ending("failed", "The run engine stopped unexpectedly.")
         outcome, message = ending.outcome, ending.message
-        if self._alarm is not None and outcome == "completed":
+        safe = self._alarm is None
+        if not safe and outcome == "completed":
             outcome, message = "failed", "The cell could not be switched off."
         self._abandon_protocol()
         self._phase = "saving"
@@ -254,7 +256,6 @@ class Run:
                 self.feed.add_event(
                     sample, "interlock", name=ending.error.interlock, message=str(ending.error)
                 )
-            safe = self._alarm is None
             self.feed.add_event(
                 sample, "end", outcome=outcome, message=message, traceback=ending.traceback, safe=safe
             )
@@ -265,10 +266,10 @@ class Run:
         except Exception as error:
             self._warnings.append(f"Saving did not finish: {Ending.because_of(error).message}")
         finally:
+            results = dict(self._live.results) if self._live else {}
             self.result = RunResult(
-                outcome, message, path, report, self._alarm is None, dict(self._results),
-                tuple(self._warnings), ending.error,
-            )  # fmt: skip
+                outcome, message, path, report, safe, results, tuple(self._warnings), ending.error
+            )
             self._phase = "ended"
 
     def _abandon_protocol(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,6 +30,8 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
 }
+# Tried in turn for each character, so that notes in Chinese, Japanese or Korean are legible too.
+_FALLBACK_FONTS = ("Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Hiragino Sans", "Noto Sans CJK JP")
 # matplotlib's settings are global, and the window draws reports from worker threads.
 _drawing = threading.RLock()
 
@@ -46,11 +49,18 @@ def page(*paths: str | Path, size: tuple[float, float] = (10, 7)) -> Iterator[Fi
     """A figure of `size` inches to draw on, saved to each path when the block ends."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
+    from matplotlib.font_manager import get_font_names
     from matplotlib.rcsetup import cycler
 
     targets = [check_picture_path(path) for path in paths]
-    style: dict[Any, Any] = {**_STYLE, "axes.prop_cycle": cycler(color=CLUSTER_COLOURS)}
-    with _drawing, rc_context(style):
+    installed = set(get_font_names())
+    style: dict[Any, Any] = {
+        **_STYLE,
+        "axes.prop_cycle": cycler(color=CLUSTER_COLOURS),
+        "font.family": ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed)],
+    }
+    with _drawing, rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=size, layout="constrained")
         yield figure
         for target in targets:

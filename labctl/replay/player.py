@@ -1,0 +1,172 @@
+"""Playing a recording as it happened: its settings and marks, each at its own sample."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from analysis.signals import Clusters, TooShortError
+from drivers.coupling import Plan
+from labctl.engine.live import Live
+from labctl.recordings import Recording
+from labctl.recordings.timeline import excluded_before
+from labctl.replay.stand_in import replay_job
+from labctl.scripting.bench import Bench
+from labctl.scripting.declaration import Protocol
+from labctl.stream import Event
+
+_COPIED = ("segment_start", "segment_end", "pulse", "gap", "note", "notice", "result", "pause", "resume")
+_REST_SECONDS = 0.02
+
+
+def replay(bench: Bench) -> None:
+    """A recording stands in for the cell, and its own settings are repeated."""
+
+
+class Replay:
+    """Give `job` to a `Run`, whose pause, resume and speed then act on the replay.
+
+    With `hold_at_end` the run stays open at the last sample, so that one can seek back.
+    The recording must stay open until the run has ended.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        *,
+        speed: float | None = 1.0,
+        out: str | Path | None = None,
+        hold_at_end: bool = False,
+        report: bool = True,
+    ) -> None:
+        self.recording = recording
+        self.duration = recording.duration
+        self.last_clusters: Clusters | None = None
+        """What the live analysis found when the cell was last on."""
+        self.job = replay_job(
+            recording,
+            Protocol(replay),
+            {},
+            self._play,
+            speed=speed,
+            out=Path(out) if out else None,
+            report=report,
+        )
+        self._hold_at_end = hold_at_end
+        self._has_settings = recording.settings_at(recording.samples) is not None
+        self._sample = self._next_event = self._hurry_until = 0
+        self._seeks: list[tuple[int, int]] = []
+
+    @property
+    def position(self) -> float:
+        """Seconds into the recording."""
+        return self._sample / self.recording.rate_hz
+
+    def seek(self, seconds: float, *, lead_in: float = 0.0) -> None:
+        """Go on from there. The `lead_in` seconds before it are played flat out, even when paused."""
+        start, target = (
+            min(max(round(time * self.recording.rate_hz), 0), self.recording.samples)
+            for time in (seconds - lead_in, seconds)
+        )
+        self._seeks.append((start, target))
+
+    def _play(self, live: Live) -> None:
+        if not self._has_settings:
+            live.controls.cell_on()
+        while True:
+            if self._seeks:
+                self._jump(live)
+            self._repeat_events(live)
+            at_end = self._sample >= self.recording.samples
+            if at_end and not self._hold_at_end:
+                self._look(live)
+                return
+            hurrying = self._sample < self._hurry_until
+            live.operator.paused = not hurrying and (at_end or live.operator.pause_requested)
+            if live.operator.paused:
+                live.stop.wait(_REST_SECONDS)
+            else:
+                self._step(live, hurrying)
+            live.stop.check()
+
+    def _step(self, live: Live, hurrying: bool) -> None:
+        events, simulated = self.recording.events, live.simulated
+        assert simulated is not None
+        until = self._hurry_until if hurrying else self.recording.samples
+        if self._next_event < len(events):
+            until = min(until, events[self._next_event].sample)
+        if hurrying:
+            simulated.rig.advance(min(1.0, (until - self._sample) / live.rate_hz))
+        before = live.feed.samples
+        # What the simulators were moved on by is waiting in the DAQ's buffer, and is read at once.
+        target = live.now() if hurrying else before + until - self._sample
+        live.timekeeper.step_towards(target)
+        while hurrying and live.feed.samples < target:
+            live.stop.check()
+            live.timekeeper.step_towards(target)
+        self._sample += live.feed.samples - before
+
+    def _repeat_events(self, live: Live) -> None:
+        events, at_end = self.recording.events, self._sample >= self.recording.samples
+        while self._next_event < len(events) and (at_end or events[self._next_event].sample <= self._sample):
+            self._repeat(live, events[self._next_event])
+            self._next_event += 1
+
+    def _repeat(self, live: Live, event: Event) -> None:
+        data = event.data
+        if event.kind == "settings":
+            self._restore(live, data)
+        elif event.kind == "exclude":
+            live.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
+        elif event.kind == "interlock":
+            live.mark("notice", text=f"The recorded run tripped here. {data['message']}")
+        elif event.kind in _COPIED:
+            live.mark(event.kind, **data)
+
+    def _restore(self, live: Live, recorded: Mapping[str, Any]) -> None:
+        """Bring the simulated instruments to a recorded state, in the order that a run would."""
+        controls, before = live.controls, live.settings
+        requested = recorded.get("requested") or recorded
+        known = recorded.get("parallel_ohms") is not None
+        plan = Plan(**{each.name: recorded[each.name] for each in fields(Plan)}) if known else before.plan
+        if before.cell_on and (not recorded.get("cell_on") or plan != before.plan):
+            self._look(live)
+            controls.cell_off()
+        if plan is not None and plan != before.plan:
+            controls.set_coupling(plan, requested["coupling"], requested["total_ohms"])
+        if recorded.get("potential") not in (None, before.potential):
+            controls.set_potential(requested["potential"])
+        if recorded.get("cell_on") and not live.settings.cell_on:
+            controls.cell_on()
+        if live.settings != before:
+            live.steady_since = live.feed.samples
+
+    def _jump(self, live: Live) -> None:
+        start, self._hurry_until = self._seeks[-1]
+        self._seeks.clear()
+        recording = self.recording
+        assert live.simulated is not None
+        for name in reversed(live.segments):
+            live.mark("segment_end", name=name)
+        if live.feed.samples:
+            # No sample is missing, but the two sides must never be analysed as one signal.
+            live.mark("gap", length=0, cause=f"the replay jumped to {start / recording.rate_hz:g} s")
+        live.simulated.seek(start)
+        self._sample, live.steady_since = start, live.feed.samples
+        self._next_event = bisect_right(recording.events, start, key=lambda event: event.sample)
+        if self._has_settings:
+            self._restore(live, recording.settings_at(start) or {})
+        for segment in recording.segments:
+            if segment.start <= start < segment.stop:
+                live.mark("segment_start", name=segment.name, tags=dict(segment.tags))
+        for wire, reason in excluded_before(recording.events, start).items():
+            live.exclude(wire, True, reason)
+
+    def _look(self, live: Live) -> None:
+        with suppress(TooShortError):
+            if live.settings.cell_on:
+                self.last_clusters = live.recent_clusters()

@@ -1,0 +1,66 @@
+"""The simulated bench that a recording is played on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from labctl.bench.file import BenchFile
+from labctl.bench.loading import bench_from
+from labctl.bench.simulation import Simulation, default_bench, twin_of
+from labctl.engine.job import Job
+from labctl.engine.live import Live
+from labctl.errors import InputError
+from labctl.recordings import Recording
+from labctl.scripting.declaration import Protocol
+
+# Dividing by a power of two loses no bit.
+_EXACT_GAIN = 2.0**-10
+
+
+def replay_job(
+    recording: Recording,
+    protocol: Protocol,
+    parameters: Mapping[str, Any],
+    perform: Callable[[Live], None],
+    *,
+    speed: float | None,
+    out: Path | None,
+    report: bool,
+) -> Job:
+    if not recording.samples:
+        raise InputError(f"{recording.path.name} holds no samples, so there is nothing to replay.")
+    return Job(
+        protocol,
+        parameters,
+        _bench_for(recording),
+        Simulation(speed, recorded=recording.currents),
+        out and out.absolute(),
+        seed=recording.header.metadata.get("seed") or 0,
+        report=report,
+        replayed=recording.header,
+        perform=perform,
+    )
+
+
+def _bench_for(recording: Recording) -> BenchFile:
+    """The recording's own bench if it has one, with a DAQ that fits its channels and its rate."""
+    header, wires = recording.header, recording.channels
+    own = header.metadata.get("bench")
+    table = dict(own) if own else default_bench().as_table()
+    table["array"] = {
+        **table["array"],
+        "rows": header.grid[0],
+        "columns": header.grid[1],
+        "positions": [[row + 1, column + 1] for row, column in header.positions],
+    }
+    monitors = [name for name in ("potential", "current") if own and name in header.monitors]
+    table["daq"] = {
+        "rate_hz": recording.rate_hz,
+        "terminal": "rse",
+        "channels": f"Dev1/ai0:{wires - 1}",
+        "gain": _EXACT_GAIN,
+        **{f"{name}_monitor": f"Dev2/ai{number}" for number, name in enumerate(monitors)},
+    }
+    return twin_of(bench_from(table, f"The bench in {recording.path.name}"))

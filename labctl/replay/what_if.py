@@ -1,0 +1,110 @@
+"""Running a protocol against a recording, which cannot respond to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, cast
+
+from labctl.engine.job import Job, new_recording_path
+from labctl.engine.live import Live
+from labctl.errors import LabctlError
+from labctl.recordings import Recording
+from labctl.replay.stand_in import replay_job
+from labctl.scripting.backend import Backend
+from labctl.scripting.bench import Bench
+from labctl.scripting.declaration import Protocol
+
+# The recorded commands took time and the replayed ones take none, so a brief difference means nothing.
+_BRIEF_SECONDS = 2.0
+_COMPARED = {"potential": "{:g} V", "coupling": "K = {:.3g}", "total_ohms": "R_tot = {:.0f} Ω"}
+
+
+def job_against(
+    recording: Recording,
+    protocol: Protocol,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    speed: float | None = None,
+    out: str | Path | None = None,
+    report: bool = True,
+) -> Job:
+    """`protocol` sees the recorded currents, and a notice marks each setting that they did not have."""
+    values = protocol.bind(parameters or {})
+
+    def perform(live: Live) -> None:
+        protocol(Bench(cast(Backend, _Comparing(live, recording))), **values)
+
+    path = Path(out) if out else new_recording_path(f"{protocol.name}_replayed")
+    return replay_job(recording, protocol, values, perform, speed=speed, out=path, report=report)
+
+
+class _Comparing:
+    """A run's backend, except that each wait is first set beside the recording."""
+
+    def __init__(self, live: Live, recording: Recording) -> None:
+        self._live = live
+        self._recording = recording
+        self._changes = [event.sample for event in recording.events if event.kind == "settings"]
+        self._gaps = list(recording.gaps)
+        self._last_told: set[str] = set()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._live, name)
+
+    def pulse(self, amplitude: float, width: float) -> None:
+        self._tell({"it is given pulses that it did not have at those moments"})
+        self._live.pulse(amplitude, width)
+
+    def wait(self, seconds: float) -> None:
+        live, recording = self._live, self._recording
+        start = live.now()
+        stop = start + round(seconds * live.rate_hz)
+        self._tell(self._differences(start, min(stop, recording.samples)))
+        while self._gaps and (gap := self._gaps[0]).start < stop:
+            live.feed.add_event(gap.start, "gap", length=gap.length, cause=gap.cause)
+            del self._gaps[0]
+        live.wait_until(min(stop, recording.samples))
+        if stop > recording.samples:
+            raise LabctlError(
+                f"{recording.path.name} ends after {recording.duration:g} s, and the protocol goes on "
+                f"to at least {stop / live.rate_hz:g} s. Shorten the protocol."
+            )
+
+    def _differences(self, start: int, stop: int) -> set[str]:
+        asked = self._live.settings.as_event()
+        brief = round(_BRIEF_SECONDS * self._live.rate_hz)
+        edges = [start, *(sample for sample in self._changes if start < sample < stop), stop]
+        lasting = [first for first, last in pairwise(edges) if last - first > brief]
+        samples = lasting or [min(stop + brief, self._recording.samples - brief)]
+        return {
+            text for sample in samples if (text := _difference(asked, self._recording.settings_at(sample)))
+        }
+
+    def _tell(self, differences: set[str]) -> None:
+        for text in sorted(differences - self._last_told):
+            self._live.mark("notice", text=f"The data cannot respond: {text}.")
+        self._last_told |= differences
+
+
+def _difference(asked: Mapping[str, Any], recorded: Mapping[str, Any] | None) -> str | None:
+    if recorded is None or (recorded["cell_on"] and recorded["potential"] is None):
+        ours = _in_words(asked, list(_COMPARED))
+        return (
+            f"the protocol asks for {ours}, and the file does not say what it had"
+            if asked["cell_on"]
+            else None
+        )
+    if asked["cell_on"] != recorded["cell_on"]:
+        ours, theirs = ("on", "off") if asked["cell_on"] else ("off", "on")
+        return f"the protocol has the cell {ours}, and it was recorded {theirs}"
+    names = [name for name in _COMPARED if asked["cell_on"] and asked[name] != recorded[name]]
+    if not names:
+        return None
+    ours, theirs = _in_words(asked, names), _in_words(recorded, names)
+    return f"the protocol asks for {ours}, and it was recorded at {theirs}"
+
+
+def _in_words(settings: Mapping[str, Any], names: list[str]) -> str:
+    return ", ".join(_COMPARED[name].format(settings[name]) for name in names if settings[name] is not None)
