@@ -124,9 +124,13 @@ def _print_one(summary: Summary) -> None:
         orders = "  ".join(f"R{n} {value:.2f}" for n, value in enumerate(summary["order_parameters"], 1))
         out.print(f"  {orders}    frequency {frequency:.4g} Hz")
     if summary["n_clusters"]:
-        for label in sorted(set(summary["labels"]), key=lambda label: (label < 0, label)):
-            wires = wording.wire_ranges(wire for wire, own in enumerate(summary["labels"]) if own == label)
-            out.print(f"  {f'cluster {label + 1}' if label >= 0 else 'in none'}: {wires}")
+        left_out = {wire["channel"] for wire in summary["excluded"]}
+        for label in (*range(summary["n_clusters"]), -1):
+            wires = [n for n, own in enumerate(summary["labels"]) if own == label and n not in left_out]
+            if wires:
+                out.print(
+                    f"  {f'cluster {label + 1}' if label >= 0 else 'in none'}: {wording.wire_ranges(wires)}"
+                )
     for remark in wording.remarks(summary):
         out.print(remark)
     if summary["segments"]:

@@ -7,10 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
 from labctl.errors import InputError
 from labctl.stream import Event, Header
 
 FORMAT_VERSION = 1
+UNWRITTEN = np.array(0x7FC0DEAD, np.uint32).view(np.float32)
+"""The signals' fill value: a NaN that can be told from a gap's."""
 
 
 def check_version(version: int, name: str) -> None:

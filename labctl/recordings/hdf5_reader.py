@@ -5,15 +5,15 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import InputError, LabctlError
-from labctl.recordings.encoding import check_version, dataset_name, event_from_json, header_from
+from labctl.recordings.encoding import UNWRITTEN, check_version, dataset_name, event_from_json, header_from
 from labctl.recordings.foreign import OptionNeeded
 from labctl.recordings.foreign.limits import MAX_COLUMNS
 from labctl.recordings.foreign.options import Options, is_rate
@@ -61,8 +61,6 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     if currents.shape[1] != len(header.wires):
         raise ValueError(f"/currents has {currents.shape[1]} columns for {len(header.wires)} wires")
     monitors = [file["monitors"][dataset_name(name)] for name in header.monitors]
-    for dataset in (currents, *monitors, file["stream/events"], file["transcript"]):
-        _check_chunks(dataset)
     return Recording(
         path,
         header,
@@ -71,16 +69,6 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
         events=_events(path, file, "stream/events"),
         transcript=lambda: _events(path, file, "transcript"),
     )
-
-
-def _check_chunks(dataset: h5py.Dataset) -> None:
-    """HDF5's index of chunks has no checksum, and it reads a chunk that is missing from it as fill values."""
-    if dataset.chunks:
-        listed: list[tuple[int, ...]] = []
-        dataset.id.chunk_iter(lambda chunk: listed.append(chunk.chunk_offset))
-        starts = (range(0, size, step) for size, step in zip(dataset.shape, dataset.chunks, strict=True))
-        if sorted(listed) != list(product(*starts)):
-            raise ValueError(f"parts of {dataset.name} are missing")
 
 
 def _plain_recording(path: Path, file: h5py.File, options: Options) -> Recording:
@@ -120,6 +108,16 @@ def _events(path: Path, file: h5py.File, name: str) -> Iterator[Event]:
         for start in range(0, len(text), _TEXT_PIECE):
             *lines, unfinished = (unfinished + text[start : start + _TEXT_PIECE].tobytes()).split(b"\n")
             yield from map(event_from_json, lines)
+        if unfinished:
+            raise ValueError(f"the end of /{name} is missing")
+
+
+def _written(values: NDArray[Any]) -> NDArray[Any]:
+    """HDF5's index of chunks has no checksum, and a chunk that it has lost reads as the fill value."""
+    first_column = values.reshape(len(values), -1)[:, 0]
+    if values.dtype == np.float32 and (first_column.view(np.uint32) == UNWRITTEN.view(np.uint32)).any():
+        raise ValueError("some samples are missing")
+    return values
 
 
 class _Signals:
@@ -135,12 +133,12 @@ class _Signals:
 
     def currents(self, start: int, stop: int) -> NDArray[np.float32]:
         with _reporting_damage(self._path):
-            values = self._currents[start:stop]
+            values = _written(self._currents[start:stop])
         return np.asarray(values if self._scale == 1 else values * self._scale, np.float32)
 
     def monitors(self, start: int, stop: int) -> NDArray[np.float32]:
         with _reporting_damage(self._path):
-            return np.column_stack([monitor[start:stop] for monitor in self._monitors])
+            return np.column_stack([_written(monitor[start:stop]) for monitor in self._monitors])
 
     def close(self) -> None:
         self._file.close()

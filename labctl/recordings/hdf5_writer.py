@@ -12,7 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.recordings import timeline
-from labctl.recordings.encoding import FORMAT_VERSION, dataset_name, event_to_json, header_to_json, to_json
+from labctl.recordings.encoding import (
+    FORMAT_VERSION,
+    UNWRITTEN,
+    dataset_name,
+    event_to_json,
+    header_to_json,
+    to_json,
+)
 from labctl.recordings.recording import SampleSource
 from labctl.stream import Event, Header, Outcome
 
@@ -91,7 +98,7 @@ def _create_signal(
         # Equal chunks, because the last one takes its full size on disk however little it holds.
         rows = math.ceil(shape[0] / math.ceil(size / _CHUNK_BYTES))
         storage = {"chunks": (rows, *shape[1:]), "fletcher32": True}
-    signal = group.create_dataset(name, shape, "<f4", fillvalue=np.nan, **storage)
+    signal = group.create_dataset(name, shape, "<f4", fillvalue=UNWRITTEN, **storage)
     signal.attrs["unit"] = _storable(unit)
     signal.attrs["rate_hz"] = float(rate_hz)
     return signal

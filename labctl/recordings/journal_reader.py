@@ -113,7 +113,7 @@ class JournalReader:
                 self._lose_until(record.start, "the journal is damaged here")
             elif record.start > self._samples:
                 self._lose_until(record.start, "these samples were not recorded")
-            sound_until, self._samples = record.end, record.start + record.rows
+            sound_until, self._samples = record.end, max(self._samples, record.start + record.rows)
             if record.kind == Kind.BLOCK:
                 if blocks % _INDEX_STEP == 0:
                     self._index.append(record)

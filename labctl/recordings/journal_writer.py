@@ -40,13 +40,13 @@ class JournalWriter:
             remaining = memoryview(record)
             while remaining:
                 remaining = remaining[self._file.write(remaining) :]
+            self._size += len(record)
         except BaseException:
             # Taking back the fragment usually leaves room for the few bytes that say how the run ended.
             with suppress(OSError):
                 self._file.seek(self._size)
                 self._file.truncate()
             raise
-        self._size += len(record)
 
     def check_synced(self) -> None:
         """Raise, once, a failure of the background sync: some drives report a full disk only then."""

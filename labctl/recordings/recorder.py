@@ -51,6 +51,7 @@ class Recorder:
         self._widths = len(header.wires), len(header.monitors)
         self._samples = 0
         self._writing = threading.RLock()
+        self._closing = threading.RLock()
         self._kept_in: Path | None = None
         description = header_to_json(header).encode()
         try:
@@ -82,9 +83,11 @@ class Recorder:
 
     def close(self, outcome: Outcome) -> Path:
         """End the run, and return the file that holds it: the HDF5 file, or else the journal."""
+        with self._closing:
+            return self._kept_in or self._finish(outcome)
+
+    def _finish(self, outcome: Outcome) -> Path:
         with self._writing:
-            if self._kept_in:
-                return self._kept_in
             journal = self._kept_in = journal_of(self.path)
             # On a full disk the run stays readable without these, and is then marked as interrupted.
             with suppress(OSError), closing(self._journal):

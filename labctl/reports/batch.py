@@ -39,6 +39,10 @@ def examine_or_explain(path: Path, **options: Any) -> dict[str, Any]:
         return examine(path, **options)
     except (LabctlError, AnalysisError, OSError) as error:
         return {"summary": {"file": str(path), "error": str(error)}}
+    except Exception as error:
+        return {
+            "summary": {"file": str(path), "error": f"Unexpected {error!r}. Analyze it alone to see where."}
+        }
 
 
 def may_replace(path: Path) -> bool:

@@ -1,5 +1,4 @@
 import json
-import os
 
 import h5py
 import numpy as np
@@ -56,7 +55,7 @@ def everything(path):
 
 
 def test_a_run_reads_back_bit_for_bit(run):
-    assert os.listdir(run.parent) == ["run.h5"]
+    assert [file.name for file in run.parent.iterdir()] == ["run.h5"]
     assert everything(run) == (HEADER, "completed", EVENTS, [TRAFFIC], VALUES.tobytes())
     with read(run.with_name("run.h5.journal")) as recording:
         assert recording.segments == (Segment("scan", 10, 400), Segment("1.05 V", 20, 300, {"up": True}))

@@ -124,7 +124,7 @@ def test_a_killed_run_turns_from_running_to_interrupted_and_keeps_all_it_wrote(t
         assert recording.outcome == "interrupted"
         assert recording.samples >= written
         assert np.array_equal(recording.currents()[:, 0], np.arange(recording.samples))
-    assert os.listdir(tmp_path) == ["run.h5.journal"]
+    assert [file.name for file in tmp_path.iterdir()] == ["run.h5.journal"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
@@ -142,7 +142,7 @@ except LabctlError as error:
     assert (done.returncode, done.stderr) == (0, "")
     written, error, kept_in, warning = done.stdout.splitlines()
     assert "so far is kept" in error and "Nothing is lost" in warning
-    assert os.listdir(tmp_path) == [kept_in] == ["run.h5.journal"]
+    assert [file.name for file in tmp_path.iterdir()] == [kept_in] == ["run.h5.journal"]
     with read(tmp_path / "run.h5") as recording:
         assert (recording.outcome, recording.gaps, written) == ("failed", (), "25000")
         assert np.array_equal(recording.currents()[:, 0], np.arange(25000))
@@ -184,7 +184,7 @@ def test_with_no_room_for_the_hdf5_file_the_run_stays_in_its_journal(recorder, m
             assert (recording.path.name, recording.outcome, recording.samples) == (name, "completed", ROWS)
         if name != "run.h5":
             convert_journal(recorder.path)
-    assert os.listdir(recorder.path.parent) == ["run.h5"]
+    assert [file.name for file in recorder.path.parent.iterdir()] == ["run.h5"]
 
 
 def test_a_journal_that_cannot_be_removed_does_not_hide_the_finished_file(recorder, monkeypatch):
