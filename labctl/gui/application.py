@@ -1,0 +1,87 @@
+"""Opening the window, and seeing to it that the program ends safely."""
+
+from __future__ import annotations
+
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QApplication
+
+from labctl.engine.interrupts import interrupts_call
+from labctl.gui.window import Window
+
+if TYPE_CHECKING:
+    from labctl.engine.job import Job
+
+# Qt calls into Python many times in a frame, and beside a busy thread each call waits this long.
+_SWITCH_SECONDS = 0.0005
+
+
+def open_window(*, job: Job | None = None, bench: str | None = None, recording: Path | None = None) -> int:
+    """Show the window until it is closed, and return the exit status. A `job` starts at once."""
+    application = start_qt()
+    window = Window(bench)
+    window.show()
+    if job is not None:
+        window.start_job(job)
+    with guarding(window) as interruptions:
+        application.exec()
+    result = window.runner.run.result if window.runner.run else None
+    if window.bench.alarm:
+        with suppress(OSError, ValueError):
+            print(window.bench.alarm, file=sys.stderr)
+        return 1
+    if interruptions:
+        return 130
+    return 1 if job is not None and result is not None and result.outcome in ("failed", "tripped") else 0
+
+
+def start_qt() -> QApplication:
+    if isinstance(existing := QApplication.instance(), QApplication):
+        return existing
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
+    # Without this, the 150 % that is common on Windows becomes 200 %, and the window no longer fits.
+    os.environ.setdefault("QT_SCALE_FACTOR_ROUNDING_POLICY", "PassThrough")
+    application = QApplication(["labctl"])
+    application.setStyle("Fusion")
+    return application
+
+
+@contextmanager
+def guarding(window: Window) -> Iterator[list[str]]:
+    """Inside, a signal closes the window safely and an error becomes a message. No run outlasts it."""
+    interruptions: list[str] = []
+
+    def interrupt(reason: str) -> None:
+        interruptions.append(reason)
+        if window.runner.run is not None:
+            window.runner.run.abort(reason)
+        window.workers.post(lambda: window.leave(reason))
+
+    def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        """PyQt5 would abort the process."""
+        window.workers.report(error)
+        with suppress(OSError, ValueError, AttributeError):
+            traceback.print_exception(error)
+
+    hook, interval = sys.excepthook, sys.getswitchinterval()
+    sys.excepthook = report
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with interrupts_call(interrupt):
+        try:
+            yield interruptions
+        finally:
+            if (run := window.runner.run) is not None:
+                run.abort("Stopped because the window was closed.")
+                while run.wait(0.1) is None:
+                    pass
+            sys.excepthook = hook
+            sys.setswitchinterval(interval)

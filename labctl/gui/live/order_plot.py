@@ -1,0 +1,71 @@
+"""R1 to R6 over the whole run, with its events."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyqtgraph as pg
+
+from labctl.gui.live.event_marks import EventMarks, Mark
+from labctl.gui.plot import Plot
+from labctl.gui.theme import Theme
+
+MOST_POINTS = 600
+_NAMES = ("R₁", "R₂", "R₃", "R₄", "R₅", "R₆")
+# Paul Tol's bright set, so that an order is not taken for the cluster of the same colour.
+_COLOURS = ("#4477AA", "#228833", "#EE6677", "#CCBB44", "#66CCEE", "#AA3377")
+_UNITS = ((3 * 3600, 3600, "hours"), (300, 60, "minutes"), (0, 1, "seconds"))
+
+
+class OrderHistory:
+    """However long the run, at most `MOST_POINTS` rows of a time and six values, evenly spread over it."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[float, ...]] = []
+        self._spacing = 0.0
+
+    def add(self, time: float, orders: Sequence[float]) -> None:
+        while self.rows and self.rows[-1][0] >= time:
+            self.rows.pop()
+        if len(self.rows) > 1 and self.rows[-1][0] - self.rows[-2][0] < self._spacing:
+            self.rows.pop()
+        self.rows.append((time, *orders))
+        if len(self.rows) > MOST_POINTS:
+            self.rows = self.rows[::2]
+            self._spacing = (time - self.rows[0][0]) / len(self.rows)
+
+
+class OrderPlot(Plot):
+    def __init__(self) -> None:
+        super().__init__("Order", "seconds")
+        self.history = OrderHistory()
+        self.marks = EventMarks()
+        self.curves = [pg.PlotCurveItem(pen=pg.mkPen(colour, width=2)) for colour in _COLOURS]
+        self.axes.addItem(self.marks)
+        for curve in self.curves:
+            curve.setSegmentedLineMode("on")
+            self.axes.addItem(curve)
+        self.axes.setYRange(0, 1.18, padding=0)
+        self.axes.getAxis("left").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
+        self.show_key((colour, "■", name) for colour, name in zip(_COLOURS, _NAMES, strict=True))
+        self.clear()
+
+    def set_theme(self, theme: Theme) -> None:
+        super().set_theme(theme)
+        self.marks.colour = theme.faint
+
+    def clear(self) -> None:
+        self.history = OrderHistory()
+        self.show_history(0, ())
+
+    def show_history(self, now: float, marks: Iterable[Mark]) -> None:
+        end = max(60.0, now)
+        unit, name = next((unit, name) for least, unit, name in _UNITS if end > least)
+        table = np.array(self.history.rows).reshape(-1, 1 + len(_NAMES))
+        for order, curve in enumerate(self.curves, 1):
+            curve.setData(table[:, 0] / unit, table[:, order], connect="finite", antialias=True)
+        self.marks.show_marks([(time / unit, text) for time, text in marks])
+        self.axes.setXRange(0, 1.02 * end / unit, padding=0)
+        if self.axes.getAxis("bottom").labelText != name:
+            self.axes.setLabel("bottom", name)

@@ -1,0 +1,58 @@
+"""The wires' phases as points on a circle."""
+
+from __future__ import annotations
+
+import numpy as np
+from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
+from PyQt5.QtWidgets import QSizePolicy, QWidget
+
+from labctl.gui.live.watcher import Look
+from labctl.gui.parts import scaled_font
+from labctl.gui.theme import LIGHT
+from labctl.palette import cluster_colour
+
+
+class PhaseCircle(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.theme = LIGHT
+        self.look: Look | None = None
+        self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
+        self.setAccessibleName("Phases on the circle")
+        self.setToolTip("Phases in the frame that turns with the array, where a locked state stands still")
+
+    def show_look(self, look: Look | None) -> None:
+        self.look = look
+        self.update()
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(90, 70)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        radius = 0.42 * min(self.width(), self.height())
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.Antialiasing)
+            painter.translate(QRectF(self.rect()).center())
+            painter.setPen(QPen(QColor(self.theme.line), 1.5))
+            painter.drawEllipse(QPointF(), radius, radius)
+            if self.look is not None:
+                self._paint_wires(painter, self.look, radius)
+
+    def _paint_wires(self, painter: QPainter, look: Look, radius: float) -> None:
+        points, labels = radius * np.exp(-1j * look.phases), np.array(look.labels)
+        shown = np.isfinite(points)
+        shown[[wire for wire, _ in look.clusters.excluded]] = False
+        # Locked wires would hide each other, so each has a slightly different radius.
+        spread = points * (0.9 + 0.2 * (np.arange(len(points)) * 0.618 % 1))
+        dot = min(5.0, max(2.5, radius / 16))
+        painter.setPen(QPen(QColor(self.theme.paper), 0.5))
+        for point, number in zip(spread[shown].tolist(), labels[shown].tolist(), strict=True):
+            painter.setBrush(QColor(cluster_colour(number)))
+            painter.drawEllipse(QPointF(point.real, point.imag), dot, dot)
+        painter.setPen(QColor(self.theme.ink))
+        painter.setFont(scaled_font(self.font(), 1, bold=True))
+        for number in set(labels[shown].tolist()) - {-1}:
+            middle = 0.62 * points[shown & (labels == number)].mean()
+            box = QRectF(middle.real - 15, middle.imag - 15, 30, 30)
+            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, str(number + 1))

@@ -1,0 +1,124 @@
+"""Two threads that follow a run for the window: one finds the clusters, the other prepares frames."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from labctl.gui.live.frames import Array, Frame, Framing, make_frame
+
+if TYPE_CHECKING:
+    from analysis.signals import Clusters
+    from labctl.engine.run import Run
+
+_LOOK_SECONDS = 0.4
+# The analysis rests this many times as long as it worked, so that it never crowds out the recorder.
+_REST = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """One result of the cluster analysis."""
+
+    time: float
+    clusters: Clusters
+    labels: tuple[int, ...]
+    """Numbered so that a cluster keeps its number from look to look."""
+    phases: Array
+    """In the frame that turns with the array, where a locked state stands still."""
+
+
+class Watcher:
+    """The GUI thread reads `look` and `frame`. Each is replaced whole, so it needs no lock."""
+
+    def __init__(self, run: Run, failed: Callable[[BaseException], None]) -> None:
+        self.run = run
+        self.look: Look | None = None
+        self.frame: Frame | None = None
+        self.fresh = False
+        """False while `look` is of an earlier state: the cell is off, or a setting has just changed."""
+        self.finished = False
+        """The run has ended, and `look` is of its last 30 cycles."""
+        self._failed = failed
+        self._framing = Framing()
+        self._wanted = threading.Event()
+        self._closed = threading.Event()
+        for task in (self._keep_looking, self._keep_framing):
+            threading.Thread(target=self._guard, args=(task,), name="labctl watcher", daemon=True).start()
+
+    def ask_for_frame(self, framing: Framing) -> None:
+        self._framing = framing
+        self._wanted.set()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._wanted.set()
+
+    def _guard(self, task: Callable[[], None]) -> None:
+        try:
+            task()
+        except Exception as error:
+            self.finished = True
+            self._failed(error)
+
+    def _keep_looking(self) -> None:
+        from analysis.signals import ClusterTracker
+
+        tracker, rest, seen = ClusterTracker(), 0.0, None
+        while not self._closed.wait(rest) and self.run.result is None:
+            began = time.thread_time()
+            if (state := (self.run.feed.samples, self.run.status().excluded)) != seen:
+                seen, clusters = state, self.run.clusters()
+                if clusters is not None:
+                    self._publish(clusters, tracker.update(clusters))
+                self.fresh = clusters is not None
+            rest = max(_LOOK_SECONDS, _REST * (time.thread_time() - began))
+        if not self._closed.is_set() and (clusters := self._final_clusters()):
+            self._publish(clusters, tracker.update(clusters))
+        self.fresh, self.finished = False, True
+
+    def _final_clusters(self) -> Clusters | None:
+        """From the file, since a fast simulation may have ended between two looks."""
+        from analysis.signals import TooShortError
+        from labctl.recordings import read
+
+        if self.run.result is not None and self.run.result.path is not None and self.run.feed.samples:
+            with suppress(TooShortError), read(self.run.result.path) as recording:
+                return recording.clusters()
+        return None
+
+    def _publish(self, clusters: Clusters, labels: tuple[int, ...]) -> None:
+        assert self.run.feed.header is not None
+        phases = np.array(clusters.phases)
+        if self.look is not None:
+            phases -= np.angle(np.nansum(np.exp(1j * (phases - self.look.phases))))
+        self.look = Look(clusters.stop / self.run.feed.header.rate_hz, clusters, labels, phases % (2 * np.pi))
+
+    def _keep_framing(self) -> None:
+        drawn = None
+        while self._wanted.wait() and not self._closed.is_set():
+            self._wanted.clear()
+            state = (self.run.feed.samples, self.look, self._framing, self.run.result is None)
+            if state != drawn:
+                drawn, self.frame = state, self._make_frame(self.look, self._framing) or self.frame
+
+    def _make_frame(self, look: Look | None, framing: Framing) -> Frame | None:
+        feed = self.run.feed
+        if feed.header is None or feed.recent is None:
+            return None
+        now = feed.recent.samples / feed.header.rate_hz
+        # An ended run is shown as it was last analysed, without the drop to zero as the cell went off.
+        tail = now - look.time if look and self.run.result and 0 < now - look.time < 2 else 0.0
+        samples, rate_hz = feed.recent.latest(framing.seconds + tail)
+        samples = samples[: len(samples) - int(np.ceil(tail * rate_hz))]
+        if not len(samples):
+            return None
+        labels = look.labels if look else (-1,) * samples.shape[1]
+        left_out = [wire for wire, _ in look.clusters.excluded] if look else []
+        return make_frame(samples, rate_hz, now - tail, labels, left_out, framing)

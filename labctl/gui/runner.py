@@ -1,0 +1,139 @@
+"""The window's runs, one after another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from PyQt5.QtCore import QObject, QTimer, pyqtSignal
+
+from labctl.gui.workers import Workers
+
+if TYPE_CHECKING:
+    from labctl.engine.job import Job
+    from labctl.engine.run import Run
+
+_POLL_MS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """A run that has been asked for. `plan` is called in a worker when its turn comes."""
+
+    title: str
+    plan: Callable[[], Job]
+    expected: float | None = None
+    """Its longest duration in seconds, if a dry run has found it."""
+
+
+class Runner(QObject):
+    """Holds the run in progress and the queue. The queue goes on only after a run that completed."""
+
+    started = pyqtSignal(object)
+    ended = pyqtSignal(object)
+    """Both carry the `Run`."""
+    changed = pyqtSignal()
+
+    def __init__(self, workers: Workers) -> None:
+        super().__init__(workers)
+        self.run: Run | None = None
+        """The run in progress, or the last one."""
+        self.request: Request | None = None
+        """What is being prepared or run."""
+        self.expected: float | None = None
+        self.queue: list[Request] = []
+        self.running = False
+        self._workers = workers
+        self._advancing = False
+        self._instead: Request | None = None
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._poll)
+
+    @property
+    def replaying(self) -> bool:
+        return self.running and self.run is not None and self.run.job.kind == "replayed"
+
+    @property
+    def busy(self) -> bool:
+        """Whether an experiment is in progress. A replay is none, and gives way to anything else."""
+        return self._instead is not None or (self.request is not None and not self.replaying)
+
+    def start(self, request: Request) -> None:
+        if self.busy:
+            return
+        self._advancing = True
+        if self.run is not None and self.replaying:
+            self._instead = request
+            self.run.abort("The replay gave way to another run.")
+        else:
+            self._prepare(request)
+        self.changed.emit()
+
+    def enqueue(self, request: Request) -> None:
+        self.queue.append(request)
+        self.changed.emit()
+
+    def remove(self, place: int) -> None:
+        del self.queue[place]
+        self.changed.emit()
+
+    def move(self, place: int, to: int) -> None:
+        self.queue.insert(to, self.queue.pop(place))
+        self.changed.emit()
+
+    def start_queue(self) -> None:
+        if self.queue and not self.busy:
+            self.start(self.queue[0])
+
+    def stop(self, reason: str = "Stopped by the operator.") -> None:
+        """End the run, drop one that is about to start, and halt the queue."""
+        if self.run is not None and self.running:
+            self.run.abort(reason)
+        else:
+            self._workers.forget("start")
+            self.request = None
+        self._advancing, self._instead = False, None
+        self.changed.emit()
+
+    def _prepare(self, request: Request) -> None:
+        self.request = request
+        self._workers.submit(lambda: _prepared(request), self._begin, self._refuse, topic="start")
+
+    def _begin(self, prepared: tuple[Run, float | None]) -> None:
+        # Only now does it leave the queue, so one that is refused or stopped in time keeps its place.
+        self.queue = [request for request in self.queue if request is not self.request]
+        self.run, self.expected = prepared
+        self.running = True
+        self.run.start()
+        self._timer.start(_POLL_MS)
+        self.started.emit(self.run)
+        self.changed.emit()
+
+    def _refuse(self, error: BaseException) -> None:
+        self.request = None
+        self._workers.report(error)
+        self.changed.emit()
+
+    def _poll(self) -> None:
+        if self.run is None or self.run.result is None:
+            return
+        self._timer.stop()
+        self.running, self.request = False, None
+        following, self._instead = self._instead, None
+        completed = self.run.result.outcome == "completed" and self.run.job.kind != "replayed"
+        if following is None and completed and self._advancing and self.queue:
+            following = self.queue[0]
+        if following is not None:
+            self._prepare(following)
+        self.ended.emit(self.run)
+        self.changed.emit()
+
+
+def _prepared(request: Request) -> tuple[Run, float | None]:
+    from labctl.engine.dry_run import dry_run
+    from labctl.engine.run import Run
+
+    job = request.plan()
+    expected = dry_run(job).longest if job.protocol.check_first else request.expected
+    return Run(job), expected

@@ -1,0 +1,1 @@
+"""What is always in view: the readings, the CELL OFF button, alarms and messages."""

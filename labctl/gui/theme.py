@@ -1,0 +1,80 @@
+"""The light and the dark look."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from PyQt5.QtGui import QColor, QPalette
+from PyQt5.QtWidgets import QApplication
+
+DANGER = "#C62828"
+CAUTION = "#FFC933"
+
+
+@dataclass(frozen=True)
+class Theme:
+    name: str
+    window: str
+    paper: str
+    """Behind plots and entries."""
+    button: str
+    line: str
+    ink: str
+    faint: str
+    accent: str
+    error: str
+    vacant: str
+    """A wire about which nothing is known."""
+
+
+LIGHT = Theme(
+    "light", window="#F0F2F5", paper="#FFFFFF", button="#FAFBFC", line="#CCD2DA", ink="#1B2027",
+    faint="#5A6472", accent="#0B63B0", error="#B3261E", vacant="#E4E8ED",
+)  # fmt: skip
+DARK = Theme(
+    "dark", window="#23272E", paper="#171A1F", button="#343A44", line="#454C58", ink="#E8EBEF",
+    faint="#A0A9B6", accent="#2F7FCB", error="#FF8A80", vacant="#2E343D",
+)  # fmt: skip
+THEMES = {theme.name: theme for theme in (LIGHT, DARK)}
+
+_STYLE = """
+QLabel[role="faint"] {{ color: {faint}; }}
+QLabel[role="error"] {{ color: {error}; }}
+QLabel[role="heading"] {{ font-weight: bold; }}
+QFrame[role="card"] {{ background: {paper}; border: 1px solid {line}; border-radius: 6px; }}
+QPushButton[role="primary"]:enabled {{
+    background: {accent}; color: white; font-weight: bold; border: 2px solid {accent}; border-radius: 3px;
+    padding: 3px 10px;
+}}
+QPushButton[role="primary"]:focus {{ border-color: {ink}; }}
+QLineEdit[role="error"] {{ border: 2px solid {error}; }}
+QToolTip {{ background: {paper}; color: {ink}; border: 1px solid {line}; padding: 3px; }}
+"""
+
+
+def palette_of(theme: Theme) -> QPalette:
+    palette = QPalette(QColor(theme.button), QColor(theme.window))
+    texts = (QPalette.WindowText, QPalette.Text, QPalette.ButtonText)
+    colours = dict.fromkeys(texts, theme.ink) | {
+        QPalette.Base: theme.paper,
+        QPalette.AlternateBase: theme.window,
+        QPalette.Highlight: theme.accent,
+        QPalette.HighlightedText: "#FFFFFF",
+        QPalette.PlaceholderText: theme.faint,
+        QPalette.Mid: theme.line,
+        QPalette.Midlight: theme.vacant,
+    }
+    for role, colour in colours.items():
+        palette.setColor(role, QColor(colour))
+    for role in texts:
+        palette.setColor(QPalette.Disabled, role, QColor("#8A929D"))
+    palette.setColor(QPalette.Disabled, QPalette.Base, QColor(theme.window))
+    return palette
+
+
+def style_sheet_of(theme: Theme) -> str:
+    return _STYLE.format(**vars(theme))
+
+
+def system_theme() -> Theme:
+    return DARK if QApplication.palette().color(QPalette.Window).lightness() < 128 else LIGHT
