@@ -110,8 +110,11 @@ def _examine_all(
 
 
 def _naming_the_file(failure: Summary) -> str:
-    named = Path(failure["file"]).name in failure["error"]
-    return failure["error"] if named else f"{failure['file']}: {failure['error']}"
+    file, error = failure["file"], failure["error"]
+    name = Path(file).name
+    if file in error:
+        return error
+    return file + error.removeprefix(name) if error.startswith(name) else f"{file}: {error}"
 
 
 def _print_one(summary: Summary) -> None:
@@ -140,14 +143,19 @@ def _print_one(summary: Summary) -> None:
 
 def _print_many(summaries: Sequence[Summary]) -> None:
     _print_table("file", [(summary["file"], summary) for summary in summaries])
+    files_of: dict[str, list[str]] = {}
     for summary in summaries:
         for remark in [] if "error" in summary else wording.remarks(summary):
-            out.print(f"{wording.printable(summary['file'])}: {remark}")
+            files_of.setdefault(remark, []).append(summary["file"])
+    analysed = sum("error" not in summary for summary in summaries)
+    for remark, files in files_of.items():
+        where = "all files" if len(files) == analysed > 1 else wording.printable(", ".join(files))
+        out.print(f"{remark} [{where}]")
 
 
 def _print_table(heading: str, results: Sequence[tuple[str, Summary]]) -> None:
     """Plain columns that are never wrapped or cut, so that a pipe gets every character."""
-    rows = [[heading, "outcome", "judged", "V", "K", "clusters", "R1", "R2", "R3", "Hz"]]
+    rows = [[heading, "bench", "outcome", "judged", "V", "K", "clusters", "R1", "R2", "R3", "Hz"]]
     rows += [[wording.printable(name), *_cells(result)] for name, result in results]
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
@@ -157,9 +165,10 @@ def _print_table(heading: str, results: Sequence[tuple[str, Summary]]) -> None:
 
 def _cells(result: Summary) -> list[str]:
     if "error" in result:
-        return [*[""] * 4, "not analysed", *[""] * 4]
+        return [*[""] * 5, "not analysed", *[""] * 4]
     settings = result["settings"] or {}
     return [
+        result.get("bench_kind") or "",
         result.get("outcome", ""),
         wording.span(*result["window_s"]),
         *(_number(settings.get(name), ".4g") for name in ("potential", "coupling")),

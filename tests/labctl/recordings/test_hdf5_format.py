@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -181,3 +182,12 @@ def test_options_for_other_files_do_not_change_a_run(run):
         assert np.array_equal(recording.currents(0, 9), VALUES[:9, :3])
     with pytest.raises(InputError, match="--exclude"):
         read(run, columns="1-2")
+
+
+@pytest.mark.parametrize(("name", "outcome"), [("finished.h5", "completed"), ("killed.h5", "interrupted")])
+def test_files_of_the_first_release_still_open(name, outcome):
+    """These files are never to be made again: they stand for those that users have."""
+    values = np.arange(2000, dtype=np.float32).reshape(400, 5)
+    values[200:250] = np.nan
+    path = Path(__file__).with_name("format_1") / name
+    assert everything(path) == (HEADER, outcome, EVENTS, [TRAFFIC], values.tobytes())
