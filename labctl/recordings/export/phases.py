@@ -15,7 +15,7 @@ _STRETCH_SECONDS = 600
 _STRETCH_CELLS = (2**20, 2**24)
 
 
-def phase_pieces(recording: Recording, window: Window, size: int) -> Iterator[NDArray[np.float64]]:
+def phase_pieces(recording: Recording, window: Window, size: int) -> Iterator[NDArray[np.floating]]:
     """Unwrapped radians, in pieces of `size` rows but for the last."""
     fewest, most = (cells // recording.channels for cells in _STRETCH_CELLS)
     length = size * max(1, round(min(max(_STRETCH_SECONDS * recording.rate_hz, fewest), most) / size))
@@ -38,7 +38,7 @@ def phase_pieces(recording: Recording, window: Window, size: int) -> Iterator[ND
         )
 
 
-def _phases(recording: Recording, start: int, stop: int) -> NDArray[np.float64]:
+def _phases(recording: Recording, start: int, stop: int) -> NDArray[np.floating]:
     from analysis.signals import TooShortError, phase_series
 
     excluded = excluded_before(recording.events, stop)

@@ -131,7 +131,7 @@ def _report_missing(table: Table, source: SpooledSamples, wires: int, rate: floa
     cells = np.zeros(wires, np.int64)
     in_gap, lost_samples = False, 0
     for start, missing in _missing(source, wires):
-        lost = missing.all(axis=1)
+        lost = np.asarray(missing.all(axis=1))
         cells += missing[~lost].sum(axis=0)
         lost_samples += int(lost.sum())
         if len(edges) < 2 * _MOST_GAPS_LISTED + 1:

@@ -37,7 +37,7 @@ class Spool:
         rows = np.empty((min(stop, self._rows) - start, self._width), self._dtype)
         with self._lock:
             self._file.seek(start * self._width * self._dtype.itemsize)
-            self._file.readinto(rows.reshape(-1).view(np.uint8))
+            self._file.readinto(rows.reshape(-1).view(np.uint8).data)
         return rows
 
     def pieces(self) -> Iterator[NDArray[Any]]:
@@ -78,5 +78,5 @@ class SpooledSamples:
         first, last = bisect_left(self._slots, start), bisect_left(self._slots, stop)
         slots, rows = np.unique(self._slots.read(first, last), return_index=True)
         samples = np.full((stop - start, len(columns)), np.nan, np.float32)
-        samples[slots - start] = self._values.read(first, last)[np.ix_(rows, columns)]
+        samples[slots - start] = self._values.read(first, last)[rows].take(columns, axis=1)
         return samples

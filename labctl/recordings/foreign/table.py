@@ -44,7 +44,7 @@ class Table:
     @cached_property
     def numbered(self) -> list[int]:
         """The columns that people count: all but those that only a stray separator made."""
-        filled = np.isfinite(self.head).any(axis=0)
+        filled = np.isfinite(self.head).sum(axis=0)
         return [index for index, c in enumerate(self.columns) if c.name or filled[index] or not c.blank]
 
     def number(self, index: int) -> int:

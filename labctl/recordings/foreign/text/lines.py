@@ -18,11 +18,15 @@ _MARKS = (
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _WESTERN = "labctl-cp1252"
 
-# Numbers are ASCII in every code page. So UTF-8 is tried, and each byte that it rejects is read as cp1252.
-codecs.register_error(
-    _WESTERN,
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Numbers are ASCII in every code page. So UTF-8 is tried, and what it rejects is read as cp1252."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN, _as_western)
 
 
 def is_comment(line: str) -> bool:

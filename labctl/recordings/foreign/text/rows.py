@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from labctl.recordings.foreign.text.lines import is_comment
 
 _SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average|avg|min|max|median|std\w*)\W*", re.IGNORECASE)
 _MOST_UNREADABLE = 0.1
+_SMALL_BATCH = 64
+"""Lines that one fault may send the slow way."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,9 @@ class RowParser:
     def parse(self, lines: list[str], first_line: int) -> Rows:
         """`first_line` is the number that the first of them has in the file."""
         rows = self._quickly(lines)
+        if rows is None and len(lines) > _SMALL_BATCH:
+            starts = range(0, len(lines), _SMALL_BATCH)
+            return np.vstack([self.parse(lines[at : at + _SMALL_BATCH], first_line + at) for at in starts])
         if rows is None:
             parsed = (self._row(line, at) for at, line in enumerate(lines, first_line))
             rows = np.array([row for row in parsed if row is not None], np.float64).reshape(
@@ -144,7 +150,7 @@ class RowParser:
                 return None
             lines = [line.replace(",", ".") for line in lines]
         if not separator:
-            rows = _load(lines, None, None)
+            rows = _load(lines)
             return rows[:, self._wanted] if rows is not None and rows.shape[1] == width else None
         lines = list(filter(None, lines))
         counts = {line.count(separator) + 1 for line in lines}
@@ -153,7 +159,8 @@ class RowParser:
         if 0 not in self._wanted and any(map(is_comment, lines)):
             return None
         plain = [index for place, index in enumerate(self._wanted) if place not in self._stamped]
-        rows = _load(lines, separator, plain) if plain else None
+        blank = {index: _float_or_nan for index in plain if self._layout.columns[index].blank}
+        rows = _load(lines, delimiter=separator, usecols=plain, converters=blank) if plain else None
         for place in self._stamped:
             index = self._wanted[place]
             if rows is None or index >= self._layout.least:
@@ -191,10 +198,14 @@ class RowParser:
             self._first[key] = f"line {at:,} ({text.strip()[:40]!r})"
 
 
-def _load(lines: list[str], separator: str | None, columns: list[int] | None) -> Rows | None:
+def _float_or_nan(cell: str) -> float:
+    return float(cell or "nan")
+
+
+def _load(lines: list[str], **how: Any) -> Rows | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return np.loadtxt(lines, delimiter=separator, usecols=columns, comments=None, ndmin=2)
+            return np.loadtxt(lines, comments=None, ndmin=2, **how)
     except ValueError:
         return None
 
