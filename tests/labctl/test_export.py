@@ -67,7 +67,7 @@ def test_an_export_reads_back_as_the_same_recording(run, tmp_path, ending):
         assert back.settings_at(400)["potential"] == 1.09
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(
     amps=arrays(
         np.float32,

@@ -28,6 +28,7 @@ _NO_WIRE = re.compile(
     r"(.*[\W_])?(total|tot|sum|mean|average|potential|voltage|temp(erature)?|date|comments?)([\W_].*)?",
     re.IGNORECASE,
 )
+_SPOILT_NUMBER = re.compile(r"[-+(]?\d+[.,]\d+(e[-+]?\d+)?([^\d.,e]\D*|,\D*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,7 @@ def _likely_wires(table: Table, time: int | None) -> list[int]:
     columns = table.columns
     others = [index for index, column in enumerate(columns) if index != time and not _is_clock(column)]
     for index in others:
-        if amperes_in(columns[index].unit):
+        if amperes_in(columns[index].unit) or _SPOILT_NUMBER.fullmatch(columns[index].text or ""):
             _numeric(table, index)
     numeric = [index for index in others if columns[index].text is None]
     filled = [index for index in numeric if np.isfinite(table.head[:, index]).any()]
@@ -251,5 +252,8 @@ def _squeezed(name: str) -> str:
 
 def _numeric(table: Table, index: int) -> int:
     if (text := table.columns[index].text) is not None:
-        raise InputError(f"There is text, {text!r}, in {table.label(index)}. Save it as plain numbers.")
+        raise InputError(
+            f"There is text, {text!r}, in {table.label(index)}. "
+            "Save it as plain numbers, or leave it out with --columns."
+        )
     return index

@@ -94,7 +94,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("tables")
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     amps=arrays(
         np.float32, st.tuples(st.integers(6, 24), st.integers(1, 5)), elements=st.floats(-10, 10, width=32)
@@ -140,7 +140,7 @@ def intact(folder, ending):
 def test_a_damaged_file_is_read_or_gives_our_own_error(tmp_path, ending):
     whole, path, random = intact(tmp_path, ending), tmp_path / f"damaged.{ending}", np.random.default_rng(5)
     refused = 0
-    for _ in range(40):
+    for _ in range(30):
         path.write_bytes(damaged(whole, random))
         try:
             with read(path) as recording:

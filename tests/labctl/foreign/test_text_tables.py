@@ -262,3 +262,9 @@ def test_a_spoilt_first_row_is_reported(opened):
     recording = opened(HEADER + "about " + "".join(ROWS))
     assert_holds(recording, MILLIAMPS[1:])
     assert "'about 0.000" in said(recording)
+
+
+@pytest.mark.parametrize("litter", [",", ",checked", "mA"])
+def test_a_wire_whose_numbers_are_spoilt_is_not_dropped_as_text(opened, litter):
+    with pytest.raises(InputError, match=r"text.*column 3.*--columns"):
+        opened(BARE.replace(",", " ").replace("\n", f"{litter}\n"), rate=200)

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -203,9 +202,10 @@ def _float_or_nan(cell: str) -> float:
 
 
 def _load(lines: list[str], **how: Any) -> Rows | None:
+    if not any(map(str.strip, lines)):
+        return None
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return np.loadtxt(lines, comments=None, ndmin=2, **how)
+        return np.loadtxt(lines, comments=None, ndmin=2, **how)
     except ValueError:
         return None
 
