@@ -9,6 +9,7 @@ from analysis.theory.hopf import HopfPoint, find_hopf
 from analysis.theory.interaction import Interaction
 from analysis.theory.model import Model, bundled_models, load_model
 from analysis.theory.phase_reduction import PhaseReduction, reduce_phase
+from analysis.theory.scan import Scan, scan_parameters
 from analysis.theory.stability import (
     BalancedState,
     balanced_eigenvalues,
@@ -27,6 +28,7 @@ __all__ = [
     "NoCycleError",
     "NoHopfError",
     "PhaseReduction",
+    "Scan",
     "SwitchingCycle",
     "balanced_eigenvalues",
     "balanced_stability",
@@ -38,6 +40,7 @@ __all__ = [
     "latex",
     "load_model",
     "reduce_phase",
+    "scan_parameters",
     "slow_switching",
     "steady_state",
 ]

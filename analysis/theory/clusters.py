@@ -14,7 +14,7 @@ from analysis.theory.interaction import Interaction
 
 _TURN = 2 * np.pi
 _MERGED = 1e-4  # radians; clusters closer than this are one
-_MOST_CLUSTERS = 16
+_MOST_SIZES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +56,8 @@ def cluster_states(gamma: Interaction, sizes: Sequence[float], kappa: float = 1.
     States that differ only by exchanging clusters of one size are listed once.
     """
     weights = np.array(sizes, dtype=float)
-    if weights.ndim != 1 or not 1 <= len(weights) <= _MOST_CLUSTERS or not (0 < weights).all():
-        raise InputError(f"Give 1 to {_MOST_CLUSTERS} positive cluster sizes, not {list(sizes)}.")
+    if weights.ndim != 1 or not 1 <= len(weights) <= _MOST_SIZES or not (0 < weights).all():
+        raise InputError(f"Give 1 to {_MOST_SIZES} positive cluster sizes, not {list(sizes)}.")
     weights /= weights.sum()
     solutions = _two_cluster_phases(gamma, weights) if len(weights) == 2 else _locked_phases(gamma, weights)
     distinct: list[NDArray[np.float64]] = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,7 +88,12 @@ class Interaction:
 
 
 def _series(coefficients: NDArray[np.complex128], psi: ArrayLike) -> NDArray[np.float64]:
-    return np.real(np.polyval(coefficients[::-1], np.exp(1j * np.asarray(psi, dtype=float))))
+    """Re Σ cₗ exp(ilψ). A stiff cycle has thousands of harmonics, so they are summed as a square table."""
+    side = math.isqrt(len(coefficients) - 1) + 1
+    table = np.zeros((side, side), dtype=complex)
+    table.flat[: len(coefficients)] = coefficients
+    angles = np.multiply.outer(np.asarray(psi, dtype=float), np.arange(side))
+    return ((np.exp(1j * side * angles) @ table) * np.exp(1j * angles)).real.sum(axis=-1)
 
 
 def _finite(values: ArrayLike, what: str) -> NDArray[np.float64]:

@@ -12,7 +12,7 @@ from analysis.theory.cycle import Cycle, find_cycle
 from analysis.theory.flow import Array, Ending, Flow, Trajectory, quadrature
 from analysis.theory.interaction import Interaction
 from analysis.theory.model import Model
-from analysis.theory.stability import balanced_from_slopes, balanced_stability
+from analysis.theory.stability import MOST_CLUSTERS, balanced_from_slopes, balanced_stability
 
 _GRIDS = (256, 1024, 4096, 16384, 65536)
 _TIGHTEST = 1e-13
@@ -96,7 +96,7 @@ class PhaseReduction:
         """Z at any phases, as [..., variable]."""
         return self._curves.response(phase)
 
-    def stability(self, kappa: float = 1.0, up_to: int = 8) -> dict[int, float]:
+    def stability(self, kappa: float = 1.0, up_to: int = MOST_CLUSTERS) -> dict[int, float]:
         """The largest real part of the eigenvalues of each balanced state of 1 to `up_to` clusters."""
         if self.resolved:
             return balanced_stability(self.interaction, kappa, up_to)
@@ -109,8 +109,7 @@ def reduce_phase(model: Model, *, tolerance: float = 1e-8) -> PhaseReduction:
 
     `tolerance` is the error aimed at in the cycle and in its response, relative to their swing.
     """
-    if not _TIGHTEST <= tolerance <= 1e-5:
-        raise InputError(f"The tolerance must lie between 1e-13 and 1e-5, not {tolerance:g}.")
+    check_tolerance(tolerance)
     flow = Flow(model)
     cycle, adjoint, error = _cycle_and_adjoint(flow, tolerance)
     curves = _Curves(model, cycle.orbit, adjoint, _time_of_maximum(flow, cycle))
@@ -126,6 +125,11 @@ def reduce_phase(model: Model, *, tolerance: float = 1e-8) -> PhaseReduction:
     return PhaseReduction(
         cycle.orbit.duration, cycle.multipliers, phases, x, Z, gamma, resolved, error, curves
     )
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not _TIGHTEST <= tolerance <= 1e-5:
+        raise InputError(f"The tolerance must lie between 1e-13 and 1e-5, not {tolerance:g}.")
 
 
 def _cycle_and_adjoint(flow: Flow, tolerance: float) -> tuple[Cycle, Trajectory, float]:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.errors import InputError
 from analysis.theory.interaction import Interaction
 
+MOST_CLUSTERS = 8  # in a table of stabilities
+
 
 @dataclass(frozen=True, eq=False)
 class BalancedState:
@@ -44,7 +46,9 @@ def balanced_from_slopes(slopes: ArrayLike, kappa: float) -> BalancedState:
     return BalancedState(len(modes), float(modes[0].real), modes[0] - modes[1:])
 
 
-def balanced_stability(gamma: Interaction, kappa: float = 1.0, up_to: int = 8) -> dict[int, float]:
+def balanced_stability(
+    gamma: Interaction, kappa: float = 1.0, up_to: int = MOST_CLUSTERS
+) -> dict[int, float]:
     """The largest real part of the eigenvalues of each balanced state of 1 to `up_to` clusters."""
     return {n: balanced_eigenvalues(gamma, n, kappa).largest for n in range(1, up_to + 1)}
 

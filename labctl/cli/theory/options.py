@@ -1,0 +1,63 @@
+"""The arguments that the theory commands share."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labctl.cli.terminal import assignments
+from labctl.errors import InputError
+from labctl.reports.page import check_picture_path
+
+if TYPE_CHECKING:
+    from analysis.theory import Model
+
+
+def _picture(path: Path | None) -> Path | None:
+    return None if path is None else check_picture_path(path)
+
+
+def _coupling_strength(kappa: float) -> float:
+    if not math.isfinite(kappa) or kappa == 0:
+        raise InputError(f"--kappa must be a finite number other than 0, not {kappa:g}.")
+    return kappa
+
+
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A TOML file, or a bundled model such as brusselator or nickel."),
+]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("-p", "--parameter", metavar="NAME=VALUE", help="Set a parameter of the model."),
+]
+Start = Annotated[
+    list[str] | None,
+    typer.Option("--start", metavar="NAME=VALUE", help="Set the starting guess of a variable."),
+]
+Kappa = Annotated[
+    float, typer.Option("--kappa", metavar="K", callback=_coupling_strength, help="The coupling strength κ.")
+]
+Tolerance = Annotated[
+    float, typer.Option("--tolerance", metavar="E", help="The relative error aimed at, from 1e-13 to 1e-5.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", callback=_picture, help="Draw a figure: .png, .pdf or .svg."),
+]
+
+
+def chosen_model(name: str, parameters: list[str] | None, start: list[str] | None = None) -> Model:
+    from analysis.theory import load_model
+
+    model = load_model(name).with_parameters(assignments(parameters))
+    guesses = assignments(start)
+    if unknown := [variable for variable in guesses if variable not in model.variables]:
+        raise InputError(
+            f"{model.name} has no variable {unknown[0]!r}. Its variables are: {', '.join(model.variables)}."
+        )
+    return model.with_start([guesses.get(variable, value) for variable, value in model.variables.items()])

@@ -1,0 +1,143 @@
+"""`labctl theory scan`."""
+
+from __future__ import annotations
+
+import math
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labctl.cli.study_options import Resume, Scheduler, Workers
+from labctl.cli.terminal import out, print_json, progress_bar
+from labctl.cli.theory.options import Json, Kappa, ModelName, Parameters, Plot, Start, Tolerance, chosen_model
+from labctl.cli.theory.tables import number, print_rows, signed
+from labctl.errors import InputError, LabctlError
+
+if TYPE_CHECKING:
+    from analysis.theory import Scan
+
+_LONG = 20  # points
+_MOST_ROWS, _MOST_COLUMNS = 25, 80
+_MARKS = {-1: ".", 0: "-"}
+
+
+def command(
+    model_name: ModelName,
+    over: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=FROM:TO:COUNT",
+            help="A parameter to scan; once or twice. Add :log, or list values as 1,2,5.",
+        ),
+    ],
+    parameters: Parameters = None,
+    start: Start = None,
+    kappa: Kappa = 1.0,
+    leading_order: Annotated[
+        bool,
+        typer.Option("--leading-order", help="Take Γ from the Hopf point, not from the numerical cycle."),
+    ] = False,
+    vary: Annotated[str | None, typer.Option(metavar="NAME", help="The parameter of the Hopf point.")] = None,
+    radius: Annotated[
+        float | None,
+        typer.Option(metavar="R", help="At each point, move the --vary parameter to where r = R."),
+    ] = None,
+    tolerance: Tolerance = 1e-8,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = None,
+    as_json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """A phase diagram: the stable cluster states over one or two parameters."""
+    from analysis.theory import scan_parameters
+
+    axes = dict(map(_axis, over))
+    if len(axes) != len(over) or len(axes) > 2:
+        raise InputError("--over takes one parameter, or two different ones.")
+    model = chosen_model(model_name, parameters, start)
+    long = math.prod(map(len, axes.values())) > _LONG
+    with progress_bar("Scanning") if long else nullcontext() as progress:
+        scan = scan_parameters(
+            model, axes, kappa=kappa, leading_order=leading_order, vary=vary, radius=radius, tolerance=tolerance,
+            workers=workers, scheduler=scheduler, resume=resume, progress=progress,
+        )  # fmt: skip
+    failures = [failure for failure in scan.failures.flat if failure]
+    if len(failures) == scan.failures.size:
+        raise LabctlError(f"No point of the scan has a result. At the first: {failures[0]}")
+    method = "leading order" if leading_order else "numerical reduction"
+    title = f"{model.name}, {method}{f' at r = {radius:g}' if radius else ''}, κ = {kappa:g}"
+    if as_json:
+        stability = {n + 1: scan.stability[..., n] for n in range(scan.stability.shape[-1])}
+        print_json(vars(scan) | {"stability": stability, "most_stable": scan.most_stable})
+    else:
+        out.print(title, style="bold")
+        (_print_line if len(axes) == 1 else _print_map)(scan)
+        if failures:
+            out.print(
+                f"\nNo result at {len(failures)} of {scan.failures.size} points. At the first: {failures[0]}"
+            )
+    if plot:
+        from labctl.reports.theory import draw_scan
+
+        draw_scan(plot, scan, title)
+
+
+def _axis(option: str) -> tuple[str, list[float]]:
+    import numpy as np
+
+    from analysis.theory.scan import MOST_POINTS
+
+    name, _, text = option.partition("=")
+    try:
+        if ":" not in text:
+            return name.strip(), sorted({float(value) for value in text.split(",")})
+        first, last, count = text.removesuffix(":log").split(":")
+        low, high, logarithmic = float(first), float(last), text.endswith(":log")
+        ranged = 2 <= int(count) <= MOST_POINTS and low != high and math.isfinite(high - low)
+        if ranged and (low * high > 0 or not logarithmic):
+            return name.strip(), (np.geomspace if logarithmic else np.linspace)(
+                low, high, int(count)
+            ).tolist()
+    except ValueError:
+        pass
+    raise InputError(
+        f"--over cannot use {option!r}. Give 2 to {MOST_POINTS:,} points between different ends, "
+        "as B=2.1:4:200 or (not through zero) B=0.01:1:50:log, or a list, as B=2.5,3,4."
+    )
+
+
+def _thinned(count: int, most: int) -> range:
+    return range(0, count, math.ceil(count / most))
+
+
+def _print_line(scan: Scan) -> None:
+    [(name, values)] = scan.axes.items()
+    stable = [
+        ", ".join(str(n + 1) for n, value in enumerate(row) if value < 0) or "none" for row in scan.stability
+    ]
+    labels = ["no result" if failure else label for failure, label in zip(scan.failures, stable, strict=True)]
+    changes = {k - side for k in range(1, len(values)) if labels[k] != labels[k - 1] for side in (0, 1)}
+    shown = sorted({*_thinned(len(values), _MOST_ROWS), *changes, len(values) - 1})
+    rows = [[name, " period", " b₁", " b₂", " b₃", "stable clusters"]]
+    for k in shown:
+        figures = ["" if scan.failures[k] else signed(value) for value in (scan.period[k], *scan.b[k, 1:4])]
+        rows.append([number(values[k]), *figures, labels[k]])
+    print_rows(rows)
+    if len(shown) < len(values):
+        out.print(f"\n{len(shown)} of {len(values)} points, with every change of state. --json has them all.")
+
+
+def _print_map(scan: Scan) -> None:
+    (across, columns), (up, rows) = scan.axes.items()
+    best, shown = scan.most_stable, _thinned(len(columns), _MOST_COLUMNS)
+    gap = " " if len(shown) <= _MOST_COLUMNS // 2 else ""
+    lines = [
+        (number(rows[j], 4), gap.join(_MARKS.get(best[i, j], str(best[i, j])) for i in shown))
+        for j in reversed(_thinned(len(rows), _MOST_ROWS))
+    ]
+    print_rows(
+        [(up, f"{across} from {number(columns[0], 4)} to {number(columns[shown[-1]], 4)}"), *lines],
+        "Clusters in the most stable balanced state (- none is stable, . no result)",
+    )
