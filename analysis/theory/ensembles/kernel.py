@@ -49,7 +49,9 @@ TABLEAU = array({tableau})
 NETWORKED, M, S, ROWS, STAGES = {networked}, {variables}, {signals}, {rows}, {stages}
 POINT, INCREMENTS, SENT = M, 2 * M, (2 + STAGES) * M
 RECEIVED, WEIGHT = SENT + S, SENT + 2 * S
-inlined = njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+inlined = njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
 
 
 @inlined

@@ -88,7 +88,8 @@ def _clusters(window: Array) -> tuple[str, NDArray[np.int64]]:
         labels[members] = label
     if max((sum(map(len, family)) for family in families), default=0) >= 0.9 * size:
         return "clustered", labels
-    if (labels >= 0).mean() >= 0.25:
+    coherent = abs(turns.mean(axis=1)).mean() > max(0.3, 1.2 / np.sqrt(size))
+    if coherent or (labels >= 0).mean() >= 0.25:
         return "partial", labels
     return "desynchronized", np.full(size, -1, dtype=np.int64)
 
@@ -102,7 +103,7 @@ def _most_crowded(phases: Array) -> int:
 
 
 def _groups(phases: Array, size: int) -> list[NDArray[np.intp]]:
-    """Runs of neighbours that are too tight to be found by chance among `size` random phases."""
+    """Runs of neighbours, within half a turn, too tight to be found by chance among `size` random phases."""
     order = np.argsort(phases)
     gaps = np.diff(phases[order], append=phases[order[0]] + 2 * np.pi)
     turn = -1 - int(np.argmax(gaps))
@@ -110,8 +111,7 @@ def _groups(phases: Array, size: int) -> list[NDArray[np.intp]]:
     groups = []
     for run in np.split(np.arange(len(order)), np.flatnonzero(gaps[:-1] > _GAP) + 1):
         share = gaps[run[:-1]].sum() / (2 * np.pi)
-        open_ended = gaps[run[-1]] > _GAP  # a run that closes the circle is no cluster
-        if len(run) > 1 and open_ended and size * bdtrc(len(run) - 2, size - 1, share) < _CHANCE:
+        if len(run) > 1 and share < 0.5 and size * bdtrc(len(run) - 2, size - 1, share) < _CHANCE:
             groups.append(order[run])
     return groups
 

@@ -19,7 +19,9 @@ from analysis.theory.model import Model
 
 @dataclass(frozen=True)
 class Population:
-    """dxᵢ/dt = f(xᵢ) + κ Σⱼ Aᵢⱼ D (xⱼ − xᵢ) for a Model; dφᵢ/dt = ωᵢ + κ Σⱼ Aᵢⱼ Γ(φᵢ − φⱼ) for an Interaction.
+    """Coupled copies of a Model, or of the phase oscillator that an Interaction describes.
+
+    dxᵢ/dt = f(xᵢ) + κ Σⱼ Aᵢⱼ D (xⱼ − xᵢ)   or   dφᵢ/dt = ωᵢ + κ Σⱼ Aᵢⱼ Γ(φᵢ − φⱼ)
 
     adjacency: A, dense or sparse, used as given. Without it Aᵢⱼ = 1/N, at a cost of O(N) a step.
     noise:     σ of an added σ dW, for every variable or by name. The phase model's variable is "phi".

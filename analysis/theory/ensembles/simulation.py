@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,11 +19,9 @@ from analysis.theory.ensembles.orbit import Circle, SampledCycle, orbit_of
 from analysis.theory.ensembles.patterns import Pattern, classify
 from analysis.theory.ensembles.population import Population, check_count
 from analysis.theory.ensembles.stepper import Stepper, choose_step
+from analysis.theory.hopf import HopfPoint
 from analysis.theory.model import Model
 from analysis.theory.steady import steady_state
-
-if TYPE_CHECKING:
-    from analysis.theory.hopf import HopfPoint
 
 Array = NDArray[np.float64]
 
@@ -150,6 +148,11 @@ def amplitude_equation(hopf: HopfPoint, value: float, *, delta: bool = True) -> 
 
     Its symmetry lets any frame do. This one turns only as fast as the amplitude relaxes, for long steps.
     """
+    if not (hopf.supercritical and hopf.radius(value) > 0):
+        raise InputError(
+            f"The {hopf.kind} Hopf point at {hopf.parameter} = {hopf.critical:.6g} gives no stable cycle at "
+            f"{value:g}. The amplitude equation needs a supercritical point, and a value just beyond it."
+        )
     model = hopf.amplitude_model(value)
     p, squared_radius = model.parameters, hopf.radius(value) ** 2
     omega = (2 * p["beta_re"] + p["beta_im"]) * squared_radius - p["mu"] * p["alpha_im"]

@@ -91,7 +91,8 @@ class Stepper:
         record = np.empty((len(starts), samples, *starts.shape[1:]))
         for sample in range(samples):
             if jitter is not None:
-                state += jitter * np.array([stream.uniform(-1, 1, starts.shape[1:]) for stream in streams])
+                nudge = jitter + 1e-14 * abs(state)  # a phase that has run far has coarser rounding
+                state += nudge * np.array([stream.uniform(-1, 1, starts.shape[1:]) for stream in streams])
             for done in range(0, steps, per_call):
                 stop_if_cancelled()
                 count = min(per_call, steps - done)
