@@ -76,7 +76,7 @@ def clusters_of(
     if not found:
         raise TooShortError(
             f"Clusters need {MIN_CYCLES} cycles without a gap ({MIN_CYCLES * period / rate_hz:.3g} s), which "
-            f"these {(stop - start) / rate_hz:.3g} s do not hold. Record for longer, or choose a wider window."
+            f"these {(stop - start) / rate_hz:.3g} s do not hold. Record for longer, or widen the window."
         )
     return _combine(found[::-1], period, rate_hz, cycles)
 
@@ -91,18 +91,33 @@ def survey(
     last = read(stop - 1, stop)
     if start < 0 or len(last) != 1:
         raise InputError(f"Samples {start} to {stop} are not all within the record.")
-    wanted = wanted_wires(last.shape[1], exclude)
+    wanted = _wanted_wires(last.shape[1], exclude)
+    stop = _end_of_data(read, start, stop)
+    if stop - start < _FEWEST_SAMPLES:
+        raise TooShortError("The window holds almost nothing but a gap. Choose another.")
+    period = find_period(read, start, stop, rate_hz, wanted)
+    if period is None:
+        # What follows a long gap may be too little to show the period.
+        begin = max(start, stop - min(round(20 * rate_hz), 8 * _ROWS_SEARCHED))
+        gaps = np.flatnonzero(~np.isfinite(read(begin, stop)[::8]).any(axis=1))
+        before = _end_of_data(read, start, begin + 8 * int(gaps[-1])) if gaps.size else start
+        if before - start >= _FEWEST_SAMPLES:
+            period = find_period(read, start, before, rate_hz, wanted)
+    return stop, wanted, period
+
+
+def _end_of_data(read: Read, start: int, stop: int) -> int:
     rows = 1
-    while stop - start >= _FEWEST_SAMPLES:
+    while stop > start:
         begin = max(stop - rows, start)
         present = np.flatnonzero(np.isfinite(read(begin, stop)).any(axis=1))
-        stop, rows = begin + int(present[-1]) + 1 if present.size else begin, _ROWS_SEARCHED
-        if present.size and stop - start >= _FEWEST_SAMPLES:
-            return stop, wanted, find_period(read, start, stop, rate_hz, wanted)
-    raise TooShortError("The window holds almost nothing but a gap. Choose another.")
+        if present.size:
+            return begin + int(present[-1]) + 1
+        stop, rows = begin, _ROWS_SEARCHED
+    return start
 
 
-def wanted_wires(wires: int, exclude: Iterable[int]) -> Mask:
+def _wanted_wires(wires: int, exclude: Iterable[int]) -> Mask:
     wanted = np.ones(wires, dtype=bool)
     for wire in exclude:
         if wire not in range(wires):

@@ -17,6 +17,8 @@ State = Literal["steady", "clustered", "partial", "switching", "desynchronized"]
 
 _MOST = 0.9
 _CHANCE = 1e-3
+_GLIMPSE = 4
+"""Cycles."""
 # Distances between phases, in radians.
 _TOGETHER = 0.3
 _SPREAD = 0.55
@@ -54,13 +56,17 @@ def classify(phases: Phasors) -> tuple[State, list[Indices]]:
     if state == "clustered" or cycles < 12:
         return state, groups
     # Clusters that trade members, or break up and form again, show only in shorter stretches.
-    parts = np.array_split(phases, min(cycles // 4, 5), axis=1)[::-1]
+    ends = np.linspace(cycles, _GLIMPSE, min(cycles // _GLIMPSE, 24)).astype(int)
+    parts = [phases[:, end - _GLIMPSE : end] for end in ends]
     if state == "switching":
         return state, _formed(parts[0]) or groups
     if wires >= 8 and _share(groups, wires) < 0.7:
         formed = [_formed(part) for part in parts]
-        if sum(map(bool, formed)) >= (2 if formed[0] else 3):
+        if sum(map(bool, formed)) >= max(2 if formed[0] else 3, len(parts) / 4):
             return "switching", next(filter(None, formed))
+        # An array that stays mostly in phase is not desynchronized, even if its core changes members.
+        if not groups and np.abs(phases.mean(axis=0)).mean() > 0.7 and (core := _judge(parts[0])[1]):
+            return "partial", core
     return state, groups
 
 

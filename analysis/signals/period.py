@@ -80,7 +80,7 @@ def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> 
     if not weights.any():
         return None
     window = np.abs(fft.rfft(taper * present.mean(axis=0), size)) ** 2
-    lag = _repeat(weights @ excess, float(weights @ noise[:, 0]), window, int(counts.max()))
+    lag = _repeat(excess, weights, float(weights @ noise[:, 0]), window, int(counts.max()))
     return None if lag is None or lag < (6 if factor > 1 else 2.5) else lag * factor
 
 
@@ -91,27 +91,31 @@ def _variance(rows: Array) -> Array:
     return np.mean(np.where(present, rows - means, 0) ** 2, axis=0)
 
 
-def _repeat(excess: Array, noise: float, window: Array, points: int) -> float | None:
-    """The lag at which a spectrum's signal repeats, cutting away ever more drift until it does."""
-    bins = np.arange(len(excess), dtype=float)
-    size = 2 * (len(excess) - 1) * _LAGS_PER_POINT
+def _repeat(excess: Array, weights: Array, noise: float, window: Array, points: int) -> float | None:
+    """The lag at which the wires' spectra repeat, cutting away ever more drift until they do."""
+    bins = np.arange(excess.shape[1], dtype=float)
+    size = 2 * (len(bins) - 1) * _LAGS_PER_POINT
     overlap = fft.irfft(window, size)
     overlap = np.maximum(overlap / overlap[0], 0.1)
+    pooled = weights @ excess
     for cutoff in (1e-3, 4, 8, 16, 32, 64):
-        passed = excess * bins**4 / (bins**4 + cutoff**4)
-        if passed.sum() <= 0.1 * noise * len(excess):
-            return None
+        high_pass = bins**4 / (bins**4 + cutoff**4)
+        passed = pooled * high_pass
         longest = int(min(points * _LAGS_PER_POINT / 2.5, size / (1.5 * cutoff)))
-        correlation = (fft.irfft(passed, size) / overlap)[None, :longest]
-        if longest < 8:
+        if passed.sum() <= 0.2 * noise * len(bins) or longest < 8:
             return None
-        lags, heights = _peaks(correlation / correlation[0, 0])
+        correlation = fft.irfft(passed, size)[:longest] / overlap[:longest]
+        lags, heights = (row[0] for row in _peaks(correlation[None] / correlation[0]))
         # Without a dip below zero first, a peak is a ripple on something slower.
-        heights[np.minimum.accumulate(correlation, axis=1)[:, 1:-1] > 0] = -np.inf
+        heights[np.minimum.accumulate(correlation)[1:-1] > 0] = -np.inf
         heights[heights < _convincing(points * _LAGS_PER_POINT / lags)] = -np.inf
         if np.isfinite(heights).any():
-            first = _first_good(heights)[0]
-            return _basic_cycle(float(lags[0, first]) / _LAGS_PER_POINT, heights[0, first], passed)
+            peaks = np.flatnonzero(np.isfinite(heights[: _nearly_best(heights[None]).argmax() + 1]))
+            # A few wires of another frequency must not stretch the period to a common multiple.
+            own = (excess * high_pass) @ np.cos(np.outer(bins, lags[peaks]) * (2 * np.pi / size))
+            own /= np.outer(np.maximum(excess @ high_pass, 1e-12), overlap[peaks + 1])
+            first = min(peaks[weights @ _nearly_best(own) > 0.6 * weights.sum()], default=peaks[-1])
+            return _basic_cycle(float(lags[first]) / _LAGS_PER_POINT, heights[first], passed)
     return None
 
 
@@ -137,10 +141,10 @@ def _peaks(correlation: Array) -> tuple[Array, Array]:
     return np.arange(1, correlation.shape[1] - 1) + offset, heights
 
 
-def _first_good(heights: Array) -> Array:
-    """The first peak that is nearly as good as the best; half a double-peaked cycle is not."""
+def _nearly_best(heights: Array) -> Mask:
+    """The peaks of each row that repeat about as well as its best; half a double-peaked cycle does not."""
     mismatch = 1 - np.minimum(heights, 1)
-    return np.argmax(mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + 0.025, axis=1)
+    return mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + 0.025
 
 
 def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
@@ -160,7 +164,7 @@ def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
     heights[lags < max(0.28 * period, 2)] = -np.inf
 
     each = np.arange(wires)
-    own = _first_good(heights)
+    own = _nearly_best(heights).argmax(axis=1)
     near = np.where(np.abs(lags / period - 1) < 0.2, heights, -np.inf)
     common = near.argmax(axis=1)
     own_height, common_height = heights[each, own], near[each, common]

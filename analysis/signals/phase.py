@@ -1,7 +1,7 @@
 """The phase of each wire over an unbroken stretch.
 
 The analytic signal of the fundamental alone never slips a cycle, but is blind to anything quicker than a
-cycle. It is the referee: a wire gets the corrected Hilbert phase of its whole waveform if that agrees with it,
+cycle. It is the referee: a wire gets the corrected Hilbert phase of its whole waveform if the two agree,
 else the phase of its peaks if that does, and else keeps it.
 """
 

@@ -1,8 +1,8 @@
 """How far each pulse moved each wire, and each wire's waveform between pulses.
 
-Between two pulses a wire's phase φ and log amplitude a are read twice, early and late. The amplitude may still
-be relaxing, slowly so near the Hopf point, and the frequency depends on it. But φ + βa advances evenly for the
-right shear β, so that is the asymptotic phase, and β is fitted to the stretches between pulses.
+Between two pulses a wire's phase φ and log amplitude a are read twice, early and late. The amplitude may
+still be relaxing, slowly so near the Hopf point, and the frequency depends on it. But φ + βa advances evenly
+for the right shear β, so that is the asymptotic phase. β is fitted to the stretches between pulses.
 """
 
 from __future__ import annotations

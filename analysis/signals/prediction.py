@@ -64,7 +64,7 @@ class Prediction:
 
 
 def predict_clusters(response: Response, coupling: float, *, up_to: int = 6) -> Prediction:
-    """Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, and the stability of 1 to `up_to` equal clusters at K = `coupling`."""
+    """Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, and the stability of 1 to `up_to` equal clusters at that K."""
     # The theory package brings sympy with it, which live analysis should not wait for.
     from analysis.theory import Interaction, balanced_stability
 

@@ -35,7 +35,7 @@ def find_pulses(
     *,
     longest: float = 0.5,
 ) -> list[Pulse]:
-    """Excursions of up to `longest` seconds that return to the baseline. Steps, and pulses at a gap, are left out."""
+    """Excursions of up to `longest` seconds from the baseline. Steps, and pulses at a gap, are left out."""
     check_rate(rate_hz)
     if not 0 < longest < np.inf:
         raise InputError(f"The longest pulse must be a positive number of seconds, not {longest}.")

@@ -145,8 +145,8 @@ def measure_response(
 def _require_pulses(count: int) -> None:
     if count < _FEWEST_PULSES:
         raise InputError(
-            f"The response needs {_FEWEST_PULSES} or more pulses, each with {FEWEST_CYCLES_APART} unbroken cycles "
-            f"before and after it, but {count} were found. Give more pulses, farther apart."
+            f"The response needs {_FEWEST_PULSES} or more pulses, each with {FEWEST_CYCLES_APART} unbroken "
+            f"cycles before and after it, but {count} were found. Give more pulses, farther apart."
         )
 
 
@@ -169,7 +169,7 @@ def _fourier_basis(phase: Array, harmonics: int) -> Array:
 
 
 class _Fit:
-    """shift = area·Z(phase), averaged over the pulse, plus area²·Q(phase) if the pulses differ enough to tell."""
+    """shift = area·Z(phase), averaged over the pulse, plus area²·Q(phase) if the areas differ enough."""
 
     def __init__(self, shifts: Shifts, pulses: Sequence[Pulse], total_ohms: float, harmonics: int) -> None:
         self.shifts, self.total_ohms, self.kept = shifts, total_ohms, shifts.valid
@@ -212,7 +212,7 @@ def _supported_harmonics(phases: Array, wanted: int) -> int:
     supported = min(wanted, int(2 / widest_hole), len(phases) // 6)
     if supported < 1:
         raise InputError(
-            f"No pulse fell within a stretch of {widest_hole:.1f} rad of the cycle. Vary their spacing, or give more."
+            f"The pulses missed {widest_hole:.1f} rad of the cycle. Vary their spacing, or give more."
         )
     return supported
 

@@ -28,7 +28,7 @@ def aperiodic_state(
     outline = _outline(read, start, stop)
     if wanted.any() and _may_be_part_of_a_cycle(outline[wanted], brief):
         raise TooShortError(
-            f"The currents swing, but {seconds:.3g} s show no four cycles of it without a gap. "
+            f"The currents swing, but {seconds:.3g} s show no four regular cycles without a gap. "
             "Record for longer, or choose a wider window."
         )
     state = _described(outline, read, start, stop, wanted, levels)
@@ -79,13 +79,18 @@ def _described(
 
 
 def _may_be_part_of_a_cycle(signal: np.ma.MaskedArray, brief: bool) -> bool:
-    """Whether most wires make smooth, large swings: any in a brief record, else up and down in both halves."""
+    """Whether most wires make smooth, large swings: any in a brief record, else recurring ones."""
     swing = signal.max(axis=1) - signal.min(axis=1)
     roughness = np.abs(np.ma.diff(signal, 2, axis=1)).mean(axis=1)
     size = swing / np.maximum(np.abs(signal.mean(axis=1)), 1e-300)
     if brief:
         return bool(np.mean(((swing > 10 * roughness) & (size > 0.02)).filled(False)) > 0.5)
-    moving = (swing > 40 * roughness) & (size > 0.1)
-    for half in np.array_split(signal, 2, axis=1):
-        moving &= half.max(axis=1) - half.min(axis=1) > 0.6 * swing
-    return bool(np.mean(moving.filled(False)) > 0.5)
+    # Drift is rougher than one slow cycle, and does not cover its whole range again and again as chaos does.
+    slow = (swing > 40 * roughness) & _recurs(signal, swing, 2)
+    irregular = (swing > 6 * roughness) & _recurs(signal, swing, 4)
+    return bool(np.mean(((slow | irregular) & (size > 0.1)).filled(False)) > 0.5)
+
+
+def _recurs(signal: np.ma.MaskedArray, swing: np.ma.MaskedArray, parts: int) -> np.ma.MaskedArray:
+    ranges = [part.max(axis=1) - part.min(axis=1) for part in np.array_split(signal, parts, axis=1)]
+    return np.ma.stack(ranges).min(axis=0) > 0.6 * swing

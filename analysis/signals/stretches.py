@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,7 @@ def stretches(read: Read, start: int, stop: int, period: float, wanted: Mask) ->
     step = max(int(period / POINTS_PER_CYCLE), 1)
     pieces = max(round((stop - start) / (_CYCLES_AT_ONCE * period)), 1)
     edges = np.linspace(start, stop, pieces + 1).astype(int).tolist()
-    for low, high in reversed(list(zip(edges, edges[1:], strict=False))):
+    for low, high in reversed(list(pairwise(edges))):
         signal, first = read_decimated(read, low, high, step)
         for begin, end in reversed(runs(_unbroken(signal[wanted]))):
             if (end - begin + 3) * step >= MIN_CYCLES * period:

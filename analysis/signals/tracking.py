@@ -68,7 +68,7 @@ def _agree(one: Clusters, other: Clusters, order_tolerance: float, amplitude_tol
         scale = max(_typical(one.means), _typical(other.means))
         change = _typical(np.subtract(one.means, other.means).tolist())
         # Readings that only scatter about zero, as with the cell off, have no level to settle on.
-        about_zero = abs(np.nansum(other.means)) < 0.5 * np.nansum(np.abs(other.means))
+        about_zero = min(np.mean(sign * np.array(one.means + other.means) > 0) for sign in (1, -1)) > 0.2
         return bool(about_zero or change <= amplitude_tolerance * scale)
     if one.state == "switching":
         return True

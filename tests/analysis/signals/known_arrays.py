@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analysis.signals import find_clusters
+from analysis.signals import TooShortError, find_clusters
 
 TAU = 2 * np.pi
 
@@ -54,6 +54,8 @@ class Truth:
     """Cycles × wires or one row, on CYCLES."""
     envelope: np.ndarray | float = 1.0
     shapes: np.ndarray | None = None
+    ripple: tuple = (0.0, 0)
+    """The size and harmonic of a ripple that all wires share, as through a series resistor."""
     broken: list = field(default_factory=list)
 
 
@@ -111,6 +113,14 @@ def _mixed_waveforms(rng):
     return truth
 
 
+def _rippled(rng):
+    count = rng.integers(2, 7)
+    truth = _clusters(rng, _sizes(rng, count))
+    truth.ripple = (rng.uniform(0.5, 2), count)
+    truth.shapes = np.full(64, "nickel")
+    return truth
+
+
 def _faulty(rng):
     truth = _clusters(rng, [25, 20, 19])
     truth.broken = rng.choice(64, 5, replace=False).tolist()
@@ -141,6 +151,7 @@ FAMILIES = {
     "0.9 rad apart, 0.5 rad wide": lambda rng: _clusters(rng, _sizes(rng, 2), [0, 0.9], 0.5),
     "12 wires in 1 to 3 clusters": lambda rng: _clusters(rng, _sizes(rng, rng.integers(1, 4), 12)),
     "a waveform for each cluster": _mixed_waveforms,
+    "shared ripple at a harmonic": _rippled,
     "1 to 5 strays": _strays,
     "5 faulty wires": _faulty,
     "partial": _partial,
@@ -173,6 +184,7 @@ def measured(truth, rng):
     signal = np.empty_like(phase)
     for shape in set(shapes):
         signal[:, shapes == shape] = WAVEFORMS[shape](phase[:, shapes == shape])
+    signal += truth.ripple[0] * np.cos(truth.ripple[1] * (TAU * cycles[:, None] + sampled(jitter)))
     signal *= sampled(truth.envelope + 0 * CYCLES)
     drift = np.cumsum(rng.normal(0, 0.004, offsets.shape), axis=0) + rng.normal(0, 0.01, wires) * CYCLES
     signal += 3.4 + rng.uniform(0, 1) * sampled(drift)
@@ -194,7 +206,10 @@ def mistake(family, seed):
     """What the detector got wrong, in state, in any wire's cluster or in the excluded wires; or None."""
     rng = np.random.default_rng([seed, *family.encode()])
     truth = FAMILIES[family](rng)
-    found = find_clusters(*measured(truth, rng))
+    try:
+        found = find_clusters(*measured(truth, rng))
+    except TooShortError:
+        return "state: too short"
     if found.state != truth.state:
         return f"state: {found.describe()}"
     if truth.labels is not None and partition(found.labels) != partition(truth.labels):
