@@ -268,3 +268,9 @@ def test_a_spoilt_first_row_is_reported(opened):
 def test_a_wire_whose_numbers_are_spoilt_is_not_dropped_as_text(opened, litter):
     with pytest.raises(InputError, match=r"text.*column 3.*--columns"):
         opened(BARE.replace(",", " ").replace("\n", f"{litter}\n"), rate=200)
+
+
+@pytest.mark.parametrize("columns", [None, "1-3"])
+def test_totals_under_a_leading_tab_are_no_sample(opened, columns):
+    text = "".join("\t" + row.replace(",", "\t") + "\n" for row in BARE.splitlines()) + "Total\t9\t9\t9\n"
+    assert_holds(opened(text, rate=200, columns=columns))

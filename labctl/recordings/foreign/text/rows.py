@@ -32,6 +32,7 @@ class Layout:
 def find_layout(dialect: Dialect, rows: Sequence[str]) -> Layout:
     """How many columns these rows of data have, and which hold numbers, clock times or text."""
     split = [cells for cells in map(dialect.split, rows) if any(_is_value(c, dialect) for c in cells[:200])]
+    split = [cells for cells in split if not _SUMMARY.fullmatch(cells[0])]
     if not split:
         example = f" A line reads {rows[-1][:50]!r}." if rows else ""
         raise InputError(f"It has no rows of numbers.{example}")
@@ -155,7 +156,9 @@ class RowParser:
         counts = {line.count(separator) + 1 for line in lines}
         if not all(self._layout.least <= count <= width for count in counts):
             return None
-        if 0 not in self._wanted and any(map(is_comment, lines)):
+        if 0 not in self._wanted and any(
+            is_comment(line) or _SUMMARY.fullmatch(line.partition(separator)[0]) for line in lines
+        ):
             return None
         plain = [index for place, index in enumerate(self._wanted) if place not in self._stamped]
         blank = {index: _float_or_nan for index in plain if self._layout.columns[index].blank}
