@@ -1,0 +1,91 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from labctl import InputError
+from labctl.bench.commissioning import record_dummy_test, require_dummy_test
+from labctl.bench.loading import EXAMPLE, load_bench, save_simulated_bench
+from labctl.bench.simulation import default_bench
+
+TEXT = EXAMPLE.read_text(encoding="utf-8")
+
+
+def load(folder, text, encoding="utf-8"):
+    path = folder / "my bench.toml"
+    path.write_bytes(text.encode(encoding))
+    return load_bench(path)
+
+
+def test_the_example_describes_the_papers_array():
+    bench = load_bench(EXAMPLE)
+    plan = bench.plan(-0.88, 652)
+    assert (bench.wires, bench.grid, bench.positions[9]) == (64, (8, 8), (1, 1))
+    assert (plan.parallel_ohms, plan.compensation_ohms) == (5433, 74.7)
+    assert not any(each.in_upper_bank for each in bench.wire_inputs)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_by_notepad_reads_the_same(tmp_path, encoding):
+    text = TEXT.replace("64 nickel wires", "Büro").replace("\n", "\r\n")
+    assert load(tmp_path, text, encoding).as_table() == load_bench(EXAMPLE).as_table() | {"name": "Büro"}
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "clue"),
+    [
+        ("rate_hz = 200", "rate_Hz = 200", r"\[daq\] rate_Hz is not a known key. Did you mean rate_hz"),
+        ("rate_hz = 200", "rate_hz = -1", r"\[daq\] rate_hz is '-1', but it should be greater than 0"),
+        ("rate_hz = 200", "rate_hz = 200,", "not valid TOML.*line"),
+        ('terminal = "differential"', "", r"\[daq\] terminal is missing"),
+        ("gain = 0.001", "gain = [0.001, 0.002]", "2 entries for 64 wires"),
+        ("gain = 0.001", "gain = 0", "gain other than 0"),
+        ("gain = 0.001", "gain = nan", r"\[daq\] gain"),
+        ('"Dev1/ai128"', '"Dev1/ai7"', "ai7 2 times"),
+        ("rows = 8", "rows = 7", "7 × 8"),
+        ("current_range = 0.01", "current_range = 10", "no 10 A range"),
+        ('"par273a"', '"par263"', "no driver.*par273a"),
+        ('kind = "relays"', 'kind = "relais"', "kind must be one of 'relays'"),
+        ("relays = [1]", "relays = [0]", "Relay 0 is named 2 times"),
+        ("base_ohms = 100", "base_ohms = 0", "short the wires"),
+        ("[-1.0, 2.0]", "[2.0, -1.0]", "lowest, highest"),
+        ("format_version = 1", "format_version = 2", "Upgrade labctl"),
+        ("format_version = 1", "simulated = true", "no simulator's"),
+    ],
+)
+def test_a_mistake_is_named_with_its_key(tmp_path, right, wrong, clue):
+    assert right in TEXT
+    with pytest.raises(InputError, match=f"my bench.toml.*{clue}"):
+        load(tmp_path, TEXT.replace(right, wrong, 1))
+
+
+KEYS = [line for line in TEXT.splitlines() if " = " in line and line[0].isalpha()]
+
+
+@given(
+    st.sampled_from(KEYS), st.sampled_from(['""', "true", "[]", "{}", "-1", "1e400", "[[0]]", "1979-05-27"])
+)
+def test_any_value_gives_a_bench_or_our_own_error(tmp_path_factory, line, value):
+    text = TEXT.replace(line, f"{line.partition(' = ')[0]} = {value}")
+    try:
+        assert load(tmp_path_factory.mktemp("bench"), text).wires == 64
+    except InputError as error:
+        assert "\n" not in str(error)
+
+
+def test_a_simulators_file_never_replaces_a_real_one(tmp_path):
+    real = load(tmp_path, TEXT).path
+    with pytest.raises(InputError, match="exists"):
+        save_simulated_bench(default_bench(), real)
+    assert real.read_text(encoding="utf-8") == TEXT
+
+
+def test_the_dummy_cell_test_counts_only_for_the_instrument_that_passed_it(tmp_path):
+    bench = load(tmp_path, TEXT)
+    tested = {"model": "PAR 273A", "firmware": "202", "address": bench.potentiostat.address}
+    record_dummy_test(bench, tested, True, [])
+    require_dummy_test(bench, tested)
+    with pytest.raises(InputError, match="dummy-cell"):
+        require_dummy_test(bench, tested | {"firmware": "203"})
+    record_dummy_test(bench, tested, False, [])
+    with pytest.raises(InputError, match="dummy-cell"):
+        require_dummy_test(bench, tested)
