@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from analysis.theory import Model
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.theory import Model, PhaseReduction
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,8 @@ def wire_model(
     """The average wire, alone and without noise. Its units are volts, amperes and seconds.
 
     The variables are E, theta and film, and the current is (V − E)/R. The coupling is scaled so that
-    κ is the circuit's K. The response to the applied potential is `Z @ model.coupling_matrix[:, 0]`.
+    κ is the circuit's K.
     """
-    from analysis.theory import Model
-
     calibration = calibration or load_calibration()
     return Model(
         variables=calibration.onset,
@@ -49,6 +49,14 @@ def wire_model(
         name="simulated nickel wire",
         **_equations(),
     )
+
+
+def potential_response(reduction: PhaseReduction) -> NDArray[np.float64]:
+    """Z(φ) of a `wire_model` as pulses on the applied potential measure it, in rad/(V s)."""
+    model = reduction.model
+    V = model.symbolic.p[model.parameter_index("V")]
+    forcing = model.evaluate(model.symbolic.f.diff(V), reduction.cycle)[..., 0]
+    return (reduction.response * forcing).sum(axis=1)
 
 
 @cache

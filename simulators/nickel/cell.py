@@ -7,14 +7,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
 from simulators.circuit import Circuit
+from simulators.errors import SimulatorError
 from simulators.nickel.calibration import Calibration, load_calibration, wire_model
 from simulators.nickel.kernel import compiled_integrator
 
 LONGEST_STEP = 0.01  # s
+TOLERANCE = (1e-3, 1e-2, 1e-3)  # between Euler's step and Heun's, in E, theta and film
 RESTING_TIME = 0.25  # s, the time constant with which a disconnected wire forgets its state
-INRUSH_VOLTS = 0.15  # across the resistors when a rested cell is switched on
+INRUSH_VOLTS = 0.1  # across the resistors when a rested cell is switched on
 SMALLEST_OHMS = 1.0  # a wire's own resistance, which keeps R_p = 0 finite
 
 
@@ -23,19 +24,21 @@ class NickelCell:
 
     def __init__(self, wires: int = 64, *, seed: int = 0, calibration: Calibration | None = None) -> None:
         if wires < 1:
-            raise InputError(f"A cell needs at least one wire, not {wires}.")
+            raise SimulatorError(f"A cell needs at least one wire, not {wires}.")
         if seed < 0:
-            raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+            raise SimulatorError(f"The seed is {seed}. Give a whole number from 0 up.")
         self._calibration = calibration = calibration or load_calibration()
         self._integrate = compiled_integrator()
         names = wire_model().parameters
-        self._parameters = np.array([calibration.parameters.get(name, math.nan) for name in names])
-        self._tolerance = np.tile([calibration.parameters["width"] / 20, 0.005, 0.001], wires)
+        self._parameters = np.array(
+            [calibration.parameters.get(name, math.nan) for name in names], np.float32
+        )
+        self._tolerance = np.tile(np.array(TOLERANCE, np.float32), wires)
         random = np.random.default_rng(seed)
-        self._speed = 1 + calibration.frequency_spread * random.standard_normal(wires)
+        self._speed = (1 + calibration.frequency_spread * random.standard_normal(wires)).astype(np.float32)
         self._generators = random.integers(1, 2**64, wires, dtype=np.uint64)
         self._state = np.zeros(3 * wires)
-        self._work = np.empty((5, 3 * wires))
+        self._work = np.empty((3, 3 * wires), np.float32)
         self._rail = 1.0
         # Whole samples are counted, by rate, because a sum of seconds would depend on how it was cut.
         self._samples_off: dict[float, float] = {1.0: math.inf}
@@ -48,7 +51,7 @@ class NickelCell:
     @property
     def relative_frequencies(self) -> NDArray[np.float64]:
         """Each wire's natural frequency over that of `wire_model`."""
-        return self._speed.copy()
+        return self._speed.astype(float)
 
     @property
     def state(self) -> NDArray[np.float64]:
@@ -68,12 +71,12 @@ class NickelCell:
             steps = math.ceil(1 / (rate_hz * LONGEST_STEP))
             self._rail = self._integrate(
                 self._state,
+                self._generators,
                 self._speed,
                 self._parameters,
                 self._tolerance,
                 self._conductance,
                 self._branch,
-                self._generators,
                 self._calibration.noise,
                 circuit.potential,
                 circuit.series_ohms,
@@ -98,7 +101,7 @@ class NickelCell:
         self._rail = 1.0
 
     def _wire_up(self, circuit: Circuit) -> None:
-        self._branch = np.full(self.wires, 1 / max(circuit.parallel_ohms, SMALLEST_OHMS))
+        self._branch = np.full(self.wires, 1 / max(circuit.parallel_ohms, SMALLEST_OHMS), np.float32)
         self._branch[list(circuit.open_wires)] = 0
         self._conductance = self._branch.copy()
         self._conductance[list(circuit.shorted_wires)] = 0

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import cache
 
+from sympy import Function, ImmutableMatrix, Symbol
+
+from analysis.theory.code_cache import compile_module
+from analysis.theory.codegen import statements, unpack
 from simulators.nickel.calibration import wire_model
 
 # The state is one flat array, wire after wire. With a constant stride LLVM can prove that the wires
@@ -12,10 +17,11 @@ from simulators.nickel.calibration import wire_model
 _SOURCE = '''
 import numpy as np
 from numba import njit
+from numpy import float32 as f4
 
 COMPLIANCE_VOLTS, COMPLIANCE_AMPERES = 100.0, 1.0
 SUBSTEPS = 16
-M = {dimension}  # variables a wire, of which E is the first
+LARGEST_EXPONENT = 40.0
 
 # NaN and infinity keep their meaning: a step that produces them must be rejected.
 FAST = {{"contract", "reassoc", "arcp", "nsz"}}
@@ -24,14 +30,26 @@ INNER = dict(OUTER, no_cpython_wrapper=True)
 
 
 @njit(forceinline=True, **INNER)
-def exp(x):
-    """To 1e-8, and unlike the C library's it vectorises. It saturates where products would overflow."""
-    x = min(max(x, -60.0), 60.0)
-    n = np.rint(x * 1.4426950408889634)
-    r = x - n * 0.6931471805599453
-    series = 1 + r * (1 + r * (1/2 + r * (1/6 + r * (1/24 + r * (1/120 + r * (1/720 + r * (1/5040)))))))
-    exponent_bits = np.float64(n + (2.0**52 + 1023)).view(np.int64) << 52
-    return series * np.int64(exponent_bits).view(np.float64)
+def at(wire, variable):
+    """E is variable 0. The index is unsigned, or numba's test for negative ones would hide the stride."""
+    return np.uint64({dimension} * wire + variable)
+
+
+@njit(forceinline=True, **INNER)
+def vector_exp(x):
+    """In single precision. Unlike the C library's it vectorises, and it saturates short of overflow."""
+    x = min(max(x, f4(-LARGEST_EXPONENT)), f4(LARGEST_EXPONENT))
+    n = np.rint(x * f4(1.4426950408889634))
+    r = x - n * f4(0.6931471805599453)
+    tail = f4(1/6) + r * (f4(1/24) + r * (f4(1/120) + r * f4(1/720)))
+    series = f4(1) + r * (f4(1) + r * (f4(1/2) + r * tail))
+    exponent_bits = f4(n + f4(2**23 + 127)).view(np.int32) << 23
+    return series * np.int32(exponent_bits).view(f4)
+
+
+@njit(**INNER)
+def bounded_exp(x):
+    return np.exp(min(max(x, -LARGEST_EXPONENT), LARGEST_EXPONENT))
 
 
 @njit(**INNER)
@@ -42,7 +60,7 @@ def junction(x, conductance, circuit, rail):
         return potential, rail
     back_current = 0.0
     for k in range(len(conductance)):
-        back_current += conductance[k] * x[M * k]
+        back_current += np.float64(conductance[k]) * x[at(k, 0)]
     loop = 1 + series * total_conductance
     if loop > 0:
         total = (total_conductance * potential - back_current) / loop
@@ -57,6 +75,7 @@ def junction(x, conductance, circuit, rail):
 
 @njit(**INNER)
 def slopes(x, node, conductance, speed, p, out):
+    """All in single precision, which is twice as fast. Its rounding is far below the noise."""
 {parameters}
     for k in range(len(speed)):
 {variables}
@@ -73,24 +92,21 @@ def damped_euler(x, node, conductance, speed, p, h):
 
 
 @njit(**INNER)
-def runge_kutta(x, conductance, speed, p, circuit, rail, h, tolerance, f, trial):
-    """Take a classical fourth-order step, or leave x alone and answer False if it is too long."""
+def heun(x, conductance, speed, p, circuit, rail, h, tolerance, work):
+    """Take a second-order step, or leave x alone and answer False if Euler's differs too much from it."""
+    first, second, trial = work[0], work[1], work[2]
+    for stage in range(2):
+        for j in range(len(x)):
+            trial[j] = x[j] + h * first[j] if stage else x[j]
+        node = f4(junction(trial, conductance, circuit, rail)[0])
+        slopes(trial, node, conductance, speed, p, work[stage])
+    acceptable = True
     for j in range(len(x)):
-        trial[j] = x[j]
-    for stage in range(4):
-        slope = f[stage]
-        slopes(trial, junction(trial, conductance, circuit, rail)[0], conductance, speed, p, slope)
-        if stage < 3:
-            reach = h if stage == 2 else h / 2
-            for j in range(len(x)):
-                trial[j] = x[j] + reach * slope[j]
-    roughness = 0.0
-    for j in range(len(x)):
-        roughness += ((f[0, j] - f[1, j] - f[2, j] + f[3, j]) / tolerance[j]) ** 2
-    if not h * h * roughness <= 1:
+        acceptable &= f4(h / 2) * abs(second[j] - first[j]) <= tolerance[j]
+    if not acceptable:
         return False
     for j in range(len(x)):
-        x[j] += h / 6 * (f[0, j] + 2 * (f[1, j] + f[2, j]) + f[3, j])
+        x[j] += h / 2 * (first[j] + second[j])
     return True
 
 
@@ -104,17 +120,21 @@ def add_noise(x, generators, deviation):
         bits ^= bits >> np.uint64(7)
         bits ^= bits << np.uint64(17)
         generators[k] = bits
-        x[M * k] += scale * np.int32(bits)
+        x[at(k, 0)] += scale * np.int32(bits)
 
 
-@njit("f8(" + "f8[::1], " * 6 + "u8[::1], f8, f8, f8, f8, f8, i8, f8[:, ::1], f8[:, ::1])", cache=True, **OUTER)
+@njit(
+    "f8(f8[::1], u8[::1], " + "f4[::1], " * 5 + "f8, f8, f8, f8, f8, i8, f4[:, ::1], f8[:, ::1])",
+    cache=True,
+    **OUTER,
+)
 def integrate(
-    x, speed, p, tolerance, conductance, branch, generators, noise, potential, series, rail, h, steps, work, out
+    x, generators, speed, p, tolerance, conductance, branch, noise, potential, series, rail, h, steps, work, out
 ):
     """Fill `out` with currents, `steps` steps of h apart, and give back the rail.
 
     `branch` is the conductance of each wire's branch, and `conductance` the same where it ends in an
-    electrode, not a short. `work` is five rows as long as x.
+    electrode, not a short. `work` is three rows as long as x.
     """
     total_conductance = 0.0
     for k in range(len(branch)):
@@ -125,7 +145,7 @@ def integrate(
             remaining = length = SUBSTEPS
             while remaining:
                 step = h * length / SUBSTEPS
-                if runge_kutta(x, conductance, speed, p, circuit, rail, step, tolerance, work, work[4]):
+                if heun(x, conductance, speed, p, circuit, rail, step, tolerance, work):
                     remaining -= length
                 elif length > 1:
                     length = 1
@@ -135,7 +155,7 @@ def integrate(
             add_noise(x, generators, noise * np.sqrt(h))
         node, rail = junction(x, conductance, circuit, rail)
         for k in range(len(branch)):
-            out[sample, k] = branch[k] * node - conductance[k] * x[M * k]
+            out[sample, k] = branch[k] * node - conductance[k] * x[at(k, 0)]
     return rail
 '''
 
@@ -143,26 +163,37 @@ def integrate(
 @cache
 def compiled_integrator() -> Callable[..., float]:
     """`integrate` of the source above. The parameters' values are arguments, so it serves any calibration."""
-    from sympy import Function, Symbol
-
-    from analysis.theory.code_cache import compile_module
-    from analysis.theory.codegen import statements, unpack
-
     equations = wire_model().symbolic
     # Each wire is the lone wire of the model, with V at the junction and R = R_p.
     V, R = equations.p[:2]
     in_circuit = {V: Symbol("node"), R: 1 / Symbol("conductance[k]")}
     speed, h = Symbol("speed[k]"), Symbol("h")
-    f = equations.f.xreplace(in_circuit)
+    f = _without_fourth_roots(equations.f.xreplace(in_circuit))
     diagonal = equations.jacobian.diagonal().xreplace(in_circuit)
     damping = [1 / (h * speed) + Function("abs")(rate) for rate in diagonal]
     damped = [x + slope / by for x, slope, by in zip(equations.x, f, damping, strict=True)]
-    indices = [f"[M * k + {i}]" for i in range(len(f))]
+    indices = [f"[at(k, {i})]" for i in range(len(f))]
+    slopes = statements([speed * slope for slope in f], ["out" + index for index in indices], indent=8)
+    damped_step = statements(damped, ["x" + index for index in indices], indent=8)
     source = _SOURCE.format(
         dimension=len(f),
         parameters=unpack("p", len(equations.p), "p[{}]", indent=4),
-        variables=unpack("x", len(f), "x[M * k + {}]", indent=8),
-        slopes=statements([speed * slope for slope in f], ["out" + index for index in indices], indent=8),
-        damped_step=statements(damped, ["x" + index for index in indices], indent=8),
+        variables=unpack("x", len(f), "x[at(k, {})]", indent=8),
+        slopes=_in_single_precision(slopes).replace("np.exp(", "vector_exp("),
+        damped_step=damped_step.replace("np.exp(", "bounded_exp("),
     )
-    return compile_module(source.replace("np.exp(", "exp(")).integrate
+    return compile_module(source).integrate
+
+
+def _in_single_precision(code: str) -> str:
+    """A bare literal is a double, and would widen all that it touches."""
+    return re.sub(r"(?<![\w.])\d+\.\d+(e[-+]?\d+)?", r"f4(\g<0>)", code)
+
+
+def _without_fourth_roots(f: ImmutableMatrix) -> ImmutableMatrix:
+    """Two square roots vectorise, and the power that SymPy makes of them does not."""
+    sqrt = Function("sqrt")
+    return f.replace(
+        lambda term: term.is_Pow and term.exp.is_Rational and term.exp.q == 4,
+        lambda term: sqrt(sqrt(term.base)) ** term.exp.p,
+    )
