@@ -75,4 +75,4 @@ def orbit_of(population: Population) -> SampledCycle | Circle:
     weight = 1.0 if network is None else abs(network).sum(axis=1).max()
     steepest = np.arange(len(oscillator.a)) @ np.hypot(oscillator.a, oscillator.b)
     rate = abs(population.kappa) * weight * steepest + np.ptp(population.parameter_table())
-    return Circle(2 * np.pi / (rate or 1.0))
+    return Circle(2 * np.pi / float(rate or 1.0))

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
 from analysis.studies import stop_if_cancelled
-from analysis.theory.ensembles.fragments import model_fragments, phase_fragments
-from analysis.theory.ensembles.kernel import Fragments, compiled
+from analysis.theory.ensembles.model_kernel import ModelKernel
 from analysis.theory.ensembles.orbit import Circle, SampledCycle
+from analysis.theory.ensembles.phase_kernel import PhaseKernel
 from analysis.theory.ensembles.population import Population, random_stream
 from analysis.theory.model import Model
 
@@ -35,8 +35,7 @@ class Stepper:
     """A population as plain data, which a worker on another machine can take."""
 
     size: int
-    fragments: Fragments
-    constants: Array
+    kernel: ModelKernel | PhaseKernel
     parameters: Array
     links: tuple[NDArray[np.int64], NDArray[np.int64], Array]  # compressed rows; empty for global coupling
     noise: Array
@@ -45,14 +44,15 @@ class Stepper:
     @classmethod
     def of(cls, population: Population) -> Stepper:
         oscillator, kappa, network = population.oscillator, population.kappa, population.network()
-        if isinstance(oscillator, Model):
-            fragments, constants = model_fragments(oscillator, kappa)
-        else:
-            fragments, constants = phase_fragments(oscillator, kappa)
+        kernel = (
+            ModelKernel.of(oscillator, kappa, networked=network is not None)
+            if isinstance(oscillator, Model)
+            else PhaseKernel.of(oscillator, kappa)
+        )
         rows = ((), (), ()) if network is None else (network.indptr, network.indices, network.data)
         links = np.array(rows[0], np.int64), np.array(rows[1], np.int64), np.array(rows[2], float)
         parameters, noise = population.parameter_table(), population.noise_by_variable()
-        return cls(population.size, fragments, constants, parameters, links, noise, population.seed)
+        return cls(population.size, kernel, parameters, links, noise, population.seed)
 
     @property
     def width(self) -> int:
@@ -79,9 +79,9 @@ class Stepper:
         `jitter` is the size, by variable, of a random nudge before each interval.
         """
         first, starts = block
-        advance = compiled(self.fragments, self.width, self.networked)
-        work = _aligned((self.size, self.fragments.rows(self.networked), self.width))
-        lanes = work[:, : self.fragments.variables].transpose(2, 0, 1)
+        advance = self.kernel.compiled(self.width)
+        work = _aligned((self.size, self.kernel.rows, self.width))
+        lanes = work[:, : starts.shape[2]].transpose(2, 0, 1)
         lanes[:] = starts[0]  # spare lanes need sound numbers too
         state = lanes[: len(starts)]
         state[:] = starts
@@ -97,7 +97,7 @@ class Stepper:
                 stop_if_cancelled()
                 count = min(per_call, steps - done)
                 kicks = self._kicks(streams, count, h)
-                advance(work, count, h, self.parameters, self.constants, *self.links, kicks)
+                advance(work, count, h, self.parameters, self.kernel.constants, *self.links, kicks)
                 _check_finite(state, first, (sample * steps + done + count) * h, h)
             record[:, sample] = state
         return record

@@ -83,7 +83,8 @@ def command(
 
     heading = f"{chosen.name}, {equations} equations: N = {size}, κ = {kappa:g}, t = {duration:g}"
     if as_json:
-        settings = {"model": chosen.name, "parameters": chosen.parameters, "equations": str(equations)}
+        settings: dict[str, Any] = {"model": chosen.name, "parameters": chosen.parameters}
+        settings |= {"equations": str(equations)}
         settings |= {"oscillators": size, "kappa": kappa, "time": duration, "step": ensemble.step}
         settings |= {"noise": population.noise, "spread": population.spread, "seed": seed}
         patterns = [pattern.as_dict() for pattern in ensemble.patterns]
@@ -143,9 +144,8 @@ def _read_matrix(path: Path) -> Any:
         text = text.replace(",", ".").replace(";", " ") if ";" in text else text.replace(",", " ")
         return np.loadtxt(text.splitlines(), ndmin=2)
     except (OSError, ValueError, EOFError) as error:
-        raise InputError(
-            f"Cannot read a matrix from {path}: {str(error).rstrip('.')}. Give N rows of N numbers, with no header."
-        ) from None
+        cause = str(error).rstrip(".")
+        raise InputError(f"Cannot read a matrix from {path}: {cause}. Give N rows of N numbers.") from None
 
 
 def _print_table(heading: str, ensemble: "Ensemble") -> None:

@@ -1,0 +1,60 @@
+"""What both kernels share: Dormand and Prince's eighth-order scheme, and how they are called."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from importlib import resources
+
+from scipy.integrate import DOP853
+
+from analysis.theory.code_cache import compile_module
+
+STAGES = DOP853.n_stages
+
+_PREAMBLE = """\
+# numba notices changes to this file alone, so here is the version of lanes.py: {lanes_version}
+from numba import njit, uintp
+from numpy import array, empty
+
+from analysis.theory.ensembles import lanes as np
+
+WIDTH, STAGES = {width}, {stages}
+load, store, fill = np.accessors(WIDTH)
+# Row s weighs the increments of stages 0 to s for the next trial point; the last row completes the step.
+TABLEAU = array({tableau})
+inlined = njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
+entry = njit(
+    "void(f8[:, :, ::1], i8, f8, f8[:, ::1], f8[::1], i8[::1], i8[::1], f8[::1], f8[:, :, :, ::1])",
+    cache=True, nogil=True, error_model="numpy",
+)
+
+
+@inlined
+def kick(work, kicks, index):
+    for i in range(len(work) if len(kicks) else 0):
+        for k in range(kicks.shape[2]):
+            row, noise = i * work.shape[1] + k, (index * len(work) + i) * kicks.shape[2] + k
+            store(work, row, load(work, row) + load(kicks, noise))
+
+
+"""
+
+
+def compile_kernel(source: str, width: int) -> Callable[..., None]:
+    """The source's advance(work, steps, h, parameters, constants, pointers, neighbours, weights, kicks).
+
+    work:       [oscillator, row, lane]. The first rows are the state; the others are the kernel's own.
+    parameters: a row for each oscillator, or one for all.
+    pointers, neighbours, weights: the adjacency matrix in compressed rows, or empty for global coupling.
+    kicks:      [steps + 1, oscillator, variable, lane], added before each step and after the last; or empty.
+    """
+    preamble = _PREAMBLE.format(
+        lanes_version=hashlib.sha256((resources.files(__package__) / "lanes.py").read_bytes()).hexdigest(),
+        width=width,
+        stages=STAGES,
+        tableau=[*DOP853.A[1:].tolist(), DOP853.B.tolist()],
+    )
+    return compile_module(preamble + source).advance
