@@ -74,7 +74,7 @@ def write_example(path: str | Path) -> Path:
     return path
 
 
-def _read_table(path: Path) -> dict[str, Any]:
+def bench_text(path: Path) -> str:
     if not path.is_file():
         raise InputError(
             f"There is no bench file {path}. Name `sim`, or start one with `labctl check --new {path.name}`."
@@ -82,9 +82,24 @@ def _read_table(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _LARGEST_FILE:
         raise InputError(f"{path.name} is far too large for a bench file. Check the path.")
     try:
-        return tomllib.loads(_decode(path.read_bytes()))
+        return _decode(path.read_bytes())
+    except UnicodeDecodeError:
+        raise InputError(f"{path.name} is not text, so it is no bench file. Check the path.") from None
+
+
+def bench_from_text(text: str, origin: str) -> BenchFile:
+    return bench_from(_parse(text, origin), origin)
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    return _parse(bench_text(path), path.name)
+
+
+def _parse(text: str, origin: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}.") from error
+        raise InputError(f"{origin} is not valid TOML: {error}.") from error
 
 
 def _decode(data: bytes) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from drivers.coupling import Plan
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from simulators import Wiring
     from simulators.circuit import Cell
 
+SIMULATED = "sim"
 _BOARD = "PXIe-6365"
 _NO_ADDRESS_YET = "socket://127.0.0.1:0"
 
@@ -38,6 +41,21 @@ class Simulation:
 def default_bench() -> BenchFile:
     """The bench called `sim`: the twin of the example."""
     return twin_of(load_bench(EXAMPLE))
+
+
+def bench_named(name: str | Path) -> BenchFile:
+    """`sim`, or a bench file."""
+    return default_bench() if name == SIMULATED else load_bench(name)
+
+
+@contextmanager
+def serving(bench: BenchFile, faults: Sequence[str] = ()) -> Iterator[BenchFile]:
+    """A bench that can be connected to: itself or, for a twin that nothing serves yet, its simulators."""
+    if bench.potentiostat.address != _NO_ADDRESS_YET:
+        yield bench
+        return
+    with closing(SimulatedBench(bench, Simulation(faults=faults), seed=0)) as simulated:
+        yield simulated.bench
 
 
 def twin_of(bench: BenchFile, **addresses: str) -> BenchFile:

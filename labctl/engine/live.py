@@ -20,6 +20,7 @@ from labctl.engine.operator import Operator
 from labctl.engine.timekeeper import Timekeeper
 from labctl.errors import InputError
 from labctl.recordings import Recording, read
+from labctl.recordings.timeline import add_result
 from labctl.safety.interlocks import Interlocks, check_disk
 from labctl.safety.watchdog import Watchdog
 from labctl.scripting.settings import Settings
@@ -139,7 +140,7 @@ class Live:
         elif kind == "segment_end":
             self.segments = self.segments[:-1]
         elif kind == "result":
-            self.results[data["name"]] = data["value"]
+            add_result(self.results, data)
         return sample
 
     def exclude(self, wire: int, excluded: bool, reason: str) -> None:

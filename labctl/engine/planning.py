@@ -8,14 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from labctl.bench.file import BenchFile
-from labctl.bench.loading import load_bench
-from labctl.bench.simulation import Simulation, default_bench, twin_of
+from labctl.bench.simulation import SIMULATED, Simulation, bench_named, twin_of
 from labctl.engine.job import Job, new_recording_path
 from labctl.errors import InputError
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.finding import find_protocol
-
-SIMULATED = "sim"
 
 
 def plan_job(
@@ -42,7 +39,7 @@ def plan_job(
         raise InputError(f"The seed cannot be {seed}. Give a whole number, 0 or more.")
     simulated = rehearse or bench == SIMULATED
     if not isinstance(bench, BenchFile):
-        bench = default_bench() if bench == SIMULATED else load_bench(bench)
+        bench = bench_named(bench)
     simulation = None
     if simulated:
         bench, simulation = twin_of(bench), Simulation(parse_speed(speed), tuple(faults))

@@ -171,8 +171,7 @@ class Run:
             bench = self.simulated.bench
         else:
             # Dismissed last, so that if it must take over, the port and the lock are free.
-            patience = PATIENCE_SECONDS if bench.simulated else None
-            self._watchdog = Watchdog(bench.potentiostat.connection, patience=patience)
+            self._watchdog = Watchdog(bench)
             closing.callback(self._watchdog.close)
             closing.enter_context(bench_lock(bench.potentiostat.address))
         self._stop.check()

@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from labctl.bench.simulation import SIMULATED
 from labctl.engine.console import follow
 from labctl.engine.dry_run import dry_run
 from labctl.engine.job import RunResult
-from labctl.engine.planning import SIMULATED, plan_job
+from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
 from labctl.errors import LabctlError
 from labctl.scripting.declaration import Protocol

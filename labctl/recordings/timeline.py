@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -77,8 +78,20 @@ def gaps_of(events: Iterable[Event]) -> tuple[Gap, ...]:
 
 
 def results_of(events: Iterable[Event]) -> dict[str, Any]:
-    """The last value recorded under each name."""
-    return {str(e.data.get("name", "")): e.data.get("value") for e in events if e.kind == "result"}
+    results: dict[str, Any] = {}
+    for event in events:
+        if event.kind == "result":
+            add_result(results, event.data)
+    return results
+
+
+def add_result(results: dict[str, Any], data: Mapping[str, Any]) -> None:
+    """A result event replaces the value under its name or, with `append`, adds one entry to that list."""
+    name, value = str(data.get("name", "")), data.get("value")
+    if data.get("append") and isinstance(results.get(name), list):
+        results[name].append(value)
+    else:
+        results[name] = [value] if data.get("append") else copy(value)
 
 
 def excluded_before(events: Iterable[Event], stop: int) -> dict[int, str]:

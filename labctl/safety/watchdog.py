@@ -12,20 +12,25 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labctl.errors import LabctlError
 
+if TYPE_CHECKING:
+    from labctl.bench.file import BenchFile
+
 ARMED, IDLE = b"armed\n", b"idle\n"
 _BEAT_SECONDS = 0.1
+# A real potentiostat is tried for ever. A simulator that has gone will not come back.
+_SIMULATOR_PATIENCE_SECONDS = 5.0
 
 
 class Watchdog:
-    def __init__(self, connection: Mapping[str, Any], *, patience: float | None) -> None:
-        """`connection` is the arguments of `drivers.potentiostat.connect`. None is patience without end."""
-        orders = json.dumps({"connection": dict(connection), "patience": patience, "engine": os.getpid()})
+    def __init__(self, bench: BenchFile) -> None:
+        patience = _SIMULATOR_PATIENCE_SECONDS if bench.simulated else None
+        connection = bench.potentiostat.connection
+        orders = json.dumps({"connection": connection, "patience": patience, "engine": os.getpid()})
         self._process = _start_detached(
             [sys.executable, "-P", "-m", "labctl.safety.watchdog_process", orders]
         )

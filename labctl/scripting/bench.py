@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -97,10 +98,22 @@ class Bench:
 
         return np.random.default_rng(self._backend.seed)
 
+    def check(
+        self,
+        *,
+        potential: float | None = None,
+        coupling: float | None = None,
+        total_ohms: float | None = None,
+    ) -> None:
+        """Raise now if the bench would refuse these settings later. Nothing is changed."""
+        if potential is not None:
+            self._backend.bench.check_potential(_number("The potential", potential))
+        if coupling is not None:
+            self._plan(coupling, total_ohms)
+
     def set_potential(self, volts: float) -> float:
         """Set the circuit potential V, and return the value achieved."""
-        volts = _number("The potential", volts)
-        self._backend.bench.check_potential(volts)
+        self._backend.bench.check_potential(volts := _number("The potential", volts))
         return self._backend.set_potential(volts)
 
     def set_coupling(self, coupling: float, total_ohms: float | None = None) -> Plan:
@@ -108,15 +121,8 @@ class Bench:
 
         Resistors switch only with the cell off, so a cell that is on goes off for that moment.
         """
-        from labctl.bench.commissioning import require_dummy_test
-
         backend = self._backend
-        if total_ohms is None:
-            total_ohms = backend.settings.requested["total_ohms"] or backend.bench.array.total_ohms
-        coupling, total_ohms = _number("K", coupling), _number("R_tot", total_ohms)
-        plan = backend.bench.plan(coupling, total_ohms)
-        if plan.compensation_ohms:
-            require_dummy_test(backend.bench, backend.identity)
+        plan, coupling, total_ohms = self._plan(coupling, total_ohms)
         if plan == self.coupling:
             return plan
         was_on = self.is_on
@@ -219,7 +225,15 @@ class Bench:
     def result(self, name: str, value: Any) -> None:
         """Keep numbers, text, arrays, or lists and dictionaries of them, in the recording."""
         self._results[str(name)] = value = _storable(f"The result {name!r}", value)
-        self._backend.mark("result", name=str(name), value=value)
+        self._backend.mark("result", name=str(name), value=copy(value))
+
+    def append(self, name: str, entry: Any) -> None:
+        """Add one entry to a result that is a list, such as one point of a sweep."""
+        entries = self._results.setdefault(str(name), [])
+        if not isinstance(entries, list):
+            raise InputError(f"The result {name!r} is not a list, so nothing can be appended to it.")
+        entries.append(entry := _storable(f"An entry of {name!r}", entry))
+        self._backend.mark("result", name=str(name), value=entry, append=True)
 
     def note(self, text: str) -> None:
         """Show a line to the operator, and keep it in the recording."""
@@ -228,6 +242,19 @@ class Bench:
     def ask(self, text: str) -> None:
         """Tell the operator to do something, and wait until they confirm it."""
         self._backend.ask(str(text))
+
+    def _plan(self, coupling: float, total_ohms: float | None) -> tuple[Plan, float, float]:
+        """The settings, and the K and R_tot that they stand for."""
+        from labctl.bench.commissioning import require_dummy_test
+
+        backend = self._backend
+        if total_ohms is None:
+            total_ohms = backend.settings.requested["total_ohms"] or backend.bench.array.total_ohms
+        coupling, total_ohms = _number("K", coupling), _number("R_tot", total_ohms)
+        plan = backend.bench.plan(coupling, total_ohms)
+        if plan.compensation_ohms:
+            require_dummy_test(backend.bench, backend.identity)
+        return plan, coupling, total_ohms
 
 
 def _number(what: str, value: Any) -> float:

@@ -276,6 +276,8 @@ def test_clusters_are_the_same_live_after_switching_off_and_offline(start):
         bench.exclude(5, "bent")
         bench.result("live", bench.clusters().labels)
         bench.result("settled", settled)
+        for point in ([1.0, 2.0], [3.0]):
+            bench.append("points", np.array(point))
         bench.cell_off()
         bench.wait(5)
         bench.result("afterwards", bench.clusters().labels)
@@ -283,7 +285,7 @@ def test_clusters_are_the_same_live_after_switching_off_and_offline(start):
     results = start(steps, seed=0).wait()
     with read(results.path) as recording:
         offline = recording.clusters()
-        assert recording.results == results.results
+        assert recording.results == results.results and results.results["points"] == [[1, 2], [3]]
     assert offline.n_clusters == 3 and offline.labels[5] == -1 and results.results["settled"]
     assert results.results["live"] == results.results["afterwards"] == list(offline.labels)
 

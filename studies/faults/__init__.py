@@ -1,0 +1,1 @@
+"""The long test of the two safety promises: `python -m studies.faults`."""

@@ -1,0 +1,74 @@
+"""Run the faulted runs, the kills and the freezes, print the counts, and fail if a promise was broken."""
+
+import argparse
+import os
+import sys
+from collections import Counter
+from functools import partial
+from typing import Any
+
+from analysis.studies import run_study
+from labctl.cli.terminal import progress_bar
+from studies.faults.kills import killed_run
+from studies.faults.scenarios import faulted_run
+
+_WATCHDOG_SECONDS = 3.0
+_LOSS_SECONDS = 1.0
+
+
+def summarise_faults(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    print(f"{len(runs)} faulted runs")
+    print(f"  ended with the cell and compensation off: {sum(run['safe'] for run in runs)}")
+    print(f"  raised the alarm for a lost potentiostat first: {sum(run['alarmed'] for run in runs)}")
+    print(
+        f"  had R_tot <= 0, or moved a resistor, with the cell on: {sum(bool(run['violations']) for run in runs)}"
+    )
+    print(f"  opened whole, with their outcome and gaps: {sum(run['recorded'] for run in runs)}")
+    for ending, count in Counter(run["ending"].removesuffix(" NoneType") for run in runs).most_common():
+        print(f"  {ending}: {count}")
+    return [run for run in runs if run["violations"] or not (run["safe"] and run["recorded"])]
+
+
+def summarise_blows(runs: list[dict[str, Any]], what: str) -> list[dict[str, Any]]:
+    print(f"{len(runs)} {what}, {sum(run['was_on'] for run in runs)} of them with the cell on")
+    print(f"  ended with the cell and compensation off: {sum(run['safe'] for run in runs)}")
+    print(f"  longest time to switch off: {max(run['delay'] for run in runs):.2f} s")
+    print(f"  most data lost: {max(run['lost'] for run in runs):.2f} s")
+    print(f"  opened as: {dict(Counter(run['outcome'] for run in runs))}")
+    return [
+        run
+        for run in runs
+        if not run["safe"] or run["delay"] > _WATCHDOG_SECONDS or run["lost"] > _LOSS_SECONDS
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--freezes", type=int, default=0 if os.name == "nt" else 20)
+    parser.add_argument("--workers", type=int, help="by default, every core")
+    options = parser.parse_args()
+    parts: list[tuple[str, int, Any, Any]] = [
+        ("faults", options.runs, faulted_run, summarise_faults),
+        ("kills", options.kills, killed_run, partial(summarise_blows, what="kills")),
+        (
+            "freezes",
+            options.freezes,
+            partial(killed_run, freeze=True),
+            partial(summarise_blows, what="freezes"),
+        ),
+    ]
+    broken = []
+    for label, count, one_run, summarise in parts:
+        if count:
+            with progress_bar(label) as progress:
+                runs = run_study(one_run, range(count), workers=options.workers, progress=progress)
+            broken += summarise(runs)
+    for run in broken:
+        print(f"BROKEN: {run}")
+    sys.exit(bool(broken))
+
+
+if __name__ == "__main__":
+    main()

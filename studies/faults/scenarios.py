@@ -1,0 +1,80 @@
+"""Runs of random commands with random faults, on a bench simulated in this process."""
+
+import random
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labctl import Bench, protocol, read
+from labctl.engine.planning import plan_job
+from labctl.engine.run import Run
+
+_LINK_FAULTS = ("lost-reply", "doubled-reply", "garbled-reply", "pulled-cable", "dropped-link")
+_INSTRUMENTS = ("potentiostat", "relays", "decade")
+# Every fault but two that no program can see in time: see the limits in docs/safety.md.
+FAULTS = (
+    *(f"{fault}:instrument={instrument}" for fault in _LINK_FAULTS for instrument in _INSTRUMENTS),
+    *(f"late-reply:instrument={instrument},delay=0.15" for instrument in _INSTRUMENTS),
+    "power-cycle", "power-cycle:cell=kept", "cell-enable-off", "dummy-cell", "overload-prompt",
+    "feedback-oscillation", "stuck-relay", "stuck-relay:relay=12", "daq-timeout", "daq-overrun", "daq-removed",
+    "open-wire:wire=3", "shorted-wire:wire=4", "noisy-wire:wire=5",
+)  # fmt: skip
+_REPLY_SECONDS = 0.1
+
+
+@protocol
+def random_steps(bench: Bench) -> None:
+    """Switch, change and pulse at random for about 20 s."""
+    choose = bench.random.choice
+    bench.set_potential(1.05)
+    while bench.time < 20:
+        bench.set_coupling(choose([-0.95, -0.88, -0.88, -0.5, 0, 0.05]))
+        bench.cell_on()
+        bench.wait(bench.random.uniform(0, 6))
+        bench.pulse(0.05, 0.05)
+        bench.set_potential(choose([1.03, 1.05, 1.07]))
+        if bench.random.random() < 0.3:
+            bench.cell_off()
+
+
+def faulted_run(seed: int) -> dict[str, Any]:
+    """One to three faults at random times, half of them for good. What the simulators saw at the end."""
+    dice = random.Random(seed)
+    faults = [_timed(fault, dice) for fault in dice.sample(FAULTS, dice.randint(1, 3))]
+    with tempfile.TemporaryDirectory() as folder:
+        job = plan_job(random_steps, out=Path(folder, "run.h5"), seed=seed, faults=faults, report=False)
+        assert job.simulation is not None
+        limits = job.bench.limits.model_copy(update={"daq_silence_seconds": 0.5})
+        bench = job.bench.model_copy(update={"limits": limits})
+        run = Run(replace(job, bench=bench, simulation=replace(job.simulation, reply_timeout=_REPLY_SECONDS)))
+        run.start()
+        alarmed = False
+        while (result := run.wait(0.02)) is None:
+            # An operator who hears the alarm plugs the cable back in.
+            if run.status().alarm and run.simulated:
+                alarmed = True
+                run.simulated.rig.clear_faults()
+        assert run.simulated is not None and result.path is not None
+        rig = run.simulated.rig
+        with read(result.path) as recording:
+            missing = int(np.isnan(recording.currents()[:, 0]).sum())
+            whole = recording.samples == run.feed.samples and recording.outcome == result.outcome
+            gaps_known = missing == sum(gap.length for gap in recording.gaps) <= rig.lost_samples
+        return {
+            "seed": seed,
+            "faults": faults,
+            "ending": f"{result.outcome} {getattr(result.error, 'interlock', type(result.error).__name__)}",
+            "alarmed": alarmed,
+            "safe": result.safe and not rig.cell_on and rig.compensation_ohms == 0,
+            "violations": rig.violations,
+            "recorded": whole and gaps_known,
+        }
+
+
+def _timed(fault: str, dice: random.Random) -> str:
+    name, colon, details = fault.partition(":")
+    duration = f"+{dice.uniform(0.1, 5):.2f}" if dice.random() < 0.5 else ""
+    return f"{name}@{dice.uniform(0.01, 20):.2f}{duration}{colon}{details}"
