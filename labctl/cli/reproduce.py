@@ -1,0 +1,53 @@
+"""labctl reproduce: the paper's table and figures, and its claims beside what was found."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from labctl.cli.study_options import Scheduler, Workers
+from labctl.cli.terminal import out, print_json, progress_bar
+from labctl.reproduce import FIGURES, Effort, figure_module, reproduce
+
+
+def command(
+    folder: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where pictures and numbers go.")],
+    figure: Annotated[
+        str | None, typer.Argument(metavar="[FIGURE]", help=f"One of {', '.join(FIGURES)}. Default: all.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer starts and points.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the claims as one JSON object.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compute the paper's table and figures, and check its claims."""
+    if figure is not None:
+        figure_module(figure)  # a wrong name is refused before any progress is shown
+    claims: list[dict[str, Any]] = []
+    for name in FIGURES if figure is None else [figure]:
+        with progress_bar(name) as progress:
+            found = reproduce(name, folder, Effort(quick, workers, scheduler, progress))
+        claims += [{"figure": name, **vars(claim)} for claim in found]
+        if not as_json:
+            _print_table(
+                folder / f"{name}.png", [(claim.paper, claim.found, claim.verdict) for claim in found]
+            )
+    if as_json:
+        print_json({"folder": str(folder), "quick": quick, "claims": claims})
+    else:
+        agreed = sum(claim["agrees"] for claim in claims)
+        out.print(f"{agreed} of {len(claims)} claims agree. Each figure is in {folder} as PNG, PDF and JSON.")
+
+
+def _print_table(picture: Path, rows: list[tuple[str, str, str]]) -> None:
+    from rich import box
+    from rich.table import Table
+
+    table = Table("The paper", "Found", box=box.HORIZONTALS, show_lines=True, expand=True)
+    for column in table.columns:
+        column.ratio = 1
+    table.add_column("Verdict", width=9)
+    for row in rows:
+        table.add_row(*row)
+    out.print(str(picture))
+    out.print(table, soft_wrap=False)

@@ -1,0 +1,126 @@
+"""Figure 5: four and five clusters, and the states observed and predicted as the potential rises."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+from matplotlib.figure import Figure
+
+from labctl.reports.experiments import states as marks
+from labctl.reports.panels import say_empty
+from labctl.reproduce import experiment
+from labctl.reproduce.figure import Claim, Data, Effort
+
+SIZE = (7.0, 7.6)
+_PREDICTED = (1.0, 1.015, 1.03, 1.05, 1.07, 1.09, 1.11, 1.13)
+_OBSERVED_ONLY = (1.15, 1.18, 1.21, 1.24, 1.27, 1.3)
+_QUICK_PREDICTED, _QUICK_OBSERVED_ONLY = (1.09, 1.11), (1.015, 1.05)
+_FOUR, _FIVE = 1.09, 1.11
+
+
+def compute(effort: Effort) -> Data:
+    predicted, observed = (
+        (_QUICK_PREDICTED, _QUICK_OBSERVED_ONLY) if effort.quick else (_PREDICTED, _OBSERVED_ONLY)
+    )
+    common = {"coupling": experiment.COUPLING, "duration": 400 if effort.quick else 600}
+    pulses = experiment.QUICK_PULSES if effort.quick else {}
+    runs = [
+        ("predict_and_observe", {"potentials": [potential], **common, **pulses}) for potential in predicted
+    ]
+    return experiment.simulate(
+        runs + [("hold", {"potential": potential, **common}) for potential in observed], effort
+    )
+
+
+def _sweep(data: Data) -> list[Data]:
+    known = [seen for seen in experiment.negative(data["states"]) if seen["potential"] is not None]
+    return sorted(known, key=lambda seen: seen["potential"])
+
+
+def _models(data: Data) -> list[Data]:
+    return [model for model in data["models"] if model["coupling"] < 0]
+
+
+def claims(data: Data) -> list[Claim]:
+    return [
+        *experiment.claim_of_clusters(data, "Four clusters at 1.09 V (17:14:15:18)", 4, _FOUR),
+        *experiment.claim_of_clusters(data, "Five clusters at 1.11 V (15:13:14:7:15)", 5, _FIVE),
+        *_claims_of_order(data),
+        *_claim_of_prediction(data),
+    ]
+
+
+def _claims_of_order(data: Data) -> list[Claim]:
+    sweep = _sweep(data)
+    if len({seen["potential"] for seen in sweep}) < 4:
+        return []
+    lower = [seen for seen in sweep if seen["potential"] <= _FIVE + 0.025]
+    counts = [
+        count for count, _ in groupby(seen["n_clusters"] for seen in lower if seen["state"] == "clustered")
+    ]
+    paper = "From the Hopf point upwards there are two, three, four and five clusters"
+    result = [experiment.claim(data, paper, _course(lower), counts[:4] == [2, 3, 4, 5])]
+    if higher := sweep[len(lower) :]:
+        scattered = [seen["potential"] for seen in higher if seen["state"] == "desynchronized"]
+        in_phase = [seen["potential"] for seen in higher if experiment.shows(seen, 1)]
+        found, above = _course(higher), max(in_phase, default=0) > min(scattered, default=0)
+        result.append(
+            experiment.claim(data, "Above them the wires are desynchronized", found, bool(scattered))
+        )
+        result.append(experiment.claim(data, "Higher still there is one cluster", found, above))
+    return result
+
+
+def _course(sweep: list[Data]) -> str:
+    """For example "2 at 1.015 to 1.03 V, 3 at 1.05 V"."""
+    parts = []
+    for name, run in groupby(
+        sweep, lambda seen: seen["n_clusters"] if seen["state"] == "clustered" else seen["state"]
+    ):
+        first, *others = dict.fromkeys(seen["potential"] for seen in run)
+        parts.append(f"{name} at {first:g}{f' to {others[-1]:g}' if others else ''} V")
+    return ", ".join(parts)
+
+
+def _claim_of_prediction(data: Data) -> list[Claim]:
+    pairs = [
+        (seen["potential"], model["prediction"]["most_stable"], seen["n_clusters"])
+        for seen in _sweep(data)
+        for model in _models(data)
+        if model["potential"] == seen["potential"]
+        and (model["verdict"], seen["state"]) == ("stable", "clustered")
+    ]
+    misses = [
+        f"{predicted} predicted and {seen} seen at {volts:g} V"
+        for volts, predicted, seen in pairs
+        if predicted != seen
+    ]
+    found = "; ".join([f"{len(pairs) - len(misses)} of {len(pairs)} match", *misses])
+    paper = "The measured phase model's most stable state is the one observed (taken as: more often than not)"
+    return [experiment.claim(data, paper, found, 2 * len(misses) < len(pairs))] if pairs else []
+
+
+def draw(figure: Figure, data: Data) -> None:
+    experiment.draw_origin(figure, data)
+    above, below = figure.subfigures(2, 1, height_ratios=(2, 1.15))
+    four, five = above.subplots(2, 2, width_ratios=(2.4, 1))
+    experiment.draw_clusters(*four, experiment.example(data, 4, _FOUR), "ab")
+    experiment.draw_clusters(*five, experiment.example(data, 5, _FIVE), "cd")
+    observed, predicted = (
+        marks.observed_marks(_sweep(data), "potential"),
+        marks.predicted_marks(_models(data)),
+    )
+    both = below.subplots(1, 2, sharex=bool(observed and predicted), sharey=bool(observed and predicted))
+    for axes, shown, title in zip(
+        both, (observed, predicted), ("(e) observed", "(f) predicted"), strict=True
+    ):
+        axes.set_title(title)
+        if not shown:
+            say_empty(axes, experiment.ABSENT)
+            continue
+        marks.draw_states(axes, shown, marks.state_scale(axes, [*observed, *predicted]))
+        axes.set_xlabel("potential V (V)")
+        if key := marks.states_key(shown):
+            axes.legend(handles=key, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, fontsize=7)
+    if observed:
+        both[1].set_ylabel("")

@@ -1,0 +1,121 @@
+"""Figure 1: the lines b₁ = 0 and b₂ = 0 in the (A, d) plane, under simulations of four Brusselators."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from analysis.theory import Model
+from analysis.theory.ensembles import Population, run_ensemble
+from labctl.reproduce.brusselator import KAPPA, RADIUS, hopf_point, marker, near_onset
+from labctl.reproduce.figure import Claim, Data, Effort
+
+SIZE = (7.0, 3.9)
+_N, _STARTS = 4, 4
+_GRID = np.linspace(1, 3, 9), np.linspace(0.1, 0.9, 5)
+_QUICK_GRID = np.linspace(1, 3, 5), np.linspace(0.1, 0.7, 3)
+# A run lasts this many e-foldings of the slowest predicted rate; one that cannot fit the fewest is not made.
+_E_FOLDINGS, _FEWEST_E_FOLDINGS = 12, 7
+_NEITHER = "neither"
+_EXCELLENT = 0.9  # the share of points that "excellent agreement" is taken to mean
+
+
+def compute(effort: Effort) -> Data:
+    As, ds = _QUICK_GRID if effort.quick else _GRID
+    longest = 2e6 if effort.quick else 5e6
+    points, too_slow, tasks = [], [], []
+    for A, d in product(As, ds):
+        hopf = hopf_point(A, d)
+        _, b1, b2 = hopf.interaction(RADIUS, 2).b
+        for kappa in KAPPA, -KAPPA:
+            slowest = abs(kappa * b1) if kappa * b1 < 0 else min(abs(kappa * b1), abs(2 * kappa * b2))
+            point = {"A": A, "d": d, "kappa": kappa, "b1": b1, "b2": b2}
+            if slowest * longest < _FEWEST_E_FOLDINGS:
+                too_slow.append(point)
+                continue
+            duration = min(longest, _E_FOLDINGS / slowest)
+            points.append({**point, "duration": duration})
+            tasks.append((near_onset(hopf), kappa, duration))
+    for point, counts in zip(points, effort.map(_simulate, tasks), strict=True):
+        point["counts"] = counts
+    return {"N": _N, "r": RADIUS, "theory": _theory(), "points": points, "too_slow": too_slow}
+
+
+def _theory() -> Data:
+    """b₁ and b₂/r² on a grid [d, A]. Both are linear in d, so two values of d give them all."""
+    A, d = np.linspace(0.85, 3.15, 47), np.linspace(0, 1, 21)
+    at_0, at_1 = (np.array([hopf_point(value, end).coefficients(2)[1] for value in A]) for end in (0, 1))
+    b = at_0 + d[:, None, None] * (at_1 - at_0)
+    return {"A": A, "d": d, "b1": b[..., 1], "b2": b[..., 2]}
+
+
+def _simulate(task: tuple[Model, float, float]) -> dict[str, int]:
+    model, kappa, duration = task
+    return run_ensemble(Population(model, _N, kappa), duration, _STARTS, workers=1).counts()
+
+
+def _predicted(kappa: float, b1: float, b2: float) -> str:
+    return "1 cluster" if kappa * b1 < 0 else "2 clusters" if kappa * b2 < 0 else _NEITHER
+
+
+def _commonest(point: Data) -> str:
+    return max(point["counts"], key=point["counts"].get)
+
+
+def _as_predicted(point: Data) -> bool:
+    found = _commonest(point)
+    found = found if found in ("1 cluster", "2 clusters") else _NEITHER
+    return found == _predicted(point["kappa"], point["b1"], point["b2"])
+
+
+def _agreement(data: Data, kappa: float) -> Claim:
+    points = [point for point in data["points"] if point["kappa"] == kappa]
+    misses = [point for point in points if not _as_predicted(point)]
+    found = f"{len(points) - len(misses)} of {len(points)} points end as predicted"
+    for point in misses:
+        found += f"; not A = {point['A']:g}, d = {point['d']:g} ({_commonest(point)})"
+    if too_slow := sum(point["kappa"] == kappa for point in data["too_slow"]):
+        found += f". Left out, as too near a line to settle in time: {too_slow}"
+    paper = f"At κ = {kappa:g}, simulations agree excellently with the lines b₁ = 0 and b₂ = 0"
+    return Claim(paper, found, len(misses) <= (1 - _EXCELLENT) * len(points))
+
+
+def claims(data: Data) -> list[Claim]:
+    turns = {name: np.diff(np.sign(data["theory"][name]), axis=1) for name in ("b1", "b2")}
+    expected, other = [int((s * turns["b1"] > 0).sum() + (s * turns["b2"] < 0).sum()) for s in (1, -1)]
+    sides = Claim(
+        "b₁ > 0 and b₂ < 0 lie to the right of their lines",
+        f"True at {expected} of {expected + other} crossings of the lines",
+        expected > 0 and other == 0,
+    )
+    return [sides, _agreement(data, KAPPA), _agreement(data, -KAPPA)]
+
+
+def draw(figure: Figure, data: Data) -> None:
+    A, d, b1, b2 = (np.array(data["theory"][name]) for name in ("A", "d", "b1", "b2"))
+    legend: Data = {}
+    for axes, letter, kappa in zip(figure.subplots(1, 2, sharey=True), "ab", (KAPPA, -KAPPA), strict=True):
+        regions = {"1 cluster": -kappa * b1, "2 clusters": np.minimum(kappa * b1, -kappa * b2)}
+        for kind, inside in regions.items():
+            axes.contourf(A, d, inside, [0, np.inf], colors=marker(kind)["color"], alpha=0.15)
+            legend[f"{kind} predicted"] = Patch(color=marker(kind)["color"], alpha=0.15, linewidth=0)
+        for name, b, dashes in ("b₁ = 0", b1, "solid"), ("b₂ = 0", b2, "dashed"):
+            legend[name] = axes.contour(A, d, b, [0], colors="k", linestyles=dashes).legend_elements()[0][0]
+        for point in data["points"]:
+            if point["kappa"] == kappa:
+                kind, place = _commonest(point), (point["A"], point["d"])
+                (legend[kind],) = axes.plot(*place, linestyle="", markersize=6, **marker(kind))
+                if not _as_predicted(point):
+                    ring = {"marker": "o", "markersize": 12, "fillstyle": "none", "color": "#D55E00"}
+                    (legend["not as predicted"],) = axes.plot(*place, linestyle="", **ring)
+        for point in data["too_slow"]:
+            if point["kappa"] == kappa:
+                (legend["too slow to run"],) = axes.plot(
+                    point["A"], point["d"], ".", color="0.5", markersize=4
+                )
+        axes.set(title=f"({letter}) κ = {kappa:g}".replace("-", "−"), xlabel="A", ylabel="d")
+        axes.label_outer()
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4)

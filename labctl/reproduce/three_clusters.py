@@ -1,0 +1,94 @@
+"""Figure 4: three clusters of nickel wires, and the phase model that is measured from them."""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from labctl.reports.experiments import curves
+from labctl.reports.experiments.states import in_brief
+from labctl.reports.panels import say_empty
+from labctl.reproduce import experiment
+from labctl.reproduce.figure import Claim, Data, Effort
+
+SIZE = (7.0, 5.4)
+_POTENTIAL, _WEAK_POSITIVE = 1.05, 0.05
+
+
+def compute(effort: Effort) -> Data:
+    chain = {"potentials": [_POTENTIAL], "coupling": experiment.COUPLING}
+    if effort.quick:
+        return experiment.simulate(
+            [("predict_and_observe", chain | experiment.QUICK_PULSES | {"duration": 400})], effort
+        )
+    in_phase = {"potential": _POTENTIAL, "coupling": _WEAK_POSITIVE}
+    return experiment.simulate([("predict_and_observe", chain), ("hold", in_phase)], effort)
+
+
+def _state(data: Data) -> Data | None:
+    return experiment.example(data, 3, _POTENTIAL)
+
+
+def _model(data: Data) -> Data | None:
+    """The one measured nearest to the potential of the state that is shown."""
+    measured = [model for model in data["models"] if model["prediction"]]
+    return experiment.nearest(measured, (_state(data) or {}).get("potential") or _POTENTIAL)
+
+
+def claims(data: Data) -> list[Claim]:
+    paper = "At 1.05 V and K = −0.88 the wires form three clusters (25:20:19)"
+    result = experiment.claim_of_clusters(data, paper, 3, _POTENTIAL)
+    if (seen := _state(data)) and experiment.shows(seen, 3):
+        balanced = 2 * min(seen["sizes"]) >= max(seen["sizes"])
+        paper = "They are nearly balanced (taken as within a factor of two)"
+        result.append(experiment.claim(data, paper, in_brief(seen), balanced))
+    if (model := _model(data)) and model["coupling"] < 0:
+        one = model["prediction"]["stability"]["1"]
+        low, high = (one[edge] / -model["coupling"] for edge in ("low", "high"))
+        found = f"its eigenvalue at K = −1 is {low:.3g} to {high:.3g} /s"
+        result.append(
+            experiment.claim(data, "In the measured phase model one cluster is unstable", found, low > 0)
+        )
+        found, best = (
+            f"{model['description']}, at {model['potential']:g} V",
+            model["prediction"]["most_stable"],
+        )
+        result.append(experiment.claim(data, "Three clusters are its most stable state", found, best == 3))
+    if positive := [seen for seen in data["states"] if (seen["coupling"] or 0) > 0]:
+        seen = min(positive, key=lambda seen: (abs(seen["potential"] - _POTENTIAL), seen["coupling"]))
+        found = f"{seen['description']} at {seen['potential']:g} V, K = {seen['coupling']:.2g}"
+        paper = "Weak positive coupling gives one cluster"
+        result.append(experiment.claim(data, paper, found, experiment.shows(seen, 1)))
+    return result
+
+
+def draw(figure: Figure, data: Data) -> None:
+    experiment.draw_origin(figure, data)
+    above, below = figure.subfigures(2, 1)
+    traces, grid = above.subplots(1, 2, width_ratios=(2.4, 1))
+    experiment.draw_clusters(traces, grid, _state(data), "ab")
+    response, gamma, eigenvalues = below.subplots(1, 3, width_ratios=(1.35, 1, 1))
+    if (model := _model(data)) is None:
+        for axes, letter in zip((response, gamma, eigenvalues), "cde", strict=True):
+            say_empty(axes, experiment.ABSENT)
+            axes.set_title(f"({letter})")
+        return
+    # The paper states the eigenvalues for K = −1.
+    coupling = -1 if model["coupling"] < 0 else 1
+    _draw_response(response, model["response"])
+    curves.draw_gamma(gamma, model["prediction"])
+    curves.draw_eigenvalues(eigenvalues, model["prediction"], coupling / model["coupling"])
+    response.set_title(f"(c) {model['potential']:g} V")
+    gamma.set_title("(d)")
+    eigenvalues.set_title(f"(e) K = {coupling}")
+
+
+def _draw_response(axes: Axes, response: Data) -> None:
+    curves.draw_response(axes, response)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.7 * (high - low))
+    inset = axes.inset_axes((0.5, 0.72, 0.48, 0.27))
+    curves.draw_waveform(inset, response)
+    inset.set_xlabel("")
+    inset.yaxis.label.set_size(7)
+    inset.tick_params(labelsize=6, length=2, pad=1)
