@@ -17,6 +17,7 @@ from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.phase import TAU, Phasors, phasors
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
 from analysis.signals.steady import aperiodic_state, steady_state
+from analysis.signals.steps import clear_of_steps
 from analysis.signals.stretches import Stretch, stretches
 
 _FEWEST_SAMPLES = 16
@@ -55,7 +56,9 @@ def clusters_of(
     if cycles is not None and not MIN_CYCLES <= cycles < np.inf:
         raise InputError(f"Clusters need at least {MIN_CYCLES} cycles, not {cycles}; None takes them all.")
     read, start = reader(read), int(start)
-    stop, wanted, period = survey(read, start, int(stop), rate_hz, exclude)
+    stop, wanted = extent(read, start, int(stop), rate_hz, exclude)
+    start, stop = clear_of_steps(read, start, stop, rate_hz, wanted)
+    period = period_across_gaps(read, start, stop, rate_hz, wanted)
     levels = _clip_levels(clip, len(wanted))
     if period is None:
         return aperiodic_state(read, start, stop, rate_hz, wanted, levels, whole=cycles is None)
@@ -81,10 +84,8 @@ def clusters_of(
     return _combine(found[::-1], period, rate_hz, cycles)
 
 
-def survey(
-    read: Read, start: int, stop: int, rate_hz: float, exclude: Iterable[int]
-) -> tuple[int, Mask, float | None]:
-    """Where the data end, which wires are wanted, and the period in samples if there is one."""
+def extent(read: Read, start: int, stop: int, rate_hz: float, exclude: Iterable[int]) -> tuple[int, Mask]:
+    """Where the data end, and which wires are wanted."""
     check_rate(rate_hz)
     if stop - start < _FEWEST_SAMPLES:
         raise TooShortError(f"{max(stop - start, 0)} samples are too few to judge. Record for longer.")
@@ -95,6 +96,10 @@ def survey(
     stop = _end_of_data(read, start, stop)
     if stop - start < _FEWEST_SAMPLES:
         raise TooShortError("The window holds almost nothing but a gap. Choose another.")
+    return stop, wanted
+
+
+def period_across_gaps(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> float | None:
     period = find_period(read, start, stop, rate_hz, wanted)
     if period is None:
         # What follows a long gap may be too little to show the period.
@@ -103,7 +108,7 @@ def survey(
         before = _end_of_data(read, start, begin + 8 * int(gaps[-1])) if gaps.size else start
         if before - start >= _FEWEST_SAMPLES:
             period = find_period(read, start, before, rate_hz, wanted)
-    return stop, wanted, period
+    return period
 
 
 def _end_of_data(read: Read, start: int, stop: int) -> int:

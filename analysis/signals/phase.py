@@ -140,7 +140,7 @@ def _peak_phases(signal: Array, referee: Array) -> Array:
 
 def _refereed(phase: Array, referee: Array, period: float) -> tuple[Mask, Array]:
     """Which wires agree with the referee, and their phases with its origin and its count of turns."""
-    difference = phase - referee
+    difference: Array = phase - referee
     origin = np.angle(phasors(difference[:, :: max(int(period / 7), 1)]).sum(axis=1, keepdims=True))
     difference = wrapped(difference - origin)
     agrees = np.sqrt(np.mean(difference**2, axis=1)) < _AGREEMENT

@@ -73,12 +73,13 @@ def _envelope_stages(envelope: Array) -> list[Array]:
     return [np.sort(stage, axis=1)[:, stage.shape[1] // 2] for stage in stages]
 
 
-def sustained(envelope: Array, means: Array) -> bool:
+def sustained(waves: Oscillations, means: Array) -> bool:
     """False for a ringing that dies away, and for a stable focus that noise keeps ringing faintly."""
+    envelope = waves.envelope[waves.repeats]
     early, middle, late, end = (float(np.median(stage)) for stage in _envelope_stages(envelope))
     if end < early / 4 and end < 0.9 * late < 0.7 * middle:
         return False
-    if late >= 0.02 * np.median(np.abs(means)):
+    if np.median(waves.amplitude[waves.repeats]) >= 0.01 * np.median(np.abs(means)):
         return True
     relative = envelope / np.maximum(np.mean(envelope, axis=0), 1e-300) if len(envelope) > 3 else envelope
     return bool(np.median(relative.std(axis=1) / relative.mean(axis=1)) <= 0.25)

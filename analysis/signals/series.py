@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.signals.detection import survey
+from analysis.signals.detection import extent, period_across_gaps
 from analysis.signals.phase import TAU
 from analysis.signals.sampling import Array, as_columns, reader
 from analysis.signals.stretches import stretches
@@ -31,7 +31,8 @@ def phase_series(currents: ArrayLike, rate_hz: float, *, exclude: Iterable[int] 
     read = reader(array)
     phases = np.full(array.shape, np.nan)
     methods = [""] * array.shape[1]
-    stop, wanted, period = survey(read, 0, len(array), rate_hz, exclude)
+    stop, wanted = extent(read, 0, len(array), rate_hz, exclude)
+    period = period_across_gaps(read, 0, stop, rate_hz, wanted)
     for stretch in stretches(read, 0, stop, period, wanted) if period else ():
         # One sample more than the stretch, to join it to the next.
         position = (np.arange(stretch.start, stretch.stop + 1) - stretch.first) / stretch.step

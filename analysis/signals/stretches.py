@@ -64,7 +64,7 @@ def _measure(
 ) -> Stretch:
     present = np.isfinite(signal)
     complete = present.all(axis=1)
-    signal = np.where(complete[:, None], signal, 0)
+    signal = np.where(present.all(axis=1, keepdims=True), signal, 0)
     whole_cycles = round(int(signal.shape[1] * step / period) * period / step)
     means = np.where(complete, signal[:, -whole_cycles:].mean(axis=1), np.nan)
     constant = np.ptp(signal, axis=1) <= 1e-6 * np.abs(means)
@@ -88,5 +88,5 @@ def _measure(
         phase[usable], methods[usable] = waves.phase, waves.methods
         amplitudes[usable] = np.where(silent, 0, waves.amplitude)
         enough = np.sum(~silent) >= max(np.sum(~idle) / 5, 1)
-        oscillating = bool(enough) and screening.sustained(waves.envelope[waves.repeats], means[usable])
+        oscillating = bool(enough) and screening.sustained(waves, means[usable])
     return Stretch(first, step, *span, phase, amplitudes, means, methods, faults, oscillating)

@@ -86,12 +86,11 @@ def measure_nickel(potential, seed=0, *, height, count=40, spacing=16, wires=64,
 def nickel_adjoint(potential):
     """Z on PHASES, with phase zero at the crest of the current's fundamental, and Γ."""
     from analysis.theory import reduce_phase
-    from simulators.nickel import wire_model
+    from simulators.nickel import potential_response, wire_model
 
-    model = wire_model(potential, OHMS)
-    reduction = reduce_phase(model)
+    reduction = reduce_phase(wire_model(potential, OHMS))
     crest = np.angle(np.sum(-reduction.cycle[:, 0] * np.exp(1j * reduction.phases)))
-    Z = reduction.response @ model.coupling_matrix[:, 0]
+    Z = potential_response(reduction)
     return np.interp(PHASES + crest, reduction.phases, Z, period=TAU), reduction.interaction
 
 
@@ -129,5 +128,5 @@ def _report_nickel(potential, height, **options):
 
 if __name__ == "__main__":
     _report_coverage()
-    for potential in (1.01, 1.03, 1.05, 1.09, 1.11):
-        _report_nickel(potential, 0.015)
+    for potential, height in [(1.01, 0.02), (1.03, 0.05), (1.05, 0.05), (1.09, 0.02), (1.11, 0.015)]:
+        _report_nickel(potential, height)

@@ -152,6 +152,15 @@ def test_an_array_that_is_all_clipped_is_still_judged_and_says_so():
     assert "clipped" in found.notes[0]
 
 
+@pytest.mark.parametrize(("on", "off"), [(1500, 4500), (3000, 4500), (0, 4300), (2500, 4450)])
+def test_switching_on_or_off_does_not_hide_a_small_oscillation(on, off):
+    currents = plain(THREE) + 3e-3
+    currents[:on] = currents[off:] = 0
+    found = find_clusters(currents, 50)
+    assert found.describe() == "3 clusters, 5:4:3"
+    assert on <= found.start < found.stop <= off
+
+
 def test_one_huge_glitch_changes_nothing():
     currents = plain(THREE)
     currents[3000] = 0.1
