@@ -12,26 +12,40 @@ from types import TracebackType
 from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QFontInfo
 from PyQt5.QtWidgets import QApplication
 
 from labctl.engine.interrupts import interrupts_call
+from labctl.gui.bench.chosen import SIMULATED
 from labctl.gui.window import Window
 
 if TYPE_CHECKING:
     from labctl.engine.job import Job
+    from labctl.replay import Replay
 
 # Qt calls into Python many times in a frame, and beside a busy thread each call waits this long.
 _SWITCH_SECONDS = 0.0005
 
 
-def open_window(*, job: Job | None = None, bench: str | None = None, recording: Path | None = None) -> int:
-    """Show the window until it is closed, and return the exit status. A `job` starts at once."""
+def open_window(
+    *,
+    job: Job | None = None,
+    bench: str | None = None,
+    recording: Path | None = None,
+    replay: Replay | None = None,
+) -> int:
+    """Show the window until it is closed, and return the exit status. A `job` or `replay` starts at once."""
     application = start_qt()
-    window = Window(bench)
-    window.show()
-    if job is not None:
-        window.start_job(job)
+    window = Window(SIMULATED if job is not None and job.simulation else bench)
     with guarding(window) as interruptions:
+        window.show()
+        if job is not None:
+            window.start_job(job)
+        elif replay is not None:
+            window.reveal(window.recordings)
+            window.recordings.adopt(replay)
+        elif recording is not None:
+            window.open_file(recording)
         application.exec()
     result = window.runner.run.result if window.runner.run else None
     if window.bench.alarm:
@@ -52,6 +66,11 @@ def start_qt() -> QApplication:
     os.environ.setdefault("QT_SCALE_FACTOR_ROUNDING_POLICY", "PassThrough")
     application = QApplication(["labctl"])
     application.setStyle("Fusion")
+    font, screen = application.font(), application.primaryScreen()
+    # Without a desktop Qt falls back on a large font, with which the window would not fit a small screen.
+    if screen and QFontInfo(font).pixelSize() > (most := max(13, screen.size().width() // 125)):
+        font.setPointSizeF(most * 72 / screen.logicalDotsPerInch())
+        application.setFont(font)
     return application
 
 

@@ -10,11 +10,13 @@ from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtGui import QFont, QPainter, QPaintEvent
 from PyQt5.QtWidgets import (
     QBoxLayout,
+    QComboBox,
     QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -116,3 +118,37 @@ def _filled(box: Box, items: tuple[Item, ...], margin: int, spacing: int) -> Box
         else:
             box.addWidget(item, stretch)
     return box
+
+
+def narrow_combo(name: str) -> QComboBox:
+    """A list of choices that a long entry does not widen."""
+    combo = QComboBox()
+    combo.setAccessibleName(name)
+    combo.setSizeAdjustPolicy(QComboBox.AdjustToMinimumContentsLengthWithIcon)
+    combo.setMinimumContentsLength(6)
+    return combo
+
+
+def scrolling(layout: QLayout) -> QScrollArea:
+    """Room for contents that may be taller than a small screen allows."""
+    area, inside = QScrollArea(), QWidget()
+    inside.setLayout(layout)
+    area.setWidget(inside)
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.NoFrame)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return area
+
+
+def replace_widget(old: QWidget, new: QWidget, after: QWidget) -> None:
+    """Put `new` in the place of `old`, and its entries next after `after` for the Tab key."""
+    parent = old.parentWidget()
+    layout = parent.layout() if parent else None
+    assert layout is not None
+    layout.replaceWidget(old, new)
+    old.hide()
+    old.deleteLater()
+    for child in new.findChildren(QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly):
+        if child.focusPolicy() & Qt.FocusPolicy.TabFocus:
+            QWidget.setTabOrder(after, child)
+            after = child

@@ -27,6 +27,9 @@ class Preferences:
         value: Any = self._values.get(name)
         return value if type(value) is type(default) else default
 
+    def texts(self, name: str) -> list[str]:
+        return [entry for entry in self.get(name, list[Any]()) if isinstance(entry, str)]
+
     def set(self, name: str, value: Any) -> None:
         self._values[name] = value
 

@@ -2,65 +2,216 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QApplication, QMainWindow, QWidget
+from PyQt5.QtCore import QTimer
+from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QTabWidget, QWidget
 
-from labctl.gui.chosen_bench import ChosenBench
+from labctl.gui.bench.chosen import SIMULATED, ChosenBench
+from labctl.gui.bench.panel import BenchPanel
+from labctl.gui.dialogs import Question, choose_new_file
 from labctl.gui.live.view import LiveView
+from labctl.gui.memory import remember_layout, restore_layout
+from labctl.gui.menus import add_menus
 from labctl.gui.parts import column
+from labctl.gui.picture import picture_of, save_picture
 from labctl.gui.preferences import Preferences
-from labctl.gui.runner import Request, Runner
+from labctl.gui.recordings.panel import RecordingsPanel
+from labctl.gui.recordings.scrubber import Scrubber
+from labctl.gui.running.manual_panel import ManualPanel
+from labctl.gui.running.options import RunOptions
+from labctl.gui.running.panel import RunPanel
+from labctl.gui.running.runner import Request, Runner
 from labctl.gui.state.bar import StateBar
 from labctl.gui.state.messages import Messages
-from labctl.gui.theme import THEMES, palette_of, style_sheet_of, system_theme
+from labctl.gui.theme import DARK, LIGHT, THEMES, Theme, palette_of, style_sheet_of, system_theme
+from labctl.gui.theory.view import TheoryView
 from labctl.gui.workers import Workers
 
 if TYPE_CHECKING:
     from labctl.engine.job import Job
+    from labctl.engine.run import Run
+
+_CLOSED = "Stopped because the window was closed."
+_LEAVING_MS = 50
 
 
 class Window(QMainWindow):
     def __init__(self, bench: str | None = None) -> None:
+        """`bench` is `sim` or a bench file. By default it is the last one used."""
         super().__init__()
         self.setWindowTitle("labctl")
-        self.preferences = Preferences()
-        self.workers = Workers(self)
-        self.runner, self.bench = Runner(self.workers), ChosenBench(self.workers)
-        self.state, self.messages = StateBar(self.runner, self.bench), Messages()
-        self.live = LiveView(self.workers)
-        self.setCentralWidget(central := QWidget())
-        central.setLayout(column(self.state, self.messages, (self.live, 1), margin=6, spacing=4))
-        self.workers.failed.connect(self.messages.show_error)
-        self.runner.started.connect(self.live.follow)
-        self.runner.ended.connect(self.bench.learn_from)
-        self.runner.ended.connect(lambda: self._leaving and self.close())
-        self.live.concluded.connect(
-            lambda run, look: self.messages.announce(run, look and look.clusters.describe())
+        self.setAcceptDrops(True)
+        self.preferences = preferences = Preferences()
+        self.workers = workers = Workers(self)
+        self.runner, self.bench = runner, chosen = Runner(workers), ChosenBench(workers)
+        self.state, self.messages = StateBar(runner, chosen), Messages()
+        self.options = RunOptions(runner, chosen, preferences)
+        self.run = RunPanel(runner, chosen, self.options, workers, preferences)
+        self.manual = ManualPanel(runner, self.options, workers, preferences)
+        self.benches = BenchPanel(chosen, runner, workers, preferences)
+        self.recordings = RecordingsPanel(runner, workers, preferences)
+        self.live, self.theory, self.scrubber = (
+            LiveView(workers),
+            TheoryView(workers, preferences),
+            Scrubber(runner),
         )
-        self.state.cell_off.demanded.connect(self.runner.stop)
+        self._leaving = QTimer(self)
+        self._lay_out()
+        self._connect()
+        add_menus(self)
+        self.set_theme(THEMES.get(preferences.get("theme", ""), system_theme()))
+        restore_layout(self)
+        self.benches.choose(bench or preferences.get("bench", SIMULATED))
+        self.run.setFocus()
+
+    def _lay_out(self) -> None:
+        self.panels, self.views = QTabWidget(), QTabWidget()
+        for name, panel in (("Run", self.run), ("Manual", self.manual), ("Bench", self.benches)):
+            self.panels.addTab(panel, name)
+        self.panels.addTab(self.recordings, "Recordings")
+        self.views.addTab(self.live, "Live")
+        self.views.addTab(self.theory, "Theory")
+        self.views.setDocumentMode(True)
+        self.splitter = QSplitter()
+        for layout in (
+            column((self.panels, 1), self.options),
+            column((self.views, 1), self.scrubber, spacing=4),
+        ):
+            side = QWidget()
+            side.setLayout(layout)
+            self.splitter.addWidget(side)
+        self.splitter.setStretchFactor(1, 1)
+        self.splitter.setCollapsible(1, False)
+        self.splitter.setSizes([24 * self.fontMetrics().height() - 50, 1000])
+        self.setCentralWidget(central := QWidget())
+        central.setLayout(column(self.state, self.messages, (self.splitter, 1), margin=6, spacing=4))
+
+    def _connect(self) -> None:
+        self.workers.failed.connect(self.messages.show_error)
+        self.state.cell_off.demanded.connect(self.cell_off)
         self.state.cell_off.listen(True)
-        self._leaving = False
-        theme = THEMES.get(self.preferences.get("theme", ""), system_theme())
-        QApplication.setPalette(palette_of(theme))
-        self.setStyleSheet(style_sheet_of(theme))
-        self.live.set_theme(theme)
-        self.resize(1340, 690)
+        self.runner.started.connect(self._follow)
+        self.runner.ended.connect(self.bench.learn_from)
+        self.bench.switched_off.connect(
+            lambda: self.messages.tell("The cell is off and compensation is off. Both were read back.")
+        )
+        self.live.concluded.connect(self.messages.announce)
+        self.live.looked.connect(self.theory.observe)
+        self.messages.recording_wanted.connect(self.open_file)
+        self.recordings.opened.connect(self.theory.offer)
+        self.recordings.exporter.saved.connect(self.messages.tell_saved)
+        self._leaving.timeout.connect(self.close)
 
     def start_job(self, job: Job) -> None:
+        self.run.show_job(job)
         self.runner.start(Request(job.protocol.name, lambda: job))
 
-    def leave(self, reason: str) -> None:
-        self._leaving = True
+    def open_file(self, path: Path) -> None:
+        """A script, a bench file or a recording."""
+        if path.suffix.lower() == ".py":
+            self.reveal(self.run)
+            self.run.chooser.open_script(path)
+        elif path.suffix.lower() == ".toml":
+            self.reveal(self.benches)
+            self.benches.choose(str(path))
+        else:
+            self.reveal(self.recordings)
+            self.recordings.open(path)
+
+    def cell_off(self) -> None:
+        run = self.runner.run if self.runner.running else None
+        self.runner.stop("Stopped by CELL OFF.")
+        if run is None or run.job.simulation is not None or run.status().phase == "saving":
+            self.bench.switch_off()
+
+    def reveal(self, widget: QWidget) -> None:
+        for tabs in (self.panels, self.views):
+            for page in map(tabs.widget, range(tabs.count())):
+                if page is not None and (page is widget or page.isAncestorOf(widget)):
+                    tabs.setCurrentWidget(page)
+        widget.setFocus()
+
+    def set_theme(self, theme: Theme) -> None:
+        self.theme = theme
+        QApplication.setPalette(palette_of(theme))
+        self.setStyleSheet(style_sheet_of(theme))
+        for part in (self.live, self.theory, self.messages):
+            part.set_theme(theme)
+
+    def switch_theme(self) -> None:
+        self.set_theme(LIGHT if self.theme is DARK else DARK)
+        self.preferences.set("theme", self.theme.name)
+
+    def save_picture(self) -> None:
+        image = picture_of(self.live if self.live.isVisible() else self.theory.results)
+
+        def save(path: Path) -> None:
+            self.workers.submit(lambda: save_picture(image, path), self.messages.tell_saved)
+
+        choose_new_file(
+            self, "Save a picture", Path(self.options.folder.text(), "picture.png"), ["png"], save
+        )
+
+    def _follow(self, run: Run) -> None:
+        self.live.follow(run, self.runner.replay)
+        if run.job.simulation is None:
+            self.bench.stand_down()
+        remember_layout(self)  # Now, since a long run may end in a power cut.
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event is not None and _dropped_file(event):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event is not None and (path := _dropped_file(event)):
+            event.acceptProposedAction()
+            self.open_file(path)
+
+    def leave(self, reason: str = _CLOSED) -> None:
+        """Stop whatever is in progress, and close once the cell is off and the files are complete."""
         self.runner.stop(reason)
-        self.close()
+        self.recordings.exporter.cancel()
+        self.messages.tell("Closing, as soon as the cell is off and the recording is saved…")
+        for part in (self.splitter, self.menuBar()):
+            part.setEnabled(False)
+        self._leaving.start(_LEAVING_MS)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         assert event is not None
-        if self.runner.running:
-            self._leaving = True
-            self.runner.stop("Stopped because the window was closed.")
-            event.ignore()
+        event.ignore()
+        if not self._leaving.isActive() and (objection := self._objection()):
+            if not any(question.objectName() == "closing" for question in self.findChildren(Question)):
+                Question(self, *objection, "Keep the window open", self.leave).setObjectName("closing")
+        elif self.runner.request or self.recordings.exporter.saving or self.bench.first_attempt:
+            if not self._leaving.isActive():
+                self.leave()
         else:
-            self.live.stop()
+            self._finish()
+            event.accept()
+
+    def _objection(self) -> tuple[str, str] | None:
+        if self.runner.busy:
+            return (
+                "A run is in progress. Closing switches the cell off and keeps the recording.",
+                "Stop and close",
+            )
+        if self.bench.alarm:
+            return "The cell may still be on. Closing ends this window's attempts to switch it off.", "Close"
+        if self.recordings.exporter.saving:
+            return "An export is in progress.", "Cancel it and close"
+        return None
+
+    def _finish(self) -> None:
+        self._leaving.stop()
+        self.live.stop()
+        self.state.stop()
+        self.workers.close()
+        remember_layout(self)
+
+
+def _dropped_file(event: QDropEvent) -> Path | None:
+    data = event.mimeData()
+    return next((Path(url.toLocalFile()) for url in (data.urls() if data else ()) if url.isLocalFile()), None)

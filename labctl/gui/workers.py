@@ -44,7 +44,7 @@ class Workers(QObject):
         *,
         topic: str | None = None,
     ) -> None:
-        """Of the tasks with one `topic`, only the last is answered. An error goes to `failed`, or is shown."""
+        """Of the tasks with one `topic`, only the last is answered. An error goes to `failed` or is shown."""
         ticket = object()
         if topic:
             self._latest[topic] = ticket

@@ -31,6 +31,8 @@ class Frame:
 
     now: float
     """Seconds into the run."""
+    less_mean: bool
+    """The mean of the clusters has been subtracted from the traces and the raster."""
     times: Array
     """Seconds from now, so at most 0."""
     clusters: dict[int, Array]
@@ -67,12 +69,14 @@ def make_frame(
     if not working.any():
         working[:] = True
     latest, current_range = currents[:, -1], finite_range(currents[working])
-    if framing.less_mean:
-        currents = currents - currents[working].mean(axis=0)
     members = {int(n): numbers == n for n in np.unique(numbers[numbers >= 0])} or {-1: working}
+    # Each cluster counts alike, or the largest would be left almost flat.
+    if less_mean := framing.less_mean and len(members) > 1:
+        currents = currents - np.mean([currents[chosen].mean(axis=0) for chosen in members.values()], axis=0)
     order = np.argsort(np.where(numbers < 0, len(numbers) + ~working, numbers), kind="stable")
     return Frame(
         now=now,
+        less_mean=less_mean,
         times=times,
         clusters={number: currents[chosen].mean(axis=0) for number, chosen in members.items()},
         wires={wire: currents[wire] for wire in framing.wires if wire < len(currents)},

@@ -38,6 +38,7 @@ class Traces(Plot):
         clusters = dict(list(frame.clusters.items())[:_MOST_CLUSTERS]) if frame else {}
         wires = frame.wires if frame else {}
         self._style(tuple(clusters), tuple(wires))
+        self.title.setText("Current − mean (mA)" if frame and frame.less_mean else "Current (mA)")
         if frame is None:
             self.marks.show_marks(())
             return

@@ -25,7 +25,8 @@ from labctl.gui.workers import Workers
 from labctl.words import clock_time
 
 if TYPE_CHECKING:
-    from labctl.engine.run import Run
+    from labctl.engine.run import Run, Status
+    from labctl.replay import Replay
 
 MOST_MARKS = 500
 _FRAME_MS, _IDLE_MS = 28, 200
@@ -35,7 +36,8 @@ _UNKNOWN = (math.nan,) * 6
 
 class LiveView(QSplitter):
     concluded = pyqtSignal(object, object)
-    """The `Run`, once it has ended, and its last `Look` or None."""
+    """The `Run`, once it has ended, and its final state in words or None."""
+    looked = pyqtSignal(Look)
 
     def __init__(self, workers: Workers) -> None:
         super().__init__()
@@ -49,8 +51,10 @@ class LiveView(QSplitter):
         for seconds in _SPANS:
             self.span.addItem(f"{seconds} s", seconds)
         self.span.setCurrentText("10 s")
-        self.less_mean = QCheckBox("Less the mean")
-        self.less_mean.setToolTip("Subtract the mean of all wires, and with it the ripple that they share")
+        self.less_mean = QCheckBox("Hide ripple")
+        self.less_mean.setToolTip(
+            "With two or more clusters, subtract their mean, which is the ripple that they share"
+        )
         self._lay_out()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -81,9 +85,10 @@ class LiveView(QSplitter):
         self.map_view.map.theme = self.circle.theme = theme
         self._draw_frame()
 
-    def follow(self, run: Run) -> None:
+    def follow(self, run: Run, replay: Replay | None) -> None:
         self.stop()
         self._forget()
+        self._replay = replay
         self.watcher = Watcher(run, self._workers.report)
         self.map_view.follow(run)
         self.log.add([f"── {run.job.out.name if run.job.out else run.job.protocol.name} ──"])
@@ -99,6 +104,8 @@ class LiveView(QSplitter):
     def _forget(self) -> None:
         self.look: Look | None = None
         self.frame: Frame | None = None
+        self._replay: Replay | None = None
+        self._offset = self._jumped_at = 0.0
         self._narrator = Narrator()
         self._events_read = 0
         self._fresh = self._concluded = False
@@ -132,7 +139,8 @@ class LiveView(QSplitter):
     def _conclude(self, watcher: Watcher) -> None:
         if watcher.run.result is not None and not self._concluded:
             self._concluded = True
-            self.concluded.emit(watcher.run, watcher.look if watcher.finished else None)
+            look = watcher.look if watcher.finished else None
+            self.concluded.emit(watcher.run, look and look.clusters.describe())
 
     def _draw_frame(self) -> None:
         self.traces.show_frame(self.frame, self.marks)
@@ -142,11 +150,20 @@ class LiveView(QSplitter):
         if run.feed.header is None:
             return
         events, self._events_read = run.feed.events_since(self._events_read)
-        lines = []
+        rate_hz, lines = run.feed.header.rate_hz, []
+        if self._replay is not None and run.result is None:
+            # After a seek the recording's time is no longer the run's. The two are read a block apart.
+            offset = self._replay.position - run.feed.samples / rate_hz
+            self._offset = offset if abs(offset - self._offset) > 1 else self._offset
         for event in events:
-            if words := self._narrator.words_for(event):
-                time, (line, name) = event.sample / run.feed.header.rate_hz, words
-                lines.append(f"{clock_time(time)}  {line}")
+            time = event.sample / rate_hz
+            if event.kind == "gap" and not event.data["length"]:
+                self._jumped_at = time
+                self.marks.clear()
+                self.orders.clear()
+            elif words := self._narrator.words_for(event):
+                line, name = words
+                lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
                 if name:
                     self.marks.append((time, name))
         self.log.add(lines)
@@ -157,33 +174,33 @@ class LiveView(QSplitter):
         if is_new and look is not None:
             self.look = look
             self.circle.show_look(look)
-            self.orders.history.add(look.time, look.clusters.order_parameters)
+            self.looked.emit(look)
+            if look.time > self._jumped_at:
+                self.orders.history.add(look.time, look.clusters.order_parameters)
         if self._fresh and not fresh and status.phase in ("running", "paused"):
             self.orders.history.add(status.elapsed, _UNKNOWN)
         self._fresh = fresh
         if is_new or status.elapsed > 1.01 * self._history_drawn + 1:
             self._history_drawn = status.elapsed
-            self.orders.show_history(status.elapsed, self.marks)
-        active = status.phase in ("running", "paused")
-        self.log.note.setEnabled(active)
-        self.map_view.say(*_state_in_words(look, fresh, status.phase, status.settings.cell_on))
+            self.orders.show_history(status.elapsed, self.marks, self._offset)
+        self.log.note.setEnabled(status.phase in ("running", "paused") and watcher.run.job.out is not None)
+        when = (
+            clock_time(max(0, look.time + self._offset)) if look and look.time > self._jumped_at else "before"
+        )
+        self.map_view.say(*_state_in_words(look, fresh, status, when))
 
 
-def _state_in_words(look: Look | None, fresh: bool, phase: str, cell_on: bool) -> tuple[str, str]:
-    if phase == "connecting":
+def _state_in_words(look: Look | None, fresh: bool, status: Status, when: str) -> tuple[str, str]:
+    """A heading and a remark, which says so whenever the map is not of the present."""
+    if status.phase == "connecting":
         return "Connecting…", ""
+    waiting = "Measuring…" if status.settings.cell_on else "Cell off"
     if look is None:
-        if cell_on:
-            return "Measuring…", "The analysis needs four cycles."
-        return "Cell off", "The run was too short to analyse." if phase == "ended" else ""
+        return waiting, "The analysis needs four cycles with the cell on."
     found = look.clusters
     if fresh:
-        return found.describe(), " ".join(found.notes) or (
-            f"Over the last {found.cycles:.0f} cycles" * (found.cycles > 0)
-        )
-    earlier = f"As it was at {clock_time(look.time)}."
-    if phase == "ended":
-        return found.describe(), f"{earlier} The run has ended."
-    if cell_on:
-        return "Measuring…", f"The map is of {clock_time(look.time)}: {found.describe()}"
-    return "Cell off", f"The map is of {clock_time(look.time)}: {found.describe()}"
+        extent = f"Over the last {found.cycles:.0f} cycles" if found.cycles else ""
+        return found.describe(), " ".join(found.notes) or extent
+    if status.phase in ("stopping", "saving", "ended"):
+        return found.describe(), f"The run has ended. The map is from {when}."
+    return waiting, f"The map is from {when}: {found.describe()}"

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QApplication, QWidget
 
-from labctl.gui.chosen_bench import ChosenBench
+from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.parts import column, row
-from labctl.gui.runner import Runner
+from labctl.gui.running.runner import Runner
 from labctl.gui.state.banner import Banner
 from labctl.gui.state.cell_off_button import CellOffButton
 from labctl.gui.state.readings import Readings
@@ -40,6 +40,10 @@ class StateBar(QWidget):
         bench.changed.connect(self.refresh)
         self.refresh()
 
+    def stop(self) -> None:
+        self._timer.stop()
+        self.cell_off.listen(False)
+
     def refresh(self) -> None:
         run = self._runner.run
         status = run.status() if run else None
@@ -50,7 +54,10 @@ class StateBar(QWidget):
         kind = running.kind if running else self._bench.kind
         self.readings.show_bench(kind, "unknown" if alarm else self._cell(running))
         self.readings.show_status(running, run.job.bench.wires if run else None)
-        self.readings.show_time(status.elapsed if status else None, self._time_left(running))
+        if replay := self._runner.replay:
+            self.readings.show_time(replay.position, replay.duration - replay.position)
+        else:
+            self.readings.show_time(status.elapsed if status else None, self._time_left(running))
         self.readings.activity.setText(self._activity(run, status))
         self.readings.file.setText(_file_line(run))
 
@@ -69,7 +76,8 @@ class StateBar(QWidget):
             return f"Preparing {self._runner.request.title}"
         if run is None or status is None:
             return "Idle"
-        name = run.job.protocol.name
+        replay = self._runner.replay
+        name = replay.recording.path.name if replay else run.job.protocol.name
         if run.result is not None:
             return f"{name}: {run.result.outcome}"
         if status.phase != "running":
@@ -94,14 +102,14 @@ class StateBar(QWidget):
     def _ask(self, prompt: str | None) -> None:
         if prompt != self._prompt:
             self._prompt = prompt
-            self.prompt.say(prompt or "", {"&Done": self._confirm})
+            self.prompt.say(prompt or "", {"Done (F8)": self.confirm})
             self.prompt.setVisible(prompt is not None)
             if prompt is not None:
                 QApplication.alert(self.window())
 
-    def _confirm(self) -> None:
+    def confirm(self) -> None:
         """A second click must not confirm the next prompt, which has not been shown yet."""
-        if self._runner.run is not None and self._runner.run.status().prompt == self._prompt:
+        if self._prompt and self._runner.run and self._runner.run.status().prompt == self._prompt:
             self._runner.run.confirm()
         self._ask(None)
 

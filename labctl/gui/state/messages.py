@@ -37,9 +37,12 @@ class Messages(QWidget):
     def show_error(self, text: str) -> None:
         self.error.say(text, {"Dismiss": self.error.hide})
 
-    def tell(self, text: str, saved: Path | None = None) -> None:
-        actions = {"Show folder": partial(self.show_file, saved.parent)} if saved else {}
-        self.news.say(text, {**actions, "Dismiss": self.news.hide})
+    def tell(self, text: str) -> None:
+        self.news.say(text, {"Dismiss": self.news.hide})
+
+    def tell_saved(self, path: Path) -> None:
+        actions = {"Open": partial(self.show_file, path), "Show folder": partial(self.show_file, path.parent)}
+        self.news.say(f"Saved as {path}", {**actions, "Dismiss": self.news.hide})
 
     def dismiss(self) -> None:
         self.error.hide()

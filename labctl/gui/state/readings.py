@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from labctl.engine.run import Status
 
 _KINDS = {
-    "simulated": ("SIMULATED", "#0B63B0"), "replayed": ("REPLAYED", "#6A3FA0"), "real": ("REAL BENCH", "#FF8F1F"),
-}  # fmt: skip
+    "simulated": ("SIMULATED", "#0B63B0"),
+    "replayed": ("REPLAYED", "#6A3FA0"),
+    "real": ("REAL BENCH", "#FF8F1F"),
+}
 _CELLS = {
     "on": ("● CELL IS ON", "#14803C"), "off": ("○ cell is off", "#59626E"),
     "unread": ("cell not read", "#59626E"), "unknown": ("UNKNOWN", DANGER),

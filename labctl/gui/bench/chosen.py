@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
+from labctl.errors import InputError
 from labctl.gui.workers import Workers, in_plain_words
 
 if TYPE_CHECKING:
@@ -44,13 +45,18 @@ class ChosenBench(QObject):
         """A file that cannot be read counts as real, which is the safer mistake."""
         return "simulated" if self.name == SIMULATED or (self.file and self.file.simulated) else "real"
 
+    @property
+    def first_attempt(self) -> bool:
+        """Whether CELL OFF has been pressed and has neither worked nor failed yet."""
+        return self.switching_off and not self.alarm
+
     def choose(self, name: str) -> None:
         """Also reads the file afresh."""
         name = name if name == SIMULATED else str(Path(name).absolute())
         if name != self.name:
             self.name, self.known_off, self._connection = name, name == SIMULATED, None
         self.file, self.problem = None, ""
-        self._workers.submit(lambda: _load(name), self._loaded, self._refused, topic="bench")
+        self._workers.submit(lambda: read_bench(name), self._loaded, self._refused, topic="bench")
         self.changed.emit()
 
     def _loaded(self, file: BenchFile) -> None:
@@ -71,8 +77,8 @@ class ChosenBench(QObject):
             )
 
     def _is_off(self, _: None) -> None:
-        self.stand_down()
         self.known_off = True
+        self.stand_down()
         self.switched_off.emit()
 
     def _failed(self, error: BaseException) -> None:
@@ -100,7 +106,7 @@ class ChosenBench(QObject):
             self.known_off = True
 
 
-def _load(name: str) -> BenchFile:
+def read_bench(name: str) -> BenchFile:
     from labctl.bench.loading import load_bench
     from labctl.bench.simulation import default_bench
 
@@ -112,5 +118,10 @@ def _make_safe(name: str, connection: dict[str, Any] | None) -> None:
     from drivers.potentiostat import connect
     from labctl.bench.loading import potentiostat_connection
 
-    with closing(connect(**(connection or potentiostat_connection(name)))) as potentiostat:
+    try:
+        connection = potentiostat_connection(name)
+    except (InputError, OSError):
+        if connection is None:
+            raise
+    with closing(connect(**connection)) as potentiostat:
         potentiostat.make_safe()

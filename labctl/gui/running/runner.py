@@ -13,6 +13,7 @@ from labctl.gui.workers import Workers
 if TYPE_CHECKING:
     from labctl.engine.job import Job
     from labctl.engine.run import Run
+    from labctl.replay import Replay
 
 _POLL_MS = 50
 
@@ -25,6 +26,7 @@ class Request:
     plan: Callable[[], Job]
     expected: float | None = None
     """Its longest duration in seconds, if a dry run has found it."""
+    replay: Replay | None = None
 
 
 class Runner(QObject):
@@ -44,8 +46,9 @@ class Runner(QObject):
         self.expected: float | None = None
         self.queue: list[Request] = []
         self.running = False
+        self.paused = False
         self._workers = workers
-        self._advancing = False
+        self.advancing = False
         self._instead: Request | None = None
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
@@ -55,6 +58,11 @@ class Runner(QObject):
         return self.running and self.run is not None and self.run.job.kind == "replayed"
 
     @property
+    def replay(self) -> Replay | None:
+        """The replay in progress, if it can be scrubbed."""
+        return self.request.replay if self.running and self.request is not None else None
+
+    @property
     def busy(self) -> bool:
         """Whether an experiment is in progress. A replay is none, and gives way to anything else."""
         return self._instead is not None or (self.request is not None and not self.replaying)
@@ -62,7 +70,7 @@ class Runner(QObject):
     def start(self, request: Request) -> None:
         if self.busy:
             return
-        self._advancing = True
+        self.advancing = request.replay is None
         if self.run is not None and self.replaying:
             self._instead = request
             self.run.abort("The replay gave way to another run.")
@@ -73,6 +81,13 @@ class Runner(QObject):
     def enqueue(self, request: Request) -> None:
         self.queue.append(request)
         self.changed.emit()
+
+    def revise(self, request: Request, revised: Request | None) -> None:
+        """Replace or drop a request, if it is still waiting."""
+        if request in self.queue and request is not self.request and request is not self._instead:
+            place = self.queue.index(request)
+            self.queue[place : place + 1] = [revised] if revised else []
+            self.changed.emit()
 
     def remove(self, place: int) -> None:
         del self.queue[place]
@@ -86,6 +101,12 @@ class Runner(QObject):
         if self.queue and not self.busy:
             self.start(self.queue[0])
 
+    def pause(self, paused: bool) -> None:
+        if self.run is not None and self.running:
+            (self.run.pause if paused else self.run.resume)()
+            self.paused = paused
+            self.changed.emit()
+
     def stop(self, reason: str = "Stopped by the operator.") -> None:
         """End the run, drop one that is about to start, and halt the queue."""
         if self.run is not None and self.running:
@@ -93,7 +114,7 @@ class Runner(QObject):
         else:
             self._workers.forget("start")
             self.request = None
-        self._advancing, self._instead = False, None
+        self.advancing, self._instead = False, None
         self.changed.emit()
 
     def _prepare(self, request: Request) -> None:
@@ -111,7 +132,7 @@ class Runner(QObject):
         self.changed.emit()
 
     def _refuse(self, error: BaseException) -> None:
-        self.request = None
+        self.request, self.advancing = None, False
         self._workers.report(error)
         self.changed.emit()
 
@@ -119,13 +140,15 @@ class Runner(QObject):
         if self.run is None or self.run.result is None:
             return
         self._timer.stop()
-        self.running, self.request = False, None
+        self.running, self.paused, self.request = False, False, None
         following, self._instead = self._instead, None
         completed = self.run.result.outcome == "completed" and self.run.job.kind != "replayed"
-        if following is None and completed and self._advancing and self.queue:
+        if following is None and completed and self.advancing and self.queue:
             following = self.queue[0]
         if following is not None:
             self._prepare(following)
+        else:
+            self.advancing = False
         self.ended.emit(self.run)
         self.changed.emit()
 
@@ -135,5 +158,6 @@ def _prepared(request: Request) -> tuple[Run, float | None]:
     from labctl.engine.run import Run
 
     job = request.plan()
-    expected = dry_run(job).longest if job.protocol.check_first else request.expected
+    checked = job.protocol.check_first and job.kind != "replayed"
+    expected = dry_run(job).longest if checked else request.expected
     return Run(job), expected

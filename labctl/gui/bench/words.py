@@ -1,0 +1,27 @@
+"""A bench file in a few lines."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from labctl.bench.file import BenchFile
+
+_KINDS = {"relays": "relay ladder", "manual": "set by hand", "fixed": "fixed", "decade": "decade box"}
+
+
+def describe_bench(bench: BenchFile) -> str:
+    potentiostat, (low, high) = bench.potentiostat, bench.limits.potential
+    address = "simulated" if bench.simulated else potentiostat.address
+    resistors = [
+        f"{name}: {_KINDS[each.kind]}, {each.choices.minimum:g} to {each.choices.maximum:g} Ω"
+        for name, each in (("R_p", bench.parallel), ("R_s", bench.series))
+    ]
+    return "\n".join(
+        [
+            f"{bench.wires} wires in {bench.grid[0]} × {bench.grid[1]}, at {bench.daq.rate_hz:g} Hz",
+            f"{potentiostat.model}: {address}, {1e3 * potentiostat.current_range:g} mA range",
+            *resistors,
+            f"Limits: {low:g} to {high:g} V, {1e3 * bench.limits.total_current:g} mA in all",
+        ]
+    )

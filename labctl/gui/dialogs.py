@@ -1,0 +1,120 @@
+"""Questions and file choosers. None is modal or native, because either would block CELL OFF."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QComboBox, QDialog, QFileDialog, QPlainTextEdit, QWidget
+
+from labctl.gui.parts import button, column, label, row
+
+
+def show_dialog(dialog: QDialog, title: str) -> None:
+    dialog.setWindowTitle(title)
+    dialog.setWindowFlag(Qt.WindowType.WindowContextHelpButtonHint, False)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.show()
+    dialog.activateWindow()
+
+
+class Question(QDialog):
+    """Enter and Escape both decline."""
+
+    def __init__(self, parent: QWidget, text: str, yes: str, no: str, then: Callable[[], object]) -> None:
+        super().__init__(parent)
+        self.text, self.yes, self.no = (
+            label(text, wrap=True),
+            button(yes, self.accept),
+            button(no, self.reject),
+        )
+        self.setLayout(column(self.text, row(None, self.yes, self.no), margin=14, spacing=14))
+        self.setMinimumWidth(400)
+        self.no.setDefault(True)
+        self.no.setFocus()
+        self.accepted.connect(then)
+        show_dialog(self, "labctl")
+
+
+class ValueQuestion(QDialog):
+    """Asks for one value, offering `choices`."""
+
+    def __init__(
+        self, parent: QWidget, text: str, name: str, choices: Sequence[str], then: Callable[[str], object]
+    ) -> None:
+        super().__init__(parent)
+        self.text, self.answer = label(text, wrap=True), QComboBox()
+        self.answer.setEditable(True)
+        self.answer.setCompleter(None)  # It would turn "mA" into "MA", or "A" into a longer choice.
+        self.answer.addItems(choices)
+        self.answer.setCurrentText("")
+        self.ok = button("OK", self.accept)
+        self.ok.setDefault(True)
+        self.ok.setEnabled(False)
+        self.answer.currentTextChanged.connect(lambda typed: self.ok.setEnabled(bool(typed.strip())))
+        buttons = row(None, self.ok, button("Cancel", self.reject))
+        self.setLayout(column(self.text, row(label(name), (self.answer, 1)), buttons, margin=14, spacing=12))
+        self.setMinimumWidth(440)
+        self.accepted.connect(lambda: then(self.answer.currentText().strip()))
+        show_dialog(self, "labctl")
+
+
+class Listing(QDialog):
+    def __init__(self, parent: QWidget, title: str, text: str) -> None:
+        super().__init__(parent)
+        self.text = QPlainTextEdit()
+        self.text.setPlainText(text)
+        self.text.setReadOnly(True)
+        self.setLayout(column((self.text, 1), row(None, button("Close", self.accept)), margin=10))
+        self.resize(640, 420)
+        show_dialog(self, title)
+
+
+def choose_file(parent: QWidget, title: str, start: str, kinds: str, then: Callable[[Path], object]) -> None:
+    _chooser(parent, title, start, kinds, QFileDialog.ExistingFile, then)
+
+
+def choose_folder(parent: QWidget, title: str, start: str, then: Callable[[Path], object]) -> None:
+    _chooser(parent, title, start, "", QFileDialog.Directory, then)
+
+
+def choose_new_file(
+    parent: QWidget, title: str, suggested: Path, kinds: Sequence[str], then: Callable[[Path], object],
+    *, replace: bool = True,
+) -> None:  # fmt: skip
+    """`kinds` are endings. With `replace`, an existing file is asked about; else `then` must refuse it."""
+
+    def chosen(path: Path) -> None:
+        if path.suffix.lower().removeprefix(".") not in kinds:
+            path = path.with_name(f"{path.name}.{dialog.selectedNameFilter().split()[0].lower()}")
+        if replace and path.exists():
+            Question(parent, f"{path} exists. Replace it?", "Replace", "Keep it", lambda: then(path))
+        else:
+            then(path)
+
+    def retype(kind: str) -> None:
+        dialog.selectFile(f"{Path(*dialog.selectedFiles()[:1]).stem}.{kind.split()[0].lower()}")
+
+    filters = ";;".join(f"{kind.upper()} (*.{kind})" for kind in kinds)
+    dialog = _chooser(parent, title, str(suggested), filters, QFileDialog.AnyFile, chosen)
+    dialog.filterSelected.connect(retype)
+
+
+def _chooser(
+    parent: QWidget,
+    title: str,
+    start: str,
+    kinds: str,
+    mode: QFileDialog.FileMode,
+    then: Callable[[Path], object],
+) -> QFileDialog:
+    dialog = QFileDialog(parent, title, start, kinds)
+    dialog.setOptions(QFileDialog.DontUseNativeDialog | QFileDialog.DontConfirmOverwrite)
+    dialog.setFileMode(mode)
+    dialog.setOption(QFileDialog.ShowDirsOnly, mode == QFileDialog.Directory)
+    dialog.setAcceptMode(QFileDialog.AcceptSave if mode == QFileDialog.AnyFile else QFileDialog.AcceptOpen)
+    dialog.fileSelected.connect(lambda name: then(Path(name)))
+    dialog.resize(760, 440)
+    show_dialog(dialog, title)
+    return dialog

@@ -1,0 +1,1 @@
+"""Opening, replaying and exporting recordings."""

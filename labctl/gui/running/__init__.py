@@ -1,0 +1,1 @@
+"""Choosing, queueing and steering runs."""

@@ -1,0 +1,85 @@
+"""What every run shares: the folder it is saved in and, on the simulated bench, its speed and seed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from PyQt5.QtWidgets import QLineEdit, QWidget
+
+from labctl.errors import InputError
+from labctl.gui.bench.chosen import SIMULATED, ChosenBench
+from labctl.gui.dialogs import choose_folder
+from labctl.gui.parts import button, column, label, row
+from labctl.gui.preferences import Preferences
+from labctl.gui.running.runner import Runner
+from labctl.gui.running.speed_box import SpeedBox
+from labctl.scripting.declaration import Protocol
+from labctl.scripting.finding import find_protocol
+
+if TYPE_CHECKING:
+    from labctl.engine.job import Job
+    from labctl.engine.run import Run
+
+
+class RunOptions(QWidget):
+    def __init__(self, runner: Runner, bench: ChosenBench, preferences: Preferences) -> None:
+        super().__init__()
+        self._runner, self._bench, self._preferences = runner, bench, preferences
+        self.folder = QLineEdit(preferences.get("folder", "runs"))
+        self.folder.setAccessibleName("Folder for recordings")
+        self.folder.textChanged.connect(lambda text: preferences.set("folder", text))
+        self.speed = SpeedBox()
+        self.speed.setCurrentText(preferences.get("speed", "5×"))
+        self.speed.activated.connect(self._change_speed)
+        self.seed = QLineEdit()
+        self.seed.setAccessibleName("Seed")
+        self.seed.setPlaceholderText("random")
+        self.seed.setToolTip("The same seed gives the same electrode and the same noise")
+        self._simulation = QWidget()
+        self._simulation.setLayout(row(label("Speed"), self.speed, label("Seed"), (self.seed, 1)))
+        where = row(label("Save in"), (self.folder, 1), button("Browse…", self._browse))
+        self.setLayout(column(where, self._simulation, spacing=4))
+        bench.changed.connect(lambda: self._simulation.setVisible(bench.name == SIMULATED))
+        runner.started.connect(self._show_speed_of)
+
+    def planner(self, protocol: Protocol | str, values: Mapping[str, Any]) -> Callable[[], Job]:
+        """Takes the options as they are now. Files are read, and the recording named, when it is called."""
+        bench, shown_kind = self._bench.name, self._bench.kind
+        folder = Path(self.folder.text().strip() or "runs").expanduser()
+        speed, seed = (self.speed.speed, self._seed()) if bench == SIMULATED else (None, None)
+        loaded = self._bench.file is not None
+
+        def plan() -> Job:
+            from labctl.engine.job import new_recording_path
+            from labctl.engine.planning import plan_job
+
+            found = protocol if isinstance(protocol, Protocol) else find_protocol(protocol)
+            out = new_recording_path(found.name, folder)
+            job = plan_job(found, values, bench=bench, out=out, speed=speed, seed=seed)
+            if loaded and job.kind != shown_kind:
+                raise InputError(f"{Path(bench).name} has changed, and is now {job.kind}. Choose it again.")
+            return job
+
+        return plan
+
+    def _seed(self) -> int | None:
+        text = self.seed.text().strip()
+        if text and not (text.isdecimal() and len(text) < 19):
+            raise InputError(
+                f"The seed cannot be {text!r}. Give a whole number, 0 or more, or leave it empty."
+            )
+        return int(text) if text else None
+
+    def _browse(self) -> None:
+        choose_folder(self, "Save runs in", self.folder.text(), lambda path: self.folder.setText(str(path)))
+
+    def _change_speed(self) -> None:
+        self._preferences.set("speed", self.speed.currentText())
+        if self._runner.run is not None and self._runner.running and not self._runner.replaying:
+            self._runner.run.set_speed(self.speed.speed)
+
+    def _show_speed_of(self, run: Run) -> None:
+        if run.job.simulation is not None and run.job.kind == "simulated":
+            self.speed.show_speed(run.job.simulation.speed)

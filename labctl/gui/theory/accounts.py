@@ -1,0 +1,111 @@
+"""What the theory view draws, made from a model or from a measured run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from labctl.gui.live.frames import Array
+
+if TYPE_CHECKING:
+    from analysis.theory import Model
+
+_PHASES = np.linspace(0, 2 * np.pi, 721)
+_MOST_CLUSTERS = 6
+_COUPLING_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    name: str
+    phases: Array
+    values: Array
+    band: tuple[Array, Array] | None = None
+    """The 95 % interval of a measurement."""
+
+
+@dataclass(frozen=True)
+class Observation:
+    description: str
+    clusters: int | None
+    """Their number, if the array was clustered."""
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    title: str
+    prediction: str
+    waveform: Sequence[Curve] = ()
+    response: Sequence[Curve] = ()
+    gamma: Sequence[Curve] = ()
+    stability: Sequence[tuple[float, float, float]] = ()
+    """For 1, 2, … equal clusters: the largest real part of the eigenvalues, and its interval."""
+    measured: bool = False
+    observed: Observation | None = None
+
+
+def account_of_model(model: Model, kappa: float) -> Account:
+    from analysis.theory import reduce_phase
+
+    reduction = reduce_phase(model)
+    largest = reduction.stability(kappa, _MOST_CLUSTERS)
+    stable = [str(n) for n, value in largest.items() if value < 0]
+    prediction = f"no balanced state of up to {_MOST_CLUSTERS} clusters is stable"
+    if stable:
+        best = min(largest, key=lambda n: largest[n])
+        others = ", ".join(n for n in stable if n != str(best))
+        prediction = f"{best} cluster{'s' * (best > 1)}" + (f" (also stable: {others})" if others else "")
+
+    def each_variable(table: Array) -> list[Curve]:
+        return [Curve(name, _PHASES, values) for name, values in zip(model.variables, table.T, strict=True)]
+
+    return Account(
+        f"{model.name}: period {reduction.period:.4g}, κ = {kappa:g}",
+        prediction,
+        waveform=each_variable(reduction.cycle_at(_PHASES)),
+        response=each_variable(reduction.response_at(_PHASES)),
+        gamma=[Curve("", _PHASES, np.asarray(reduction.interaction(_PHASES)))],
+        stability=[(value, value, value) for value in largest.values()],
+    )
+
+
+def accounts_of_run(results: Mapping[str, Any], segments: Sequence[Mapping[str, Any]]) -> list[Account]:
+    """One for each response curve that the run measured. `segments` are those of its summary."""
+    accounts = []
+    for stored in results.get("phase_models") or ():
+        title = f"{stored['potential']:g} V, K = {stored['coupling']:g}"
+        response, prediction, drawn = stored["response"], stored["prediction"], {}
+        if response and prediction:
+            drawn = {
+                "waveform": [_measured(response["waveform"])],
+                "response": [_measured(response["Z"])],
+                "gamma": [_measured(prediction["gamma"])],
+                "stability": [(n["value"], n["low"], n["high"]) for n in prediction["stability"].values()],
+            }
+        observed = _observed_at(stored["potential"], stored["coupling"], segments)
+        accounts.append(Account(title, stored["description"], measured=True, observed=observed, **drawn))
+    return accounts
+
+
+def _measured(band: Mapping[str, Sequence[float]]) -> Curve:
+    value, low, high = (np.array([*band[name], band[name][0]], float) for name in ("value", "low", "high"))
+    return Curve("", np.array([*band["phases"], 2 * np.pi]), value, (low, high))
+
+
+def _observed_at(
+    potential: float, coupling: float, segments: Sequence[Mapping[str, Any]]
+) -> Observation | None:
+    for segment in reversed(segments):
+        settings = segment["settings"] or {}
+        if (
+            settings.get("cell_on")
+            and settings["potential"] == potential
+            and math.isclose(settings["coupling"], coupling, abs_tol=_COUPLING_TOLERANCE)
+        ):
+            clustered = segment["state"] == "clustered"
+            return Observation(segment["description"], segment["n_clusters"] if clustered else None)
+    return None
