@@ -2,7 +2,7 @@
 
 import typer
 
-from labctl.cli.theory import hopf, reduce, scan
+from labctl.cli.theory import ensemble, hopf, reduce, scan
 
 command = typer.Typer(
     help="Reduce an oscillator model, and predict or simulate its clusters.",
@@ -12,3 +12,4 @@ command = typer.Typer(
 command.command("hopf")(hopf.command)
 command.command("reduce")(reduce.command)
 command.command("scan")(scan.command)
+command.command("ensemble")(ensemble.command)
