@@ -1,0 +1,61 @@
+"""What a recording says about states and phase models, as plain data. docs/protocols.md lists the keys."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from labctl.recordings import Recording
+
+Finding = dict[str, Any]
+
+# Shorter stretches are the steps of a ramp.
+_SHORTEST_SECONDS = 15
+
+
+def coupled_states(recording: Recording) -> list[Finding]:
+    """The state at the end of each stretch of constant settings, leaving out those known to be uncoupled.
+
+    A protocol's own observation is used where there is one. Another program's file has no potential or K.
+    """
+    from labctl.recordings.timeline import constant_stretches
+
+    stored = [seen for seen in recording.results.get("observations", []) if "stop" in seen]
+    states = []
+    for start, stop in constant_stretches(recording.events, 0, recording.samples):
+        settings = recording.settings_at(start) or {}
+        if settings.get("coupling") == 0 or stop - start < _SHORTEST_SECONDS * recording.rate_hz:
+            continue
+        own = [seen for seen in stored if start <= (seen["start"] + seen["stop"]) / 2 < stop]
+        if seen := own[-1] if own else _judge(recording, start, stop):
+            states.append({name: settings.get(name) for name in ("potential", "coupling")} | seen)
+    return states
+
+
+def phase_models(recording: Recording) -> list[Finding]:
+    """Z, Γ and the stability of each response curve in a recording, with the state that was then observed.
+
+    `observed` is the next coupled state at the same potential, or None.
+    """
+    models = recording.results.get("phase_models", [])
+    states = coupled_states(recording) if models else []
+    return [model | {"observed": _observed_after(model, states)} for model in models]
+
+
+def _observed_after(model: Finding, states: list[Finding]) -> Finding | None:
+    later = (seen for seen in states if seen["start"] >= model["stop"])
+    return next((seen for seen in later if seen["potential"] == model["potential"]), None)
+
+
+def _judge(recording: Recording, start: int, stop: int) -> Finding | None:
+    from analysis.signals import TooShortError
+
+    try:
+        clusters = recording.last_clusters(start, stop)
+    except TooShortError:
+        return None
+    return clusters.as_dict() | {
+        "description": clusters.describe(),
+        "start": clusters.start,
+        "stop": clusters.stop,
+    }

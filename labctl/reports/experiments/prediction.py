@@ -1,0 +1,96 @@
+"""The report of the whole chain: each potential's phase model, and the observation beside its prediction."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from labctl.recordings import Recording
+from labctl.reports.experiments import curves, states
+from labctl.reports.experiments.findings import Finding, phase_models
+from labctl.reports.experiments.heading import begin
+from labctl.reports.panels import say_empty
+from labctl.reports.wording import printable, settings_line
+
+_MOST_ROWS = 12
+
+
+def draw(recording: Recording, figure: Figure) -> None:
+    models = phase_models(recording)
+    verdicts = [
+        row["agrees"] for row in recording.results.get("comparisons", []) if row["agrees"] is not None
+    ]
+    finding = f"Observation agrees with prediction at {sum(verdicts)} of {len(verdicts)} potentials"
+    if len(verdicts) < len(models):
+        finding += f"; {len(models) - len(verdicts)} not compared"
+    shown = [models[k] for k in np.unique(np.linspace(0, len(models) - 1, _MOST_ROWS).round().astype(int))]
+    total_ohms = (recording.settings_at(models[0]["start"]) or {})["total_ohms"]
+    settings = settings_line({"coupling": models[0]["coupling"], "total_ohms": total_ohms})
+    begin(figure, recording, finding, settings, (11.7, 3.6 + 1.9 * len(shown)))
+    above, below = figure.subfigures(2, 1, height_ratios=(2.7, 1.9 * len(shown)))
+    _draw_summary(above.subplots(), models)
+    for row, model in zip(below.subplots(len(shown), 4, squeeze=False), shown, strict=True):
+        _draw_row(row, recording, model)
+    below.supxlabel(
+        "Bands and bars are 95 % bootstrap intervals. A negative eigenvalue means stable.", size=8
+    )
+
+
+def _draw_summary(axes: Axes, models: Sequence[Finding]) -> None:
+    predicted = states.predicted_marks(models)
+    observed = states.observed_marks(
+        [model["observed"] for model in models if model["observed"]], "potential"
+    )
+    also = [
+        states.Mark(model["potential"], int(n))
+        for model in models
+        if model["verdict"] == "stable"
+        for n, eigenvalue in model["prediction"]["stability"].items()
+        if eigenvalue["high"] < 0 and int(n) != model["prediction"]["most_stable"]
+    ]
+    heights = states.state_scale(axes, [*predicted, *also, *observed])
+    frame: dict[str, Any] = {"ls": "", "marker": "s", "ms": 13, "mfc": "none", "mec": "black"}
+    key = axes.plot(
+        [mark.at for mark in predicted],
+        [heights[mark.level] for mark in predicted],
+        label="most stable",
+        **frame,
+    )
+    if also:
+        at, levels = zip(*((mark.at, heights[mark.level]) for mark in also), strict=True)
+        key += axes.plot(at, levels, label="also stable", **frame | {"mec": "#BBBBBB"})
+    states.draw_states(axes, observed, heights)
+    key += [
+        Line2D([], [], ls="", marker="o", color="#444444", label="observed"),
+        *states.states_key(observed),
+    ]
+    axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1)
+    axes.set_xlabel("potential V (V)")
+
+
+def _draw_row(row: Sequence[Axes], recording: Recording, model: Finding) -> None:
+    response, gamma, eigenvalues, grid = row
+    response.set_title(f"{model['potential']:g} V", weight="bold")
+    if model["response"]:
+        curves.draw_response(response, model["response"])
+        curves.draw_gamma(gamma, model["prediction"])
+        curves.draw_eigenvalues(eigenvalues, model["prediction"])
+    else:
+        say_empty(response, textwrap.fill(printable(model["description"], 200), 36))
+        for axes in row[:3]:
+            axes.set_axis_off()
+    most_stable = model["prediction"] and model["prediction"]["most_stable"]
+    eigenvalues.set_title(f"Predicted: {most_stable or model['verdict']}")
+    if seen := model["observed"]:
+        states.draw_configuration(grid, recording, seen, inches=1.3)
+        grid.set(xticks=[], yticks=[])
+        grid.set_title(f"Observed: {states.in_brief(seen)}", loc="center")
+    else:
+        say_empty(grid, "not observed")
+        grid.set_axis_off()

@@ -1,0 +1,96 @@
+from collections.abc import Sequence
+from itertools import chain
+from typing import Annotated, Any
+
+import labctl
+from labctl import Bench, InputError, Parameter, Potential, protocol
+from labctl.reports.experiments import hopf_report
+from protocols.steps import Dwell, Settle, TotalOhms, dwell, go_to, look
+
+_HIGHEST, _LOWEST = 1.06, 0.94
+_FARTHEST_OFFSET = 0.5
+
+
+@protocol(check_first=True, report=hopf_report)
+def find_hopf(
+    bench: Bench,
+    highest: Annotated[
+        Potential, Parameter(help="Where the scan starts; the wires must oscillate")
+    ] = _HIGHEST,
+    lowest: Annotated[Potential, Parameter(help="Where it ends at the latest")] = _LOWEST,
+    step: Annotated[Potential, Parameter(min=0.001, help="Between potentials")] = 0.005,
+    duration: Dwell = 90,
+    settle: Settle = 0,
+    total_ohms: TotalOhms = None,
+) -> float:
+    """Find the Hopf point of the uncoupled wires, from amplitude² against potential.
+
+    The scan goes downwards, because near onset an oscillation grows from noise much more slowly than it
+    shrinks. It ends at the second steady state in a row. As a step, it returns the potential.
+    """
+    from analysis.signals import find_onset
+
+    potentials = [round(highest - k * step, 6) for k in range(int((highest - lowest) / step + 1e-6) + 1)]
+    if len(potentials) < 4:
+        raise InputError(
+            f"From {highest:g} V down to {lowest:g} V in steps of {step:g} V is fewer than 4 potentials. "
+            "Raise highest, or take a smaller step."
+        )
+    scan: list[dict[str, Any]] = []
+    for potential in chain(potentials[:2], bench.attempts(potentials[2:])):
+        with bench.segment(f"Hopf scan, {potential:g} V"):
+            go_to(bench, potential, 0, total_ohms, restart=not scan)
+            dwell(bench, duration, settle)
+            scan.append(seen := look(bench))
+        bench.append("hopf_scan", seen)
+        if len(scan) > 2 and scan[-2]["state"] == seen["state"] == "steady":
+            break
+    if bench.dry_run:
+        return (highest + lowest) / 2
+    measured = [seen for seen in scan if seen.get("amplitude") is not None]
+    onset = find_onset([seen["potential"] for seen in measured], [seen["amplitude"] for seen in measured])
+    bench.result("hopf", onset.as_dict() | {"total_ohms": scan[0]["total_ohms"]})
+    bench.note(onset.describe())
+    return onset.potential
+
+
+def absolute(
+    bench: Bench, potentials: Sequence[float], relative_to: str, total_ohms: float | None = None
+) -> list[float]:
+    """Potentials that are counted from the Hopf point, as the potentiostat must be given them.
+
+    `relative_to` is "hopf" (this run's, found now if need be), volts, or the recording of an earlier search.
+    If it is empty, the potentials are absolute already.
+    """
+    if not (relative_to := str(relative_to).strip()):
+        return list(potentials)
+    if abs(farthest := max(potentials, key=abs)) > _FARTHEST_OFFSET:
+        raise InputError(
+            f"With relative_to, a potential of {farthest:g} V means that far from the Hopf point. "
+            f"Give distances of at most {_FARTHEST_OFFSET:g} V, such as 0.05."
+        )
+    if relative_to.lower() != "hopf":
+        origin = _stated_hopf_point(relative_to)
+    elif "hopf" in bench.results:
+        origin = bench.results["hopf"]["potential"]
+    else:
+        for extreme in (_LOWEST + min(potentials), _HIGHEST + max(potentials)):
+            bench.check(potential=extreme)
+        origin = find_hopf(bench, total_ohms=total_ohms)
+    bench.result("relative_to", origin)
+    bench.note(f"Potentials are counted from {origin:.4f} V.")
+    return [round(origin + potential, 4) for potential in potentials]
+
+
+def _stated_hopf_point(text: str) -> float:
+    if not text.lower().endswith((".h5", ".journal")):
+        try:
+            return float(text.removesuffix("V"))
+        except ValueError:
+            raise InputError(
+                f"relative_to = {text!r} is not allowed. It must be hopf, a number in V, or a .h5 recording."
+            ) from None
+    with labctl.read(text) as recording:
+        if "hopf" not in recording.results:
+            raise InputError(f"{text} holds no Hopf point. Name a recording of find_hopf that found one.")
+        return float(recording.results["hopf"]["potential"])

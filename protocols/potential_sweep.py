@@ -1,0 +1,31 @@
+from typing import Any
+
+from labctl import Bench, Coupling, protocol
+from labctl.reports.experiments import potential_sweep_report
+from protocols import steps
+from protocols.find_hopf import absolute
+
+
+@protocol(check_first=True, report=potential_sweep_report)
+def potential_sweep(
+    bench: Bench,
+    potentials: steps.Potentials = (1.01, 1.03, 1.05, 1.07, 1.09, 1.11, 1.15, 1.2, 1.25),
+    coupling: Coupling = -0.88,
+    duration: steps.Dwell = 600,
+    settle: steps.Settle = 0,
+    restart: steps.Restart = True,
+    back: steps.Back = False,
+    repeats: steps.Repeats = 1,
+    rest: steps.Rest = steps.REST,
+    total_ohms: steps.TotalOhms = None,
+    relative_to: steps.RelativeTo = "",
+) -> list[dict[str, Any]]:
+    """Find the state at each of several potentials, at one coupling.
+
+    The paper starts each from zero current. For hysteresis, set restart=false and back=true.
+    """
+    settings = [(potential, coupling) for potential in absolute(bench, potentials, relative_to, total_ohms)]
+    timing = {"duration": duration, "settle": settle, "rest": rest}
+    return steps.sweep(
+        bench, settings, restart=restart, back=back, repeats=repeats, total_ohms=total_ohms, **timing
+    )

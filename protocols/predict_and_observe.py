@@ -1,0 +1,60 @@
+from typing import Annotated, Any
+
+from labctl import Bench, Coupling, Parameter, protocol
+from labctl.reports.experiments import prediction_report
+from protocols import steps
+from protocols.find_hopf import absolute
+from protocols.response_curve import Amplitude, Interval, Pulses, Tries, WarmUp, Width, response_curve
+
+
+@protocol(check_first=True, report=prediction_report)
+def predict_and_observe(
+    bench: Bench,
+    potentials: steps.Potentials = (1.0, 1.015, 1.05, 1.09, 1.11),
+    coupling: Coupling = -0.88,
+    pulses: Pulses = 40,
+    amplitude: Amplitude = 0.015,
+    width: Width = 0.04,
+    interval: Interval = 20,
+    warm_up: WarmUp = 100,
+    tries: Tries = 2,
+    duration: Annotated[steps.Dwell, Parameter(help="Time coupled at each potential")] = 600,
+    settle: steps.Settle = 0,
+    total_ohms: steps.TotalOhms = None,
+    relative_to: steps.RelativeTo = "",
+) -> list[dict[str, Any]]:
+    """The paper's whole chain: at each potential measure Z, predict from Γ, couple, and compare."""
+    comparisons = []
+    for potential in absolute(bench, potentials, relative_to, total_ohms):
+        model = response_curve(
+            bench, potential, coupling, pulses, amplitude, width, interval, warm_up, tries, total_ohms
+        )
+        if model["verdict"] == "stable":
+            amplitude = model["amplitude"]
+        seen = steps.observe(bench, potential, coupling, duration, settle=settle, total_ohms=total_ohms)
+        comparisons.append(comparison := _compare(model, seen))
+        bench.append("comparisons", comparison)
+        if comparison["agrees"]:
+            bench.note(f"{potential:g} V: the observation agrees with the prediction.")
+        elif comparison["agrees"] is not None:
+            aside = ", though the model finds it stable too" * (
+                comparison["observed"] in comparison["stable"]
+            )
+            bench.note(f"{potential:g} V: the observation differs from the prediction{aside}.")
+    return comparisons
+
+
+def _compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
+    measured = model["verdict"] in ("stable", "none stable")
+    stability = model["prediction"]["stability"] if measured else {}
+    predicted = model["prediction"]["most_stable"] if measured else None
+    observed = seen["n_clusters"] if seen["state"] == "clustered" else None
+    return {
+        "potential": seen["potential"],
+        "verdict": model["verdict"],
+        "predicted": predicted,
+        "stable": [int(n) for n, eigenvalue in stability.items() if eigenvalue["high"] < 0],
+        "state": seen["state"],
+        "observed": observed,
+        "agrees": predicted == observed if measured and seen["state"] != "unknown" else None,
+    }

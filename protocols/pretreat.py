@@ -1,0 +1,50 @@
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated
+
+from labctl import Bench, InputError, Parameter, Recording, protocol
+from labctl.reports.experiments import pretreatment_report
+from protocols import steps
+
+Holds = Annotated[
+    Sequence[tuple[float, float]], Parameter(help="Volts and seconds of each, as 1.1,60; 0.95,30")
+]
+
+
+@protocol(check_first=True, report=pretreatment_report)
+def pretreat(
+    bench: Bench,
+    holds: Holds = ((1.1, 120), (0.95, 60), (1.05, 300)),
+    rate: Annotated[float, Parameter("V/s", min=0.001, help="Of the ramps between holds")] = 0.01,
+    total_ohms: steps.TotalOhms = None,
+) -> None:
+    """Pre-treat the uncoupled electrodes by holding a list of potentials, and report the charge passed.
+
+    The default is an example, not a recipe: give your laboratory's own.
+    """
+    if (shortest := min(seconds for _, seconds in holds)) <= 0:
+        raise InputError(f"A hold cannot last {shortest:g} s. Give each as volts, then seconds above 0.")
+    bench.set_coupling(0, total_ohms)
+    for number, (potential, seconds) in enumerate(holds, 1):
+        steps.ramp(bench, potential, rate)
+        bench.cell_on()
+        name = f"Hold {number}, {potential:g} V"
+        with bench.segment(name) as span:
+            bench.wait(seconds)
+        hold = {"potential": bench.potential, "seconds": seconds, "start": span.start, "stop": span.stop}
+        try:
+            current = bench.analyze(partial(_mean_total, start=span.start, stop=span.stop), in_dry_run=0.0)
+        except Exception as error:  # The treatment matters more than its figures.
+            bench.append("holds", hold | {"current": None, "charge": None})
+            bench.note(f"{name}: the current could not be read back ({error}).")
+        else:
+            bench.append("holds", hold | {"current": current, "charge": current * seconds})
+            bench.note(f"{name}: {current * 1e3:.2f} mA on average, {current * seconds:.3g} C")
+
+
+def _mean_total(recording: Recording, start: int, stop: int) -> float:
+    """The array's mean current, read in pieces, since a hold may last hours."""
+    import numpy as np
+
+    pieces = (recording.currents(first, min(first + 50_000, stop)) for first in range(start, stop, 50_000))
+    return float(np.nanmean(np.concatenate([piece.sum(axis=1, dtype=float) for piece in pieces])))

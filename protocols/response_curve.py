@@ -1,0 +1,143 @@
+import math
+from functools import partial
+from typing import Annotated, Any
+
+from labctl import Bench, Coupling, Duration, InputError, Parameter, Potential, Recording, protocol
+from labctl.reports.experiments import response_report
+from protocols import steps
+from protocols.find_hopf import absolute
+
+# The monitor cannot give the area of smaller pulses, and larger ones overload the usual current range.
+_SMALLEST, _LARGEST = 0.003, 0.2
+_MOST_POINTS = 600
+
+Pulses = Annotated[int, Parameter(min=8, max=1000, help="How many; their signs alternate")]
+Amplitude = Annotated[Potential, Parameter(min=_SMALLEST, max=0.5, help="Of the pulses, at the first try")]
+Width = Annotated[Duration, Parameter(min=0.01, max=0.5, help="Of each pulse")]
+Interval = Annotated[Duration, Parameter(min=5, help="Mean time between pulses; 6 cycles or more")]
+WarmUp = Annotated[Duration, Parameter(help="Time for the wires to reach their cycle before the pulses")]
+Tries = Annotated[
+    int, Parameter(min=1, max=5, help="Above 1, pulses of the wrong size are resized and repeated")
+]
+
+
+@protocol(check_first=True, report=response_report)
+def response_curve(
+    bench: Bench,
+    potential: Potential = 1.05,
+    coupling: Annotated[Coupling, Parameter(help="The K to predict for; the wires stay uncoupled")] = -0.88,
+    pulses: Pulses = 40,
+    amplitude: Amplitude = 0.015,
+    width: Width = 0.04,
+    interval: Interval = 20,
+    warm_up: WarmUp = 100,
+    tries: Tries = 2,
+    total_ohms: steps.TotalOhms = None,
+    relative_to: steps.RelativeTo = "",
+) -> dict[str, Any]:
+    """Measure the response curve Z and the waveform by pulsing all the uncoupled wires, and compute Γ.
+
+    Commands arrive late, so each pulse's time and area are taken from the recorded potential monitor.
+    """
+    if "potential" not in bench.monitors:
+        raise InputError("A response curve needs the potential monitor. Add potential_monitor to [daq].")
+    if coupling == 0:
+        raise InputError("Uncoupled wires form no clusters to predict. Give a coupling other than 0.")
+    (potential,) = absolute(bench, [potential], relative_to, total_ohms)
+    largest = max(amplitude, _LARGEST) if tries > 1 else amplitude
+    for extreme in (potential - largest, potential + largest):
+        bench.check(potential=extreme)
+    with bench.segment(f"Response at {potential:g} V"):
+        steps.go_to(bench, potential, 0, total_ohms)
+        bench.wait(warm_up)
+        for attempt in bench.attempts(range(1, tries + 1)):
+            start, stop = _give_pulses(bench, pulses, amplitude, width, interval)
+            model = {"potential": bench.potential, "amplitude": amplitude} | _analyze(
+                bench, start, stop, coupling
+            )
+            resized = min(_suitable(amplitude, model), largest)
+            if resized < _SMALLEST:
+                model |= _unmeasured(
+                    "too small to measure", "Even the smallest pulses would upset the oscillation."
+                )
+                break
+            if attempt == tries or (resized == amplitude and not bench.dry_run):
+                break
+            bench.note(
+                f"Pulses of {amplitude * 1e3:g} mV do not suit these wires. Trying {resized * 1e3:g} mV."
+            )
+            amplitude = resized
+    bench.append("phase_models", model)
+    bench.note(f"{potential:g} V, predicted for K = {coupling:g}: {model['description']}")
+    return model
+
+
+def _give_pulses(
+    bench: Bench, count: int, amplitude: float, width: float, interval: float
+) -> tuple[int, int]:
+    """Returns the first and last sample of the train, with its quiet ends."""
+    start = round(bench.time * bench.rate_hz)
+    bench.wait(interval)
+    for number in range(count):
+        # Up to a cycle late at random, so that the pulses fall on every phase.
+        delay = bench.random.uniform(0, interval / 6)
+        bench.wait(delay)
+        bench.pulse(amplitude * (-1) ** number, width)
+        bench.wait(interval - delay)
+    return start, round(bench.time * bench.rate_hz)
+
+
+def _analyze(bench: Bench, start: int, stop: int, coupling: float) -> dict[str, Any]:
+    measuring = partial(measure, start=start, stop=stop, coupling=coupling, exclude=bench.excluded)
+    try:
+        model = bench.analyze(measuring, in_dry_run=_unmeasured("not measured", "This is a dry run."))
+    except Exception as error:  # The pulses are recorded, and hours of other steps may be waiting.
+        model = _unmeasured("not measured", str(error))
+    return {"coupling": coupling, "start": start, "stop": stop} | model
+
+
+def _suitable(amplitude: float, model: dict[str, Any]) -> float:
+    """Smaller if the response is not linear; larger if it is noisy and far from that."""
+    if not (response := model["response"]):
+        return amplitude
+    strength = max(response["nonlinearity"], response["rms_shift"])
+    if model["verdict"] == "pulses too large" or (response["relative_error"] > 0.1 and strength < 0.2):
+        return round(amplitude * 0.35 / strength, 3)
+    return amplitude
+
+
+def measure(
+    recording: Recording, start: int, stop: int, coupling: float, exclude: frozenset[int] = frozenset()
+) -> dict[str, Any]:
+    """The response to the pulses between two samples, and what it predicts at K = `coupling`."""
+    from analysis.signals import TooSmallError, find_pulses, measure_response, predict_clusters
+
+    rate, clip = recording.rate_hz, recording.header.metadata.get("clip")
+    total_ohms = (recording.settings_at(start) or {})["total_ohms"]
+    pulses = find_pulses(partial(recording.monitor, "potential"), rate, start, stop, longest=1)
+    try:
+        response = measure_response(
+            recording.currents, rate, pulses, total_ohms, start, stop, exclude=exclude, clip=clip
+        )
+    except TooSmallError:
+        return _unmeasured("too small to measure", "No wire oscillates enough to have a phase.")
+    prediction = predict_clusters(response, coupling)
+    points = response.points[:: math.ceil(len(response.points) / _MOST_POINTS)].round(4)
+    return {
+        "verdict": prediction.verdict,
+        "description": prediction.describe(),
+        "response": response.as_dict() | {"points": points.tolist()},
+        "prediction": prediction.as_dict(),
+        "pulses": [vars(pulse) for pulse in pulses],
+    }
+
+
+def _unmeasured(verdict: str, reason: str) -> dict[str, Any]:
+    description = f"{verdict}. {reason}"
+    return {
+        "verdict": verdict,
+        "description": description,
+        "response": None,
+        "prediction": None,
+        "pulses": [],
+    }

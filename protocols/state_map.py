@@ -1,0 +1,28 @@
+from typing import Any
+
+from labctl import Bench, protocol
+from labctl.reports.experiments import state_map_report
+from protocols import steps
+from protocols.find_hopf import absolute
+
+
+@protocol(check_first=True, report=state_map_report)
+def state_map(
+    bench: Bench,
+    potentials: steps.Potentials = (1.01, 1.05, 1.09, 1.11, 1.2),
+    couplings: steps.Couplings = (-0.88, -0.6, -0.3, 0.05),
+    duration: steps.Dwell = 600,
+    settle: steps.Settle = 0,
+    repeats: steps.Repeats = 1,
+    rest: steps.Rest = steps.REST,
+    total_ohms: steps.TotalOhms = None,
+    relative_to: steps.RelativeTo = "",
+) -> list[dict[str, Any]]:
+    """Map the states over potential and coupling, starting each from zero current."""
+    potentials = absolute(bench, potentials, relative_to, total_ohms)
+    # The potential varies fastest, since resistors may have to be set by hand.
+    settings = [(potential, coupling) for coupling in couplings for potential in potentials]
+    timing = {"duration": duration, "settle": settle, "rest": rest}
+    return steps.sweep(
+        bench, settings, restart=True, back=False, repeats=repeats, total_ohms=total_ohms, **timing
+    )

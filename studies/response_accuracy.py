@@ -1,0 +1,53 @@
+"""Z and Γ measured through the drivers, against the adjoint of the simulated cell's own equations.
+
+python studies/response_accuracy.py [POTENTIAL ...]
+"""
+
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+import labctl
+from analysis.theory import reduce_phase
+from simulators.nickel import potential_response, wire_model
+
+
+def errors(measured: dict[str, Any]) -> dict[str, float]:
+    """The rms error of a stored phase model's Z, waveform and Γ, each over the true curve's rms.
+
+    Nothing is fitted: the two are aligned by the definition of phase zero alone.
+    """
+    truth = reduce_phase(wire_model(measured["potential"]))
+    phases = np.array(measured["response"]["Z"]["phases"])
+    # Measured phases count from the crest of the current's fundamental, and the current falls as E rises.
+    crest = np.angle(np.mean(-truth.cycle[:, 0] * np.exp(1j * truth.phases)))
+    E = truth.cycle_at(phases + crest)[:, 0]
+    Z = np.interp(phases + crest, truth.phases, potential_response(truth), period=2 * np.pi)
+    return {
+        "Z": _relative(measured["response"]["Z"]["value"], Z),
+        "waveform": _relative(measured["response"]["waveform"]["value"] - E.mean(), E - E.mean()),
+        "Γ": _relative(measured["prediction"]["gamma"]["value"], truth.interaction(phases)),
+    }
+
+
+def _relative(found: Any, true: Any) -> float:
+    return float(np.linalg.norm(found - true) / np.linalg.norm(true))
+
+
+def main(potentials: list[float]) -> None:
+    for potential in potentials:
+        with TemporaryDirectory() as folder:
+            out = Path(folder, "run.h5")
+            run = labctl.run("response_curve", {"potential": potential}, out=out, seed=1, report=False)
+        (model,) = run.results["phase_models"]
+        found = errors(model) if model["prediction"] else {}
+        print(
+            f"{potential:g} V:", ", ".join(f"{name} {error:.1%}" for name, error in found.items()), flush=True
+        )
+
+
+if __name__ == "__main__":
+    main([float(word) for word in sys.argv[1:]] or [1.015, 1.05, 1.09, 1.11])
