@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from labctl.engine.script import RunFailed, run
     from labctl.errors import InputError, LabctlError
     from labctl.recordings import Recording, read
+    from labctl.recordings.export import export
+    from labctl.replay.script import play
     from labctl.scripting.bench import Bench
     from labctl.scripting.declaration import protocol
     from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
@@ -31,6 +33,8 @@ __all__ = [
     "Resistance",
     "RunFailed",
     "RunResult",
+    "export",
+    "play",
     "protocol",
     "read",
     "run",
@@ -41,6 +45,8 @@ _HOMES = {
     "engine.script": ["RunFailed", "run"],
     "errors": ["InputError", "LabctlError"],
     "recordings": ["Recording", "read"],
+    "recordings.export": ["export"],
+    "replay.script": ["play"],
     "scripting.bench": ["Bench"],
     "scripting.declaration": ["protocol"],
     "scripting.parameters": ["Coupling", "Duration", "Parameter", "Potential", "Resistance"],

@@ -35,7 +35,7 @@ def _labctl(
     """Run, record and analyse experiments on arrays of electrochemical oscillators."""
 
 
-def _application(names: Sequence[str]) -> typer.Typer:
+def application(names: Sequence[str]) -> typer.Typer:
     app = typer.Typer(
         callback=_labctl, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False,
         rich_markup_mode=None,
@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
         # Only the named command is imported: `labctl safe` must start quickly, whatever else is broken.
-        _application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")
+        application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")
     except (LabctlError, AnalysisError, InstrumentError, OSError) as error:
         err.print(str(error))
         sys.exit(2 if isinstance(error, ValueError) else 1)

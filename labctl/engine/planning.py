@@ -28,10 +28,7 @@ def plan_job(
     report: bool = True,
 ) -> Job:
     """See `labctl.run` for the arguments."""
-    if not isinstance(protocol, Protocol):
-        if callable(protocol):
-            raise InputError(f"{protocol.__name__} is not a protocol. Put @protocol above it.")
-        protocol = find_protocol(protocol)
+    protocol = as_protocol(protocol)
     values = protocol.bind(parameters or {})
     if seed is None:
         seed = secrets.randbelow(2**31)
@@ -50,6 +47,14 @@ def plan_job(
         )
     path = new_recording_path(protocol.name) if out is None else Path(out)
     return Job(protocol, values, bench, simulation, path.absolute(), seed, report)
+
+
+def as_protocol(protocol: Protocol | str | Path) -> Protocol:
+    if isinstance(protocol, Protocol):
+        return protocol
+    if callable(protocol):
+        raise InputError(f"{protocol.__name__} is not a protocol. Put @protocol above it.")
+    return find_protocol(protocol)
 
 
 def parse_speed(speed: float | str | None) -> float | None:

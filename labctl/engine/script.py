@@ -9,7 +9,7 @@ from typing import Any
 from labctl.bench.simulation import SIMULATED
 from labctl.engine.console import follow
 from labctl.engine.dry_run import dry_run
-from labctl.engine.job import RunResult
+from labctl.engine.job import Job, RunResult
 from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
 from labctl.errors import LabctlError
@@ -46,6 +46,10 @@ def run(
         protocol, parameters, bench=bench, out=out, speed=speed, seed=seed, faults=faults, rehearse=rehearse,
         report=report,
     )  # fmt: skip
+    return complete(job, progress)
+
+
+def complete(job: Job, progress: bool) -> RunResult:
     expected = dry_run(job).longest if job.protocol.check_first else None
     result = follow(Run(job), expected=expected, progress=progress)
     if result.outcome != "completed":

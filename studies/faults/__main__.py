@@ -20,9 +20,7 @@ def summarise_faults(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     print(f"{len(runs)} faulted runs")
     print(f"  ended with the cell and compensation off: {sum(run['safe'] for run in runs)}")
     print(f"  raised the alarm for a lost potentiostat first: {sum(run['alarmed'] for run in runs)}")
-    print(
-        f"  had R_tot <= 0, or moved a resistor, with the cell on: {sum(bool(run['violations']) for run in runs)}"
-    )
+    print(f"  had R_tot <= 0, or a resistor move, while on: {sum(bool(run['violations']) for run in runs)}")
     print(f"  opened whole, with their outcome and gaps: {sum(run['recorded'] for run in runs)}")
     for ending, count in Counter(run["ending"].removesuffix(" NoneType") for run in runs).most_common():
         print(f"  {ending}: {count}")

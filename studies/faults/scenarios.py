@@ -14,13 +14,13 @@ from labctl.engine.run import Run
 
 _LINK_FAULTS = ("lost-reply", "doubled-reply", "garbled-reply", "pulled-cable", "dropped-link")
 _INSTRUMENTS = ("potentiostat", "relays", "decade")
-# Every fault but two that no program can see in time: see the limits in docs/safety.md.
+# All but the faults that change R_tot behind the program's back: see the limits in docs/safety.md.
 FAULTS = (
     *(f"{fault}:instrument={instrument}" for fault in _LINK_FAULTS for instrument in _INSTRUMENTS),
     *(f"late-reply:instrument={instrument},delay=0.15" for instrument in _INSTRUMENTS),
     "power-cycle", "power-cycle:cell=kept", "cell-enable-off", "dummy-cell", "overload-prompt",
-    "feedback-oscillation", "stuck-relay", "stuck-relay:relay=12", "daq-timeout", "daq-overrun", "daq-removed",
-    "open-wire:wire=3", "shorted-wire:wire=4", "noisy-wire:wire=5",
+    "feedback-oscillation", "stuck-relay", "stuck-relay:relay=12", "daq-timeout", "daq-overrun",
+    "daq-removed", "open-wire:wire=3", "shorted-wire:wire=4", "noisy-wire:wire=5",
 )  # fmt: skip
 _REPLY_SECONDS = 0.1
 
