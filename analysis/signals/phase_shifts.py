@@ -111,7 +111,7 @@ def _window_centres(start: float, end: float, period: float) -> tuple[float, flo
         return np.nan, np.nan
     # Slower wires have longer windows, hence the tenth to spare.
     half = 1.1 * _WINDOW_CYCLES / 2
-    return start + (half + np.clip((cycles - 4) / 3, 0.5, 2)) * period, end - half * period
+    return start + (half + np.clip(0.6 * (cycles - 4.4), 0.5, 8)) * period, end - half * period
 
 
 def _spectra(

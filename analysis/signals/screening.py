@@ -77,7 +77,9 @@ def sustained(waves: Oscillations, means: Array) -> bool:
     """False for a ringing that dies away, and for a stable focus that noise keeps ringing faintly."""
     envelope = waves.envelope[waves.repeats]
     early, middle, late, end = (float(np.median(stage)) for stage in _envelope_stages(envelope))
-    if end < early / 4 and end < 0.9 * late < 0.7 * middle:
+    last_third = envelope[:, -envelope.shape[1] // 3 :]
+    ragged = np.median(last_third.std(axis=1) / last_third.mean(axis=1)) > 0.25
+    if end < early / 4 and (ragged or end < 0.9 * late < 0.7 * middle):
         return False
     if np.median(waves.amplitude[waves.repeats]) >= 0.01 * np.median(np.abs(means)):
         return True

@@ -34,7 +34,7 @@ def clear_of_steps(read: Read, start: int, stop: int, rate_hz: float, wanted: Ma
         if period and stop - resumes >= MIN_CYCLES * period:
             return resumes, stop
     before, ends = signal[:, : max(last - 2 * _BLUR, 0)], int(first + (last - 2 * _BLUR) * factor)
-    if before.shape[1] > 16 * _BLUR and size > _DWARFS * _swing(before[:, before.shape[1] // 2 :]):
+    if before.shape[1] > 16 * _BLUR and size > _DWARFS * _swing(before[:, -_POINTS // 8 :]):
         earlier = (
             clear_of_steps(read, start, ends, rate_hz, wanted) if stop - ends < (stop - begin) / 4 else None
         )

@@ -69,7 +69,7 @@ def measure_stuart_landau(oscillator, seed=0, *, height=0.1, count=20, rate=40.0
     return measure(oscillator.run(volts, rate, rng, **run), 1.05 + volts, rate, rng, harmonics=harmonics)
 
 
-def measure_nickel(potential, seed=0, *, height, count=40, spacing=16, wires=64, rate=200.0):
+def measure_nickel(potential, seed=0, *, height, count=30, spacing=30, wires=64, rate=100.0):
     """The response of the simulated cell, pulsed directly and read with 1 µA of meter noise."""
     from simulators.circuit import Circuit
     from simulators.nickel import NickelCell

@@ -118,6 +118,6 @@ def test_experiments_that_cannot_give_a_response_are_refused():
 
 def test_the_simulated_cell_responds_as_its_adjoint_says():
     Z, gamma = nickel_adjoint(1.05)
-    response = measure_nickel(1.05, height=0.05, count=24, spacing=13, rate=100.0)
+    response = measure_nickel(1.05, height=0.05, count=20, wires=32)
     assert relative_rms(response.Z.value, Z) < 0.1
     assert relative_rms(predict_clusters(response, -0.88).gamma.value, gamma(PHASES)) < 0.1
