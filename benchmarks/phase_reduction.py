@@ -67,10 +67,11 @@ def _scipy_point(B: float, guess: Array, tolerance: float) -> tuple[Array, Array
             break
     else:
         raise RuntimeError(f"The baseline's shooting did not converge at B = {B}.")
-    orbit = solve_ivp(_rates, (0, period), [A, y], args=(B,), dense_output=True, **options).sol
+    lap = solve_ivp(_variational, (0, period), [A, y, 1, 0, 0, 1], args=(B,), dense_output=True, **options)
+    orbit, monodromy = lap.sol, lap.y[2:, -1].reshape(2, 2)
 
     def adjoint(t: float, Z: Array) -> list[float]:
-        x, y = orbit(t).tolist()
+        x, y, *_ = orbit(t).tolist()
         j10 = B - 2 * x * y
         return [(1 + j10) * Z[0] - j10 * Z[1], x * x * (Z[1] - Z[0])]
 
@@ -78,7 +79,7 @@ def _scipy_point(B: float, guess: Array, tolerance: float) -> tuple[Array, Array
     start = vectors[:, np.abs(multipliers - 1).argmin()].real
     times = np.arange(SAMPLES) * period / SAMPLES
     Z = solve_ivp(adjoint, (period, 0), start, t_eval=times[::-1], **options).y[:, ::-1]
-    x = orbit(times)
+    x = orbit(times)[:2]
     Z *= 2 * np.pi / period / np.mean((Z * _rates(0, x, B)).sum(axis=0))
     spectrum = 2 * (D @ (np.fft.rfft(Z) * np.fft.rfft(x).conj()))[1 : HARMONICS + 1] / SAMPLES**2
     return np.array([y, period]), np.r_[period, spectrum.real, -spectrum.imag]

@@ -56,7 +56,7 @@ def cluster_states(gamma: Interaction, sizes: Sequence[float], kappa: float = 1.
     States that differ only by exchanging clusters of one size are listed once.
     """
     weights = np.array(sizes, dtype=float)
-    if weights.ndim != 1 or not 1 <= len(weights) <= _MOST_SIZES or not (0 < weights).all():
+    if weights.ndim != 1 or not 1 <= len(weights) <= _MOST_SIZES or not (weights > 0).all():
         raise InputError(f"Give 1 to {_MOST_SIZES} positive cluster sizes, not {list(sizes)}.")
     weights /= weights.sum()
     solutions = _two_cluster_phases(gamma, weights) if len(weights) == 2 else _locked_phases(gamma, weights)
@@ -139,11 +139,15 @@ def _locked_phases(gamma: Interaction, weights: NDArray[np.float64]) -> list[NDA
     evenly = random.permuted(np.tile(np.arange(1, n) * _TURN / n, (100, 1)), axis=1)
     phases = np.pad(np.vstack([evenly, random.uniform(0, _TURN, (300, n - 1))]), ((0, 0), (1, 0)))
     tolerance = 1e-13 * (np.abs(gamma.a).sum() + np.abs(gamma.b).sum())
-    for _ in range(60):
-        drift = _drift(gamma, weights, phases)
-        moving = np.abs(drift).max(axis=1) > tolerance
+    moving = np.ones(len(phases), dtype=bool)
+    for _ in range(40):
+        drift = _drift(gamma, weights, phases[moving])
+        unlocked = np.abs(drift).max(axis=1) > tolerance
+        moving[moving] = unlocked
+        if not moving.any():
+            break
         inverses = np.linalg.pinv(_relative_jacobian(gamma, weights, phases[moving]))
-        steps = np.einsum("kij,kj->ki", inverses, drift[moving])
+        steps = np.einsum("kij,kj->ki", inverses, drift[unlocked])
         phases[moving, 1:] -= steps / np.maximum(1, 2 * np.abs(steps).max(axis=1, keepdims=True))
     apart = (_distance(_differences(phases)) + np.eye(n)).min(axis=(1, 2)) > _MERGED
     return list(phases[apart & ~moving] % _TURN)

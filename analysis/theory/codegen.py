@@ -12,6 +12,8 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
+from analysis.errors import InputError
+
 if TYPE_CHECKING:
     from analysis.theory.model import Model
 
@@ -141,9 +143,11 @@ def evaluator(
 
     def evaluate(x: ArrayLike, p: NDArray[np.float64]) -> NDArray[np.float64]:
         states = np.asarray(x, dtype=float)
+        if states.shape[-1:] != (variables,):
+            raise InputError(f"A state has {variables} variables, but this array has shape {states.shape}.")
         result = np.empty((*states.shape[:-1], rows * columns))
         with np.errstate(all="ignore"):
-            for i, value in enumerate(function(np.moveaxis(states, -1, 0), p, np)):
+            for i, value in enumerate(function(states.transpose(-1, *range(states.ndim - 1)), p, np)):
                 result[..., i] = value
         return result.reshape(*states.shape[:-1], rows, columns)
 

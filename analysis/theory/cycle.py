@@ -7,9 +7,11 @@ to a section tries to close it, which takes a few laps however weakly the cycle 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 
 from analysis.errors import AnalysisError, InputError
 from analysis.theory.flow import Array, Ending, Flow, Passage, Trajectory, quadrature
@@ -32,10 +34,32 @@ class _Settled(NoCycleError):
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
+    model: Model
     orbit: Trajectory  # one period
     monodromy: Array
-    multipliers: NDArray[np.complex128]  # the one along the cycle, then the rest by falling modulus
     scale: Array  # each variable's swing
+
+    @cached_property
+    def _eigenvalues(self) -> list[complex]:
+        eigenvalues = sorted(np.linalg.eigvals(self.monodromy).tolist(), key=abs, reverse=True)
+        along = min(eigenvalues, key=lambda value: abs(value - 1))
+        eigenvalues.remove(along)
+        return [along, *eigenvalues]
+
+    @property
+    def attracts(self) -> bool:
+        return abs(self._eigenvalues[1]) < 1 - _NEUTRAL
+
+    @cached_property
+    def multipliers(self) -> NDArray[np.complex128]:
+        """The one along the cycle, which is 1, then the rest by falling modulus."""
+        multipliers = np.array(self._eigenvalues, dtype=complex)
+        # Rounding hides a very small multiplier, but the product of all is exp ∮ trace J dt.
+        if len(multipliers) == 2 or abs(multipliers[-1]) < 1e-6 < abs(multipliers[-2]):
+            t, weights = quadrature(self.orbit.times)
+            trace = np.einsum("k,kii", weights, self.model.jacobian(self.orbit(t)))
+            multipliers[-1] = np.exp(trace) / multipliers[1:-1].prod().real
+        return multipliers
 
 
 def find_cycle(flow: Flow, start: Array, tolerance: float) -> Cycle:
@@ -58,7 +82,8 @@ def _follow(flow: Flow, x: Array, tolerance: float) -> Cycle:
     model = flow.model
     if not (np.isfinite(model.rhs(x)).all() and np.isfinite(jacobian := model.jacobian(x)).all()):
         raise InputError(
-            f"The equations of {model.name} are not finite at {model.describe(x)}. Change the parameters or the start."
+            f"The equations of {model.name} are not finite at {model.describe(x)}. "
+            "Change the parameters or the start."
         )
     scale = 1e-2 * np.where(x == 0, 1e-3 * np.abs(x).max() or 1e-3, np.abs(x))
     step = 0.1 / (np.abs(jacobian).max() or 1.0)
@@ -74,10 +99,10 @@ def _follow(flow: Flow, x: Array, tolerance: float) -> Cycle:
         scale = flow.swing(recent)
         if stretch.ending is Ending.OUT_OF_STEPS:
             step = orbit.duration - orbit.times[-2]
-            normal = (x - orbit(orbit.duration - step / 50)) / scale**2
+            normal = orbit.final_direction() / scale**2
             cycle = _close(_Section(flow, normal, step / 2, 4 * steps), x, scale, closeness, tolerance)
             if cycle is not None:
-                if abs(cycle.multipliers[1]) < 1 - _NEUTRAL:
+                if cycle.attracts:
                     return cycle
                 closeness /= 2  # the attractor may be a longer cycle that passes close to this one
         if (restart := _beside_steady_state(model, x, scale, impatient=steps > 100)) is not None:
@@ -136,10 +161,12 @@ class _Section:
         self, x: Array, scale: Array, accuracy: float, period: float = np.inf, after: Passage | None = None
     ) -> Passage:
         """From x back to the plane through x, or once more round `after` earlier laps."""
+        start = x if after is None else after.end
+        steps = int(self.rough_steps * (_ROUGH / accuracy) ** 0.15)
+        plane = np.array([x, self.normal])
         lap = self.flow.advance(
-            x if after is None else after.end, scale, accuracy, int(self.rough_steps * (_ROUGH / accuracy) ** 0.15),
-            first_step=self.first_step, section=np.array([x, self.normal]), period=period,
-        )  # fmt: skip
+            start, scale, accuracy, steps, first_step=self.first_step, section=plane, period=period
+        )
         if after is None:
             return lap
         with np.errstate(all="ignore"):
@@ -149,7 +176,6 @@ class _Section:
 
 def _close(section: _Section, x: Array, scale: Array, closeness: float, tolerance: float) -> Cycle | None:
     """The periodic orbit, stable or not, that passes near x."""
-    model = section.flow.model
     laps, lap = 1, section.lap(x, scale, _ROUGH)
     while lap.ending is Ending.ARRIVED and np.abs((lap.end - x) / scale).max() > closeness:
         if laps == _MOST_LAPS:
@@ -161,18 +187,17 @@ def _close(section: _Section, x: Array, scale: Array, closeness: float, toleranc
         if lap.ending is not Ending.ARRIVED:
             return None
         scale = section.flow.swing(lap.trajectory.sketch())
-        correction = _correction(model, x, lap, section.normal)
+        correction = _correction(x, lap, section.normal)
         before, error = error, np.abs(correction / scale).max()
         if not error < 1 or scale.max() < smallest:
             return None
         stalled = error > before / 2  # on the integrator's error, or on rounding
         if accuracy == tolerance:
             if error < tolerance / 10 or (stalled and error < 1e-6):
-                multipliers = _multipliers(model, lap)
                 return (
                     None
                     if _repeats(lap, scale)
-                    else Cycle(lap.trajectory, lap.sensitivity, multipliers, scale)
+                    else Cycle(section.flow.model, lap.trajectory, lap.sensitivity, scale)
                 )
         elif error < 3e-5 or (stalled and error < 1e-2):
             accuracy, error = (
@@ -188,34 +213,17 @@ def _close(section: _Section, x: Array, scale: Array, closeness: float, toleranc
     return None
 
 
-def _correction(model: Model, x: Array, lap: Passage, normal: Array) -> Array:
-    """Newton's step towards a fixed point of the return map, within the section."""
-    f = model.rhs(lap.end)
-    with np.errstate(all="ignore"):
-        onto_section = np.eye(len(x)) - np.outer(f, normal) / (normal @ f)
-        try:
-            return np.linalg.solve(
-                np.eye(len(x)) - onto_section @ lap.sensitivity, onto_section @ (lap.end - x)
-            )
-        except np.linalg.LinAlgError:
-            return np.full(len(x), np.inf)
+def _correction(x: Array, lap: Passage, normal: Array) -> Array:
+    """Newton's step towards a fixed point of the return map: within the section, the period being free."""
+    M = len(x)
+    bordered, gap = np.zeros((M + 1, M + 1)), np.zeros(M + 1)
+    bordered[:M, :M], bordered[:M, M] = np.eye(M) - lap.sensitivity, lap.trajectory.final_direction()
+    bordered[M, :M], gap[:M] = normal, lap.end - x
+    *_, solution, singular = dgesv(bordered, gap)
+    return np.full(M, np.inf) if singular else solution[:M]
 
 
 def _repeats(lap: Passage, scale: Array) -> bool:
     """Whether this is a shorter cycle, gone round more than once."""
     earlier = lap.trajectory(lap.trajectory.duration / np.arange(2, _MOST_LAPS + 1))
     return bool(np.abs((earlier - lap.end) / scale).max(axis=1).min() < 1e-6)
-
-
-def _multipliers(model: Model, lap: Passage) -> NDArray[np.complex128]:
-    multipliers = np.linalg.eigvals(lap.sensitivity).astype(complex)
-    along = np.abs(multipliers - 1).argmin()
-    multipliers = np.array(
-        [multipliers[along], *sorted(np.delete(multipliers, along), key=abs, reverse=True)]
-    )
-    # Rounding hides a very small multiplier, but the product of all is exp ∮ trace J dt.
-    if len(multipliers) == 2 or abs(multipliers[-1]) < 1e-6 < abs(multipliers[-2]):
-        t, weights = quadrature(lap.trajectory.times)
-        trace = np.einsum("k,kii", weights, model.jacobian(lap.trajectory(t)))
-        multipliers[-1] = np.exp(min(trace, 700)) / multipliers[1:-1].prod().real
-    return multipliers

@@ -20,6 +20,7 @@ from analysis.theory.model import Model
 Array = NDArray[np.float64]
 
 _STEPS_WITH_KINKS = 2000
+_SKETCH = np.vander([-0.5, 0, 0.5, 1], 16, increasing=True)
 _FIELD = """\
 import numpy as np
 from numba import cfunc
@@ -68,8 +69,13 @@ class Trajectory:
 
     def sketch(self) -> Array:
         """Four states from each step, in order: most where the motion is sharpest."""
-        powers = np.vander([-0.5, 0, 0.5, 1], self.polynomials.shape[1], increasing=True)
-        return (powers @ self.polynomials).reshape(-1, self.polynomials.shape[2])
+        return (_SKETCH[:, : self.polynomials.shape[1]] @ self.polynomials).reshape(
+            -1, self.polynomials.shape[2]
+        )
+
+    def final_direction(self) -> Array:
+        """The velocity at the end, but for a positive factor."""
+        return np.arange(self.polynomials.shape[1], dtype=float) @ self.polynomials[-1]
 
     def then(self, later: Trajectory) -> Trajectory:
         times = np.concatenate([self.times, self.duration + later.times[1:]])
@@ -131,9 +137,9 @@ class Flow:
             longest, steps = period / _STEPS_WITH_KINKS, steps + 2 * _STEPS_WITH_KINKS
         end, sensitivity = np.array(start, dtype=float), np.eye(M)
         times, polynomials = np.empty(steps + 1), np.empty((steps, kernel.STAGES + 1, M))
-        ending, taken = kernel.integrate(
-            self._field, self._parameters, end, first_step, longest, duration, np.array([scale, least]), tolerance,
-            np.zeros((2, M)) if section is None else section,
+        ending, taken = _integrate()(
+            self._field, self._parameters, end, first_step, longest, duration,
+            np.array([scale, least]), tolerance, np.zeros((2, M)) if section is None else section,
             along.times, along.polynomials, times, polynomials, sensitivity,
         )  # fmt: skip
         trajectory = Trajectory(times[: taken + 1].copy(), polynomials[:taken].copy())
@@ -150,6 +156,13 @@ def quadrature(breaks: Array) -> tuple[Array, Array]:
 @cache
 def _gauss() -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(8)
+
+
+@cache
+def _integrate() -> Any:
+    """Without numba's dispatcher, which takes longer to work out the type of `field` than a lap takes."""
+    dispatcher = _kernel().integrate
+    return dispatcher.get_overload(dispatcher.signatures[0])
 
 
 @cache

@@ -212,8 +212,8 @@ def find_hopf(model: Model, vary: str) -> HopfPoint:
     omega = float(eigenvalues[k].imag)
     if (central := int((np.abs(eigenvalues.real) < 1e-8 * omega).sum())) > 2:
         raise AnalysisError(
-            f"The Hopf point at {vary} = {critical:.8g} is degenerate: {central} eigenvalues, not 2, lie on the "
-            "imaginary axis. Move another parameter, or eliminate any conserved quantity."
+            f"The Hopf point at {vary} = {critical:.8g} is degenerate: {central} eigenvalues, not 2, "
+            "lie on the imaginary axis. Move another parameter, or eliminate any conserved quantity."
         )
     u = rights[:, k]
     left = lefts[:, k].conj()
@@ -224,4 +224,7 @@ def find_hopf(model: Model, vary: str) -> HopfPoint:
 
 
 def _ratio(z: complex) -> float:
-    return z.imag / z.real + 0.0 if abs(z.real) > 1e-12 * abs(z) else math.nan
+    rounding = 1e-13 * abs(z)
+    if abs(z.real) <= rounding:
+        return math.nan
+    return z.imag / z.real if abs(z.imag) > rounding else 0.0

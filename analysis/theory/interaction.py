@@ -51,7 +51,8 @@ class Interaction:
         Z, s = _finite(response, "The response"), _finite(waveform, "The waveform")
         if Z.shape != s.shape or Z.ndim not in (1, 2):
             raise InputError(
-                f"The response has shape {Z.shape} and the waveform {s.shape}. Sample both at the same phases."
+                f"The response has shape {Z.shape} and the waveform {s.shape}. "
+                "Sample both at the same phases."
             )
         spectrum = _spectrum(Z, harmonics) * _spectrum(s, harmonics).conj()
         gamma = cls.from_spectrum(spectrum.reshape(len(spectrum), -1).sum(axis=1))

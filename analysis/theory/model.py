@@ -129,7 +129,10 @@ class Model:
         changes = {**(values or {}), **named}
         for name in changes:
             self.parameter_index(name)
-        return replace(self, parameters={**self.parameters, **changes})
+        numbers = {name: _number(name, value) for name, value in changes.items()}
+        changed = object.__new__(Model)  # the equations are checked already, and a scan makes many copies
+        vars(changed).update(vars(self), parameters={**self.parameters, **numbers})
+        return changed
 
     def with_start(self, state: ArrayLike) -> Model:
         """A copy with another starting guess."""
@@ -183,7 +186,8 @@ def load_model(name_or_path: str | Path) -> Model:
     path = Path(name_or_path)
     if not path.is_file():
         raise InputError(
-            f"There is no model {str(name_or_path)!r}. Give a TOML file or one of: {', '.join(bundled_models())}."
+            f"There is no model {str(name_or_path)!r}. "
+            f"Give a TOML file or one of: {', '.join(bundled_models())}."
         )
     try:
         return _from_toml(path.read_bytes(), path.stem)

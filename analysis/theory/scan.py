@@ -17,7 +17,8 @@ from analysis.errors import AnalysisError, InputError
 from analysis.studies import run_study
 from analysis.theory.hopf import HopfPoint, find_hopf
 from analysis.theory.model import Model
-from analysis.theory.phase_reduction import check_tolerance, reduce_phase
+from analysis.theory.phase_reduction import reduce_phase
+from analysis.theory.response import check_tolerance
 from analysis.theory.stability import MOST_CLUSTERS, balanced_stability
 
 Array = NDArray[np.float64]
@@ -138,7 +139,12 @@ def _reduce_point(reduction: _Reduction, values: dict[str, float]) -> dict[str, 
     except AnalysisError as failure:
         return {"failure": str(failure)}
     first = slice(MOST_CLUSTERS + 1)
-    return {"period": period, "a": gamma.a[first], "b": gamma.b[first], "stability": list(stability.values())}
+    return {
+        "period": period,
+        "a": gamma.a[first].tolist(),
+        "b": gamma.b[first].tolist(),
+        "stability": list(stability.values()),
+    }
 
 
 def _beyond_onset(hopf: HopfPoint, value: float, radius: float | None) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,15 +30,28 @@ class BalancedState:
 
 def balanced_eigenvalues(gamma: Interaction, n: int, kappa: float = 1.0) -> BalancedState:
     """The eigenvalues of the balanced n-cluster state (Okuda 1993)."""
-    if n < 1:
-        raise InputError(f"A state has at least one cluster, not {n}.")
-    # Summing harmonics, not samples of Γ′, keeps a b₅ of 1e-20 from drowning in the rounding of b₁.
-    orders = np.arange(len(gamma.a))
-    folded = np.zeros(n, dtype=complex)
-    np.add.at(folded, orders % n, orders * (gamma.b + 1j * gamma.a) / 2)
-    intra = 2 * folded[0].real
-    inter = intra - folded[:0:-1] - folded[1:].conj()
-    return BalancedState(n, float(kappa * intra) + 0.0, kappa * inter + 0.0)
+    _check_count(n)
+    weights = _weights(n, n, len(gamma.a).bit_length())[..., : len(gamma.a)]
+    eigenvalues = kappa * (weights[0] @ gamma.b + 1j * (weights[1] @ gamma.a)) + 0.0
+    return BalancedState(n, float(eigenvalues[0].real), eigenvalues[1:])
+
+
+@lru_cache(maxsize=32)
+def _weights(fewest: int, most: int, bits: int) -> NDArray[np.float64]:
+    """What each bₗ adds to the real parts, and each aₗ to the imaginary: [part, eigenvalue, l < 2^bits].
+
+    Summing harmonics, not samples of Γ′, keeps a b₅ of 1e-20 from drowning in the rounding of b₁.
+    The eigenvalues are those of each n in turn: intra, then inter for p = 1 … n − 1.
+    """
+    l = np.arange(2**bits)
+    rows = []
+    for n in range(fewest, most + 1):
+        intra = l * (l % n == 0)
+        rows.append((intra, 0 * l))
+        for p in range(1, n):
+            forward, backward = l * (l % n == p) / 2, l * (-l % n == p) / 2
+            rows.append((intra - forward - backward, forward - backward))
+    return np.array(rows, dtype=float).swapaxes(0, 1).copy()
 
 
 def balanced_from_slopes(slopes: ArrayLike, kappa: float) -> BalancedState:
@@ -50,7 +64,14 @@ def balanced_stability(
     gamma: Interaction, kappa: float = 1.0, up_to: int = MOST_CLUSTERS
 ) -> dict[int, float]:
     """The largest real part of the eigenvalues of each balanced state of 1 to `up_to` clusters."""
-    return {n: balanced_eigenvalues(gamma, n, kappa).largest for n in range(1, up_to + 1)}
+    _check_count(up_to)
+    real_parts = _weights(1, up_to, len(gamma.b).bit_length())[0, :, : len(gamma.b)] @ (kappa * gamma.b) + 0.0
+    return dict(enumerate(np.maximum.reduceat(real_parts, np.arange(up_to).cumsum()).tolist(), start=1))
+
+
+def _check_count(n: int) -> None:
+    if n < 1:
+        raise InputError(f"A state has at least one cluster, not {n}.")
 
 
 def desynchronized_eigenvalues(gamma: Interaction, kappa: float = 1.0) -> NDArray[np.complex128]:

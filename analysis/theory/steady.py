@@ -19,7 +19,8 @@ def steady_state(model: Model) -> Array:
         if (state := newton(model, guess)) is not None:
             return state
     raise AnalysisError(
-        f"Found no steady state of {model.name} from {model.describe(model.start)}. Give a closer starting guess."
+        f"Found no steady state of {model.name} from {model.describe(model.start)}. "
+        "Give a closer starting guess."
     )
 
 

@@ -60,8 +60,8 @@ def command(
     long = math.prod(map(len, axes.values())) > _LONG
     with progress_bar("Scanning") if long else nullcontext() as progress:
         scan = scan_parameters(
-            model, axes, kappa=kappa, leading_order=leading_order, vary=vary, radius=radius, tolerance=tolerance,
-            workers=workers, scheduler=scheduler, resume=resume, progress=progress,
+            model, axes, kappa=kappa, leading_order=leading_order, vary=vary, radius=radius,
+            tolerance=tolerance, workers=workers, scheduler=scheduler, resume=resume, progress=progress,
         )  # fmt: skip
     failures = [failure for failure in scan.failures.flat if failure]
     if len(failures) == scan.failures.size:
