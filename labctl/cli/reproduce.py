@@ -1,32 +1,50 @@
 """labctl reproduce: the paper's table and figures, and its claims beside what was found."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from labctl.cli.reading_options import with_reading_options
 from labctl.cli.study_options import Scheduler, Workers
 from labctl.cli.terminal import out, print_json, progress_bar
-from labctl.reproduce import FIGURES, Effort, figure_module, reproduce
+from labctl.reproduce import EXPERIMENTS, FIGURES, Effort, figure_module, reproduce
 
 
+@with_reading_options
 def command(
     folder: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where pictures and numbers go.")],
     figure: Annotated[
         str | None, typer.Argument(metavar="[FIGURE]", help=f"One of {', '.join(FIGURES)}. Default: all.")
     ] = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--from",
+            metavar="FILE",
+            help="Draw the experimental figures from this recording. May be repeated.",
+        ),
+    ] = None,
     quick: Annotated[bool, typer.Option("--quick", help="Fewer starts and points.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the claims as one JSON object.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    *,
+    reading: dict[str, Any],
 ) -> None:
     """Compute the paper's table and figures, and check its claims."""
+    from labctl.recordings import read
+
     if figure is not None:
         figure_module(figure)  # a wrong name is refused before any progress is shown
     claims: list[dict[str, Any]] = []
-    for name in FIGURES if figure is None else [figure]:
-        with progress_bar(name) as progress:
-            found = reproduce(name, folder, Effort(quick, workers, scheduler, progress))
+    for name in [figure] if figure else EXPERIMENTS if files else FIGURES:
+        with progress_bar(name) as progress, ExitStack() as opened:
+            recordings = [opened.enter_context(read(file, **reading)) for file in files or ()]
+            found = reproduce(
+                name, folder, Effort(quick, workers, scheduler, progress), recordings=recordings
+            )
         claims += [{"figure": name, **vars(claim)} for claim in found]
         if not as_json:
             _print_table(

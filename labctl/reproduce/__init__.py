@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from labctl.errors import InputError
 from labctl.reports.page import page
-from labctl.reproduce.figure import Claim, Effort, FigureModule
+from labctl.reproduce.figure import Claim, Data, Effort, FigureModule
 
-__all__ = ["FIGURES", "Claim", "Effort", "reproduce"]
+if TYPE_CHECKING:
+    from labctl.recordings import Recording
 
+__all__ = ["EXPERIMENTS", "FIGURES", "Claim", "Effort", "reproduce"]
+
+# These can be drawn from recordings too.
+EXPERIMENTS = ("three-clusters", "many-clusters")
 # Each is a FigureModule beside this file, with _ for -.
 FIGURES = (
     "table",
@@ -21,14 +27,25 @@ FIGURES = (
     "histogram",
     "harmonics",
     "switching",
+    *EXPERIMENTS,
 )
 
 
-def reproduce(name: str, folder: str | Path, effort: Effort | None = None) -> list[Claim]:
-    """Write NAME.json, NAME.png and NAME.pdf in `folder`, and return the claims with their verdicts."""
+def reproduce(
+    name: str,
+    folder: str | Path,
+    effort: Effort | None = None,
+    *,
+    recordings: Sequence[Recording | str | Path] = (),
+) -> list[Claim]:
+    """Write NAME.json, NAME.png and NAME.pdf in `folder`, and return the claims with their verdicts.
+
+    With `recordings`, an experimental figure is drawn from them instead of from simulated runs.
+    """
     module, effort, stem = figure_module(name), effort or Effort(), Path(folder) / name
+    recorded = _recorded(name, recordings) if recordings else None
     stem.parent.mkdir(parents=True, exist_ok=True)
-    numbers = {"quick": effort.quick, **module.compute(effort)}
+    numbers = {"quick": effort.quick, **(recorded or module.compute(effort))}
     text = json.dumps(numbers, default=lambda array: array.tolist(), allow_nan=False)
     stem.with_suffix(".json").write_text(text, encoding="utf-8")
     # The picture and the verdicts are made from what was saved, so the file holds all that they rest on.
@@ -36,6 +53,14 @@ def reproduce(name: str, folder: str | Path, effort: Effort | None = None) -> li
     with page(stem.with_suffix(".png"), stem.with_suffix(".pdf"), size=module.SIZE) as figure:
         module.draw(figure, data)
     return module.claims(data)
+
+
+def _recorded(name: str, recordings: Sequence[Recording | str | Path]) -> Data:
+    from labctl.reproduce.experiment import gather
+
+    if name not in EXPERIMENTS:
+        raise InputError(f"{name} is theory. Only {' and '.join(EXPERIMENTS)} can be drawn from recordings.")
+    return gather([recordings] if isinstance(recordings, str) else recordings)
 
 
 def figure_module(name: str) -> FigureModule:

@@ -37,9 +37,11 @@ def simulate(runs: Sequence[tuple[str, dict[str, Any]]], effort: Effort) -> Data
     return _merged(effort.map(_run, [(*run, seed) for seed, run in enumerate(runs)], threads=False))
 
 
-def gather(recordings: Iterable[Recording]) -> Data:
+def gather(recordings: Iterable[Recording | str | Path]) -> Data:
     """Every coupled state and every response curve that the recordings hold."""
-    evidence = _merged([_evidence(recording) for recording in recordings])
+    evidence = _merged(
+        [_evidence(each) if isinstance(each, Recording) else _read(each) for each in recordings]
+    )
     if not evidence["states"] and not evidence["models"]:
         raise InputError(
             f"There is no coupled state and no response curve in {', '.join(evidence['files'])}. "
@@ -53,8 +55,12 @@ def _run(point: tuple[str, dict[str, Any], int]) -> Data:
     with TemporaryDirectory() as folder:
         out = Path(folder, f"{protocol}.h5")
         labctl.run(protocol, parameters, out=out, seed=seed, report=False)
-        with labctl.read(out) as recording:
-            return _evidence(recording)
+        return _read(out)
+
+
+def _read(path: str | Path) -> Data:
+    with labctl.read(path) as recording:
+        return _evidence(recording)
 
 
 def _evidence(recording: Recording) -> Data:
@@ -110,7 +116,7 @@ def nearest(rows: Sequence[Data], potential: float) -> Data | None:
 
 
 def example(data: Data, clusters: int, potential: float) -> Data | None:
-    """So many clusters, as near the paper's potential as they come; failing that, whatever was at that potential."""
+    """So many clusters, nearest to the paper's potential; failing that, whatever was at that potential."""
     states = negative(data["states"])
     return nearest([seen for seen in states if shows(seen, clusters)] or _at(states, potential), potential)
 
