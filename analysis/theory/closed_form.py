@@ -79,7 +79,7 @@ class _ExactExpansion:
         equations = hopf.model.symbolic
         x, mu = equations.x, equations.p[hopf.model.parameter_index(hopf.parameter)]
         J = equations.jacobian
-        minors = sum(J[i, i] * J[j, j] - J[i, j] * J[j, i] for i in range(len(x)) for j in range(i))
+        minors: Expr = sum(J[i, i] * J[j, j] - J[i, j] * J[j, i] for i in range(len(x)) for j in range(i))
         # ±iω are eigenvalues when ω² is the sum of principal minors, and this (Routh–Hurwitz) vanishes.
         hurwitz = J.trace() if len(x) == 2 else J.trace() * minors - J.det(method="berkowitz")
         values = dict(zip((*x, *equations.p), (*hopf.state, *hopf.model.parameter_values), strict=True))

@@ -50,7 +50,8 @@ def nearest_hopf(model: Model, vary: str) -> tuple[float, Array]:
             f"Found no Hopf point of {model.name} along {vary} from {low:.3g} to {high:.3g}. "
             "Vary another parameter, or start from other values."
         )
-    return float(nearest[-1]), nearest[:-1]
+    at_zero = abs(nearest[-1]) < 1e-15 * abs(given)  # but for rounding
+    return 0.0 if at_zero else float(nearest[-1]), nearest[:-1]
 
 
 @lru_cache(maxsize=64)

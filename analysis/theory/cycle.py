@@ -48,7 +48,9 @@ class Cycle:
 
     @property
     def attracts(self) -> bool:
-        return abs(self._eigenvalues[1]) < 1 - _NEUTRAL
+        """Rounding noise on a steady state can also close, but it has no multiplier of 1."""
+        along, across = self._eigenvalues[:2]
+        return abs(along - 1) < 0.1 and abs(across) < 1 - _NEUTRAL
 
     @cached_property
     def multipliers(self) -> NDArray[np.complex128]:

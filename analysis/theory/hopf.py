@@ -75,7 +75,7 @@ class HopfPoint:
 
     def resolvent(self, harmonic: int) -> Complex:
         """(L₀ − i·harmonic·ω)⁻¹."""
-        return np.linalg.inv(self.L0 - 1j * harmonic * self.omega * np.eye(len(self.state)))
+        return np.linalg.inv(self.L0.astype(complex) - 1j * harmonic * self.omega * np.eye(len(self.state)))
 
     @cached_property
     def alpha(self) -> complex:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -85,10 +86,10 @@ class Interaction:
 
     def derivative(self, psi: ArrayLike) -> NDArray[np.float64]:
         """Γ′(ψ)."""
-        return _series(np.arange(len(self.a)) * (self.b + 1j * self.a), psi)
+        return _series((self.b + 1j * self.a) * np.arange(len(self.a)), psi)
 
 
-def _series(coefficients: NDArray[np.complex128], psi: ArrayLike) -> NDArray[np.float64]:
+def _series(coefficients: NDArray[Any], psi: ArrayLike) -> NDArray[np.float64]:
     """Re Σ cₗ exp(ilψ). A stiff cycle has thousands of harmonics, so they are summed as a square table."""
     side = math.isqrt(len(coefficients) - 1) + 1
     table = np.zeros((side, side), dtype=complex)

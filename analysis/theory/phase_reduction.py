@@ -56,6 +56,11 @@ class PhaseReduction:
     def phases(self) -> Array:
         return _grid(self._samples)
 
+    @property
+    def adapted_phases(self) -> Array:
+        """Phases from 0 to 2π that crowd into every jump, for drawing a stiff cycle."""
+        return np.r_[0, phase_quadrature(self._curves.breaks() - self._origin)[0], 2 * np.pi]
+
     @cached_property
     def cycle(self) -> Array:
         return self.cycle_at(self.phases)
@@ -107,7 +112,7 @@ def reduce_phase(model: Model, *, tolerance: float = 1e-8) -> PhaseReduction:
 
 
 def _grid(samples: int) -> Array:
-    return np.arange(samples) * (2 * np.pi / samples)
+    return np.arange(samples, dtype=np.float64) * (2 * np.pi / samples)
 
 
 def _time_of_maximum(cycle: Cycle) -> float:
@@ -115,13 +120,13 @@ def _time_of_maximum(cycle: Cycle) -> float:
     orbit = cycle.orbit
     variable = np.argmax(cycle.scale > 2 * Flow(cycle.model).least(cycle.scale))
     t, _ = quadrature(orbit.times)
-    k = orbit(t)[:, variable].argmax()
+    k = int(orbit(t)[:, variable].argmax())
     low, high = t[k - 1] - orbit.duration * (k == 0), t[(k + 1) % len(t)] + orbit.duration * (k == len(t) - 1)
     velocity = orbit.derivative()
     for _ in range(2):
         grid = low + (high - low) / 128 * np.arange(129)
         rising = velocity(grid % orbit.duration)[:, variable]
-        k = max(1, np.argmax(rising <= 0))
+        k = max(1, int(np.argmax(rising <= 0)))
         low, high = grid[k - 1], grid[k]
     return float(low + (high - low) * rising[k - 1] / (rising[k - 1] - rising[k])) if rising[k] < 0 else low
 

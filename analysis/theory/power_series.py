@@ -22,11 +22,10 @@ def expand(model: Model, matrix: Any, x: Complex, p: Complex | None = None) -> C
     The curve is x[order, variable], and p[order, parameter] if the parameters move too.
     """
     orders = len(x)
-    if p is None:
-        p = np.eye(orders, 1, dtype=complex) * model.parameter_values
+    parameters = np.eye(orders, 1) * model.parameter_values if p is None else p
     function = python_function(tuple(matrix), model.dimension, len(model.parameters))
     with np.errstate(all="ignore"):
-        values = function([_Series(c) for c in x.T], [_Series(c) for c in p.T], _FUNCTIONS)
+        values = function([_Series(c) for c in x.T], [_Series(c) for c in parameters.T], _FUNCTIONS)
     zero = _Series(np.zeros(orders))
     coefficients = np.array([(zero + value).c for value in values])
     if not np.isfinite(coefficients).all():

@@ -42,10 +42,10 @@ def _horner(polynomials: Array, step: int, i: int, tau: float) -> float:
 @njit(types.void(_v, _t, _f, _v, _m), cache=True, error_model="numpy")
 def sample(times: Array, polynomials: Array, origin: float, at: Array, out: Array) -> None:
     """The states at the times `origin` + `at`, a sum that is never rounded."""
-    step = np.int64(0)
+    step = types.int64(0)
     for k in range(len(at)):
         if not times[step] - origin <= at[k] <= times[step + 1] - origin:
-            step, above = np.int64(0), len(times) - 1
+            step, above = types.int64(0), len(times) - 1
             while above - step > 1:
                 middle = (step + above) // 2
                 step, above = (middle, above) if times[middle] - origin <= at[k] else (step, middle)
@@ -217,7 +217,7 @@ def integrate(
     jacobians, system = np.empty((STAGES, M, M)), np.empty((STAGES * M, STAGES * M + 1 + M))
     stage_times = np.empty(STAGES)
     # Typed, since numba would compile each inner function a second time for a literal 0.
-    t, step, failures, landing = 0.0, np.int64(0), 0, False
+    t, step, failures, landing = 0.0, types.int64(0), 0, 0
     times[0] = 0.0
     while step < len(polynomials):
         # In a sharp jump late in a long cycle, even the rounding of t + h would spoil the adjoint.
@@ -254,15 +254,22 @@ def integrate(
         _fit(y, changes, polynomials, step)
         excess = _excess(polynomials, step, y, changes, scale, tolerance) if converged else 256.0
         growth = max(0.1, min(4.0, 0.8 * excess ** (-1 / STAGES)))
-        if not (converged and (excess <= 1 or landing)):
-            h, failures, landing = h * min(growth, 0.8), failures + 1, False
+        if not (converged and (excess <= 1 or landing > 0)):
+            h, failures, landing = h * min(growth, 0.8), failures + 1, 0
             continue
         fraction = _return_within(polynomials, step, section, scale)
-        if fraction > 0 and not landing:
+        if fraction > 0 and landing == 0:
             if t + h * fraction == t:
                 return ARRIVED, step
-            h, landing = h * fraction, True
+            h, landing = h * fraction, 1
             continue
+        if landing == 1:
+            # The crossing was only as accurate as the middle of a step. Correct it from this step's end.
+            height = _height(polynomials, step, 1.0, section)
+            overshoot = 1e-4 * height / (height - _height(polynomials, step, 1 - 2e-4, section))
+            if 1e-15 < abs(overshoot) < 1e-2:
+                h, landing = h * (1 - overshoot), 2
+                continue
 
         _accumulate(system, sensitivity, rates)
         t, step = t + h, step + 1
@@ -270,7 +277,7 @@ def integrate(
         for i in range(M):
             y[i] += changes[STAGES - 1, i]
             largest = max(largest, abs(y[i]))
-        if landing or last:
+        if landing > 0 or last:
             return ARRIVED, step
         if largest > 1e60:
             return UNBOUNDED, step

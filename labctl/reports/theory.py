@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap
@@ -34,14 +34,15 @@ def draw_reduction(
     with page(path, size=(11, 6.2)) as figure:
         (orbit, waveform, response), lower = figure.subplots(2, 3)
         figure.suptitle(f"{model.name}, period {reduction.period:.6g}\n{_settings(model.parameters)}")
-        phases = np.linspace(0, 2 * np.pi, max(1024, len(reduction.phases)))
+        phases = reduction.adapted_phases
         cycle, names = reduction.cycle_at(phases), list(model.variables)
         orbit.plot(cycle[:, 0], cycle[:, 1])
         orbit.plot(*cycle[0, :2], "o", color="black", markersize=4)
         orbit.set(title="Limit cycle (dot: phase 0)", xlabel=names[0], ylabel=names[1])
-        lines = waveform.plot(phases, cycle)
+        swing = np.ptp(cycle, axis=0)
+        lines = waveform.plot(phases, (cycle - cycle.min(axis=0)) / np.maximum(swing, 1e-12 * swing.max()))
         waveform.legend(lines[:8], names[:8])
-        waveform.set(title="Waveform", xlabel="phase")
+        waveform.set(title="Waveform", xlabel="phase", ylabel="fraction of its range")
         response.plot(phases, reduction.response_at(phases))
         response.set(title="Response curve Z", xlabel="phase", ylabel="radians per unit kick")
         _zero_line(response)
@@ -193,7 +194,8 @@ def _scan_map(figure: Figure, scan: Scan) -> None:
         Patch(facecolor=colours[n + 1], edgecolor=NO_CLUSTER, label=names.get(n, f"{n} clusters"))
         for n in np.unique(best)
     ]
-    for l, label, style in ((1, "b₁ = 0", "solid"), (2, "b₂ = 0", "dashed")):
+    lines: list[tuple[int, str, Any]] = [(1, "b₁ = 0", "solid"), (2, "b₂ = 0", "dashed")]
+    for l, label, style in lines:
         b = scan.b[..., l].T
         if min(b.shape) > 1 and np.nanmin(b) < 0 < np.nanmax(b):
             axes.contour(across, up, b, levels=[0], colors="black", linestyles=style)

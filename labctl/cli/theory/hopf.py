@@ -115,4 +115,6 @@ def _print_point(hopf: HopfPoint, given: float) -> None:
         ("γ", number(hopf.gamma), f"c₁ = {number(hopf.c1)}"),
         ("δ", number(hopf.delta), f"c₃ = {number(hopf.c3)}"),
     ]
-    print_rows(coefficients, f"dw/dt = μαw − β|w|²w + κ(γw′ + δw̄w′²), where μ = {name} − {name}c")
+    print_rows(
+        coefficients, f"dw/dt = μαw − β|w|²w + κ(γw′ + δw̄w′²), where μ is {name} less its critical value"
+    )

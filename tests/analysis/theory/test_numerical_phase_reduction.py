@@ -153,6 +153,11 @@ def test_no_cycle_is_an_error_that_says_why(model, cause):
         reduce_phase(model)
 
 
+def test_no_cycle_is_invented_on_the_passive_branch_of_nickel():
+    scan = scan_parameters(NICKEL, {"V": np.arange(27, 29.01, 0.25)}, workers=1)
+    assert all("settles on the steady state" in failure for failure in scan.failures)
+
+
 def test_a_scan_holds_each_reduction_and_each_failure():
     scan = scan_parameters(BRUSSELATOR, {"B": [1.5, 3, 4], "d": [0.4, 0.7]}, kappa=-1, workers=1)
     assert scan.stability[1:, 1, :5] == pytest.approx(np.array([row[-1] for row in REFERENCE[:2]]), abs=1e-6)
