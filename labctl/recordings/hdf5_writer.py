@@ -164,7 +164,6 @@ def _write_events(file: h5py.File, events: Iterable[Event], samples: int) -> Non
     settings = _Table(file, "settings", _SETTINGS, 32)
     stream, transcript = _Lines(file, "stream/events"), _Lines(file, "transcript")
     landmarks: list[Event] = []
-    results: dict[str, Event] = {}
     for event in events:
         if event.kind == "traffic":
             transcript.add(event_to_json(event))
@@ -173,13 +172,11 @@ def _write_events(file: h5py.File, events: Iterable[Event], samples: int) -> Non
         table.add(event.sample, _storable(event.kind), to_json(event.data))
         if event.kind == "settings":
             settings.add(event.sample, *_settings_row(event.data))
-        elif event.kind == "result":
-            results[str(event.data.get("name"))] = event
-        elif event.kind in ("segment_start", "segment_end", "gap"):
+        elif event.kind in ("segment_start", "segment_end", "gap", "result"):
             landmarks.append(event)
     for growing in (table, settings, stream, transcript):
         growing.flush()
-    _write_summaries(file, timeline.in_order([*landmarks, *results.values()]), samples)
+    _write_summaries(file, timeline.in_order(landmarks), samples)
 
 
 def _settings_row(settings: Mapping[str, Any]) -> list[float]:

@@ -55,6 +55,12 @@ def everything(path):
         )
 
 
+def test_appended_results_are_one_list_for_h5py_too(tmp_path):
+    points = [Event(n, "result", {"name": "points", "value": {"n": n}, "append": True}) for n in range(3)]
+    with h5py.File(record(tmp_path / "run.h5", HEADER, *points)) as file:
+        assert json.loads(file["results"][0]["value"]) == [{"n": 0}, {"n": 1}, {"n": 2}]
+
+
 def test_a_run_reads_back_bit_for_bit(run):
     assert [file.name for file in run.parent.iterdir()] == ["run.h5"]
     assert everything(run) == (HEADER, "completed", EVENTS, [TRAFFIC], VALUES.tobytes())
