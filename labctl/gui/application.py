@@ -62,8 +62,9 @@ def start_qt() -> QApplication:
         return existing
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
-    # Without this, the 150 % that is common on Windows becomes 200 %, and the window no longer fits.
-    os.environ.setdefault("QT_SCALE_FACTOR_ROUNDING_POLICY", "PassThrough")
+    if sys.platform == "win32":
+        # Otherwise the common 150 % becomes 200 %, and the window no longer fits.
+        os.environ.setdefault("QT_SCALE_FACTOR_ROUNDING_POLICY", "PassThrough")
     application = QApplication(["labctl"])
     application.setStyle("Fusion")
     font, screen = application.font(), application.primaryScreen()

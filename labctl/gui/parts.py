@@ -134,6 +134,8 @@ def scrolling(layout: QLayout) -> QScrollArea:
     area, inside = QScrollArea(), QWidget()
     inside.setLayout(layout)
     area.setWidget(inside)
+    inside.setAutoFillBackground(False)
+    area.setStyleSheet("QScrollArea { background: transparent; }")
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.NoFrame)
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)

@@ -19,6 +19,8 @@ class Theme:
     """Behind plots and entries."""
     button: str
     line: str
+    edge: str
+    """Around entries."""
     ink: str
     faint: str
     accent: str
@@ -28,12 +30,12 @@ class Theme:
 
 
 LIGHT = Theme(
-    "light", window="#F0F2F5", paper="#FFFFFF", button="#FAFBFC", line="#CCD2DA", ink="#1B2027",
-    faint="#5A6472", accent="#0B63B0", error="#B3261E", vacant="#E4E8ED",
+    "light", window="#F0F2F5", paper="#FFFFFF", button="#FAFBFC", line="#CCD2DA", edge="#A9B1BC",
+    ink="#1B2027", faint="#5A6472", accent="#0B63B0", error="#B3261E", vacant="#E4E8ED",
 )  # fmt: skip
 DARK = Theme(
-    "dark", window="#23272E", paper="#171A1F", button="#343A44", line="#454C58", ink="#E8EBEF",
-    faint="#A0A9B6", accent="#2F7FCB", error="#FF8A80", vacant="#2E343D",
+    "dark", window="#23272E", paper="#171A1F", button="#343A44", line="#454C58", edge="#5D6675",
+    ink="#E8EBEF", faint="#A0A9B6", accent="#2F7FCB", error="#FF8A80", vacant="#2E343D",
 )  # fmt: skip
 THEMES = {theme.name: theme for theme in (LIGHT, DARK)}
 
@@ -47,7 +49,23 @@ QPushButton[role="primary"]:enabled {{
     padding: 3px 10px;
 }}
 QPushButton[role="primary"]:focus {{ border-color: {ink}; }}
-QLineEdit[role="error"] {{ border: 2px solid {error}; }}
+QLineEdit {{ background: {paper}; border: 1px solid {edge}; border-radius: 3px; padding: 2px; }}
+QLineEdit:focus {{ border-color: {accent}; }}
+QLineEdit:disabled {{ background: {window}; border-color: {line}; }}
+QLineEdit[role="error"] {{ border-color: {error}; color: {error}; }}
+QPlainTextEdit, QListWidget {{ background: {paper}; border: 1px solid {line}; border-radius: 5px; }}
+QPlainTextEdit:focus, QListWidget:focus {{ border-color: {accent}; }}
+QCheckBox::indicator:unchecked {{ border: 1px solid {faint}; border-radius: 2px; }}
+QRadioButton::indicator {{ width: 10px; height: 10px; border: 2px solid {faint}; border-radius: 7px; }}
+QRadioButton::indicator:checked {{ background: {accent}; border-color: {accent}; }}
+QProgressBar[role="thin"] {{ background: {vacant}; border: none; border-radius: 3px; }}
+QProgressBar[role="thin"]::chunk {{ background: {accent}; border-radius: 3px; }}
+QTabWidget::pane {{ border: none; }}
+QTabWidget[role="card"]::pane {{ background: {paper}; border: 1px solid {line}; border-radius: 6px; }}
+QTabBar::tab {{ color: {faint}; padding: 4px 10px; margin-bottom: 2px; border-bottom: 3px solid {window}; }}
+QTabBar::tab:selected {{ color: {ink}; border-color: {accent}; }}
+QTabBar::tab:selected:focus {{ background: {vacant}; }}
+QSplitter::handle {{ background: {window}; }}
 QToolTip {{ background: {paper}; color: {ink}; border: 1px solid {line}; padding: 3px; }}
 """
 

@@ -29,6 +29,7 @@ from labctl.gui.state.messages import Messages
 from labctl.gui.theme import DARK, LIGHT, THEMES, Theme, palette_of, style_sheet_of, system_theme
 from labctl.gui.theory.view import TheoryView
 from labctl.gui.workers import Workers
+from labctl.reports.wording import printable
 
 if TYPE_CHECKING:
     from labctl.engine.job import Job
@@ -74,7 +75,7 @@ class Window(QMainWindow):
         self.panels.addTab(self.recordings, "Recordings")
         self.views.addTab(self.live, "Live")
         self.views.addTab(self.theory, "Theory")
-        self.views.setDocumentMode(True)
+        self.panels.setProperty("role", "card")
         self.splitter = QSplitter()
         for layout in (
             column((self.panels, 1), self.options),
@@ -91,6 +92,7 @@ class Window(QMainWindow):
 
     def _connect(self) -> None:
         self.workers.failed.connect(self.messages.show_error)
+        self.workers.failed.connect(lambda text: self.live.log.add([f"Error: {printable(text, 1000)}"]))
         self.state.cell_off.demanded.connect(self.cell_off)
         self.state.cell_off.listen(True)
         self.runner.started.connect(self._follow)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from labctl.bench.file import BenchFile
     from labctl.engine.run import Run
 
-SIMULATED = "sim"
+SIMULATED = "sim"  # As in labctl.bench.simulation, which is too slow to import before the window is up.
 UNKNOWN = "THE CELL MAY BE ON. Release CELL ENABLE on the potentiostat."
 _RETRY_MS = 200
 
@@ -107,10 +107,9 @@ class ChosenBench(QObject):
 
 
 def read_bench(name: str) -> BenchFile:
-    from labctl.bench.loading import load_bench
-    from labctl.bench.simulation import default_bench
+    from labctl.bench.simulation import bench_named
 
-    return default_bench() if name == SIMULATED else load_bench(name)
+    return bench_named(name)
 
 
 def _make_safe(name: str, connection: dict[str, Any] | None) -> None:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import tomllib
 from pathlib import Path
 
 from PyQt5.QtCore import QTimer, pyqtSignal
 from PyQt5.QtGui import QFontDatabase, QKeySequence
 from PyQt5.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
-from labctl.errors import InputError
 from labctl.gui.bench.words import describe_bench
 from labctl.gui.dialogs import Question, show_dialog
 from labctl.gui.parts import button, column, label, row, set_role
@@ -89,13 +87,9 @@ class BenchEditor(QDialog):
 
 
 def _describe(text: str, name: str) -> str:
-    from labctl.bench.loading import bench_from
+    from labctl.bench.loading import bench_from_text
 
-    try:
-        table = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"This is not valid TOML: {error}.") from error
-    return describe_bench(bench_from(table, name))
+    return describe_bench(bench_from_text(text, name))
 
 
 def _write(path: Path, text: str) -> Path:

@@ -130,9 +130,9 @@ def _write_example(path: Path) -> Path:
 
 
 def _text_of(path: Path) -> str:
-    from labctl.bench.loading import _decode
+    from labctl.bench.loading import bench_text
 
-    return _decode(path.read_bytes())
+    return bench_text(path)
 
 
 def _inspect(name: str) -> str:

@@ -32,12 +32,7 @@ class Raster(Plot):
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)
         colours = pg.colormap.get("cividis").getLookupTable(nPts=256, alpha=False)
-        self.show_key(
-            [
-                (QColor(*colours[1].tolist()).name(), "■", "low"),
-                (QColor(*colours[-1].tolist()).name(), "■", "high"),
-            ]
-        )
+        self.show_key([(theme.faint, "brighter is more anodic", "")])
         colours[MISSING] = QColor(theme.paper).getRgb()[:3]
         self.image.setLookupTable(colours)
 

@@ -95,8 +95,9 @@ class WireMap(QWidget):
         if side < _ROOM_FOR_TEXT:
             return
         painter.setPen(ink)
-        size = side * (0.42 if len(text) < 3 else 1.35 / max(len(text), 4.5))
-        painter.setFont(self._font(size, bold=len(text) < 3))
+        is_figure = bool(self.colouring.ramp) and text != "✕"
+        size = side * (1.35 / max(len(text), 4.5) if is_figure else 0.42)
+        painter.setFont(self._font(size, bold=not is_figure))
         painter.drawText(tile.translated(0, 0 if mark else side * 0.05), _CENTRE, text)
         if side >= _ROOM_FOR_NUMBER:
             inner = tile.adjusted(side * 0.08, side * 0.03, -side * 0.08, 0)

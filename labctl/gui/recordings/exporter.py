@@ -42,6 +42,7 @@ class Exporter(QWidget):
         self.contents, self.segment = narrow_combo("What to export"), narrow_combo("Segment to export")
         for name, title in _CONTENTS.items():
             self.contents.addItem(title, name)
+        self.segment.addItem("Whole run")
         self.window_form = Form(fields_of(_window))
         self.data = button("Export data…", self._export_data)
         self.report = button("Save report…", self._save_report)

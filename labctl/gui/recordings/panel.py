@@ -115,8 +115,8 @@ class RecordingsPanel(QWidget):
     def _describe(self) -> None:
         opened = self.recording
         self.name.setText(opened.source.path.name if opened else "No recording is open")
-        self.state.setText(f"Final state: {opened.state}" if opened else "")
-        self.details.setText(opened.details if opened else _INVITATION)
+        self.state.setText(f"Final state: {opened.state}" if opened else _INVITATION)
+        self.details.setText(opened.details if opened else "")
         self.exporter.setEnabled(opened is not None)
         self._enable()
 

@@ -32,7 +32,7 @@ class QueueView(QWidget):
         self.list.clear()
         self.list.addItems([request.title for request in queue])
         self.list.setCurrentRow(min(max(place, 0), len(queue) - 1))
-        self.start.setEnabled(not self._runner.busy)
+        self.start.setEnabled(not self._runner.advancing)
         lengths = [request.expected for request in queue if request.expected is not None]
         total = f", {span_in_words(sum(lengths))}" if len(lengths) == len(queue) else ""
         self.heading.setText(

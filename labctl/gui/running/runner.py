@@ -70,7 +70,8 @@ class Runner(QObject):
     def start(self, request: Request) -> None:
         if self.busy:
             return
-        self.advancing = request.replay is None
+        # A queue that was halted must not wake because some other run, or manual control, has ended.
+        self.advancing = request.replay is None and (not self.queue or request is self.queue[0])
         if self.run is not None and self.replaying:
             self._instead = request
             self.run.abort("The replay gave way to another run.")
@@ -98,7 +99,10 @@ class Runner(QObject):
         self.changed.emit()
 
     def start_queue(self) -> None:
-        if self.queue and not self.busy:
+        if self.busy:
+            self.advancing = True
+            self.changed.emit()
+        elif self.queue:
             self.start(self.queue[0])
 
     def pause(self, paused: bool) -> None:

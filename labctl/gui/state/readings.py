@@ -44,6 +44,7 @@ class Readings(QFrame):
         self.time, self.activity = ElidedLabel("heading"), ElidedLabel("faint")
         self.file = ElidedLabel("faint", Qt.TextElideMode.ElideLeft)
         self.progress = QProgressBar()
+        self.progress.setProperty("role", "thin")
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
         self.progress.setRange(0, 1000)
