@@ -1,4 +1,5 @@
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from labctl import Bench, Parameter, Potential, Recording, protocol
 from labctl.reports.experiments import array_check_report
@@ -6,6 +7,7 @@ from protocols import steps
 from protocols.find_hopf import absolute
 
 _OFFSET_SECONDS = 5
+_NOISE_RATIO = 5
 
 
 @protocol(check_first=True, report=array_check_report)
@@ -19,7 +21,7 @@ def array_check(
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
 ) -> list[int]:
-    """Measure each wire's offset, and its frequency and amplitude when uncoupled, and mark the bad wires.
+    """Measure each wire's offset, noise, and uncoupled frequency and amplitude, and mark the bad wires.
 
     As a step, it returns the bad wires, counted from 0.
     """
@@ -31,17 +33,10 @@ def array_check(
     with bench.segment(f"Uncoupled, {potential:g} V") as on:
         steps.go_to(bench, potential, 0, total_ohms, restart=False)
         bench.wait(duration)
-
-    def check(recording: Recording) -> list[dict]:
-        import numpy as np
-
-        from analysis.signals import check_wires
-
-        offsets = np.ma.masked_invalid(recording.currents(off.start, off.stop)).mean(axis=0).filled(np.nan)
-        return [wire.as_dict() for wire in check_wires(recording.last_clusters(on.start, on.stop), offsets)]
-
     try:
-        wires = bench.analyze(check, in_dry_run=[])
+        wires = bench.analyze(
+            partial(_check, off=(off.start, off.stop), on=(on.start, on.stop)), in_dry_run=[]
+        )
     except Exception as error:  # The samples are recorded, and other steps may be waiting.
         bench.note(f"The array could not be checked: {error}")
         return []
@@ -56,3 +51,20 @@ def array_check(
             bench.exclude(wire, problems)
     bench.note(f"{len(wires) - len(bad)} of {len(wires)} wires are good.")
     return list(bad)
+
+
+def _check(recording: Recording, off: tuple[int, Any], on: tuple[int, Any]) -> list[dict[str, Any]]:
+    """From the samples with the cell off, and those with it on."""
+    import numpy as np
+
+    from analysis.signals import check_wires
+
+    at_rest = np.ma.masked_invalid(recording.currents(*off))
+    offsets, noises = at_rest.mean(axis=0).filled(np.nan), at_rest.std(axis=0).filled(np.nan)
+    wires = [wire.as_dict() for wire in check_wires(recording.last_clusters(*on), offsets)]
+    usual = np.nanmedian(noises)
+    for wire, noise in zip(wires, noises, strict=True):
+        wire["noise"] = float(noise)
+        if noise > _NOISE_RATIO * usual > 0:
+            wire["problems"].append(f"noise is {noise / usual:.0f} times the median")
+    return wires

@@ -1,13 +1,17 @@
 from collections.abc import Sequence
 from itertools import chain
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import labctl
 from labctl import Bench, InputError, Parameter, Potential, protocol
 from labctl.reports.experiments import hopf_report
 from protocols.steps import Dwell, Settle, TotalOhms, dwell, go_to, look
 
-_HIGHEST, _LOWEST = 1.06, 0.94
+if TYPE_CHECKING:
+    from analysis.signals import Onset
+
+_HIGHEST, _LOWEST = 1.05, 0.94
+_FINE_POINTS = 5
 _FARTHEST_OFFSET = 0.5
 
 
@@ -19,6 +23,9 @@ def find_hopf(
     ] = _HIGHEST,
     lowest: Annotated[Potential, Parameter(help="Where it ends at the latest")] = _LOWEST,
     step: Annotated[Potential, Parameter(min=0.001, help="Between potentials")] = 0.005,
+    fine_step: Annotated[
+        Potential, Parameter(min=0, help="Of a second scan just above onset; 0: none")
+    ] = 0.002,
     duration: Dwell = 90,
     settle: Settle = 0,
     total_ohms: TotalOhms = None,
@@ -26,10 +33,9 @@ def find_hopf(
     """Find the Hopf point of the uncoupled wires, from amplitude² against potential.
 
     The scan goes downwards, because near onset an oscillation grows from noise much more slowly than it
-    shrinks. It ends at the second steady state in a row. As a step, it returns the potential.
+    shrinks. It ends at the second steady state in a row, and five finer steps follow. As a step, it returns
+    the potential.
     """
-    from analysis.signals import find_onset
-
     potentials = [round(highest - k * step, 6) for k in range(int((highest - lowest) / step + 1e-6) + 1)]
     if len(potentials) < 4:
         raise InputError(
@@ -37,21 +43,35 @@ def find_hopf(
             "Raise highest, or take a smaller step."
         )
     scan: list[dict[str, Any]] = []
-    for potential in chain(potentials[:2], bench.attempts(potentials[2:])):
+
+    def measure(potential: float, restart: bool) -> None:
         with bench.segment(f"Hopf scan, {potential:g} V"):
-            go_to(bench, potential, 0, total_ohms, restart=not scan)
+            go_to(bench, potential, 0, total_ohms, restart=restart)
             dwell(bench, duration, settle)
-            scan.append(seen := look(bench))
-        bench.append("hopf_scan", seen)
-        if len(scan) > 2 and scan[-2]["state"] == seen["state"] == "steady":
+            scan.append(look(bench))
+        bench.append("hopf_scan", scan[-1])
+
+    for potential in chain(potentials[:2], bench.attempts(potentials[2:])):
+        measure(potential, restart=not scan)
+        if len(scan) > 2 and scan[-2]["state"] == scan[-1]["state"] == "steady":
             break
+    rough = (highest + lowest) / 2 if bench.dry_run else _fit(scan).potential
+    # Amplitude² is a straight line only close to onset. An extrapolated point may lie outside the range.
+    for k in range(_FINE_POINTS, 0, -1) if fine_step else ():
+        measure(round(min(max(rough, lowest) + k * fine_step, highest), 3), restart=k == _FINE_POINTS)
     if bench.dry_run:
-        return (highest + lowest) / 2
-    measured = [seen for seen in scan if seen.get("amplitude") is not None]
-    onset = find_onset([seen["potential"] for seen in measured], [seen["amplitude"] for seen in measured])
+        return rough
+    onset = _fit(scan)
     bench.result("hopf", onset.as_dict() | {"total_ohms": scan[0]["total_ohms"]})
     bench.note(onset.describe())
     return onset.potential
+
+
+def _fit(scan: list[dict[str, Any]]) -> "Onset":
+    from analysis.signals import find_onset
+
+    measured = [seen for seen in scan if seen.get("amplitude") is not None]
+    return find_onset([seen["potential"] for seen in measured], [seen["amplitude"] for seen in measured])
 
 
 def absolute(

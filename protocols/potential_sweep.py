@@ -9,7 +9,7 @@ from protocols.find_hopf import absolute
 @protocol(check_first=True, report=potential_sweep_report)
 def potential_sweep(
     bench: Bench,
-    potentials: steps.Potentials = (1.01, 1.03, 1.05, 1.07, 1.09, 1.11, 1.15, 1.2, 1.25),
+    potentials: steps.Potentials = (1.01, 1.03, 1.05, 1.07, 1.09, 1.11, 1.13, 1.15),
     coupling: Coupling = -0.88,
     duration: steps.Dwell = 600,
     settle: steps.Settle = 0,

@@ -24,6 +24,8 @@ def pretreat(
     """
     if (shortest := min(seconds for _, seconds in holds)) <= 0:
         raise InputError(f"A hold cannot last {shortest:g} s. Give each as volts, then seconds above 0.")
+    for potential, _ in holds:
+        bench.check(potential=potential)
     bench.set_coupling(0, total_ohms)
     for number, (potential, seconds) in enumerate(holds, 1):
         steps.ramp(bench, potential, rate)

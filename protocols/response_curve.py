@@ -9,12 +9,15 @@ from protocols.find_hopf import absolute
 
 # The monitor cannot give the area of smaller pulses, and larger ones overload the usual current range.
 _SMALLEST, _LARGEST = 0.003, 0.2
+_LATEST = 3.0
 _MOST_POINTS = 600
 
 Pulses = Annotated[int, Parameter(min=8, max=1000, help="How many; their signs alternate")]
 Amplitude = Annotated[Potential, Parameter(min=_SMALLEST, max=0.5, help="Of the pulses, at the first try")]
 Width = Annotated[Duration, Parameter(min=0.01, max=0.5, help="Of each pulse")]
-Interval = Annotated[Duration, Parameter(min=5, help="Mean time between pulses; 6 cycles or more")]
+Interval = Annotated[
+    Duration, Parameter(min=5, help="Mean time between pulses: 6 cycles at least, better 15")
+]
 WarmUp = Annotated[Duration, Parameter(help="Time for the wires to reach their cycle before the pulses")]
 Tries = Annotated[
     int, Parameter(min=1, max=5, help="Above 1, pulses of the wrong size are resized and repeated")
@@ -27,9 +30,9 @@ def response_curve(
     potential: Potential = 1.05,
     coupling: Annotated[Coupling, Parameter(help="The K to predict for; the wires stay uncoupled")] = -0.88,
     pulses: Pulses = 40,
-    amplitude: Amplitude = 0.015,
+    amplitude: Amplitude = 0.05,
     width: Width = 0.04,
-    interval: Interval = 20,
+    interval: Interval = 32,
     warm_up: WarmUp = 100,
     tries: Tries = 2,
     total_ohms: steps.TotalOhms = None,
@@ -80,7 +83,7 @@ def _give_pulses(
     bench.wait(interval)
     for number in range(count):
         # Up to a cycle late at random, so that the pulses fall on every phase.
-        delay = bench.random.uniform(0, interval / 6)
+        delay = bench.random.uniform(0, min(interval / 6, _LATEST))
         bench.wait(delay)
         bench.pulse(amplitude * (-1) ** number, width)
         bench.wait(interval - delay)

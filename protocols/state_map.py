@@ -9,7 +9,7 @@ from protocols.find_hopf import absolute
 @protocol(check_first=True, report=state_map_report)
 def state_map(
     bench: Bench,
-    potentials: steps.Potentials = (1.01, 1.05, 1.09, 1.11, 1.2),
+    potentials: steps.Potentials = (1.01, 1.05, 1.09, 1.11),
     couplings: steps.Couplings = (-0.88, -0.6, -0.3, 0.05),
     duration: steps.Dwell = 600,
     settle: steps.Settle = 0,

@@ -23,16 +23,31 @@ from labctl.reports.experiments.states import in_brief
 from labctl.reports.wording import printable, settings_line
 from labctl.reproduce.figure import Claim, Data, Effort
 
-COUPLING = -0.88
-QUICK_PULSES = {"pulses": 10, "warm_up": 30}
+Run = tuple[str, dict[str, Any]]
+"""A bundled protocol and its parameters."""
+
 ABSENT = "not in the recordings"
 
+_COUPLING = -0.88
+# Z sharpens as the potential rises. Starting with these pulses, in volts, saves a second try.
+_PULSES = {1.05: 0.05, 1.07: 0.03, 1.09: 0.02, 1.11: 0.015, 1.13: 0.01}
 _TRACE_SECONDS, _TRACE_HZ = 7, 100
 _SAME_POTENTIAL = 0.005
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
-def simulate(runs: Sequence[tuple[str, dict[str, Any]]], effort: Effort) -> Data:
+def hold(potential: float, effort: Effort, coupling: float = _COUPLING) -> Run:
+    return "hold", {"potential": potential, "coupling": coupling, "duration": 300 if effort.quick else 600}
+
+
+def chain(potential: float, effort: Effort) -> Run:
+    amplitude = round(float(np.interp(potential, list(_PULSES), list(_PULSES.values()))), 3)
+    parameters = {"potentials": [potential], "coupling": _COUPLING, "amplitude": amplitude}
+    haste = {"pulses": 24, "interval": 16, "warm_up": 30, "tries": 1, "duration": 300}
+    return "predict_and_observe", parameters | (haste if effort.quick else {})
+
+
+def simulate(runs: Sequence[Run], effort: Effort) -> Data:
     """The evidence of bundled protocols, each run through the drivers on its own simulated bench."""
     return _merged(effort.map(_run, [(*run, seed) for seed, run in enumerate(runs)], threads=False))
 

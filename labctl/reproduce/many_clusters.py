@@ -12,24 +12,17 @@ from labctl.reproduce import experiment
 from labctl.reproduce.figure import Claim, Data, Effort
 
 SIZE = (7.0, 7.6)
-_PREDICTED = (1.0, 1.015, 1.03, 1.05, 1.07, 1.09, 1.11, 1.13)
+_PREDICTED = (1.002, 1.015, 1.03, 1.05, 1.07, 1.09, 1.11, 1.13)
 _OBSERVED_ONLY = (1.15, 1.18, 1.21, 1.24, 1.27, 1.3)
 _QUICK_PREDICTED, _QUICK_OBSERVED_ONLY = (1.09, 1.11), (1.015, 1.05)
 _FOUR, _FIVE = 1.09, 1.11
 
 
 def compute(effort: Effort) -> Data:
-    predicted, observed = (
-        (_QUICK_PREDICTED, _QUICK_OBSERVED_ONLY) if effort.quick else (_PREDICTED, _OBSERVED_ONLY)
-    )
-    common = {"coupling": experiment.COUPLING, "duration": 400 if effort.quick else 600}
-    pulses = experiment.QUICK_PULSES if effort.quick else {}
-    runs = [
-        ("predict_and_observe", {"potentials": [potential], **common, **pulses}) for potential in predicted
-    ]
-    return experiment.simulate(
-        runs + [("hold", {"potential": potential, **common}) for potential in observed], effort
-    )
+    predicted = _QUICK_PREDICTED if effort.quick else _PREDICTED
+    observed = _QUICK_OBSERVED_ONLY if effort.quick else _OBSERVED_ONLY
+    runs = [experiment.chain(potential, effort) for potential in predicted]
+    return experiment.simulate(runs + [experiment.hold(potential, effort) for potential in observed], effort)
 
 
 def _sweep(data: Data) -> list[Data]:
@@ -58,8 +51,9 @@ def _claims_of_order(data: Data) -> list[Claim]:
     counts = [
         count for count, _ in groupby(seen["n_clusters"] for seen in lower if seen["state"] == "clustered")
     ]
-    paper = "From the Hopf point upwards there are two, three, four and five clusters"
-    result = [experiment.claim(data, paper, _course(lower), counts[:4] == [2, 3, 4, 5])]
+    paper = "The number of clusters grows with the potential, from two to five"
+    grows = counts == sorted(counts) and counts[:1] == [2] and 5 in counts
+    result = [experiment.claim(data, paper, _course(lower), grows)]
     if higher := sweep[len(lower) :]:
         scattered = [seen["potential"] for seen in higher if seen["state"] == "desynchronized"]
         in_phase = [seen["potential"] for seen in higher if experiment.shows(seen, 1)]

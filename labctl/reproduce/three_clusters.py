@@ -16,13 +16,8 @@ _POTENTIAL, _WEAK_POSITIVE = 1.05, 0.05
 
 
 def compute(effort: Effort) -> Data:
-    chain = {"potentials": [_POTENTIAL], "coupling": experiment.COUPLING}
-    if effort.quick:
-        return experiment.simulate(
-            [("predict_and_observe", chain | experiment.QUICK_PULSES | {"duration": 400})], effort
-        )
-    in_phase = {"potential": _POTENTIAL, "coupling": _WEAK_POSITIVE}
-    return experiment.simulate([("predict_and_observe", chain), ("hold", in_phase)], effort)
+    in_phase = [] if effort.quick else [experiment.hold(_POTENTIAL, effort, _WEAK_POSITIVE)]
+    return experiment.simulate([experiment.chain(_POTENTIAL, effort), *in_phase], effort)
 
 
 def _state(data: Data) -> Data | None:

@@ -17,7 +17,8 @@ from labctl.reports.wording import printable, settings_line, wire_ranges
 
 _FIGURES = (
     ("offset", 1e6, "offset (µA)"),
-    ("mean", 1e3, "mean current (mA)"),
+    ("noise", 1e6, "noise (µA rms)"),
+    ("mean", 1e3, "mean (mA)"),
     ("frequency_hz", 1, "frequency (Hz)"),
     ("amplitude", 1e3, "amplitude (mA)"),
 )
@@ -40,7 +41,9 @@ def draw(recording: Recording, figure: Figure) -> None:
     _draw_array(grid, recording, bad)
     _list_problems(remarks, [wires[wire] for wire in bad])
     colours = [_BAD if wire["problems"] else _GOOD for wire in wires]
-    for axes, (name, scale, label) in zip(right.subplots(4, 1, sharex=True), _FIGURES, strict=True):
+    for axes, (name, scale, label) in zip(
+        right.subplots(len(_FIGURES), 1, sharex=True), _FIGURES, strict=True
+    ):
         values = scale * np.array([wire[name] for wire in wires], float)
         axes.scatter(np.arange(len(wires)) + 1, values, c=colours, s=16)
         for wire in bad:
