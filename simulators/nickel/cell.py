@@ -60,14 +60,16 @@ class NickelCell:
 
     def advance(self, circuit: Circuit, samples: int, rate_hz: float) -> NDArray[np.float64]:
         """The next samples × wires currents, in amperes. The first is 1/rate_hz from now."""
+        if samples < 0 or not 0 < rate_hz < math.inf:
+            raise SimulatorError(f"The cell cannot give {samples} samples at {rate_hz:g} Hz.")
         currents = np.zeros((samples, self.wires))
         if not circuit.connected:
             self._samples_off[rate_hz] = self._samples_off.get(rate_hz, 0) + samples
         elif samples:
-            if self._samples_off:
-                self._wake(circuit.potential)
             if circuit is not self._circuit:
                 self._wire_up(circuit)
+            if self._samples_off:
+                self._wake(circuit.potential)
             steps = math.ceil(1 / (rate_hz * LONGEST_STEP))
             self._rail = self._integrate(
                 self._state,
@@ -101,6 +103,11 @@ class NickelCell:
         self._rail = 1.0
 
     def _wire_up(self, circuit: Circuit) -> None:
+        if not math.isfinite(circuit.potential + circuit.parallel_ohms + circuit.series_ohms):
+            raise SimulatorError(f"The potential and the resistances must be finite: {circuit}.")
+        for wire in circuit.open_wires | circuit.shorted_wires:
+            if not 0 <= wire < self.wires:
+                raise SimulatorError(f"The cell has no wire {wire + 1}. They run from 1 to {self.wires}.")
         self._branch = np.full(self.wires, 1 / max(circuit.parallel_ohms, SMALLEST_OHMS), np.float32)
         self._branch[list(circuit.open_wires)] = 0
         self._conductance = self._branch.copy()

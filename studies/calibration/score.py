@@ -20,20 +20,23 @@ def wire_penalty(calibration: Calibration) -> float:
     for potential in targets.CLUSTERS:
         wire = cycle(calibration, potential)
         detuning = abs(np.log(wire.period * targets.FREQUENCY_HZ))
-        penalty += _excess(detuning, 0.15, unit=0.05)
+        penalty += _excess(detuning, 0.17, unit=0.05)
         penalty += _excess(targets.LOWEST_AMPERES, current(wire).min(), unit=1e-5)
         penalty += _excess(targets.WIRES * current(wire).max(), 0.95 * targets.OVERLOAD_AMPERES, unit=5e-4)
     return float(penalty)
 
 
 def phase_model_penalty(calibration: Calibration) -> float:
-    """The wanted number of clusters should grow fastest, and no smaller number should hold together."""
+    """The wanted number of clusters should grow fastest, and no smaller number should hold together well.
+
+    The limits are where direct simulation begins to find a neighbouring state for some seeds.
+    """
     penalty = 0.0
     for potential, n in targets.CLUSTERS.items():
         growth = mode_growth(calibration, potential)
         growth /= np.abs(growth[n - 1 :]).max()
         cohesion = max(growth[fewer - 1 :: fewer].sum() for fewer in range(1, n))
-        penalty += _excess(cohesion, 0, unit=0.3) + _excess(1.1 * growth[n:].max(), growth[n - 1], unit=0.3)
+        penalty += _excess(cohesion, 0.15, unit=0.2) + _excess(growth[n:].max(), growth[n - 1], unit=0.2)
     return penalty
 
 

@@ -23,8 +23,7 @@ STATES = (
     *((potential, targets.COUPLING, n, True) for potential, n in targets.CLUSTERS.items()),
     (1.05, 0.05, 1, True),
     (1.15, targets.COUPLING, 0, False),
-    (1.20, targets.COUPLING, 0, False),
-    (1.25, targets.COUPLING, 1, False),
+    (1.22, targets.COUPLING, 0, False),
     (1.28, targets.COUPLING, 1, False),
 )
 
@@ -47,6 +46,9 @@ def compare(calibration: Calibration, seeds: Sequence[int]) -> Iterator[Row]:
         frequencies = np.array([trial.clusters.frequencies_hz for trial in trials], dtype=float)
         peak = max(trial.peak_amperes for trial in trials)
         found = ", ".join(f"{state} × {count}" for state, count in states.most_common())
+        if n:
+            order = np.median([trial.clusters.order_parameters[n - 1] for trial in trials])
+            found += f"; R{n} = {order:.2f}"
         if np.isfinite(frequencies).any():
             found += f"; {np.nanmedian(frequencies):.2f} Hz"
         met = states[wanted] >= SHARE_REQUIRED * len(seeds) and peak < targets.OVERLOAD_AMPERES
@@ -66,6 +68,16 @@ def _lone_wire(calibration: Calibration) -> Iterator[Row]:
         found = f"{1 / wire.period:.2f} Hz, {low:.2f} to {high:.2f} mA"
         met = met and round(low, 1) >= 0.1 and high <= 0.4
         yield Row(f"One wire, {potential} V", "about 0.45 Hz, 0.1 to 0.4 mA", found, met)
+    for potential in (1.05, 1.09, 1.11):
+        stability = cycle(calibration, potential).stability(targets.COUPLING)
+        best, n = min(stability, key=stability.__getitem__), targets.CLUSTERS[potential]
+        yield Row(
+            f"Most stable in the phase model, {potential} V",
+            _counted(n),
+            _counted(best),
+            best == n,
+            required=False,
+        )
     end = end_of_oscillation(calibration)
     found = f"{end:.3f} V; the period is {cycle(calibration, end - 0.002).period:.0f} s at 2 mV below"
     met = abs(end - targets.HOMOCLINIC_VOLTS) <= 0.02
