@@ -34,7 +34,7 @@ def array_check(
         steps.go_to(bench, potential, 0, total_ohms, restart=False)
         bench.wait(duration)
     try:
-        wires = bench.analyze(
+        wires: list[dict[str, Any]] = bench.analyze(
             partial(_check, off=(off.start, off.stop), on=(on.start, on.stop)), in_dry_run=[]
         )
     except Exception as error:  # The samples are recorded, and other steps may be waiting.

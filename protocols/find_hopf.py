@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from analysis.signals import Onset
 
 _HIGHEST, _LOWEST = 1.05, 0.94
-_FINE_POINTS = 5
+_FINE_STEPS = (3, 2, 1, 0, -1)
 _FARTHEST_OFFSET = 0.5
 
 
@@ -24,7 +24,7 @@ def find_hopf(
     lowest: Annotated[Potential, Parameter(help="Where it ends at the latest")] = _LOWEST,
     step: Annotated[Potential, Parameter(min=0.001, help="Between potentials")] = 0.005,
     fine_step: Annotated[
-        Potential, Parameter(min=0, help="Of a second scan just above onset; 0: none")
+        Potential, Parameter(min=0, help="Of a second scan across the onset; 0: none")
     ] = 0.002,
     duration: Dwell = 90,
     settle: Settle = 0,
@@ -57,9 +57,10 @@ def find_hopf(
             break
     rough = (highest + lowest) / 2 if bench.dry_run else _fit(scan).potential
     # Amplitude² is a straight line only close to onset. An extrapolated point may lie outside the range.
-    for k in range(_FINE_POINTS, 0, -1) if fine_step else ():
-        measure(round(min(max(rough, lowest) + k * fine_step, highest), 3), restart=k == _FINE_POINTS)
+    for k in _FINE_STEPS if fine_step else ():
+        measure(round(min(max(rough + k * fine_step, lowest), highest), 3), restart=k == _FINE_STEPS[0])
     if bench.dry_run:
+        bench.result("hopf", {"potential": rough})
         return rough
     onset = _fit(scan)
     bench.result("hopf", onset.as_dict() | {"total_ohms": scan[0]["total_ohms"]})

@@ -10,7 +10,7 @@ from protocols.response_curve import Amplitude, Interval, Pulses, Tries, WarmUp,
 @protocol(check_first=True, report=prediction_report)
 def predict_and_observe(
     bench: Bench,
-    potentials: steps.Potentials = (1.0, 1.015, 1.05, 1.09, 1.11),
+    potentials: steps.Potentials = (1.002, 1.02, 1.05, 1.09, 1.11),
     coupling: Coupling = -0.88,
     pulses: Pulses = 40,
     amplitude: Amplitude = 0.05,

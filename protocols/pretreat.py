@@ -44,9 +44,10 @@ def pretreat(
             bench.note(f"{name}: {current * 1e3:.2f} mA on average, {current * seconds:.3g} C")
 
 
-def _mean_total(recording: Recording, start: int, stop: int) -> float:
+def _mean_total(recording: Recording, start: int, stop: int | None) -> float:
     """The array's mean current, read in pieces, since a hold may last hours."""
     import numpy as np
 
+    stop = stop or recording.samples
     pieces = (recording.currents(first, min(first + 50_000, stop)) for first in range(start, stop, 50_000))
     return float(np.nanmean(np.concatenate([piece.sum(axis=1, dtype=float) for piece in pieces])))

@@ -1,11 +1,10 @@
 """Z and Γ measured through the drivers, against the adjoint of the simulated cell's own equations.
 
-python studies/response_accuracy.py [POTENTIAL ...]
+labctl run predict_and_observe --seed 1 --out chain.h5
+python studies/response_accuracy.py chain.h5
 """
 
 import sys
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -37,17 +36,13 @@ def _relative(found: Any, true: Any) -> float:
     return float(np.linalg.norm(found - true) / np.linalg.norm(true))
 
 
-def main(potentials: list[float]) -> None:
-    for potential in potentials:
-        with TemporaryDirectory() as folder:
-            out = Path(folder, "run.h5")
-            run = labctl.run("response_curve", {"potential": potential}, out=out, seed=1, report=False)
-        (model,) = run.results["phase_models"]
-        found = errors(model) if model["prediction"] else {}
-        print(
-            f"{potential:g} V:", ", ".join(f"{name} {error:.1%}" for name, error in found.items()), flush=True
-        )
+def main(path: str) -> None:
+    with labctl.read(path) as recording:
+        for model in recording.results["phase_models"]:
+            found = errors(model) if model["prediction"] else {}
+            figures = ", ".join(f"{name} {error:.1%}" for name, error in found.items())
+            print(f"{model['potential']:g} V, {model['amplitude'] * 1e3:g} mV: {figures or model['verdict']}")
 
 
 if __name__ == "__main__":
-    main([float(word) for word in sys.argv[1:]] or [1.015, 1.05, 1.09, 1.11])
+    main(sys.argv[1])

@@ -177,7 +177,10 @@ def draw_clusters(traces: Axes, grid: Axes, seen: Data | None, letters: str) -> 
         panels.say_empty(grid, ABSENT)
         return
     for index, (wire, trace) in enumerate(zip(seen["trace_wires"], seen["traces_mA"], strict=True)):
-        style = {"color": cluster_colour(seen["labels"][wire]), "ls": _DASHES[index % len(_DASHES)]}
+        style: dict[str, Any] = {
+            "color": cluster_colour(seen["labels"][wire]),
+            "ls": _DASHES[index % len(_DASHES)],
+        }
         traces.plot(seen["trace_step"] * np.arange(len(trace)), np.array(trace, float), lw=1, **style)
     traces.set(xlabel="time (s)", ylabel="current (mA)")
     traces.ticklabel_format(useOffset=False)

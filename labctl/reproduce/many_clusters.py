@@ -14,7 +14,7 @@ from labctl.reproduce.figure import Claim, Data, Effort
 SIZE = (7.0, 7.6)
 _PREDICTED = (1.002, 1.015, 1.03, 1.05, 1.07, 1.09, 1.11, 1.13)
 _OBSERVED_ONLY = (1.15, 1.18, 1.21, 1.24, 1.27, 1.3)
-_QUICK_PREDICTED, _QUICK_OBSERVED_ONLY = (1.09, 1.11), (1.015, 1.05)
+_QUICK_PREDICTED, _QUICK_OBSERVED_ONLY = (1.09,), (1.11,)
 _FOUR, _FIVE = 1.09, 1.11
 
 
@@ -96,10 +96,10 @@ def _claim_of_prediction(data: Data) -> list[Claim]:
 
 def draw(figure: Figure, data: Data) -> None:
     experiment.draw_origin(figure, data)
-    above, below = figure.subfigures(2, 1, height_ratios=(2, 1.15))
+    above, below = figure.subfigures(2, 1, height_ratios=(2, 1.15), squeeze=False).flat
     four, five = above.subplots(2, 2, width_ratios=(2.4, 1))
-    experiment.draw_clusters(*four, experiment.example(data, 4, _FOUR), "ab")
-    experiment.draw_clusters(*five, experiment.example(data, 5, _FIVE), "cd")
+    experiment.draw_clusters(four[0], four[1], experiment.example(data, 4, _FOUR), "ab")
+    experiment.draw_clusters(five[0], five[1], experiment.example(data, 5, _FIVE), "cd")
     observed, predicted = (
         marks.observed_marks(_sweep(data), "potential"),
         marks.predicted_marks(_models(data)),

@@ -59,7 +59,7 @@ def claims(data: Data) -> list[Claim]:
 
 def draw(figure: Figure, data: Data) -> None:
     experiment.draw_origin(figure, data)
-    above, below = figure.subfigures(2, 1)
+    above, below = figure.subfigures(2, 1, squeeze=False).flat
     traces, grid = above.subplots(1, 2, width_ratios=(2.4, 1))
     experiment.draw_clusters(traces, grid, _state(data), "ab")
     response, gamma, eigenvalues = below.subplots(1, 3, width_ratios=(1.35, 1, 1))
@@ -85,5 +85,5 @@ def _draw_response(axes: Axes, response: Data) -> None:
     inset = axes.inset_axes((0.5, 0.72, 0.48, 0.27))
     curves.draw_waveform(inset, response)
     inset.set_xlabel("")
-    inset.yaxis.label.set_size(7)
+    inset.yaxis.label.set_fontsize(7)
     inset.tick_params(labelsize=6, length=2, pad=1)

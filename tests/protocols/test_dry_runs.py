@@ -1,10 +1,11 @@
 import pytest
 
-from labctl import InputError
+from labctl import InputError, protocol
 from labctl.bench.loading import bench_from
 from labctl.engine.dry_run import dry_run
 from labctl.engine.planning import plan_job
 from labctl.scripting.finding import installed_protocols
+from protocols.hold import hold
 
 BUNDLED = installed_protocols()
 
@@ -75,3 +76,12 @@ def test_a_response_curve_is_refused_on_a_bench_without_the_potential_monitor(sm
 def test_potentials_cannot_be_counted_from_something_that_is_no_hopf_point(origin, listed):
     with pytest.raises(InputError, match=origin):
         listed("hold", potential=0.05, relative_to=origin)
+
+
+def test_steps_relative_to_the_hopf_point_share_one_scan(listed):
+    @protocol
+    def twice(bench):
+        for offset in (0.05, 0.09):
+            hold(bench, offset, duration=100, relative_to="hopf")
+
+    assert listed(twice).longest == listed("find_hopf").longest + 2 * (10 + 100)

@@ -36,7 +36,7 @@ def draw(recording: Recording, figure: Figure) -> None:
         finding = "No wire oscillates, so none can be judged"
     settings = settings_line(recording.settings_at(recording.segments[-1].stop - 1))
     begin(figure, recording, finding, settings, (11.7, 8.3))
-    left, right = figure.subfigures(1, 2, width_ratios=(2, 3))
+    left, right = figure.subfigures(1, 2, width_ratios=(2, 3), squeeze=False).flat
     grid, remarks = left.subplots(2, 1, height_ratios=(3, 2))
     _draw_array(grid, recording, bad)
     _list_problems(remarks, [wires[wire] for wire in bad])

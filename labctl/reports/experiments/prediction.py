@@ -33,7 +33,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     total_ohms = (recording.settings_at(models[0]["start"]) or {})["total_ohms"]
     settings = settings_line({"coupling": models[0]["coupling"], "total_ohms": total_ohms})
     begin(figure, recording, finding, settings, (11.7, 3.6 + 1.9 * len(shown)))
-    above, below = figure.subfigures(2, 1, height_ratios=(2.7, 1.9 * len(shown)))
+    above, below = figure.subfigures(2, 1, height_ratios=(2.7, 1.9 * len(shown)), squeeze=False).flat
     _draw_summary(above.subplots(), models)
     for row, model in zip(below.subplots(len(shown), 4, squeeze=False), shown, strict=True):
         _draw_row(row, recording, model)
@@ -55,16 +55,17 @@ def _draw_summary(axes: Axes, models: Sequence[Finding]) -> None:
         if eigenvalue["high"] < 0 and int(n) != model["prediction"]["most_stable"]
     ]
     heights = states.state_scale(axes, [*predicted, *also, *observed])
-    frame: dict[str, Any] = {"ls": "", "marker": "s", "ms": 13, "mfc": "none", "mec": "black"}
+    frame: dict[str, Any] = {"ls": "", "marker": "s", "ms": 13, "mfc": "none"}
     key = axes.plot(
         [mark.at for mark in predicted],
         [heights[mark.level] for mark in predicted],
         label="most stable",
+        mec="black",
         **frame,
     )
     if also:
         at, levels = zip(*((mark.at, heights[mark.level]) for mark in also), strict=True)
-        key += axes.plot(at, levels, label="also stable", **frame | {"mec": "#BBBBBB"})
+        key += axes.plot(at, levels, label="also stable", mec="#BBBBBB", **frame)
     states.draw_states(axes, observed, heights)
     key += [
         Line2D([], [], ls="", marker="o", color="#444444", label="observed"),

@@ -29,7 +29,7 @@ def draw(recording: Recording, figure: Figure) -> None:
 
     stride = recording.samples // _POINTS + 1
     starts = np.arange(0, recording.samples, stride)
-    totals = (1e3 * recording.currents(start, start + stride).sum(axis=1) for start in starts)
+    totals = (1e3 * recording.currents(start, start + stride).sum(axis=1) for start in starts.tolist())
     low, mean, high = np.transpose([(total.min(), total.mean(), total.max()) for total in totals])
     current.fill_between(starts / rate, low, high, color=cluster_colour(0), alpha=0.3, lw=0)
     current.plot(starts / rate, mean, color=cluster_colour(0), lw=0.6)

@@ -32,7 +32,7 @@ def _draw(recording: Recording, figure: Figure, along: str) -> None:
     start = "each from zero current" if all(seen["restarted"] for seen in observations) else "continuing"
     fixed = settings_line(observations[0] | {along: None})
     begin(figure, recording, f"Sweep of the {along}: {len(observations)} steps, {start}", fixed, (11.7, 8.3))
-    left, right = figure.subfigures(1, 2, width_ratios=(3, 2))
+    left, right = figure.subfigures(1, 2, width_ratios=(3, 2), squeeze=False).flat
     state, orders, frequency, amplitude = left.subplots(4, 1, sharex=True, height_ratios=(2.4, 1.8, 1, 1))
     marks = states.observed_marks(observations, along)
     states.draw_states(state, marks)
