@@ -12,7 +12,7 @@ from analysis.theory.ensembles import Population, run_ensemble, starts_near_stea
 from labctl.reproduce.brusselator import marker
 from labctl.reproduce.figure import Claim, Data, Effort
 
-SIZE = (5.0, 3.4)
+SIZE = (5.4, 3.2)
 _N, _A, _D, _KAPPA, _REACH = 24, 1.0, 0.7, -0.01, 0.05
 # The higher harmonics grow with B, and the clusters form sooner.
 _DURATIONS = {2.5: 3e4, 3.0: 2e4, 3.5: 2e4, 4.0: 1e4, 4.5: 1e4, 5.0: 8e3, 5.5: 6e3}
@@ -72,4 +72,4 @@ def draw(figure: Figure, data: Data) -> None:
         ylabel=f"starts out of {data['starts']}",
         ylim=(-0.04 * data["starts"], 1.04 * data["starts"]),
     )
-    figure.legend(loc="outside upper center", ncols=4, columnspacing=1.0, handlelength=1.6)
+    figure.legend(loc="outside right upper")

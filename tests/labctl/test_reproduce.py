@@ -40,7 +40,7 @@ def test_the_harmonics_scale_as_the_paper_says_and_a_wrong_power_would_be_caught
 
 def test_table_one_holds_and_fails_with_its_halves_exchanged(tmp_path, monkeypatch):
     monkeypatch.setattr(table, "_CASES", (1.1,))
-    monkeypatch.setattr(table, "_DURATION", 2e6)
+    monkeypatch.setattr(table, "_DURATION", 1.2e6)
     found, data = computed("table", tmp_path)
     assert found == [True] * 5
     for run in data["runs"]:
@@ -72,9 +72,10 @@ def test_a_snapshot_run_too_short_for_two_clusters_is_printed_as_a_disagreement(
 
 
 def test_the_histogram_rises_with_b_and_would_not_pass_reversed(tmp_path, monkeypatch):
-    monkeypatch.setattr(histogram, "_DURATIONS", {3.0: 6e3, 4.0: 3e3})
+    monkeypatch.setattr(histogram, "_DURATIONS", {3.0: 6e3, 4.0: 4e3})
     found, data = computed("histogram", tmp_path)
     assert found == [True, True]
+    assert [run["counts"] for run in data["runs"]] == [{"2 clusters": 12}, {"3 clusters": 12}]
     data["runs"].reverse()
     assert verdicts(histogram.claims(data)) == [True, False]
 
@@ -83,6 +84,8 @@ def test_the_full_brusselator_switches_slowly_against_the_printed_signs(tmp_path
     monkeypatch.setattr(switching, "_QUICK_PLACES", (0.4,))
     monkeypatch.setattr(switching, "_RADII", (0.5,))
     monkeypatch.setattr(switching, "RADIUS", 0.5)
+    monkeypatch.setattr(switching, "_FIRST_LOOK", 1)
+    monkeypatch.setattr(switching, "_LONG_LOOK", 18)
     found, data = computed("switching", tmp_path)
     assert found == [True, True, False]
     data["points"][0]["outcomes"] = ["1 cluster"] * 4

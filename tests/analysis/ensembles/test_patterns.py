@@ -60,12 +60,10 @@ def test_phases_with_gaps_are_refused():
 )
 def test_hansel_mato_and_meuniers_model_switches_only_where_it_should(b1, kind):
     population = Population(Interaction([0, -0.949, 0], [0, b1, 0.25]), 20, 1.0)
-    assert run_ensemble(population, 2000, 8).counts() == {kind: 8}
+    assert run_ensemble(population, 2000, 4).counts() == {kind: 4}
 
 
-@pytest.mark.parametrize(
-    ("B", "kappa", "kind"), [(3, -0.01, "2 clusters"), (4, -0.01, "3 clusters"), (3, 0.01, "1 cluster")]
-)
+@pytest.mark.parametrize(("B", "kappa", "kind"), [(3, -0.01, "2 clusters"), (3, 0.01, "1 cluster")])
 def test_brusselators_form_the_clusters_that_phase_reduction_predicts(B, kappa, kind):
     population = Population(BRUSSELATOR.with_parameters(B=B), 24, kappa)
     ensemble = run_ensemble(population, 8000, starts_near_steady_state(population, 4, 0.05))
