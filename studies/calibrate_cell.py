@@ -26,7 +26,7 @@ app = typer.Typer(add_completion=False, help="Fit the simulated cell to the pape
 def search(
     start: Annotated[Path, typer.Option(exists=True, dir_okay=False, help="The set to start from.")] = START,
     out: Annotated[Path, typer.Option(dir_okay=False, help="Rewritten after every generation.")] = RESULT,
-    generations: Annotated[int, typer.Option(min=1)] = 3,
+    generations: Annotated[int, typer.Option(min=1)] = 1,
 ) -> None:
     """Improve a set of parameters, and write it as the cell's calibration."""
     for number, (calibration, theory, simulation) in enumerate(evolve(_read(start), generations), start=1):

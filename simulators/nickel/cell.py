@@ -20,7 +20,7 @@ SMALLEST_OHMS = 1.0  # a wire's own resistance, which keeps R_p = 0 finite
 
 
 class NickelCell:
-    """Wires that obey `wire_model`, each at its own pace and with its own noise. A seed fixes every sample."""
+    """Wires that obey `wire_model`, each with its own speed and noise. A seed fixes every sample."""
 
     def __init__(self, wires: int = 64, *, seed: int = 0, calibration: Calibration | None = None) -> None:
         if wires < 1:
@@ -29,9 +29,9 @@ class NickelCell:
             raise SimulatorError(f"The seed is {seed}. Give a whole number from 0 up.")
         self._calibration = calibration = calibration or load_calibration()
         self._integrate = compiled_integrator()
-        names = wire_model().parameters
-        self._parameters = np.array(
-            [calibration.parameters.get(name, math.nan) for name in names], np.float32
+        # In the order that the integrator was compiled for. It takes V and R from the circuit instead.
+        self._parameters = (
+            wire_model().with_parameters(calibration.parameters).parameter_values.astype(np.float32)
         )
         self._tolerance = np.tile(np.array(TOLERANCE, np.float32), wires)
         random = np.random.default_rng(seed)

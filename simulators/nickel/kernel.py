@@ -129,7 +129,8 @@ def add_noise(x, generators, deviation):
     **OUTER,
 )
 def integrate(
-    x, generators, speed, p, tolerance, conductance, branch, noise, potential, series, rail, h, steps, work, out
+    x, generators, speed, p, tolerance, conductance, branch,
+    noise, potential, series, rail, h, steps, work, out,
 ):
     """Fill `out` with currents, `steps` steps of h apart, and give back the rail.
 

@@ -13,7 +13,7 @@ from studies.calibration.wire import current, cycle, end_of_oscillation, hopf_po
 
 
 def wire_penalty(calibration: Calibration) -> float:
-    """For the lone wire: the kind of onset, the frequency, the current and the homoclinic end."""
+    """For the lone wire: the kind of onset, the frequency, the current and the end of oscillation."""
     if not hopf_point(calibration).supercritical:
         return np.inf
     penalty = ((end_of_oscillation(calibration) - targets.HOMOCLINIC_VOLTS) / 0.03) ** 2

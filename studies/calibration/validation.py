@@ -79,9 +79,11 @@ def _lone_wire(calibration: Calibration) -> Iterator[Row]:
             required=False,
         )
     end = end_of_oscillation(calibration)
-    found = f"{end:.3f} V; the period is {cycle(calibration, end - 0.002).period:.0f} s at 2 mV below"
     met = abs(end - targets.HOMOCLINIC_VOLTS) <= 0.02
-    yield Row("End of oscillation", "homoclinic, about 1.31 V", found, met, required=False)
+    yield Row("End of oscillation", "about 1.31 V", f"{end:.3f} V", met, required=False)
+    period = cycle(calibration, end - 0.003).period
+    met = period * targets.FREQUENCY_HZ > 3
+    yield Row("Period 3 mV before the end", "diverging (homoclinic)", f"{period:.1f} s", met, required=False)
 
 
 def _name(clusters: Clusters) -> str:
