@@ -23,8 +23,8 @@ class Listing:
     problem: str | None = None
 
 
-def discover(*, visa_library: Any = "", daq_server: str | None = None) -> list[Listing]:
-    return [list_visa(visa_library), list_serial(), list_daq(daq_server)]
+def discover(*, visa_library: Any = "") -> list[Listing]:
+    return [list_visa(visa_library), list_serial(), list_daq()]
 
 
 def list_visa(visa_library: Any = "") -> Listing:

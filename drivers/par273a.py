@@ -38,6 +38,7 @@ _POTENTIOSTAT_MODE = 2
 _POSITIVE_FEEDBACK = 1
 _COUNTS_PER_FULL_SCALE = 1000
 _COMPENSATION_STEPS = 5
+_LONGEST_EXCHANGE_BITS = 10 * 160  # a line of 80 characters, and its reply
 
 # What each number of a query's reply can be. Anything else was garbled on the way.
 _FLAG = range(2)
@@ -78,6 +79,8 @@ def connect(
         )
     else:
         link = Rs232Link(SerialPort(address, instrument="273A", baud=baud, timeout=timeout, tap=tap))
+        if "://" not in address:
+            timeout += _LONGEST_EXCHANGE_BITS / baud
     dialogue = Dialogue(link, address, timeout)
     try:
         dialogue.ask("DD 44", 0)  # commas between numbers; the ID that ends every line checks the model

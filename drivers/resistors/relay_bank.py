@@ -77,7 +77,10 @@ class RelayBank:
         self._heard = ""
         for _ in range(_TRIES):
             # A reply is known by its echo, so `ver` comes between this `readall` and any earlier one.
-            firmware = self._ask("ver")
+            try:
+                firmware = self._ask("ver")
+            except ConnectionLost:  # a USB port may have dropped while idle, and be back by now
+                firmware = self._ask("ver")
             digits = self._ask("relay readall") if firmware else None
             if firmware and digits and re.fullmatch(f"[0-9a-fA-F]{{{_DIGITS}}}", digits):
                 self._firmware = firmware

@@ -50,13 +50,19 @@ class SerialPort:
     def read_until(self, endings: str, deadline: float) -> str | None:
         """The text up to and including any character of `endings`, or None at the monotonic `deadline`."""
         ending = re.compile(f"[{re.escape(endings)}]")
-        while not (found := ending.search(self.unread)):
-            if deadline == self._expired:
-                return None
-            remaining = max(deadline - time.monotonic(), 0.0)
-            if not remaining:  # one last look, since it may be this computer that was slow
-                self._expired = deadline
-            self.unread = self.unread[-_LONGEST_REPLY:] + self._receive(remaining)
+        heard = ""
+        try:
+            while not (found := ending.search(self.unread)):
+                if deadline == self._expired:
+                    return None
+                remaining = max(deadline - time.monotonic(), 0.0)
+                if not remaining:  # one last look, since it may be this computer that was slow
+                    self._expired = deadline
+                text = self._receive(remaining)
+                self.unread, heard = self.unread[-_LONGEST_REPLY:] + text, heard + text
+        finally:
+            if heard and self._tap:  # once, though a real port yields a reply a character at a time
+                self._tap("<", heard)
         reply, self.unread = self.unread[: found.end()], self.unread[found.end() :]
         return reply
 
@@ -83,7 +89,7 @@ class SerialPort:
                 write_timeout=self._timeout,
                 exclusive=True,
             )
-        except ValueError as error:
+        except (ValueError, NotImplementedError) as error:
             raise SettingError(
                 f"Cannot use {self.address!r} for the {self._instrument}: {error}. "
                 "Give a port such as COM3 or /dev/ttyUSB0, and the baud rate set on the instrument."
@@ -92,7 +98,8 @@ class SerialPort:
             raise ConnectionLost(
                 f"Cannot open the {self._instrument} at {self.address}. {_remedy(error, over_socket)}"
             ) from error
-        self._port, self._socket, self.unread = port, getattr(port, "_socket", None), ""
+        self._port, self.unread = port, ""
+        self._socket = getattr(port, "_socket", None) if over_socket else None
         if self._socket is not None:
             # Nagle's algorithm would hold a line for 40 ms behind one that gets no reply.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -107,10 +114,7 @@ class SerialPort:
                 data = self._port.read(_LONGEST_REPLY)
         except OSError as error:
             raise self._lost(error) from error
-        text = data.decode("latin-1")
-        if text and self._tap:
-            self._tap("<", text)
-        return text
+        return data.decode("latin-1")
 
     def _lost(self, error: OSError) -> ConnectionLost:
         self.close()

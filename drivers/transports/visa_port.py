@@ -57,9 +57,7 @@ class VisaPort:
     def close(self) -> None:
         resource, self._resource = self._resource, None
         if resource is not None:
-            import pyvisa
-
-            with contextlib.suppress(pyvisa.Error, OSError):
+            with contextlib.suppress(Exception):  # pyvisa-py lets its bus libraries' exceptions through
                 resource.close()
 
     def _call(self, operation: Callable[[Any], _Result]) -> _Result | None:
