@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from drivers.errors import DaqOverrun, InstrumentError
 from labctl.engine.feed import Feed
+from labctl.engine.sample_clock import SampleClock
 from labctl.safety.interlocks import Interlocks, Tripped
 from labctl.stream import Block
 
@@ -31,27 +32,29 @@ class Acquisition:
         self._feed = feed
         self._interlocks = interlocks
         self._task_start = 0
-        self._anchor = (0, 0.0)
+        self._clock: SampleClock | None = None
         self._silence = 0.0
         self._restarting = threading.RLock()
         self._reading = threading.Lock()
         self.rate_hz = self._daq.rate_hz
-        self.last_read = time.monotonic()
+        self.reads = 0
 
     def start(self) -> None:
         self._daq.start()
-        self.last_read = time.monotonic()
-        self._anchor = (0, self.last_read)
+        if not self._stepped:
+            self._clock = SampleClock(self.rate_hz)
 
     def now(self) -> int:
         """The sample that the DAQ is taking, which is ahead of the last one read."""
-        with self._restarting:
-            try:
-                sample = self._task_start + self._daq.acquired()
-            except InstrumentError:  # The next read reports it.
-                return self._feed.samples
-            if sample > self._anchor[0]:
-                self._anchor = (sample, time.monotonic())
+        return max(self._clock.now(), self._feed.samples) if self._clock else self.counted()
+
+    def counted(self) -> int:
+        """How far the DAQ says it has come. In real time, only the thread that reads may ask."""
+        sample = 0
+        with self._restarting, suppress(InstrumentError):  # The next read reports it.
+            sample = self._task_start + self._daq.acquired()
+            if self._clock:
+                self._clock.observe(sample)
         return max(sample, self._feed.samples)
 
     def read(self, count: int) -> None:
@@ -62,7 +65,7 @@ class Acquisition:
             except DaqOverrun:
                 self._bridge_gap()
                 return
-            self.last_read = time.monotonic()
+            self.reads += 1
             self._silence = 0.0 if len(rows) else self._silence + _READ_TIMEOUT
             if len(rows):
                 block = self._publish(rows)
@@ -74,7 +77,7 @@ class Acquisition:
     def drain(self) -> None:
         """Pass on every sample taken so far, unchecked."""
         with self._reading:
-            if (waiting := self.now() - self._feed.samples) and len(rows := self._daq.read(waiting, 0)):
+            if (waiting := self.counted() - self._feed.samples) and len(rows := self._daq.read(waiting, 0)):
                 self._publish(rows)
 
     def silence(self) -> Tripped:
@@ -89,14 +92,12 @@ class Acquisition:
 
     def _bridge_gap(self) -> None:
         with self._restarting:
-            resumed = self.now()
+            resumed = self.counted()
             self._daq.restart()
-            if not self._stepped:
+            if self._clock:
                 # No sample clock runs between the two tasks, so the computer's clock measures the gap.
-                sample, when = self._anchor
-                resumed = max(resumed, sample + round((time.monotonic() - when) * self.rate_hz))
+                resumed = max(resumed, self._clock.now())
             self._task_start = resumed
-            self._anchor = (resumed, time.monotonic())
         start = self._feed.samples
         self._feed.add_event(start, "gap", length=resumed - start, cause="DAQ overrun")
         for first in range(start, resumed, _GAP_BLOCK):

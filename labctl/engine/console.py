@@ -55,12 +55,27 @@ def _narrate(run: Run, console: Console, show: Callable[[Status], None]) -> None
                     f"{event.data['length']} samples were lost ({event.data['cause']}). The gap is recorded."
                 )
             elif event.kind == "prompt":
+                _discard_typed_ahead()
                 console.print(f"{event.data['text']} Then press Enter.", style="bold")
                 threading.Thread(target=_await_enter, args=(run,), daemon=True).start()
         if status.alarm and not ended and time.monotonic() >= next_alarm:
             next_alarm = time.monotonic() + _ALARM_SECONDS
             console.print(f"{status.alarm} Still trying.", style="bold white on red")
         show(status)
+
+
+def _discard_typed_ahead() -> None:
+    """An Enter pressed earlier must not confirm a resistor that nobody has set."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with suppress(termios.error, OSError, ValueError, AttributeError):  # There may be no terminal.
+            termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)
 
 
 def _await_enter(run: Run) -> None:
@@ -77,6 +92,14 @@ def _await_enter(run: Run) -> None:
         run.abort(
             "The run needs an operator's answer, and there is no keyboard. Use a terminal or the window."
         )
+
+
+def _state_in_words(run: Run) -> str:
+    try:
+        clusters = run.clusters()
+    except Exception:  # A few words beside the bar are no reason to end a run.
+        return "state unknown"
+    return clusters.describe() if clusters else ""
 
 
 @contextmanager
@@ -99,11 +122,7 @@ def _bar(
         def show(status: Status) -> None:
             nonlocal state, next_look
             if console.is_terminal and status.phase == "running" and time.monotonic() >= next_look:
-                clusters = run.clusters()
-                state, next_look = (
-                    clusters.describe() if clusters else "",
-                    time.monotonic() + _CLUSTER_SECONDS,
-                )
+                state, next_look = _state_in_words(run), time.monotonic() + _CLUSTER_SECONDS
             total = expected or (status.elapsed + status.wait_left if status.wait_left else None)
             if run.result is not None and run.result.outcome == "completed":
                 total = status.elapsed

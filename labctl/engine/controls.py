@@ -43,12 +43,15 @@ class Controls:
         self._watchdog = watchdog
         self._lock = threading.RLock()
         self.changed_at = 0
+        self.turns = 0
+        """Counts the commands and checks begun, so that one that never ends can be noticed."""
 
     @contextmanager
     def exclusively(self) -> Iterator[None]:
         """No check comes between the commands given inside, and none is given once the run is stopping."""
         with self._lock:
             self._stop.check()
+            self.turns += 1
             yield
 
     def set_potential(self, volts: float) -> float:
@@ -80,16 +83,20 @@ class Controls:
             try:
                 self._potentiostat.cell_on()
                 self._record(self._now(), cell_on=True)
+                if self._interlocks:
+                    self._interlocks.cell_switched(True, self.changed_at)
                 if plan and plan.compensation_ohms:
                     self._stop.check()
                     self._potentiostat.set_compensation(plan.compensation_ohms)
             except InstrumentError:
                 # A protocol may catch this and go on, and must not find the cell half on.
-                self.make_safe()
+                with self._stop.on_failure():
+                    self.make_safe()
                 raise
 
     def cell_off(self) -> None:
-        with self.exclusively():
+        # If it fails, the cell may be on, and no protocol may go on as if it were not.
+        with self.exclusively(), self._stop.on_failure():
             self._switch_off()
 
     def make_safe(self) -> None:
@@ -150,6 +157,8 @@ class Controls:
     def _switch_off(self) -> None:
         # The sample before the command, so that none taken with the cell off is marked as on.
         sample = self._now() if self._instruments.stepped else self._feed.samples
+        if self._interlocks:  # The monitor shows the open cell's potential long before a slow link answers.
+            self._interlocks.cell_switched(False, sample)
         self._potentiostat.make_safe()
         if self._watchdog:
             self._watchdog.disarm()
@@ -159,6 +168,4 @@ class Controls:
     def _record(self, sample: int, **changes: Any) -> None:
         self.settings = replace(self.settings, **changes)
         self.changed_at = sample
-        if self._interlocks and "cell_on" in changes:
-            self._interlocks.cell_switched(self.settings.cell_on, sample)
         self._feed.add_event(sample, "settings", **self.settings.as_event())

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from analysis.signals import RecentSignal
+from labctl.engine.writer import Writer
 from labctl.recordings import Recorder
 from labctl.stream import Block, Event, Header, Outcome
 
@@ -26,15 +27,20 @@ class Feed:
         self.total_current = 0.0
         self._on_failure = on_failure
         self._recorder: Recorder | None = None
+        self._writer: Writer | None = None
         self._early: list[Event] = []
         self._events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
         self._count = 0
         self._lock = threading.Lock()
 
-    def open(self, path: Path | None, header: Header) -> None:
-        """Start recording, beginning with what was said while connecting. Without a path, only show."""
+    def open(self, path: Path | None, header: Header, *, real_time: bool) -> None:
+        """Start recording, beginning with what was said while connecting. Without a path, only show.
+
+        A run in real time cannot wait for the disk. A simulation can, and must not outrun it.
+        """
         self.recent = RecentSignal(len(header.wires), header.rate_hz)
         self._recorder = Recorder(path, header) if path else None
+        self._writer = Writer(self._write) if path and real_time else None
         self.header = header
         for event in self._early:
             self._record(event)
@@ -68,8 +74,23 @@ class Feed:
             fresh = self._count - count
             return (list(self._events)[-fresh:] if fresh > 0 else []), self._count
 
+    def written(self) -> threading.Event:
+        """Set once everything added so far is in the file."""
+        done = threading.Event()
+        if self._writer is None:
+            done.set()
+        else:
+            self._writer.put(done)
+        return done
+
+    def check_pace(self) -> None:
+        if self._writer is not None:
+            self._writer.check_pace()
+
     def close(self, outcome: Outcome) -> str | None:
         """Finish the file. Returns what the user should be told about it, if anything."""
+        if self._writer is not None:
+            self._writer.close()
         recorder, self._recorder = self._recorder, None
         if recorder is None:
             return None
@@ -77,6 +98,12 @@ class Feed:
         return recorder.warning
 
     def _record(self, item: Block | Event) -> None:
+        if self._writer is not None:
+            self._writer.put(item)
+        else:
+            self._write(item)
+
+    def _write(self, item: Block | Event) -> None:
         if (recorder := self._recorder) is not None:
             try:
                 recorder.write(item)

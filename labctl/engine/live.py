@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -123,9 +124,9 @@ class Live:
         self.waiting_until = None
 
     def ask(self, text: str) -> None:
-        self.mark("prompt", text=text)
-        self.operator.prompt = text
+        self.operator.prompt = text  # Before the event, which may be answered at once.
         try:
+            self.mark("prompt", text=text)
             while self.operator.prompt is not None:
                 self.stop.check()
                 self.timekeeper.idle()
@@ -134,7 +135,8 @@ class Live:
 
     def mark(self, kind: str, **data: Any) -> int:
         sample = self.now()
-        self.feed.add_event(sample, kind, **data)
+        # A copy, since the protocol may change its lists before they have been written.
+        self.feed.add_event(sample, kind, **deepcopy(data))
         if kind == "segment_start":
             self.segments = (*self.segments, data["name"])
         elif kind == "segment_end":
@@ -170,6 +172,9 @@ class Live:
         if self._path is None:
             raise InputError("This protocol reads its own recording, so the run needs a file. Give --out.")
         self._catch_up()
+        written = self.feed.written()
+        while not written.wait(0.1):
+            self.stop.check()
         return read(self._path)
 
     def optional(self) -> AbstractContextManager[None]:

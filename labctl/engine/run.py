@@ -7,6 +7,7 @@ as soon as there is a reason to stop, without waiting for the protocol, which ma
 from __future__ import annotations
 
 import ctypes
+import math
 import threading
 import time
 from contextlib import ExitStack, suppress
@@ -24,6 +25,7 @@ from labctl.engine.live import Live
 from labctl.engine.operator import Operator
 from labctl.engine.reporting import draw_run_report
 from labctl.recordings import check_new
+from labctl.safety.awake import staying_awake
 from labctl.safety.interlocks import Interlocks, Tripped, check_disk
 from labctl.safety.lock import bench_lock
 from labctl.safety.watchdog import Watchdog
@@ -34,6 +36,9 @@ Phase = Literal["connecting", "running", "paused", "stopping", "saving", "ended"
 
 # How long the engine itself tries to reach a lost potentiostat. The watchdog goes on after that.
 PATIENCE_SECONDS = 30.0
+# Switching off that takes this long raises the alarm; and this long, is left to the watchdog as a hang.
+_ALARM_SECONDS, _HUNG_SECONDS = 5.0, 60.0
+_WATCH_SECONDS = 0.1
 _ALARM = (
     "THE CELL MAY STILL BE ON: the potentiostat cannot be reached. Release its CELL ENABLE button by hand."
 )
@@ -79,6 +84,7 @@ class Run:
         self._worker: threading.Thread | None = None
         self._phase: Phase = "connecting"
         self._alarm: str | None = None
+        self._alarm_due = math.inf
         self._warnings: list[str] = []
         # Not a daemon: the program cannot end before the cell is off and the file is closed.
         self._supervisor = threading.Thread(target=self._supervise, name="labctl supervisor", daemon=False)
@@ -135,7 +141,7 @@ class Run:
             segment=next(reversed(live.segments), None) if live else None,
             prompt=self._operator.prompt,
             excluded=self._operator.excluded,
-            alarm=self._alarm,
+            alarm=self._alarm or (_ALARM if time.monotonic() > self._alarm_due else None),
         )
 
     def clusters(self) -> Clusters | None:
@@ -174,13 +180,14 @@ class Run:
             self._watchdog = Watchdog(bench)
             closing.callback(self._watchdog.close)
             closing.enter_context(bench_lock(bench.potentiostat.address))
+            closing.enter_context(staying_awake())
         self._stop.check()
         instruments = assemble(bench, self.simulated, closing, self.feed.tap, self._ask)
         header = job.header(instruments)
         if self._watchdog is not None:
             self._watchdog.wait_until_ready()
         self._stop.check()
-        self.feed.open(job.out, header)
+        self.feed.open(job.out, header, real_time=not instruments.stepped)
         interlocks = None if job.replayed else Interlocks(bench.limits, header)
         return Live(instruments, self.feed, self._stop, self._operator, interlocks, self._watchdog, job.out)
 
@@ -196,12 +203,13 @@ class Run:
             target=self._perform, args=(live,), name="labctl protocol", daemon=True
         )
         self._worker.start()
-        while not self._stop.wait(0.1):
+        while not self._stop.wait(_WATCH_SECONDS):
             if self._watchdog is not None and not self._watchdog.on_duty:
                 raise Tripped(
                     "watchdog", "This program stood still for 2 s, or its watchdog process was ended."
                 )
-            live.timekeeper.check_alive()
+            live.timekeeper.check_alive(_WATCH_SECONDS)
+            self.feed.check_pace()
 
     def _perform(self, live: Live) -> None:
         protocol = self.job.protocol
@@ -221,6 +229,9 @@ class Run:
 
     def _make_safe(self, live: Live) -> None:
         self._phase = "stopping"
+        if self._watchdog is not None:
+            self._watchdog.take_over_in(_HUNG_SECONDS)
+            self._alarm_due = time.monotonic() + _ALARM_SECONDS
         deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             try:
@@ -233,6 +244,7 @@ class Run:
                 if time.monotonic() > deadline:
                     return
                 live.timekeeper.record_on(0.1)
+        self._alarm_due = math.inf
         if self._alarm is not None:
             self._alarm = None
             self.feed.add_event(

@@ -17,11 +17,28 @@ from labctl.engine.acquisition import Acquisition
 from labctl.engine.controls import Controls
 from labctl.engine.ending import Ending, Stop, Stopped
 from labctl.engine.feed import Feed
+from labctl.safety.interlocks import Tripped
 
 # Short enough for a smooth display and a prompt answer to Stop.
 _BLOCK_SECONDS = 0.03
 _CHECK_SECONDS = 1.0
 _CHECKS_PER_FULL_CHECK = 5
+# Far more than all of a driver's timeouts and retries.
+_UNCHECKED_SECONDS = 60.0
+# On Windows a wait for an event ends on a 16 ms tick, and only a plain sleep is finer.
+_SLEEP_SECONDS = 0.03
+
+
+class _Standstill:
+    """How long a count has stood still. Waits are added up, so a stall of every thread is not counted."""
+
+    def __init__(self) -> None:
+        self._count, self._seconds = 0, 0.0
+
+    def seconds(self, count: int, waited: float) -> float:
+        self._seconds = self._seconds + waited if count == self._count else 0.0
+        self._count = count
+        return self._seconds
 
 
 class Timekeeper:
@@ -45,6 +62,8 @@ class Timekeeper:
         self._interval = max(1, round(_CHECK_SECONDS * self._rate))
         self._next_check = self._interval
         self._checks = 0
+        self._longest_hold = 0.0
+        self._reading, self._commanding = _Standstill(), _Standstill()
         self._finished = threading.Event()
         self._reader = threading.Thread(target=self._keep_reading, name="labctl acquisition", daemon=True)
 
@@ -68,7 +87,10 @@ class Timekeeper:
     def hold(self, seconds: float) -> None:
         """Let a short time pass, as exactly as can be and with no check in it."""
         if not self._simulated:
-            self._stop.wait(seconds)
+            end = time.perf_counter() + seconds
+            self._longest_hold = max(self._longest_hold, seconds)
+            if not self._stop.wait(seconds - _SLEEP_SECONDS):
+                time.sleep(max(0.0, end - time.perf_counter()))
             return
         until = self._acquisition.now() + round(seconds * self._rate)
         with self._stop.on_failure():
@@ -82,10 +104,17 @@ class Timekeeper:
         if speed is None:
             self._stop.wait(_BLOCK_SECONDS)
 
-    def check_alive(self) -> None:
-        """Trip if the reading thread is stuck, in the DAQ's library or on the disk."""
-        if not self._simulated and time.monotonic() - self._acquisition.last_read > self._silence_limit + 1:
+    def check_alive(self, waited: float) -> None:
+        """Trip if a thread is stuck in a vendor's library. `waited` is the pause since the last call."""
+        if self._simulated:
+            return
+        if self._reading.seconds(self._acquisition.reads, waited) > self._silence_limit + 1:
             raise self._acquisition.silence()
+        unchecked = self._commanding.seconds(self._controls.turns, waited) - self._longest_hold
+        if self._controls.settings.cell_on and unchecked > _UNCHECKED_SECONDS:
+            raise Tripped(
+                "instrument", f"A call to an instrument or the disk has hung for {_UNCHECKED_SECONDS:g} s."
+            )
 
     def record_on(self, seconds: float) -> None:
         """Keep recording after the run has stopped, for as long as the DAQ allows."""
@@ -97,6 +126,10 @@ class Timekeeper:
 
     def finish(self) -> None:
         """Read what the DAQ still holds, so that the recording reaches the moment of switching off."""
+        if self._reader.is_alive():
+            until, deadline = self._acquisition.now(), time.monotonic() + self._silence_limit
+            while self._feed.samples < until and time.monotonic() < deadline:
+                time.sleep(_BLOCK_SECONDS / 3)
         self._finished.set()
         if self._reader.is_alive():
             self._reader.join(timeout=2.0)
@@ -124,7 +157,7 @@ class Timekeeper:
         while not self._finished.is_set():
             try:
                 self._acquisition.read(min(max(block, backlog), self._interval))
-                backlog = self._acquisition.now() - self._feed.samples
+                backlog = self._acquisition.counted() - self._feed.samples
             except Exception as error:
                 self._stop.request(Ending.because_of(error))
                 self._finished.wait(_BLOCK_SECONDS)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +20,8 @@ class BenchBusy(LabctlError):
 def bench_lock(address: str, *, wait: float = 1.0) -> Iterator[None]:
     """Hold the bench whose potentiostat is at `address`, whichever bench file names it."""
     # A folder that all the computer's users share, since they share the instruments too.
-    folder = Path(os.environ.get("PROGRAMDATA", "/tmp"))
+    # In ProgramData, one user could not open the file that another's killed run left.
+    folder = Path(os.environ.get("PUBLIC", tempfile.gettempdir()) if os.name == "nt" else "/tmp")
     name = hashlib.sha256(_canonical(address).encode()).hexdigest()[:16]
     lock = FileLock(folder / f"labctl-{name}.lock", mode=0o666, thread_local=False)
     try:

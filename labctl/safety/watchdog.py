@@ -8,10 +8,12 @@ a second, and the system closes the pipe when the engine dies. This is the engin
 from __future__ import annotations
 
 import json
+import math
 import os
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -35,13 +37,15 @@ class Watchdog:
             [sys.executable, "-P", "-m", "labctl.safety.watchdog_process", orders]
         )
         self._state = IDLE
+        self._last_beat_at = math.inf
         self._writing = threading.Lock()
         self._closed = threading.Event()
 
     def wait_until_ready(self) -> None:
         assert self._process.stdout is not None
         with self._process.stdout as replies:
-            if replies.readline().strip() != b"ready":
+            # A vendor's library may print something as it loads.
+            if not any(line.strip() == b"ready" for line in replies):
                 raise LabctlError(
                     "The watchdog process did not start, so the cell stays off. Reinstall labctl."
                 )
@@ -58,16 +62,21 @@ class Watchdog:
     def disarm(self) -> None:
         self._tell(IDLE)
 
+    def take_over_in(self, seconds: float) -> None:
+        """Stop the heartbeat then: it would otherwise go on while a driver's call never returns."""
+        self._last_beat_at = time.monotonic() + seconds
+
     def close(self) -> None:
         """Dismiss it. If it is still armed it stays behind, and goes on trying to switch the cell off."""
         self._closed.set()
-        assert self._process.stdin is not None
+        assert self._process.stdin is not None and self._process.stdout is not None
+        self._process.stdout.close()
         with self._writing, suppress(OSError):
             self._process.stdin.close()
         threading.Thread(target=self._process.wait, name="labctl watchdog reaper", daemon=True).start()
 
     def _beat(self) -> None:
-        while not self._closed.wait(_BEAT_SECONDS):
+        while not self._closed.wait(_BEAT_SECONDS) and time.monotonic() < self._last_beat_at:
             self._tell(None)
 
     def _tell(self, state: bytes | None) -> None:

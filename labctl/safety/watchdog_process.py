@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
 import math
 import os
@@ -15,23 +16,30 @@ from contextlib import closing, suppress
 from importlib import import_module
 from typing import Any
 
+from drivers.errors import InstrumentError
 from drivers.potentiostat import connect, limits
+from drivers.transports import is_visa
+from drivers.transports.visa_port import resource_manager
 from labctl.safety.lock import BenchBusy, bench_lock
 from labctl.safety.watchdog import ARMED
 
 # Two seconds of silence and one to act keep the promise of three.
 _SILENCE_SECONDS = 2.0
+_SILENCE_SLICES = 8
 _REPLY_SECONDS = 0.25
+_SIGN_SECONDS = 6.0
+_ERROR_BOX_ON_TOP = 0x10 | 0x1000  # MB_ICONERROR, MB_SYSTEMMODAL
 
 
 def watch(connection: Mapping[str, Any], patience: float | None, engine: int) -> None:
-    _load_libraries(connection)
+    _libraries = _load_libraries(connection)  # Held, or pyvisa would unload its own.
     beats: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(beats,), daemon=True).start()
-    print("ready", flush=True)
+    with suppress(OSError):  # The engine may have failed to connect, and be gone.
+        os.write(1, b"\nready\n")
     armed, hung = False, False
     try:
-        while beat := beats.get(timeout=_SILENCE_SECONDS if armed else None):
+        while beat := _next_beat(beats) if armed else beats.get():
             armed = beat == ARMED
     except queue.Empty:
         hung = True
@@ -48,10 +56,22 @@ def watch(connection: Mapping[str, Any], patience: float | None, engine: int) ->
     )
 
 
-def _load_libraries(connection: Mapping[str, Any]) -> None:
-    """Import now what there will be no time to import later."""
+def _load_libraries(connection: Mapping[str, Any]) -> object:
+    """Load now what there will be no time to load later."""
     limits(connection["model"])
-    import_module("pyvisa" if "::" in connection["address"] else "serial")
+    if not is_visa(connection["address"]):
+        return import_module("serial")
+    with suppress(InstrumentError):  # The engine reports it.
+        return resource_manager(connection["visa_library"])
+    return None
+
+
+def _next_beat(beats: queue.SimpleQueue[bytes]) -> bytes:
+    """Waits in slices, so that a stall of the whole computer counts as only one of them."""
+    for _ in range(_SILENCE_SLICES):
+        with suppress(queue.Empty):
+            return beats.get(timeout=_SILENCE_SECONDS / _SILENCE_SLICES)
+    raise queue.Empty
 
 
 def _listen(beats: queue.SimpleQueue[bytes]) -> None:
@@ -72,7 +92,9 @@ def _make_safe(connection: Mapping[str, Any], timeout: float = _REPLY_SECONDS) -
 
 
 def _keep_trying(connection: Mapping[str, Any], patience: float) -> bool:
-    began = warned = time.monotonic()
+    began = time.monotonic()
+    warn_at, shown = began, False
+    warning = f"THE CELL MAY BE ON: no answer from {connection['address']}. Release CELL ENABLE by hand."
     while time.monotonic() - began < patience:
         time.sleep(min(2.0, 0.05 + (time.monotonic() - began) / 4))
         try:
@@ -80,14 +102,22 @@ def _keep_trying(connection: Mapping[str, Any], patience: float) -> bool:
                 if _make_safe(connection, timeout=1.0):
                     return True
         except BenchBusy:
-            # The engine's own lock lasts a moment longer than its pipe. Any later holder is a new run,
-            # which began by making the cell safe and must not have it switched off.
-            if time.monotonic() - began > 1.0:
-                return False
-        if time.monotonic() >= warned:
-            warned += 30
-            _say(f"THE CELL MAY BE ON: no answer from {connection['address']}. Release CELL ENABLE by hand.")
+            # A new run must not have its cell switched off. But it may not get through either, so wait.
+            continue
+        if time.monotonic() >= warn_at:
+            warn_at = time.monotonic() + 30
+            _say(warning)
+        if not shown and time.monotonic() - began > _SIGN_SECONDS:
+            shown = True
+            _show(warning)
     return False
+
+
+def _show(text: str) -> None:
+    """On Windows this process has no console that anyone sees. The box goes when the process ends."""
+    if sys.platform == "win32":
+        box = (None, text, "labctl", _ERROR_BOX_ON_TOP)
+        threading.Thread(target=ctypes.windll.user32.MessageBoxW, args=box, daemon=True).start()
 
 
 def _say(text: str) -> None:
