@@ -35,7 +35,8 @@ def run_in_terminal(job: Job, expected: float | None = None) -> None:
 
 def _announce(job: Job, result: RunResult) -> None:
     if result.path is not None:
-        if result.outcome == "completed":
+        # A protocol with its own report has its own findings, and its last state is beside the point.
+        if result.outcome == "completed" and job.protocol.report is None:
             with read(result.path) as recording, suppress(AnalysisError, InputError):
                 out.print(f"Final state: {recording.clusters().describe()}")
         origin = (

@@ -22,15 +22,15 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(plain(result), allow_nan=False))
 
 
-def assignments(options: Sequence[str] | None) -> dict[str, str]:
-    """The NAME=VALUE pairs of repeated -p options."""
+def assignments(options: Sequence[str] | None, flag: str = "-p") -> dict[str, str]:
+    """The NAME=VALUE pairs of a repeated option."""
     values: dict[str, str] = {}
     for option in options or ():
         name, equals, value = (part.strip() for part in option.partition("="))
         if not (name and equals):
-            raise InputError(f"-p takes NAME=VALUE, not {option!r}.")
+            raise InputError(f"{flag} takes NAME=VALUE, not {option!r}.")
         if name in values:
-            raise InputError(f"-p gives {name} twice. Keep one.")
+            raise InputError(f"{flag} gives {name} twice. Keep one.")
         values[name] = value
     return values
 
