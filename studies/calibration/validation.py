@@ -12,7 +12,7 @@ from analysis.signals import Clusters
 from simulators.nickel import Calibration
 from studies.calibration import targets
 from studies.calibration.trial import run_trial
-from studies.calibration.wire import current, cycle, end_of_oscillation, hopf_point
+from studies.calibration.wire import current, cycle, end_of_oscillation, hopf_point, simulated_period
 
 SHARE_REQUIRED = 0.8  # of the seeds
 FREQUENCY_TOLERANCE = 0.2  # relative
@@ -81,7 +81,7 @@ def _lone_wire(calibration: Calibration) -> Iterator[Row]:
     end = end_of_oscillation(calibration)
     met = abs(end - targets.HOMOCLINIC_VOLTS) <= 0.02
     yield Row("End of oscillation", "about 1.31 V", f"{end:.3f} V", met, required=False)
-    period = cycle(calibration, end - 0.003).period
+    period = simulated_period(calibration, end - 0.003)
     met = period * targets.FREQUENCY_HZ > 3
     yield Row("Period 3 mV before the end", "diverging (homoclinic)", f"{period:.1f} s", met, required=False)
 

@@ -20,6 +20,7 @@ from simulators.nickel import Calibration, NickelCell, wire_model
 from studies.calibration.targets import COUPLING, HOPF_VOLTS, TOTAL_OHMS
 
 _TOLERANCE = 1e-5
+_RATE_HZ = 100
 
 
 def hopf_point(calibration: Calibration) -> HopfPoint:
@@ -52,10 +53,23 @@ def end_of_oscillation(calibration: Calibration) -> float:
     oscillating, steady = 1.1, 1.6
     while steady - oscillating > 1e-3:
         middle = (oscillating + steady) / 2
-        cell = NickelCell(1, calibration=replace(calibration, noise=0.0))
-        end = cell.advance(Circuit(True, middle, TOTAL_OHMS, 0.0), 3000, 10)[-1000:]
+        end = _held(calibration, middle)
         oscillating, steady = (middle, steady) if np.ptp(end) > 1e-5 else (oscillating, middle)
     return oscillating
+
+
+def simulated_period(calibration: Calibration, potential: float) -> float:
+    """Near the end a steady state coexists with the cycle, and `cycle` would settle on that."""
+    end = _held(calibration, potential)
+    high = end > np.mean([end.min(), end.max()])
+    return float(np.diff(np.flatnonzero(high[1:] & ~high[:-1])).mean() / _RATE_HZ)
+
+
+def _held(calibration: Calibration, potential: float) -> NDArray[np.float64]:
+    """The last 100 s of a quiet wire's current, 300 s after switching on."""
+    cell = NickelCell(1, calibration=replace(calibration, noise=0.0))
+    currents = cell.advance(Circuit(True, potential, TOTAL_OHMS, 0.0), 300 * _RATE_HZ, _RATE_HZ)
+    return currents[-100 * _RATE_HZ :, 0]
 
 
 def mode_growth(calibration: Calibration, potential: float) -> NDArray[np.float64]:

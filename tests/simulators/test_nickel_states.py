@@ -41,7 +41,7 @@ def test_a_wire_has_the_frequency_and_the_current_of_a_real_one():
 
 
 def test_the_oscillation_ends_at_full_amplitude_near_the_papers_potential():
-    early, late, beyond = (hold(lone_wire(), potential, 120)[-2000:] for potential in (1.11, 1.29, 1.33))
+    early, late, beyond = (hold(lone_wire(), potential, 200)[-2000:] for potential in (1.11, 1.29, 1.33))
     assert np.ptp(late) > np.ptp(early) > 1e-4
     assert np.ptp(beyond) < 1e-7
 
@@ -70,7 +70,9 @@ def test_pulses_shift_the_phase_as_the_adjoint_says():
     [(1.015, -0.88, 2), (1.05, -0.88, 3), (1.09, -0.88, 4), (1.11, -0.88, 5), (1.05, 0.05, 1)],
 )
 def test_the_papers_clusters_emerge_within_the_current_range(potential, coupling, clusters):
-    trials = [run_trial(load_calibration(), potential, seed, coupling) for seed in range(3)]
+    trials = [run_trial(load_calibration(), potential, seed, coupling) for seed in (0, 1)]
     # Neighbouring states coexist, and which one a seed finds can turn on the processor's rounding.
-    assert sum(trial.shows(clusters) for trial in trials) >= 2
+    if not all(trial.shows(clusters) for trial in trials):
+        trials += [run_trial(load_calibration(), potential, seed, coupling) for seed in (2, 3)]
+    assert np.mean([trial.shows(clusters) for trial in trials]) >= 0.75
     assert max(trial.peak_amperes for trial in trials) < 20e-3
