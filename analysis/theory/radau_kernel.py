@@ -39,7 +39,7 @@ def _horner(polynomials: Array, step: int, i: int, tau: float) -> float:
     return value
 
 
-@njit(types.void(_v, _t, _f, _v, _m), cache=True, error_model="numpy")
+@njit(types.void(_v, _t, _f, _v, _m), cache=True, nogil=True, error_model="numpy")
 def sample(times: Array, polynomials: Array, origin: float, at: Array, out: Array) -> None:
     """The states at the times `origin` + `at`, a sum that is never rounded."""
     step = types.int64(0)
@@ -188,6 +188,7 @@ def _accumulate(system: Array, sensitivity: Array, spare: Array) -> None:
 @njit(
     types.UniTuple(types.int64, 2)(_FIELD, _v, _v, _f, _f, _f, _m, _f, _m, _v, _t, _v, _t, _m),
     cache=True,
+    nogil=True,  # A run in this process must keep its heartbeat meanwhile.
     error_model="numpy",
 )
 def integrate(

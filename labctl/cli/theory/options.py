@@ -55,7 +55,7 @@ def chosen_model(name: str, parameters: list[str] | None, start: list[str] | Non
     from analysis.theory import load_model
 
     model = load_model(name).with_parameters(assignments(parameters))
-    guesses = assignments(start)
+    guesses = assignments(start, "--start")
     if unknown := [variable for variable in guesses if variable not in model.variables]:
         raise InputError(
             f"{model.name} has no variable {unknown[0]!r}. Its variables are: {', '.join(model.variables)}."
