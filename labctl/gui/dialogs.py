@@ -8,7 +8,7 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QComboBox, QDialog, QFileDialog, QPlainTextEdit, QWidget
 
-from labctl.gui.parts import button, column, label, row
+from labctl.gui.parts import button, column, label, on, row
 
 
 def show_dialog(dialog: QDialog, title: str) -> None:
@@ -33,7 +33,7 @@ class Question(QDialog):
         self.setMinimumWidth(400)
         self.no.setDefault(True)
         self.no.setFocus()
-        self.accepted.connect(then)
+        on(self.accepted, then)
         show_dialog(self, "labctl")
 
 
@@ -56,7 +56,7 @@ class ValueQuestion(QDialog):
         buttons = row(None, self.ok, button("Cancel", self.reject))
         self.setLayout(column(self.text, row(label(name), (self.answer, 1)), buttons, margin=14, spacing=12))
         self.setMinimumWidth(440)
-        self.accepted.connect(lambda: then(self.answer.currentText().strip()))
+        on(self.accepted, lambda: then(self.answer.currentText().strip()))
         show_dialog(self, "labctl")
 
 
@@ -114,7 +114,7 @@ def _chooser(
     dialog.setFileMode(mode)
     dialog.setOption(QFileDialog.ShowDirsOnly, mode == QFileDialog.Directory)
     dialog.setAcceptMode(QFileDialog.AcceptSave if mode == QFileDialog.AnyFile else QFileDialog.AcceptOpen)
-    dialog.fileSelected.connect(lambda name: then(Path(name)))
+    on(dialog.accepted, lambda: then(Path(dialog.selectedFiles()[0])))
     dialog.resize(760, 440)
     show_dialog(dialog, title)
     return dialog

@@ -30,9 +30,13 @@ def add_menus(window: Window) -> None:
 
 
 def _file(window: Window) -> list[Entry]:
+    def open_script() -> None:
+        window.reveal(window.run)
+        window.run.chooser.browse()
+
     return [
         ("&Open a recording…", "Ctrl+O", window.recordings.browse),
-        ("Open a &script…", "Ctrl+Shift+O", lambda: (window.reveal(window.run), window.run.chooser.browse())),
+        ("Open a &script…", "Ctrl+Shift+O", open_script),
         ("Save a &picture of this view…", "Ctrl+P", window.save_picture),
         None,
         ("&Quit", "Ctrl+Q", window.close),

@@ -6,7 +6,7 @@ import html
 from collections.abc import Callable
 from typing import TypeVar
 
-from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtCore import QSize, Qt, pyqtBoundSignal
 from PyQt5.QtGui import QFont, QPainter, QPaintEvent
 from PyQt5.QtWidgets import (
     QBoxLayout,
@@ -69,10 +69,19 @@ def tooltip(text: str) -> str:
     return f'<p style="white-space: pre-wrap">{html.escape(text)}</p>' if text else ""
 
 
+def on(signal: pyqtBoundSignal, action: Callable[[], object]) -> None:
+    """Call `action` without the signal's arguments, and drop its result."""
+
+    def call() -> None:
+        action()
+
+    signal.connect(call)
+
+
 def button(text: str, action: Callable[[], object], role: str = "") -> QPushButton:
     widget = QPushButton(text)
     widget.setProperty("role", role)
-    widget.clicked.connect(lambda: action())
+    on(widget.clicked, action)
     return widget
 
 

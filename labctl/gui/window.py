@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QTimer
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PyQt5.QtWidgets import QApplication, QMainWindow, QSplitter, QTabWidget, QWidget
+from PyQt5.QtWidgets import QApplication, QMainWindow, QMenuBar, QSplitter, QTabWidget, QWidget
 
 from labctl.gui.bench.chosen import SIMULATED, ChosenBench
 from labctl.gui.bench.panel import BenchPanel
@@ -15,7 +15,7 @@ from labctl.gui.dialogs import Question, choose_new_file
 from labctl.gui.live.view import LiveView
 from labctl.gui.memory import remember_layout, restore_layout
 from labctl.gui.menus import add_menus
-from labctl.gui.parts import column
+from labctl.gui.parts import column, on
 from labctl.gui.picture import picture_of, save_picture
 from labctl.gui.preferences import Preferences
 from labctl.gui.recordings.panel import RecordingsPanel
@@ -105,7 +105,7 @@ class Window(QMainWindow):
         self.messages.recording_wanted.connect(self.open_file)
         self.recordings.opened.connect(self.theory.offer)
         self.recordings.exporter.saved.connect(self.messages.tell_saved)
-        self._leaving.timeout.connect(self.close)
+        on(self._leaving.timeout, self.close)
 
     def start_job(self, job: Job) -> None:
         self.run.show_job(job)
@@ -177,7 +177,7 @@ class Window(QMainWindow):
         self.runner.stop(reason)
         self.recordings.exporter.cancel()
         self.messages.tell("Closing, as soon as the cell is off and the recording is saved…")
-        for part in (self.splitter, self.menuBar()):
+        for part in (self.splitter, *self.findChildren(QMenuBar)):
             part.setEnabled(False)
         self._leaving.start(_LEAVING_MS)
 
@@ -185,7 +185,7 @@ class Window(QMainWindow):
         assert event is not None
         event.ignore()
         if not self._leaving.isActive() and (objection := self._objection()):
-            if not any(question.objectName() == "closing" for question in self.findChildren(Question)):
+            if not any(question.isVisible() for question in self.findChildren(Question, "closing")):
                 Question(self, *objection, "Keep the window open", self.leave).setObjectName("closing")
         elif self.runner.request or self.recordings.exporter.saving or self.bench.first_attempt:
             if not self._leaving.isActive():

@@ -33,7 +33,7 @@ class ChosenBench(QObject):
         self.problem = ""
         self.known_off = True
         self.alarm = ""
-        self.switching_off = False
+        self.switching_off = self._asked_again = False
         self._workers = workers
         self._connection: dict[str, Any] | None = None
         self._retry = QTimer(self)
@@ -69,6 +69,8 @@ class ChosenBench(QObject):
 
     def switch_off(self) -> None:
         """What `labctl safe` does, tried until it works or the operator takes over."""
+        # The attempt in progress may have given its command before the cell was switched on again.
+        self._asked_again = self.switching_off
         if self.name != SIMULATED and not self.switching_off:
             self.switching_off = True
             name, connection = self.name, self._connection
@@ -79,7 +81,10 @@ class ChosenBench(QObject):
     def _is_off(self, _: None) -> None:
         self.known_off = True
         self.stand_down()
-        self.switched_off.emit()
+        if self._asked_again:
+            self.switch_off()
+        else:
+            self.switched_off.emit()
 
     def _failed(self, error: BaseException) -> None:
         self.switching_off, self.known_off = False, False

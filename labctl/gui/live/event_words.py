@@ -20,6 +20,7 @@ class Narrator:
     def words_for(self, event: Event) -> tuple[str, str | None] | None:
         """None for an event that is no news, and no name for one that the plots do not mark."""
         data = event.data
+        name: str | None
         match event.kind:
             case "settings":
                 line = name = self._change_to(data)

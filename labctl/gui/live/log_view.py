@@ -31,7 +31,7 @@ class LogView(QWidget):
         self.setLayout(column((self.lines, 1), self.note, spacing=4))
 
     def sizeHint(self) -> QSize:
-        return QSize(300, 110)
+        return QSize(300, 6 * self.fontMetrics().height())
 
     def add(self, lines: Sequence[str]) -> None:
         if lines:

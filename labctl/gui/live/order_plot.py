@@ -59,14 +59,17 @@ class OrderPlot(Plot):
         self.history = OrderHistory()
         self.show_history(0, ())
 
-    def show_history(self, now: float, marks: Iterable[Mark], offset: float = 0.0) -> None:
-        """`offset` is added to every time."""
-        end = max(60.0, now + offset)
+    def show_history(
+        self, now: float, marks: Iterable[Mark], offset: float = 0.0, since: float = 0.0
+    ) -> None:
+        """`offset` is added to every time, and the axis starts at `since`."""
+        start = max(0.0, since + offset)
+        end = max(start + 60, now + offset)
         unit, name = next((unit, name) for least, unit, name in _UNITS if end > least)
         table = np.array(self.history.rows).reshape(-1, 1 + len(_NAMES))
         for order, curve in enumerate(self.curves, 1):
             curve.setData((table[:, 0] + offset) / unit, table[:, order], connect="finite", antialias=True)
         self.marks.show_marks([((time + offset) / unit, text) for time, text in marks])
-        self.axes.setXRange(0, 1.02 * end / unit, padding=0)
+        self.axes.setXRange(start / unit, (end + 0.02 * (end - start)) / unit, padding=0)
         if self.axes.getAxis("bottom").labelText != name:
             self.axes.setLabel("bottom", name)

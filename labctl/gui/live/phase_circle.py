@@ -30,7 +30,7 @@ class PhaseCircle(QWidget):
         return QSize(90, 70)
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
-        radius = 0.42 * min(self.width(), self.height())
+        radius = 0.4 * min(self.width(), self.height())
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.Antialiasing)
             painter.translate(QRectF(self.rect()).center())

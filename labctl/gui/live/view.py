@@ -43,6 +43,7 @@ class LiveView(QSplitter):
         super().__init__()
         self._workers = workers
         self.watcher: Watcher | None = None
+        self._replay: Replay | None = None
         self.marks: deque[Mark] = deque(maxlen=MOST_MARKS)
         self.map_view, self.log = MapView(), LogView()
         self.traces, self.raster, self.orders, self.circle = Traces(), Raster(), OrderPlot(), PhaseCircle()
@@ -60,7 +61,7 @@ class LiveView(QSplitter):
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
         self.span.currentIndexChanged.connect(self._set_span)
-        self.log.noted.connect(lambda text: self.watcher and self.watcher.run.note(text))
+        self.log.noted.connect(self._note)
         self._set_span()
         self._forget()
 
@@ -104,7 +105,6 @@ class LiveView(QSplitter):
     def _forget(self) -> None:
         self.look: Look | None = None
         self.frame: Frame | None = None
-        self._replay: Replay | None = None
         self._offset = self._jumped_at = 0.0
         self._narrator = Narrator()
         self._events_read = 0
@@ -114,6 +114,10 @@ class LiveView(QSplitter):
         self.orders.clear()
         self.circle.show_look(None)
         self._draw_frame()
+
+    def _note(self, text: str) -> None:
+        if self.watcher is not None:
+            self.watcher.run.note(text)
 
     def _set_span(self) -> None:
         for plot in (self.traces, self.raster):
@@ -182,7 +186,7 @@ class LiveView(QSplitter):
         self._fresh = fresh
         if is_new or status.elapsed > 1.01 * self._history_drawn + 1:
             self._history_drawn = status.elapsed
-            self.orders.show_history(status.elapsed, self.marks, self._offset)
+            self.orders.show_history(status.elapsed, self.marks, self._offset, self._jumped_at)
         self.log.note.setEnabled(status.phase in ("running", "paused") and watcher.run.job.out is not None)
         when = (
             clock_time(max(0, look.time + self._offset)) if look and look.time > self._jumped_at else "before"

@@ -17,7 +17,7 @@ _ARROWS: dict[int, tuple[int, int]] = {
 }  # fmt: skip
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 # Below these sizes of a tile, in pixels, its text could not be read.
-_ROOM_FOR_TEXT, _ROOM_FOR_NUMBER = 12, 34
+_ROOM_FOR_TEXT, _ROOM_FOR_NUMBER = 12, 30
 
 
 class WireMap(QWidget):
@@ -132,7 +132,8 @@ class WireMap(QWidget):
     def focusInEvent(self, event: QEvent | None) -> None:
         self._point(self._hovered)
 
-    focusOutEvent = focusInEvent
+    def focusOutEvent(self, event: QEvent | None) -> None:
+        self._point(self._hovered)
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         if event is None or (wire := self._wire_under(event.pos())) is None:
@@ -143,7 +144,7 @@ class WireMap(QWidget):
             (self.exclusion_toggled if excluding else self.plot_toggled).emit(wire)
 
     def contextMenuEvent(self, event: QContextMenuEvent | None) -> None:
-        by_mouse = event is not None and event.reason() == QContextMenuEvent.Mouse
+        by_mouse = event is not None and event.reason() == QContextMenuEvent.Reason.Mouse
         wire = self._wire_under(event.pos()) if event and by_mouse else self._cursor
         if wire is not None:
             self.menu_wanted.emit(wire, self.mapToGlobal(self.tile(wire).center().toPoint()))

@@ -39,7 +39,7 @@ class RecordingsPanel(QWidget):
         self.recording: Opened | None = None
         self._replays: list[Replay] = []
         self.open_button = button("Open…", self.browse, "primary")
-        self.replay = button("Replay", lambda: self.recording and self._read(self.recording.source))
+        self.replay = button("Replay", self._replay_again)
         self.name, self.state, self.details = (
             ElidedLabel("heading"),
             label(wrap=True),
@@ -72,6 +72,10 @@ class RecordingsPanel(QWidget):
             self._play(replay)
 
         self._workers.submit(lambda: Opened.of(Source(recording.path, answers), recording), described)
+
+    def _replay_again(self) -> None:
+        if self.recording is not None:
+            self._read(self.recording.source)
 
     def _read(self, source: Source) -> None:
         def done(found: tuple[Opened, Replay | None]) -> None:

@@ -26,7 +26,7 @@ _MOST_LEAD_IN_VALUES = 10_000_000
 
 class _ClickToJump(QProxyStyle):
     def styleHint(self, hint: QStyle.StyleHint, *rest: object) -> int:  # type: ignore[override]
-        if hint == QStyle.SH_Slider_AbsoluteSetButtons:
+        if hint == QStyle.StyleHint.SH_Slider_AbsoluteSetButtons:
             return int(Qt.MouseButton.LeftButton)
         return super().styleHint(hint, *rest)  # type: ignore[arg-type]
 
@@ -54,7 +54,7 @@ class Scrubber(QFrame):
             row(self.play, (self.slider, 1), self.position, self.speed, self.stop, margin=4, spacing=10)
         )
         self.slider.valueChanged.connect(self._seek)
-        self.speed.activated.connect(lambda: runner.run and runner.run.set_speed(self.speed.speed))
+        self.speed.activated.connect(self._change_speed)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._refresh)
         runner.changed.connect(self._follow)
@@ -101,6 +101,10 @@ class Scrubber(QFrame):
             affordable = _MOST_LEAD_IN_VALUES / (replay.recording.rate_hz * replay.recording.channels)
             self._sought = replay.duration * step / _STEPS, time.monotonic() + _PATIENCE_SECONDS
             replay.seek(self._sought[0], lead_in=min(_LEAD_IN_SECONDS, affordable))
+
+    def _change_speed(self) -> None:
+        if self._runner.run is not None:
+            self._runner.run.set_speed(self.speed.speed)
 
     def _play_or_pause(self) -> None:
         again = self._at_end

@@ -37,7 +37,7 @@ class ManualPanel(QWidget):
         self._runner, self._options, self._workers, self._preferences = runner, options, workers, preferences
         self._control: ManualControl | None = None
         self.begin = button("Begin recording", self._begin, "primary")
-        self.finish = button("Finish", lambda: self._control and self._control.finish())
+        self.finish = button("Finish", self._finish)
         self.potential = self._form(_set_potential)
         self.set_potential = button("Set potential", self.potential.entered.emit)
         self.coupling = self._form(_set_coupling)
@@ -83,6 +83,10 @@ class ManualPanel(QWidget):
             self._runner.start(Request("manual control", self._options.planner(self._control.protocol, {})))
         except InputError as error:
             self._workers.report(error)
+
+    def _finish(self) -> None:
+        if self._control is not None:
+            self._control.finish()
 
     def _switch_on(self) -> None:
         self._apply((_set_coupling, self.coupling), (_set_potential, self.potential), then_on=True)

@@ -27,7 +27,7 @@ _CELLS = {
 }  # fmt: skip
 _COLUMNS = {"V": "V", "K": "K", "R_p": "R<sub>p</sub>", "R_s": "R<sub>s</sub>", "R_tot": "R<sub>tot</sub>"}
 _NOTHING = "–"
-_RIGHT = Qt.AlignmentFlag.AlignRight
+_RIGHT = Qt.Alignment(Qt.AlignmentFlag.AlignRight) | Qt.AlignmentFlag.AlignVCenter
 
 
 class Readings(QFrame):
@@ -71,7 +71,7 @@ class Readings(QFrame):
 
     def _figure(self, role: str) -> QLabel:
         figure = label(role=role)
-        figure.setAlignment(_RIGHT | Qt.AlignmentFlag.AlignVCenter)
+        figure.setAlignment(_RIGHT)
         figure.setMinimumWidth(self.fontMetrics().horizontalAdvance("−0.0000 V"))
         return figure
 
@@ -81,7 +81,7 @@ class Readings(QFrame):
         table.addWidget(label("set", "faint"), 1, 0)
         table.addWidget(label("achieved", "faint"), 2, 0)
         for place, (name, symbol) in enumerate(_COLUMNS.items(), 1):
-            table.addWidget(QLabel(symbol), 0, place, _RIGHT | Qt.AlignmentFlag.AlignVCenter)
+            table.addWidget(QLabel(symbol), 0, place, _RIGHT)
             table.addWidget(self.set[name], 1, place)
             table.addWidget(self.achieved[name], 2, place)
         return table

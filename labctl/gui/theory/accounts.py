@@ -78,7 +78,8 @@ def accounts_of_run(results: Mapping[str, Any], segments: Sequence[Mapping[str, 
     accounts = []
     for stored in results.get("phase_models") or ():
         title = f"{stored['potential']:g} V, K = {stored['coupling']:g}"
-        response, prediction, drawn = stored["response"], stored["prediction"], {}
+        response, prediction = stored["response"], stored["prediction"]
+        drawn: dict[str, Any] = {}
         if response and prediction:
             drawn = {
                 "waveform": [_measured(response["waveform"])],

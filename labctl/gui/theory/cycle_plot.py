@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtGui import QColor
 
-from labctl.gui.live.frames import finite_range
+from labctl.gui.live.frames import Array, finite_range
 from labctl.gui.plot import Plot
 from labctl.gui.theory.accounts import Curve
 from labctl.palette import cluster_colour
@@ -28,7 +28,8 @@ class CyclePlot(Plot):
         self.title.setText(title)
         self.axes.clear()
         self.axes.addLine(y=0, pen=pg.mkPen(self.theme.line))
-        key, extremes = [], []
+        key = []
+        extremes: list[Array] = []
         for place, curve in enumerate(curves):
             colour = cluster_colour(place) if place else self.theme.accent
             if curve.band is not None:

@@ -108,5 +108,5 @@ class TheoryView(QWidget):
         self.response.show_curves("Response Z" + " (rad/V s)" * measured, account.response)
         self.gamma.show_curves("Interaction Γ" + " (rad/s)" * measured, account.gamma)
         self.stability.show_states(
-            "Growth rate" + " (1/s)" * measured, account.stability, seen and seen.clusters
+            "Growth rate" + " (1/s)" * measured, account.stability, seen.clusters if seen else None
         )
