@@ -34,7 +34,7 @@ _ERROR_BOX_ON_TOP = 0x10 | 0x1000  # MB_ICONERROR, MB_SYSTEMMODAL
 def watch(connection: Mapping[str, Any], patience: float | None, engine: int) -> None:
     _libraries = _load_libraries(connection)  # Held, or pyvisa would unload its own.
     beats: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(beats,), daemon=True).start()
+    threading.Thread(target=_listen, args=(_take_standard_input(), beats), daemon=True).start()
     with suppress(OSError):  # The engine may have failed to connect, and be gone.
         os.write(1, b"\nready\n")
     armed, hung = False, False
@@ -74,9 +74,16 @@ def _next_beat(beats: queue.SimpleQueue[bytes]) -> bytes:
     raise queue.Empty
 
 
-def _listen(beats: queue.SimpleQueue[bytes]) -> None:
+def _take_standard_input() -> int:
+    """On Windows, loading a library can block for as long as another thread waits on standard input."""
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    return pipe
+
+
+def _listen(descriptor: int, beats: queue.SimpleQueue[bytes]) -> None:
     # Unbuffered, since Python cannot exit while a thread waits on the buffered stream.
-    with suppress(OSError), open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as pipe:
+    with suppress(OSError), os.fdopen(descriptor, "rb", buffering=0) as pipe:
         for line in pipe:
             beats.put(line)
     beats.put(b"")

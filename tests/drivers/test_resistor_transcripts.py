@@ -164,3 +164,10 @@ def test_a_box_of_the_other_dialect_is_named(line):
     line.expect(("CONFigure:REMote 1\n", ""), MEATEST)
     with pytest.raises(InstrumentError, match="MEATEST M632"):
         DecadeBox.connect("COM5", "iet")
+
+
+def test_a_relay_port_that_dropped_while_idle_is_opened_again(line):
+    asked = [("ver\r", "ver\r\n1\r\n>"), ("relay readall\r", f"relay readall\r\n{0:016x}\r\n>")]
+    line.expect(*asked, ("ver\r", OSError("The device does not recognize the command.")), *asked)
+    assert RelayBank.connect("COM4", Ladder(100, [Section((0,), 1)])).read() == 101
+    assert len(line.openings) == 2

@@ -8,7 +8,6 @@ from types import SimpleNamespace
 
 import pytest
 import pyvisa
-from serial.urlhandler.protocol_socket import Serial
 
 from drivers.daq import Daq
 from drivers.errors import DaqOverrun
@@ -73,28 +72,21 @@ def true_sample(served, monkeypatch):
     return lambda: served.rig.sample - firsts[0]
 
 
-def test_a_stalled_disk_stops_neither_the_run_nor_the_switching_off(served, begin, disk, eventually):
+def test_a_stalled_disk_holds_up_nothing_and_trips_only_if_it_lasts(
+    served, begin, disk, eventually, monkeypatch
+):
     run = begin(stay_on)
     eventually(lambda: served.rig.compensation_ohms > 74)
     disk.clear()
     stalled_at = run.feed.samples
     eventually(lambda: run.feed.samples > stalled_at + 250 or run.status().phase != "running")
-    run.abort()
-    eventually(lambda: is_safe(served.rig), patience=20)
-    disk.set()
-    assert run.wait().outcome == "aborted"
-    with read(served.out) as recording:
-        assert recording.samples == run.feed.samples and not recording.gaps
-
-
-def test_a_disk_that_stays_stalled_trips(served, begin, disk, eventually, monkeypatch):
-    run = begin(stay_on)
-    eventually(lambda: served.rig.compensation_ohms > 74)
+    assert served.rig.cell_on
     monkeypatch.setattr("labctl.engine.writer._STALL_SECONDS", 0.2)
-    disk.clear()
     eventually(lambda: is_safe(served.rig))
     disk.set()
     assert run.wait().error.interlock == "disk_stall"
+    with read(served.out) as recording:
+        assert recording.samples == run.feed.samples and not recording.gaps
 
 
 def test_a_gap_has_its_length_though_the_board_stopped_counting(
@@ -192,31 +184,15 @@ def test_a_driver_that_hangs_raises_the_alarm_and_the_watchdog_switches_off(
 
 def test_a_check_that_never_returns_ends_the_run(served, begin, eventually, monkeypatch):
     returned, overload = threading.Event(), Par273A.overload
-    monkeypatch.setattr("labctl.engine.timekeeper._UNCHECKED_SECONDS", 2)
     run = begin(stay_on)
     eventually(lambda: served.rig.compensation_ohms > 74)
+    monkeypatch.setattr("labctl.engine.timekeeper._UNCHECKED_SECONDS", 2)
     monkeypatch.setattr(Par273A, "overload", lambda driver: returned.wait() and overload(driver))
     try:
         eventually(lambda: is_safe(served.rig), patience=30)
     finally:
         returned.set()
     assert run.wait().error.interlock == "instrument"
-
-
-def test_a_relay_board_that_drops_off_its_usb_port_for_a_moment_ends_no_run(served, begin, monkeypatch):
-    write, dropping = Serial.write, []
-
-    def drop_once(port, data):
-        if data == b"ver\r" and dropping:
-            raise dropping.pop()
-        return write(port, data)
-
-    def steps(bench):
-        dropping.append(OSError("The device does not recognize the command."))
-        switch_on(bench)
-
-    monkeypatch.setattr(Serial, "write", drop_once)
-    assert begin(steps).wait().outcome == "completed" and not dropping
 
 
 @pytest.mark.parametrize("link", ["GPIB", pytest.param("RS-232", marks=posix)])
