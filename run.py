@@ -48,11 +48,12 @@ def succeeds(command: Sequence[str | Path]) -> bool:
 def hand_over(arguments: list[str]) -> None:
     """Become the command, so that Ctrl-C and kill reach the process that must switch the cell off."""
     command = [str(PYTHON), *arguments]
-    if os.name != "nt":
-        os.execv(PYTHON, command)
-    child = subprocess.Popen(command)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.exit(child.wait())
+    if sys.platform == "win32":
+        child = subprocess.Popen(command)
+        for interrupt in (signal.SIGINT, signal.SIGBREAK):
+            signal.signal(interrupt, signal.SIG_IGN)
+        sys.exit(child.wait())
+    os.execv(PYTHON, command)
 
 
 def main() -> None:

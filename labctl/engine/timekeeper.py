@@ -84,6 +84,13 @@ class Timekeeper:
                 self._next_check = (self._feed.samples // self._interval + 1) * self._interval
                 self._check()
 
+    def skip(self, samples: int) -> None:
+        """Let simulated time pass at once, whatever the speed."""
+        assert self._simulated is not None
+        self._simulated.rig.advance(min(samples, self._interval) / self._rate)
+        with self._stop.on_failure():
+            self._acquisition.drain()
+
     def hold(self, seconds: float) -> None:
         """Let a short time pass, as exactly as can be and with no check in it."""
         if not self._simulated:

@@ -94,20 +94,15 @@ class Replay:
             live.stop.check()
 
     def _step(self, live: Live, hurrying: bool) -> None:
-        events, simulated = self.recording.events, live.simulated
-        assert simulated is not None
+        events = self.recording.events
         until = self._hurry_until if hurrying else self.recording.samples
         if self._next_event < len(events):
             until = min(until, events[self._next_event].sample)
-        if hurrying:
-            simulated.rig.advance(min(1.0, (until - self._sample) / live.rate_hz))
         before = live.feed.samples
-        # What the simulators were moved on by is waiting in the DAQ's buffer, and is read at once.
-        target = live.now() if hurrying else before + until - self._sample
-        live.timekeeper.step_towards(target)
-        while hurrying and live.feed.samples < target:
-            live.stop.check()
-            live.timekeeper.step_towards(target)
+        if hurrying:
+            live.timekeeper.skip(until - self._sample)
+        else:
+            live.timekeeper.step_towards(before + until - self._sample)
         self._sample += live.feed.samples - before
 
     def _repeat_events(self, live: Live) -> None:
