@@ -42,16 +42,15 @@ def take_picture(window: Window) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        os.environ.update(QT_QPA_PLATFORM="offscreen", QT_SCALE_FACTOR="2")
         os.environ["LABCTL_WINDOW_SETTINGS"] = str(Path(folder, "window.json"))
-        application = start_qt()
+        _application = start_qt()  # It lives only as long as a name holds it.
         window = Window()
         window.set_theme(LIGHT)
         window.resize(1366, 740)
         window.show()
         with guarding(window):
             take_picture(window)
-        application.closeAllWindows()
 
 
 if __name__ == "__main__":

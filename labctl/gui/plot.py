@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import pyqtgraph as pg
 from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtGui import QPen
 from PyQt5.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from labctl.gui.parts import column, label, row
@@ -48,6 +49,10 @@ class Plot(QWidget):
         for side in ("left", "bottom"):
             self.axes.getAxis(side).setPen(theme.line)
             self.axes.getAxis(side).setTextPen(theme.faint)
+
+    def pen(self, colour: str) -> QPen:
+        """pyqtgraph counts widths in the screen's own pixels, which on a dense screen are too thin."""
+        return pg.mkPen(colour, width=2 * self.devicePixelRatioF())
 
     def show_key(self, entries: Iterable[tuple[str, str, str]]) -> None:
         """Each entry is a colour, the sign to draw in it, and a name."""

@@ -126,7 +126,8 @@ class Window(QMainWindow):
     def cell_off(self) -> None:
         run = self.runner.run if self.runner.running else None
         self.runner.stop("Stopped by CELL OFF.")
-        if run is None or run.job.simulation is not None or run.status().phase == "saving":
+        # Only a run that holds the chosen bench's instruments switches them off by itself.
+        if run is None or run.job.simulation or run.status().phase in ("connecting", "saving", "ended"):
             self.bench.switch_off()
 
     def reveal(self, widget: QWidget) -> None:
@@ -159,8 +160,6 @@ class Window(QMainWindow):
 
     def _follow(self, run: Run) -> None:
         self.live.follow(run, self.runner.replay)
-        if run.job.simulation is None:
-            self.bench.stand_down()
         remember_layout(self)  # Now, since a long run may end in a power cut.
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:

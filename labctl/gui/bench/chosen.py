@@ -65,6 +65,7 @@ class ChosenBench(QObject):
 
     def _refused(self, error: BaseException) -> None:
         self.problem = in_plain_words(error)
+        self._workers.report(error)
         self.changed.emit()
 
     def switch_off(self) -> None:

@@ -78,7 +78,7 @@ class BenchPanel(QWidget):
         self.locked.setVisible(locked)
         for widget in (self.list, self.open, self.new):
             widget.setEnabled(not locked)
-        self.edit.setEnabled(not locked and bench.name != SIMULATED)
+        self.edit.setEnabled(not self._runner.busy and bench.name != SIMULATED)
         self.test.setEnabled(not (self._runner.busy or self._testing))
 
     def _folder(self) -> Path:

@@ -97,5 +97,5 @@ def _levels(currents: Array, working: NDArray[np.bool_]) -> NDArray[np.uint8]:
     known = np.where(present, currents, 0)
     means = known.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1, dtype="f4")
     swing = np.where(present, known - means, 0)
-    reach = 2.2 * float(swing[working].std()) or 1.0
+    reach = 1.6 * float(swing[working].std()) or 1.0
     return np.where(present, np.clip(128 + swing * (127 / reach), 1, 255), MISSING).astype(np.uint8)

@@ -41,7 +41,7 @@ class OrderPlot(Plot):
         super().__init__("Order", "seconds")
         self.history = OrderHistory()
         self.marks = EventMarks()
-        self.curves = [pg.PlotCurveItem(pen=pg.mkPen(colour, width=2)) for colour in _COLOURS]
+        self.curves = [pg.PlotCurveItem(pen=self.pen(colour)) for colour in _COLOURS]
         self.axes.addItem(self.marks)
         for curve in self.curves:
             curve.setSegmentedLineMode("on")

@@ -59,10 +59,10 @@ class Traces(Plot):
         for number in clusters:
             colour = cluster_colour(number) if number >= 0 else self.theme.faint
             key.append((colour, "■", str(number + 1) if number >= 0 else "mean of all"))
-            pens.append(pg.mkPen(colour, width=2))
+            pens.append(self.pen(colour))
         for wire, (sign, line) in zip(wires, _WIRE_LINES, strict=False):
             key.append((self.theme.ink, sign, f"wire\N{NO-BREAK SPACE}{wire + 1}"))
-            pens.append(pg.mkPen(self.theme.ink, width=1, style=line))
+            pens.append(pg.mkPen(self.theme.ink, style=line))
         self.show_key(key)
         for place, curve in enumerate(self.curves):
             curve.setVisible(place < len(pens))

@@ -52,5 +52,5 @@ class Opened:
         lines = [run_line(summary), settings_line(summary["settings"]), *remarks(summary)[:_MOST_REMARKS]]
         rate = recording.rate_hz
         segments = tuple((printable(s.name, 80), s.start / rate, s.stop / rate) for s in recording.segments)
-        accounts = tuple(accounts_of_run(recording.results, summary["segments"]))
+        accounts = tuple(accounts_of_run(recording))
         return cls(source, summary["description"], "\n".join(filter(None, lines)), segments, accounts)

@@ -55,6 +55,10 @@ class RunOptions(QWidget):
             from labctl.engine.job import new_recording_path
             from labctl.engine.planning import plan_job
 
+            if self._bench.alarm:
+                raise InputError(
+                    "No run can start while the cell's state is unknown. Answer the alarm first."
+                )
             found = protocol if isinstance(protocol, Protocol) else find_protocol(protocol)
             out = new_recording_path(found.name, folder)
             job = plan_job(found, values, bench=bench, out=out, speed=speed, seed=seed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QTimer
@@ -117,4 +118,5 @@ class StateBar(QWidget):
 def _file_line(run: Run | None) -> str:
     if run is None or run.job.out is None or (run.result is not None and run.result.path is None):
         return "No file is being written"
-    return str(run.job.out)
+    out, here = run.job.out, Path.cwd()
+    return str(out.relative_to(here) if out.is_relative_to(here) else out)

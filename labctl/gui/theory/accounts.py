@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,10 +12,10 @@ from labctl.gui.live.frames import Array
 
 if TYPE_CHECKING:
     from analysis.theory import Model
+    from labctl.recordings import Recording
 
 _PHASES = np.linspace(0, 2 * np.pi, 721)
 _MOST_CLUSTERS = 6
-_COUPLING_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,10 @@ class Observation:
     description: str
     clusters: int | None
     """Their number, if the array was clustered."""
+
+    @classmethod
+    def of(cls, description: str, state: str, n_clusters: int) -> Observation:
+        return cls(description, n_clusters if state == "clustered" else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +76,12 @@ def account_of_model(model: Model, kappa: float) -> Account:
     )
 
 
-def accounts_of_run(results: Mapping[str, Any], segments: Sequence[Mapping[str, Any]]) -> list[Account]:
-    """One for each response curve that the run measured. `segments` are those of its summary."""
+def accounts_of_run(recording: Recording) -> list[Account]:
+    """One for each response curve that the run measured."""
+    from labctl.reports.experiments import phase_models
+
     accounts = []
-    for stored in results.get("phase_models") or ():
+    for stored in phase_models(recording):
         title = f"{stored['potential']:g} V, K = {stored['coupling']:g}"
         response, prediction = stored["response"], stored["prediction"]
         drawn: dict[str, Any] = {}
@@ -87,7 +92,8 @@ def accounts_of_run(results: Mapping[str, Any], segments: Sequence[Mapping[str, 
                 "gamma": [_measured(prediction["gamma"])],
                 "stability": [(n["value"], n["low"], n["high"]) for n in prediction["stability"].values()],
             }
-        observed = _observed_at(stored["potential"], stored["coupling"], segments)
+        seen = stored["observed"]
+        observed = seen and Observation.of(seen["description"], seen["state"], seen["n_clusters"])
         accounts.append(Account(title, stored["description"], measured=True, observed=observed, **drawn))
     return accounts
 
@@ -95,18 +101,3 @@ def accounts_of_run(results: Mapping[str, Any], segments: Sequence[Mapping[str, 
 def _measured(band: Mapping[str, Sequence[float]]) -> Curve:
     value, low, high = (np.array([*band[name], band[name][0]], float) for name in ("value", "low", "high"))
     return Curve("", np.array([*band["phases"], 2 * np.pi]), value, (low, high))
-
-
-def _observed_at(
-    potential: float, coupling: float, segments: Sequence[Mapping[str, Any]]
-) -> Observation | None:
-    for segment in reversed(segments):
-        settings = segment["settings"] or {}
-        if (
-            settings.get("cell_on")
-            and settings["potential"] == potential
-            and math.isclose(settings["coupling"], coupling, abs_tol=_COUPLING_TOLERANCE)
-        ):
-            clustered = segment["state"] == "clustered"
-            return Observation(segment["description"], segment["n_clusters"] if clustered else None)
-    return None

@@ -40,7 +40,7 @@ class CyclePlot(Plot):
                 key.append((colour, "░", "95 % interval"))
             elif curve.name:
                 key.append((colour, "■", curve.name))
-            pen = pg.mkPen(colour, width=2)
+            pen = self.pen(colour)
             self.axes.addItem(pg.PlotCurveItem(curve.phases, curve.values, pen=pen, antialias=True))
             extremes += curve.band or [curve.values]
         self.show_key(key)

@@ -68,7 +68,7 @@ class TheoryView(QWidget):
     def observe(self, look: Look) -> None:
         """A model is set beside whatever the map shows."""
         found = look.clusters
-        seen = Observation(found.describe(), found.n_clusters if found.state == "clustered" else None)
+        seen = Observation.of(found.describe(), found.state, found.n_clusters)
         if seen != self._on_the_map:
             self._on_the_map = seen
             self._draw()
@@ -99,9 +99,7 @@ class TheoryView(QWidget):
         measured = account.measured
         self.title.setText(title)
         self.predicted.setText(f"Predicted: {account.prediction or '–'}")
-        nothing = (
-            "this run never held that potential and coupling" if measured and account.prediction else "–"
-        )
+        nothing = "this run did not couple the wires there" if measured and account.prediction else "–"
         where = "" if measured else " on the map"
         self.observed.setText(f"Observed{where}: {seen.description if seen else nothing}")
         self.waveform.show_curves("Waveform E (V)" if measured else "Limit cycle", account.waveform)
