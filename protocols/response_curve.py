@@ -9,6 +9,8 @@ from protocols.find_hopf import absolute
 
 # The monitor cannot give the area of smaller pulses, and larger ones overload the usual current range.
 _SMALLEST, _LARGEST = 0.003, 0.2
+# For the slope of shift against phase. Above 0.6 the response counts as not linear.
+_AIM = 0.45
 _LATEST = 3.0
 _MOST_POINTS = 600
 
@@ -105,7 +107,7 @@ def _suitable(amplitude: float, model: dict[str, Any]) -> float:
         return amplitude
     strength = max(response["nonlinearity"], response["rms_shift"])
     if model["verdict"] == "pulses too large" or (response["relative_error"] > 0.1 and strength < 0.2):
-        return round(amplitude * 0.35 / strength, 3)
+        return round(amplitude * _AIM / strength, 3)
     return amplitude
 
 

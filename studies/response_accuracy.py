@@ -1,15 +1,16 @@
 """Z and Γ measured through the drivers, against the adjoint of the simulated cell's own equations.
 
-labctl run predict_and_observe --seed 1 --out chain.h5
-python studies/response_accuracy.py chain.h5
+labctl reproduce many-clusters --out figures
+python studies/response_accuracy.py figures/many-clusters.json
 """
 
+import json
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import labctl
 from analysis.theory import reduce_phase
 from simulators.nickel import potential_response, wire_model
 
@@ -36,13 +37,12 @@ def _relative(found: Any, true: Any) -> float:
     return float(np.linalg.norm(found - true) / np.linalg.norm(true))
 
 
-def main(path: str) -> None:
-    with labctl.read(path) as recording:
-        for model in recording.results["phase_models"]:
-            found = errors(model) if model["prediction"] else {}
-            figures = ", ".join(f"{name} {error:.1%}" for name, error in found.items())
-            print(f"{model['potential']:g} V, {model['amplitude'] * 1e3:g} mV: {figures or model['verdict']}")
+def main(path: Path) -> None:
+    for model in json.loads(path.read_text(encoding="utf-8"))["models"]:
+        found = errors(model) if model["prediction"] else {}
+        figures = ", ".join(f"{name} {error:.1%}" for name, error in found.items())
+        print(f"{model['potential']:g} V, {model['amplitude'] * 1e3:g} mV: {figures or model['verdict']}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(Path(sys.argv[1]))

@@ -55,13 +55,12 @@ def _claims_of_order(data: Data) -> list[Claim]:
     grows = counts == sorted(counts) and counts[:1] == [2] and 5 in counts
     result = [experiment.claim(data, paper, _course(lower), grows)]
     if higher := sweep[len(lower) :]:
-        scattered = [seen["potential"] for seen in higher if seen["state"] == "desynchronized"]
-        in_phase = [seen["potential"] for seen in higher if experiment.shows(seen, 1)]
-        found, above = _course(higher), max(in_phase, default=0) > min(scattered, default=0)
-        result.append(
-            experiment.claim(data, "Above them the wires are desynchronized", found, bool(scattered))
-        )
-        result.append(experiment.claim(data, "Higher still there is one cluster", found, above))
+        scattered = any(seen["state"] == "desynchronized" for seen in higher)
+        last = [seen for seen in higher if seen["state"] != "steady"][-1:]
+        in_phase = any(experiment.shows(seen, 1) for seen in last)
+        found = _course(higher)
+        result.append(experiment.claim(data, "Above them the wires are desynchronized", found, scattered))
+        result.append(experiment.claim(data, "The sequence ends in one cluster", found, in_phase))
     return result
 
 

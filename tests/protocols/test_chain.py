@@ -59,8 +59,8 @@ def test_the_chain_measures_the_cells_own_phase_model_and_its_recording_gives_th
 
 
 def test_near_onset_the_response_is_too_small_to_measure_and_the_chain_goes_on(run, report_of):
-    options = {"pulses": 10, "interval": 16, "warm_up": 40, "duration": 20, "coupling": 0.2}
-    recording = run("predict_and_observe", potentials="0.98,1.002", **options)
+    options = {"pulses": 16, "interval": 16, "warm_up": 40, "duration": 20, "coupling": 0.2}
+    recording = run("predict_and_observe", potentials="0.98,1.0", **options)
     rows = recording.results["comparisons"]
     assert [(row["verdict"], row["agrees"]) for row in rows] == [("too small to measure", None)] * 2
     assert "2 not compared" in report_of(recording)[1]

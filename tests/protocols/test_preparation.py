@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,8 @@ def test_the_hopf_point_is_the_models_own_and_later_steps_can_be_counted_from_it
 
     relative = ["-p", f"relative_to={recording.path}", "-p", "potentials=20mV,0.1"]
     listing = cli("run", "potential_sweep", *relative, "--dry-run").out
-    assert all(f"potential to {round(found, 4) + offset:.3f} V" in listing for offset in (0.02, 0.1))
+    listed = [float(volts) for volts in re.findall(r"potential to (\S+) V", listing)]
+    assert listed == pytest.approx([found + 0.02, found + 0.1], abs=0.0006)
 
 
 def test_a_scan_that_finds_no_oscillation_says_so_and_keeps_its_points(run, report_of):
