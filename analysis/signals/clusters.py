@@ -37,6 +37,8 @@ class Clusters:
     """These are also excluded, unless they are the majority."""
     notes: tuple[str, ...] = ()
     """Sentences on whatever weakens the result."""
+    inverted: tuple[int, ...] = ()
+    """Wires that read with the wrong sign. Their phases are those of the current turned over."""
 
     @property
     def n_clusters(self) -> int:

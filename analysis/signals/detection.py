@@ -197,7 +197,15 @@ def _combine(parts: list[_Summary], period: float, rate_hz: float, asked: float 
         faults[wire] = faults[wire] if faults[wire] == screening.BY_REQUEST else screening.CLIPPED
     working = np.flatnonzero([not fault for fault in faults])
 
-    state, groups = classify(np.hstack([part.smoothed[working] for part in parts]))
+    means = np.average([part.means for part in parts], axis=0, weights=lengths)
+    amplitudes = np.average([part.amplitudes for part in parts], axis=0, weights=lengths)
+    inverted = working[screening.inverted_wires(means[working], amplitudes[working])]
+    if inverted.size:
+        notes.append(f"{inverted.size} of the wires read with the opposite sign and were turned over.")
+    signs = np.ones((len(faults), 1), dtype=np.float32)
+    signs[inverted] = -1
+
+    state, groups = classify((signs * np.hstack([part.smoothed for part in parts]))[working])
     labels = np.full(len(faults), -1)
     for label, group in enumerate(sorted(groups, key=lambda group: (-len(group), group[0]))):
         labels[working[group]] = label
@@ -206,17 +214,18 @@ def _combine(parts: list[_Summary], period: float, rate_hz: float, asked: float 
     return Clusters(
         state=state,
         labels=tuple(labels.tolist()),
-        order_parameters=_order_parameters(np.hstack([part.instants[working] for part in parts])),
+        order_parameters=_order_parameters((signs * np.hstack([part.instants for part in parts]))[working]),
         frequencies_hz=tuple(np.where(usable, pace * rate_hz / TAU, np.nan).tolist()),
         excluded=tuple((wire, fault) for wire, fault in enumerate(faults) if fault),
-        phases=tuple(np.where(usable, parts[-1].last_phase % TAU, np.nan).tolist()),
-        amplitudes=tuple(np.average([part.amplitudes for part in parts], axis=0, weights=lengths).tolist()),
-        means=tuple(np.average([part.means for part in parts], axis=0, weights=lengths).tolist()),
+        phases=tuple(np.where(usable, (parts[-1].last_phase + np.angle(signs[:, 0])) % TAU, np.nan).tolist()),
+        amplitudes=tuple(amplitudes.tolist()),
+        means=tuple(means.tolist()),
         start=parts[0].start,
         stop=parts[-1].stop,
         cycles=round(float(lengths.sum() / period), 1),
         clipped=tuple(np.flatnonzero(clipped).tolist()),
         notes=tuple(notes),
+        inverted=tuple(inverted.tolist()),
     )
 
 

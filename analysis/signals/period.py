@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from analysis.signals.mains import hum_bins
@@ -15,6 +17,7 @@ _SURVEY_SECONDS = 80
 _SURVEY_POINTS = 2048
 _SURVEY_WIRES = 24
 _LAGS_PER_POINT = 4
+_REGULAR = 0.95
 _LEAK = 5e-4
 """A line with less than this share of the raw variance may have leaked through the decimation."""
 
@@ -65,23 +68,46 @@ def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> 
     size = 2 * fft.next_fast_len(points, real=True)
     taper = np.hanning(points + 2)[1:-1]
     spectra = fft.rfft((signal[moving] / spread[moving, None] * taper).astype(np.float32), size)
-    power = np.abs(spectra) ** 2 * (2 / (size * float(taper @ taper)))
+    spectra *= np.float32(np.sqrt(2 / (size * float(taper @ taper))))
     levels = np.abs(means[moving, 0]) / spread[moving]
-    hum = hum_bins(spectra, power, levels, rate_hz, factor)
-    noise = np.median(power[:, ::4], axis=1, keepdims=True) / np.log(2)
-    excess = np.where(hum, 0, power - noise)
-    # Wires that show only white noise must not outvote those that oscillate.
-    weights = np.clip(excess.sum(axis=1), 1e-6, None) ** 2
+    hum = hum_bins(spectra, np.abs(spectra) ** 2, levels, rate_hz, factor)
+    faintest = np.full(len(spectra), _LEAK)
     if factor > 1:
         raw = read(max(start, stop - _SURVEY_POINTS), stop)[::3, wires[moving]]
-        weights *= excess.sum(axis=1) * spread[moving] ** 2 > _LEAK * _variance(raw)
-    else:
-        weights *= excess.sum(axis=1) > _LEAK
-    if not weights.any():
+        faintest *= _variance(raw) / spread[moving] ** 2
+    overlap = fft.irfft(np.abs(fft.rfft(taper * present.mean(axis=0), size)) ** 2, size * _LAGS_PER_POINT)
+    overlap = np.maximum(overlap / overlap[0], 0.1)
+
+    def period_of(spectra: NDArray[np.complexfloating]) -> float | None:
+        power = np.abs(spectra) ** 2
+        noise = np.median(power[:, ::4], axis=1) / np.log(2)
+        excess = np.where(hum, 0, power - noise[:, None])
+        # Wires that show only white noise must not outvote those that oscillate.
+        weights = excess.sum(axis=1) ** 2 * (excess.sum(axis=1) > faintest)
+        if not weights.any():
+            return None
+        return _repeat(_Spectra(excess, weights, float(weights @ noise), overlap, int(counts.max())))
+
+    lag = period_of(spectra)
+    if lag is None or lag < (6 if factor > 1 else 2.5):
         return None
-    window = np.abs(fft.rfft(taper * present.mean(axis=0), size)) ** 2
-    lag = _repeat(excess, weights, float(weights @ noise[:, 0]), window, int(counts.max()))
-    return None if lag is None or lag < (6 if factor > 1 else 2.5) else lag * factor
+    # Through a common resistor, n clusters share a ripple at n times their frequency, which may dwarf them.
+    differences = _without_shared(spectra, round(size / lag))
+    if differences is not None and (own := period_of(differences)):
+        ripples = round(own / lag)
+        if 2 <= ripples <= 12 and abs(own / lag / ripples - 1) < 0.05:
+            lag = own
+    return lag * factor
+
+
+def _without_shared(spectra: NDArray[np.complexfloating], line: int) -> NDArray[np.complexfloating] | None:
+    """The spectra less each wire's share of their mean, if that line is in phase on all of them."""
+    near = spectra[:, max(int(0.85 * line), 1) : int(1.15 * line) + 2]
+    shared = near.mean(axis=0)
+    power = np.vdot(shared, shared).real
+    if len(spectra) < 2 or power < 0.6 * np.vdot(near, near).real / len(near):
+        return None
+    return spectra - np.outer((near @ shared.conj()).real / power, spectra.mean(axis=0))
 
 
 def _variance(rows: Array) -> Array:
@@ -91,32 +117,84 @@ def _variance(rows: Array) -> Array:
     return np.mean(np.where(present, rows - means, 0) ** 2, axis=0)
 
 
-def _repeat(excess: Array, weights: Array, noise: float, window: Array, points: int) -> float | None:
-    """The lag at which the wires' spectra repeat, cutting away ever more drift until they do."""
-    bins = np.arange(excess.shape[1], dtype=float)
-    size = 2 * (len(bins) - 1) * _LAGS_PER_POINT
-    overlap = fft.irfft(window, size)
-    overlap = np.maximum(overlap / overlap[0], 0.1)
-    pooled = weights @ excess
+@dataclass(frozen=True)
+class _Spectra:
+    """Wires × bins of power above the noise, and what is needed to turn them into correlations."""
+
+    excess: Array
+    weights: Array
+    noise: float
+    overlap: Array
+    """The correlation of the taper and the gaps."""
+    points: int
+
+    def line(self, lag: float) -> float:
+        """The bin of that period."""
+        return 2 * (self.excess.shape[1] - 1) / lag
+
+    def high_pass(self, cutoff: float) -> Array:
+        bins = np.arange(self.excess.shape[1], dtype=float)
+        return bins**4 / (bins**4 + cutoff**4)
+
+
+def _repeat(spectra: _Spectra) -> float | None:
+    """The lag at which the wires repeat, cutting away ever more drift until they do."""
     for cutoff in (1e-3, 4, 8, 16, 32, 64):
-        high_pass = bins**4 / (bins**4 + cutoff**4)
-        passed = pooled * high_pass
-        longest = int(min(points * _LAGS_PER_POINT / 2.5, size / (1.5 * cutoff)))
-        if passed.sum() <= 0.2 * noise * len(bins) or longest < 8:
-            return None
-        correlation = fft.irfft(passed, size)[:longest] / overlap[:longest]
-        lags, heights = (row[0] for row in _peaks(correlation[None] / correlation[0]))
-        # Without a dip below zero first, a peak is a ripple on something slower.
-        heights[np.minimum.accumulate(correlation)[1:-1] > 0] = -np.inf
-        heights[heights < _convincing(points * _LAGS_PER_POINT / lags)] = -np.inf
-        if np.isfinite(heights).any():
-            peaks = np.flatnonzero(np.isfinite(heights[: _nearly_best(heights[None]).argmax() + 1]))
-            # A few wires of another frequency must not stretch the period to a common multiple.
-            own = (excess * high_pass) @ np.cos(np.outer(bins, lags[peaks]) * (2 * np.pi / size))
-            own /= np.outer(np.maximum(excess @ high_pass, 1e-12), overlap[peaks + 1])
-            first = min(peaks[weights @ _nearly_best(own) > 0.6 * weights.sum()], default=peaks[-1])
-            return _basic_cycle(float(lags[first]) / _LAGS_PER_POINT, heights[first], passed)
+        if found := _pooled_repeat(spectra, cutoff):
+            # What is left of drift or of a step can hide the first repeats.
+            lag, height = _pooled_repeat(spectra, max(spectra.line(found[0]) / 2, cutoff)) or found
+            passed = spectra.weights @ spectra.excess * spectra.high_pass(max(spectra.line(lag) / 2, cutoff))
+            return _regular_period(spectra, lag) or _basic_cycle(lag, height, passed)
     return None
+
+
+def _pooled_repeat(spectra: _Spectra, cutoff: float) -> tuple[float, float] | None:
+    """The first lag at which the array repeats about as well as at any, and the correlation there."""
+    excess, weights, overlap = spectra.excess, spectra.weights, spectra.overlap
+    bins, size, lags_held = np.arange(excess.shape[1]), len(overlap), spectra.points * _LAGS_PER_POINT
+    high_pass = spectra.high_pass(cutoff)
+    passed = weights @ excess * high_pass
+    longest = int(min(lags_held / 2.5, size / (1.5 * cutoff)))
+    if passed.sum() <= 0.2 * spectra.noise * len(bins) or longest < 8:
+        return None
+    correlation = fft.irfft(passed, size)[:longest] / overlap[:longest]
+    lags, heights = (row[0] for row in _repeats(correlation[None]))
+    heights[heights < _convincing(lags_held / lags)] = -np.inf
+    if not np.isfinite(heights).any():
+        return None
+    peaks = np.flatnonzero(np.isfinite(heights[: _nearly_best(heights[None]).argmax() + 1]))
+    # A few wires of another frequency must not stretch the period to a common multiple.
+    own = (excess * high_pass) @ np.cos(np.outer(bins, lags[peaks]) * (2 * np.pi / size))
+    own /= np.outer(np.maximum(excess @ high_pass, 1e-12), overlap[peaks + 1])
+    first = min(peaks[weights @ _nearly_best(own) > 0.6 * weights.sum()], default=peaks[-1])
+    return float(lags[first]) / _LAGS_PER_POINT, float(heights[first])
+
+
+def _regular_period(spectra: _Spectra, lag: float) -> float | None:
+    """The median of the wires' own periods, up to twice `lag`, if most repeat almost exactly.
+
+    Pooling blurs wires of unequal frequency, and overlooks a small difference between two peaks.
+    """
+    line, wires = spectra.line(lag), np.flatnonzero(spectra.weights)[::2]
+    power = spectra.excess[wires] * spectra.high_pass(line / 3) ** 2
+    if lag < spectra.points / 20:
+        # Sharp edges that are sampled sparsely look alike only every few cycles.
+        power *= 1 - spectra.high_pass(4 * line)
+    longest = int(min(2.3 * lag, spectra.points / 2.5) * _LAGS_PER_POINT)
+    correlation = fft.irfft(power.astype(np.float32), len(spectra.overlap))[:, :longest]
+    lags, heights = _repeats(correlation / spectra.overlap[:longest])
+    own = np.arange(len(wires)), _nearly_best(heights, 0.006).argmax(axis=1)
+    regular = heights[own] > _REGULAR
+    if regular.mean() < 0.7:
+        return None
+    return float(np.quantile(lags[own][regular], 0.5, method="lower")) / _LAGS_PER_POINT
+
+
+def _repeats(correlation: Array) -> tuple[Array, Array]:
+    """The peaks that follow a dip below zero. Any before it are ripples on something slower."""
+    lags, heights = _peaks(correlation / np.maximum(correlation[:, :1], 1e-30))
+    heights[np.minimum.accumulate(correlation, axis=1)[:, 1:-1] > 0] = -np.inf
+    return lags, heights
 
 
 def _basic_cycle(lag: float, height: float, spectrum: Array) -> float:
@@ -141,10 +219,10 @@ def _peaks(correlation: Array) -> tuple[Array, Array]:
     return np.arange(1, correlation.shape[1] - 1) + offset, heights
 
 
-def _nearly_best(heights: Array) -> Mask:
+def _nearly_best(heights: Array, slack: float = 0.025) -> Mask:
     """The peaks of each row that repeat about as well as its best; half a double-peaked cycle does not."""
     mismatch = 1 - np.minimum(heights, 1)
-    return mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + 0.025
+    return mismatch <= 2 * mismatch.min(axis=1, keepdims=True) + slack
 
 
 def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:

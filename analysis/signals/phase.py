@@ -78,12 +78,23 @@ def _unwrapped(angle: Array) -> Array:
 
 
 def _continued(signal: Array, periods: Array, points: int) -> Array:
-    """The next points of each wire if it repeats its last cycle, so that filters hold up to the very end."""
+    """The next points of each wire if it repeats its last cycle and goes on drifting as it was.
+
+    With them, filters hold up to the very end.
+    """
+    last = signal.shape[1] - 1
+    recent = last - np.arange(int(np.median(periods)))
+    rise = np.median(signal[:, recent] - _between(signal, recent - periods[:, None]), axis=1, keepdims=True)
     ahead = np.arange(1, points + 1)
-    source = signal.shape[1] - 1 + ahead - np.ceil(ahead / periods[:, None]) * periods[:, None]
-    left = np.clip(source.astype(int), 0, signal.shape[1] - 2)
+    cycles = np.ceil(ahead / periods[:, None])
+    repeated = _between(signal, last + ahead - cycles * periods[:, None])
+    return (repeated + rise * cycles) * np.minimum(1, 3 * (1 - ahead / points))
+
+
+def _between(signal: Array, positions: Array) -> Array:
+    left = np.clip(positions.astype(int), 0, signal.shape[1] - 2)
     low, high = np.take_along_axis(signal, left, 1), np.take_along_axis(signal, left + 1, 1)
-    return (low + (source - left) * (high - low)) * np.minimum(1, 3 * (1 - ahead / points))
+    return low + np.clip(positions - left, 0, 1) * (high - low)
 
 
 def _analytic_signals(signal: Array, periods: Array) -> tuple[Phasors, Phasors]:

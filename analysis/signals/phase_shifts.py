@@ -1,8 +1,9 @@
 """How far each pulse moved each wire, and each wire's waveform between pulses.
 
-Between two pulses a wire's phase φ and log amplitude a are read twice, early and late. The amplitude may
-still be relaxing, slowly so near the Hopf point, and the frequency depends on it. But φ + βa advances evenly
-for the right shear β, so that is the asymptotic phase. β is fitted to the stretches between pulses.
+Between two pulses a wire is read several times: its phase φ, its log amplitude a and its mean current m.
+After a pulse a and m relax, slowly so near the Hopf point or if the surface is slow to recover, and until
+they have, the frequency is off. But near the cycle φ + βa + γm advances evenly for the right β and γ, so that
+is the asymptotic phase, and it can be read long before the transient has ended.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from analysis.signals.phase import TAU, Phasors, wrapped
+from analysis.signals.phase import TAU, Phasors, phasors, wrapped
 from analysis.signals.pulses import Pulse
 from analysis.signals.sampling import Array, Indices, Mask, Read, read_decimated
 
@@ -21,6 +22,7 @@ FEWEST_CYCLES_APART = 5
 _WINDOW_CYCLES = 2
 """A Hann window of two whole cycles is blind to the mean and to every other harmonic."""
 _POINTS_PER_CYCLE = 200
+_READINGS = 6
 _NEIGHBOURS = 4
 """The intervals around a pulse that give a wire's frequency, which drifts."""
 
@@ -32,22 +34,18 @@ class Shifts:
     valid: Mask
     phase: Array
     """Of the unperturbed wire, at the pulse's centre."""
-    plain: Array
-    sheared: Array
-    """The shift is plain + β·sheared."""
-    shear_terms: tuple[Array, Array]
-    """β is the ratio of the sums of these."""
+    changes: Array
+    """Pulses × wires × readings × (φ, a, m): since just before the pulse, less the wire's even advance."""
     frequency: Array
     """rad/s"""
     waveform: Phasors
     """Pulses × wires × harmonics from 0, of the current just before the pulse."""
 
-    def shear(self, weights: Array | Mask) -> float:
-        numerator, denominator = (float(np.sum(weights * term)) for term in self.shear_terms)
-        return numerator / denominator if denominator > 0 else 0.0
 
-    def asymptotic(self, weights: Array | Mask) -> Array:
-        return wrapped(self.plain + self.shear(weights) * self.sheared)
+def isochron(changes: Array) -> Array:
+    """The (1, β, γ) that make anything × readings × (φ, a, m) most nearly the same at every reading."""
+    transient = (changes - changes.mean(axis=-2, keepdims=True)).reshape(-1, 3)
+    return np.append(1, np.linalg.lstsq(transient[:, 1:], -transient[:, 0], rcond=None)[0])
 
 
 def measure_shifts(
@@ -67,33 +65,32 @@ def measure_shifts(
         own_centres = _window_centres(*interval, period)
         centres.append(own_centres)
         spectra.append(_spectra(read, rate_hz, interval, own_centres, wires, frequencies_hz, harmonics))
-    # Intervals × (early, late) × wires.
-    instants, spectrum = np.array(centres)[:, :, None], np.array(spectra)
+    # Intervals × wires × readings.
+    instants, spectrum = np.array(centres)[:, None], np.array(spectra)
     fundamental = spectrum[..., 1]
-    size = np.log(np.maximum(np.abs(fundamental), 1e-300))
-    size -= np.ma.median(np.ma.masked_invalid(size[:, 1]), axis=0).filled(np.nan)
-    good = (np.abs(size) < 1).all(axis=1)
-    size, angle = np.where(good[:, None], size, 0), np.where(good[:, None], np.angle(fundamental), 0)
-
+    usual = np.ma.median(np.ma.masked_invalid(np.abs(fundamental[..., -1:])), axis=0).filled(np.nan)
+    size = np.log(np.maximum(np.abs(fundamental) / usual, 1e-300))
+    good = (np.abs(size) < 1).all(axis=2)
+    instants = np.where(np.isnan(instants), period * np.arange(_READINGS), instants)
     omega = TAU * frequencies_hz
-    apart = np.nan_to_num(instants[:, 1] - instants[:, 0], nan=period)
-    pace = wrapped(angle[:, 1] - angle[:, 0] - omega * apart) / apart
-    growth = (size[:, 1] - size[:, 0]) / apart
-    local_pace, local_growth = _local_mean(pace, good), _local_mean(growth, good)
-    valid = good[:-1] & good[1:]
-    across = np.nan_to_num(instants[1:, 0] - instants[:-1, 1])
-    ahead = np.nan_to_num(times[:, None] - instants[:-1, 1])
-    frequency = omega + local_pace
-    extra_pace, extra_growth = pace[1:] - local_pace, growth[1:] - local_growth
-    turned = np.exp(-1j * angle[:-1, 1, :, None] * np.arange(harmonics + 1))
+    angle = np.angle(fundamental)
+    readings = np.stack([angle - omega[:, None] * instants, size, spectrum[..., 0].real / usual], axis=3)
+    readings[~good] = 0
+    readings[..., 0] = np.unwrap(readings[..., 0])
+
+    rates = (readings[:, :, -1] - readings[:, :, 0]) / (instants[..., -1:] - instants[..., :1])
+    rates = _local_mean(rates, good[..., None])
+    elapsed = instants[1:] - instants[:-1, :, -1:]
+    changes = readings[1:] - readings[:-1, :, -1:] - rates[:, :, None] * elapsed[..., None]
+    changes[..., 0] = wrapped(changes[..., 0])
+    valid, frequency, before = good[:-1] & good[1:], omega + rates[..., 0], angle[:-1, :, -1]
+    turned = np.exp(-1j * before[..., None] * np.arange(harmonics + 1))
     return Shifts(
         valid=valid,
-        phase=valid * (angle[:-1, 1] + frequency * ahead),
-        plain=valid * wrapped(angle[1:, 0] - angle[:-1, 1] - frequency * across),
-        sheared=valid * (size[1:, 0] - size[:-1, 1] - local_growth * across),
-        shear_terms=(valid * -extra_pace * extra_growth, valid * extra_growth**2),
+        phase=np.where(valid, before + frequency * (times[:, None] - instants[:-1, :, -1]), 0),
+        changes=valid[..., None, None] * changes,
         frequency=valid * frequency,
-        waveform=np.where(valid[..., None], spectrum[:-1, 1] * turned, 0),
+        waveform=np.where(valid[..., None], spectrum[:-1, :, -1] * turned, 0),
     )
 
 
@@ -105,26 +102,30 @@ def _intervals(pulses: Sequence[Pulse], first: float, last: float) -> list[tuple
     return list(zip(starts, ends, strict=True))
 
 
-def _window_centres(start: float, end: float, period: float) -> tuple[float, float]:
-    cycles = (end - start) / period
-    if cycles < FEWEST_CYCLES_APART - 0.5:
-        return np.nan, np.nan
+def _window_centres(start: float, end: float, period: float) -> Array:
+    if (end - start) / period < FEWEST_CYCLES_APART - 0.5:
+        return np.full(_READINGS, np.nan)
     # Slower wires have longer windows, hence the tenth to spare.
     half = 1.1 * _WINDOW_CYCLES / 2
-    return start + (half + np.clip(0.6 * (cycles - 4.4), 0.5, 8)) * period, end - half * period
+    first, last = start + (half + 0.5) * period, end - half * period
+    # The readings are closest where the transient is quickest.
+    return first + (last - first) * np.linspace(0, 1, _READINGS) ** 1.5
 
 
 def _spectra(
     read: Read,
     rate_hz: float,
     interval: tuple[float, float],
-    centres: tuple[float, float],
+    centres: Array,
     wires: Indices,
     frequencies_hz: Array,
     harmonics: int,
 ) -> Phasors:
-    """Windows × wires × harmonics: the Fourier coefficients about each centre; NaN if a gap touches it."""
-    result = np.full((2, len(wires), harmonics + 1), np.nan, dtype=complex)
+    """Wires × windows × harmonics: the Fourier coefficients about each centre; NaN if a gap touches it.
+
+    Only the last window, which gives the waveform, goes beyond the fundamental.
+    """
+    result = np.full((len(wires), len(centres), harmonics + 1), np.nan, dtype=complex)
     if np.isnan(centres[0]):
         return result
     step = max(int(rate_hz / np.median(frequencies_hz) / _POINTS_PER_CYCLE), 1)
@@ -139,11 +140,11 @@ def _spectra(
         window /= window.sum(axis=1, keepdims=True)
         values = signal[wires][:, near]
         mean = np.sum(window * values, axis=1)
-        term, turn = window * (values - mean[:, None]) + 0j, np.exp(-1j * TAU * cycles)
-        result[index, :, 0] = mean
-        for harmonic in range(1, harmonics + 1):
+        term, turn = window * (values - mean[:, None]) + 0j, phasors(-TAU * cycles)
+        result[:, index, 0] = mean
+        for harmonic in range(1, harmonics + 1 if centre == centres[-1] else 2):
             term *= turn
-            result[index, :, harmonic] = term.sum(axis=1)
+            result[:, index, harmonic] = term.sum(axis=1)
     return result
 
 

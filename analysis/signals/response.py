@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from analysis.errors import AnalysisError, InputError
 from analysis.signals.detection import clusters_of
 from analysis.signals.phase import TAU
-from analysis.signals.phase_shifts import FEWEST_CYCLES_APART, Shifts, measure_shifts
+from analysis.signals.phase_shifts import FEWEST_CYCLES_APART, Shifts, isochron, measure_shifts
 from analysis.signals.pulses import Pulse
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, reader, resolve_stop
 
 GRID = np.linspace(0, TAU, 128, endpoint=False)
 _FEWEST_PULSES = 8
+_EARLY = 3
+"""How many readings after a pulse give its shift. Later ones add the wire's own jitter."""
 
 
 class TooSmallError(AnalysisError):
@@ -112,7 +114,9 @@ def measure_response(
         )
     except TooShortError as error:
         raise InputError(f"The pulses must be at least {FEWEST_CYCLES_APART} cycles apart.") from error
-    wires = np.flatnonzero(np.isfinite(between.frequencies_hz))
+    wires = np.setdiff1d(np.flatnonzero(np.isfinite(between.frequencies_hz)), between.inverted).astype(
+        np.intp
+    )
     if not wires.size:
         raise TooSmallError(
             "The oscillation is too small to measure: no wire has a phase. Raise the potential."
@@ -123,10 +127,10 @@ def measure_response(
     _require_pulses(int(shifts.valid.any(axis=1).sum()))
 
     fit = _Fit(shifts, pulses, total_ohms, harmonics)
-    Z, waveform = fit.curves(fit.kept * 1.0)
+    Z, waveform = fit.estimate()
     draws = [fit.curves(weights) for weights in _resample(fit.kept, resamples, seed)]
     Zs, waveforms = (np.array(curves) for curves in zip(*draws, strict=True))
-    shift = shifts.asymptotic(fit.kept)
+    shift = fit.solve(fit.kept * 1.0)[1]
     return Response(
         Z=Band.around(Z, Zs),
         waveform=Band.around(waveform, waveforms),
@@ -176,7 +180,7 @@ class _Fit:
         self.areas = np.array([[pulse.area] for pulse in pulses])
         self.potential = float(np.median([pulse.baseline for pulse in pulses]))
         # At the centre of a pulse a wire has already made half of its shift.
-        self.phase = shifts.phase + shifts.asymptotic(self.kept) / 2
+        self.phase = shifts.phase + shifts.changes[:, :, 0, 0] / 2
         self.harmonics = _supported_harmonics(self.phase[self.kept], harmonics)
         orders = np.arange(1, self.harmonics + 1)
         swept = shifts.frequency * [[pulse.width] for pulse in pulses]
@@ -188,22 +192,45 @@ class _Fit:
             self.design = np.concatenate([self.design, size * self.design], axis=2)
         self.basis = _fourier_basis(GRID, self.harmonics)
         self.turns = np.exp(1j * np.outer(GRID, np.arange(shifts.waveform.shape[2])))
-        misfit = np.abs(self.design @ self._solve(self.kept * 1.0) - shifts.asymptotic(self.kept))
+        terms, shift = self.solve(self.kept * 1.0)
+        misfit = np.abs(self.design @ terms - shift)
         self.kept = self.kept & (misfit <= max(10 * np.median(misfit[self.kept]), 0.1))
 
-    def _solve(self, weights: Array) -> Array:
+    def solve(self, weights: Array) -> tuple[Array, Array]:
+        """The terms of the fit, and the asymptotic shift of each wire by each pulse."""
         used = weights > 0
-        design, shift = self.design[used], self.shifts.asymptotic(weights)[used]
+        design, changes = self.design[used], self.shifts.changes[used]
         weighted = design.T * weights[used]
         # A resample may miss some phases; the ridge leaves it solvable, and its error shows in the interval.
-        return np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(weighted)), weighted @ shift)
+        root = np.linalg.cholesky(weighted @ design + 1e-6 * np.eye(len(weighted)))
+        explained = np.linalg.solve(root, weighted @ changes.reshape(len(design), -1))
+        explained = explained.reshape(len(root), -1, 3)
+        # Noise in single readings would pull β and γ to zero, so they come from what the pulses explain.
+        mixture = isochron(explained)
+        terms = np.linalg.solve(root.T, explained[:, :_EARLY].mean(axis=1) @ mixture)
+        return terms, self.shifts.changes[:, :, :_EARLY].mean(axis=2) @ mixture
 
     def curves(self, weights: Array) -> tuple[Array, Array]:
         """Z and E on the grid, with each wire and pulse counted so many times."""
-        Z = self.basis @ self._solve(weights)[: self.basis.shape[1]] / self.scale
+        return self._Z(self.solve(weights)[0]), self._E(weights)
+
+    def estimate(self) -> tuple[Array, Array]:
+        """The curves from all the data, with each harmonic of Z damped as far as it is lost in the scatter."""
+        terms, shift = self.solve(self.kept * 1.0)
+        design = self.design[self.kept]
+        variance = np.var(design @ terms - shift[self.kept]) * np.diag(np.linalg.pinv(design.T @ design))
+        pairs = 1 + np.arange(2 * self.harmonics).reshape(2, -1)
+        power = np.maximum(np.sum(terms[pairs] ** 2, axis=0), 1e-300)
+        terms[pairs] *= 1 - np.minimum(2 * variance[pairs].sum(axis=0) / power, 1) ** 2
+        return self._Z(terms), self._E(self.kept * 1.0)
+
+    def _Z(self, terms: Array) -> Array:
+        return self.basis @ terms[: self.basis.shape[1]] / self.scale
+
+    def _E(self, weights: Array) -> Array:
         spectrum = np.tensordot(weights, self.shifts.waveform, 2) / max(weights.sum(), 1)
         current = 2 * (self.turns @ spectrum).real - spectrum[0].real
-        return Z, self.potential - self.total_ohms * current
+        return self.potential - self.total_ohms * current
 
 
 def _supported_harmonics(phases: Array, wanted: int) -> int:

@@ -51,6 +51,18 @@ def without_current(means: Array, spreads: Array) -> Mask:
     return (np.abs(means) < _FAINT * typical) & (typical > 10 * np.median(spreads[known]))
 
 
+def inverted_wires(means: Array, amplitudes: Array) -> Mask:
+    """The few wires whose current mirrors that of the rest, as when a meter's leads are swapped."""
+    levels = means / np.maximum(amplitudes, 1e-100)
+    typical = np.median(levels) if levels.size else 0
+    if abs(typical) < 1:
+        return np.zeros(len(levels), dtype=bool)
+    alike = np.abs(np.log2(np.maximum(np.abs(levels / typical), 1e-9))) < 1
+    mirrored = alike & (levels * typical < 0)
+    # Where the offsets are arbitrary, a sign means nothing.
+    return mirrored & (mirrored.mean() <= 0.2) & (alike.mean() >= 0.8)
+
+
 def silent_wires(waves: Oscillations, means: Array) -> tuple[Mask, Mask]:
     """The wires that do not oscillate, and those among them that are loud instead."""
     early, _, late, end = _envelope_stages(waves.envelope)
@@ -78,10 +90,16 @@ def sustained(waves: Oscillations, means: Array) -> bool:
     envelope = waves.envelope[waves.repeats]
     early, middle, late, end = (float(np.median(stage)) for stage in _envelope_stages(envelope))
     last_third = envelope[:, -envelope.shape[1] // 3 :]
-    ragged = np.median(last_third.std(axis=1) / last_third.mean(axis=1)) > 0.25
-    if end < early / 4 and (ragged or end < 0.9 * late < 0.7 * middle):
+    raggedness = np.median(last_third.std(axis=1) / last_third.mean(axis=1))
+    faint = 0.01 * np.median(np.abs(means))
+    # An array that breaks up into clusters also loses most of its swing, but what remains is not faint.
+    faded = end < min(early / 4, max(faint, early / 20))
+    if faded and (raggedness > 0.25 or end < 0.9 * late < 0.7 * middle):
         return False
-    if np.median(waves.amplitude[waves.repeats]) >= 0.01 * np.median(np.abs(means)):
+    # The envelope of noise varies by 0.52 of its mean. What repeated was then hum, or is over.
+    if raggedness > 0.4 and late < np.median(waves.amplitude[waves.repeats]) / 4:
+        return False
+    if np.median(waves.amplitude[waves.repeats]) >= faint:
         return True
     relative = envelope / np.maximum(np.mean(envelope, axis=0), 1e-300) if len(envelope) > 3 else envelope
     return bool(np.median(relative.std(axis=1) / relative.mean(axis=1)) <= 0.25)

@@ -81,14 +81,25 @@ def _described(
 def _may_be_part_of_a_cycle(signal: np.ma.MaskedArray, brief: bool) -> bool:
     """Whether most wires make smooth, large swings: any in a brief record, else recurring ones."""
     swing = signal.max(axis=1) - signal.min(axis=1)
-    roughness = np.abs(np.ma.diff(signal, 2, axis=1)).mean(axis=1)
+    bends = np.abs(np.ma.diff(signal, 2, axis=1))
+    roughness = bends.mean(axis=1)
     size = swing / np.maximum(np.abs(signal.mean(axis=1)), 1e-300)
     if brief:
         return bool(np.mean(((swing > 10 * roughness) & (size > 0.02)).filled(False)) > 0.5)
     # Drift is rougher than one slow cycle, and does not cover its whole range again and again as chaos does.
     slow = (swing > 40 * roughness) & _recurs(signal, swing, 2)
     irregular = (swing > 6 * roughness) & _recurs(signal, swing, 4)
-    return bool(np.mean(((slow | irregular) & (size > 0.1)).filled(False)) > 0.5)
+    # The first swing after a change may dwarf the others, but drift does not go up and down in each half.
+    reversal = np.ma.stack([_reversal(half) for half in np.array_split(signal, 2, axis=1)]).min(axis=0)
+    turning = (reversal > 40 * np.ma.median(bends, axis=1)) & (reversal * size > 0.1 * swing)
+    return bool(np.mean((((slow | irregular) & (size > 0.1)) | turning).filled(False)) > 0.5)
+
+
+def _reversal(signal: np.ma.MaskedArray) -> Array:
+    """The smaller of each wire's largest rise and largest fall."""
+    values = signal.filled(np.nan)
+    rise = np.fmax.reduce(values - np.fmin.accumulate(values, axis=1), axis=1)
+    return np.minimum(rise, np.fmax.reduce(np.fmax.accumulate(values, axis=1) - values, axis=1))
 
 
 def _recurs(signal: np.ma.MaskedArray, swing: np.ma.MaskedArray, parts: int) -> np.ma.MaskedArray:

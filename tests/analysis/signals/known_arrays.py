@@ -1,9 +1,5 @@
-"""Synthetic arrays whose truth is known. None of them comes from the simulated cell.
+"""Synthetic arrays whose truth is known. None of them comes from the simulated cell."""
 
-`python -m tests.analysis.signals.known_arrays CASES [FIRST_SEED]` prints the detector's error rates.
-"""
-
-import sys
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -217,15 +213,3 @@ def mistake(family, seed):
     if truth.state != "steady" and {wire for wire, _ in found.excluded} != set(truth.broken):
         return f"excluded: {found.excluded}"
     return None
-
-
-if __name__ == "__main__":
-    cases, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
-    for name in FAMILIES:
-        wrong = {seed: text for seed in range(first, first + cases) if (text := mistake(name, seed))}
-        states = sum(text.startswith("state") for text in wrong.values())
-        print(
-            f"{name}: {states} wrong states and {len(wrong) - states} other errors in {cases}",
-            wrong,
-            flush=True,
-        )

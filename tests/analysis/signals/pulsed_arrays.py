@@ -1,14 +1,12 @@
-"""Pulse experiments on oscillators whose response curve is known.
-
-`python -m tests.analysis.signals.pulsed_arrays` prints the errors and the coverage of the intervals.
-"""
+"""Pulse experiments on oscillators whose response curve is known."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.signal import lfilter
 
-from analysis.signals import find_pulses, measure_response, predict_clusters
+from analysis.signals import find_pulses, measure_response
 
 TAU = 2 * np.pi
 OHMS = 652.0
@@ -58,6 +56,19 @@ class StuartLandau:
         return self.current(path) + rng.normal(0, 1e-6, path.shape)
 
 
+def with_slow_film(volts, rate, rng, *, wires=24, tau=9.0, drag=-1.5, gain=20.0):
+    """dφ/dt = ω − gain·sin φ·v + drag·f with df/dt = v − f/τ, so that Z = drag·τ − gain·sin φ.
+
+    The film f moves the mean current and leaves the amplitude alone.
+    """
+    film = lfilter([1 / rate], [1, -np.exp(-1 / (tau * rate))], volts)[:, None]
+    pace = TAU * 0.45 * rng.normal(1, 0.014, wires) + drag * film
+    phase = rng.uniform(0, TAU, wires) + np.cumsum(pace, axis=0) / rate
+    for sample in np.flatnonzero(volts):
+        phase[sample:] -= gain * np.sin(phase[sample]) * volts[sample] / rate
+    return 1.7e-4 + 5e-5 * np.cos(phase) + 2e-4 * film + rng.normal(0, 1e-6, phase.shape)
+
+
 def measure(currents, volts, rate, rng, **options):
     pulses = find_pulses(volts + rng.normal(0, 1e-4, len(volts)), rate)
     return measure_response(currents, rate, pulses, OHMS, **options)
@@ -96,37 +107,3 @@ def nickel_adjoint(potential):
 
 def relative_rms(value, truth):
     return float(np.sqrt(np.mean((value - truth) ** 2) / np.mean(truth**2)))
-
-
-def _report_coverage(runs=40):
-    oscillator, inside, errors = StuartLandau(), [], []
-    for seed in range(runs):
-        band, truth = measure_stuart_landau(oscillator, seed).Z, oscillator.Z(PHASES)
-        inside.append(np.mean((band.low <= truth) & (truth <= band.high)))
-        errors.append(relative_rms(band.value, truth))
-    print(
-        f"Stuart-Landau, {runs} runs: Z off by {np.mean(errors):.1%}, inside its band {np.mean(inside):.1%}"
-    )
-
-
-def _report_nickel(potential, height, **options):
-    from analysis.theory import balanced_stability
-
-    Z, gamma = nickel_adjoint(potential)
-    response = measure_nickel(potential, height=height, **options)
-    prediction, stability = predict_clusters(response, -0.88), balanced_stability(gamma, -0.88, 6)
-    covered = sum(i.low <= stability[n] <= i.high for n, i in prediction.stability.items())
-    print(
-        f"{potential} V, ±{height * 1e3:g} mV {options}: nonlinearity {response.nonlinearity:.2f}, "
-        f"Z off by {relative_rms(response.Z.value, Z):.1%}, "
-        f"Γ by {relative_rms(prediction.gamma.value, gamma(PHASES)):.1%}, "
-        f"{covered}/6 eigenvalues covered; "
-        f"adjoint {min(stability, key=stability.get)}, {prediction.describe()}",
-        flush=True,
-    )
-
-
-if __name__ == "__main__":
-    _report_coverage()
-    for potential, height in [(1.01, 0.02), (1.03, 0.05), (1.05, 0.05), (1.09, 0.02), (1.11, 0.015)]:
-        _report_nickel(potential, height)

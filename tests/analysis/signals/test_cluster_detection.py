@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 from analysis.errors import InputError
 from analysis.signals import TooShortError, find_clusters, phase_series
+from tests.analysis.signals import hard_arrays
 from tests.analysis.signals.known_arrays import FAMILIES, TAU, WAVEFORMS, balanced, mistake, partition, plain
 
 THREE = balanced(5, 4, 3)
@@ -17,6 +18,43 @@ THREE = balanced(5, 4, 3)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_random_arrays_are_judged_as_they_were_made(family):
     assert [mistake(family, seed) for seed in range(2)] == [None, None]
+
+
+@pytest.mark.parametrize("hardship", hard_arrays.HARDSHIPS)
+def test_extreme_arrays_are_judged_as_they_were_made(hardship):
+    assert hard_arrays.mistake(hardship, 0) is None
+
+
+@pytest.mark.parametrize("seed", [2001, 2003, 2008])
+def test_the_noise_and_hum_that_outlast_a_transient_are_steady(seed):
+    assert mistake("decayed transient", seed) is None
+
+
+@pytest.mark.parametrize(
+    ("hardship", "seed"), [("large drift", 2), ("2 or 3 free wires", 1), ("combined", 27)]
+)
+def test_the_period_is_neither_a_multiple_nor_a_harmonic_of_the_true_one(hardship, seed):
+    assert hard_arrays.mistake(hardship, seed) is None
+
+
+@pytest.mark.parametrize("step", [0, 3e-4])
+def test_a_shared_ripple_that_dwarfs_the_wires_is_not_one_cluster_even_across_an_open_wire(step):
+    currents = plain(THREE) + 4 * plain([0.0], frequency=3 * 0.45, noise=0)
+    currents[3500:] -= step
+    currents[3500:, 0] = 0
+    found = find_clusters(currents, 50)
+    assert (found.sizes, list(dict(found.excluded))) == ((4, 4, 3), [0])
+    assert found.order_parameters[0] < 0.2
+
+
+def test_a_wire_with_swapped_leads_is_turned_over_but_arbitrary_offsets_are_left_alone():
+    currents = plain(balanced(6, 6))
+    found = find_clusters(currents * np.repeat([-1, 1], [1, 11]), 50)
+    assert (found.sizes, found.inverted) == ((6, 6), (0,))
+    assert "opposite sign" in found.notes[0]
+    assert found.phases == pytest.approx(find_clusters(currents, 50).phases, abs=0.01)
+    found = find_clusters(currents - np.linspace(0, 4e-4, 12), 50)
+    assert (found.sizes, found.inverted) == ((6, 6), ())
 
 
 def test_order_parameters_frequencies_and_phases_match_their_closed_forms():

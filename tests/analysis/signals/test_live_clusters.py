@@ -93,6 +93,15 @@ def test_history_follows_a_change_of_state_and_marks_gaps():
     assert found.labels[-1].tolist() == [2] * 3 + [0] * 5 + [1] * 4
 
 
+@pytest.mark.parametrize(("frequency", "waveform"), [(0.45, "sine"), (0.17, "spiky")])
+def test_an_array_that_loses_most_of_its_swing_as_it_regroups_is_never_steady(frequency, waveform):
+    currents = plain(THREE, seconds=45, frequency=frequency, waveform=waveform, noise=0) - 1.7e-4
+    currents *= 0.3 + 2.5 * np.exp(-np.arange(len(currents))[:, None] / 50 / 8)
+    currents += np.random.default_rng(0).normal(2e-4, 3e-7, currents.shape)
+    states = history(lambda a, b: currents[a:b], 0, len(currents), 50, step_seconds=5).states
+    assert set(states) == {"unknown", "clustered"}
+
+
 def test_a_cluster_keeps_its_number_when_it_is_outgrown_or_briefly_lost():
     found, tracker = find_clusters(plain(balanced(3, 2), seconds=20), 50), ClusterTracker()
     assert tracker.update(found) == (0, 0, 0, 1, 1)

@@ -16,6 +16,7 @@ from tests.analysis.signals.pulsed_arrays import (
     nickel_adjoint,
     pulse_train,
     relative_rms,
+    with_slow_film,
 )
 
 
@@ -50,6 +51,13 @@ def test_the_response_of_a_sheared_oscillator_matches_its_closed_form(oscillator
     response = measure_stuart_landau(oscillator, **options)
     assert relative_rms(response.Z.value, oscillator.Z(PHASES)) < 0.06
     assert response.waveform.value == pytest.approx(oscillator.E(PHASES), abs=5e-4)
+
+
+def test_a_slow_transient_that_leaves_the_amplitude_alone_does_not_offset_the_response():
+    rng = np.random.default_rng(0)
+    volts = pulse_train(rng, 40, count=16, height=0.1, spacing=13)
+    response = measure(with_slow_film(volts, 40, rng), 1.05 + volts, 40, rng, resamples=40)
+    assert relative_rms(response.Z.value, -1.5 * 9 - 20 * np.sin(PHASES)) < 0.06
 
 
 def test_gamma_and_its_eigenvalue_match_the_integral_and_lie_in_their_intervals():
@@ -92,9 +100,10 @@ def test_dead_wires_and_gaps_are_left_out():
     volts = pulse_train(rng, 40, count=20, height=0.1, spacing=13)
     currents = oscillator.run(volts, 40, rng)
     currents[:, 3] = 0
+    currents[:, 7] *= -1
     currents[2850:3100] = np.nan
     response = measure(currents, 1.05 + volts, 40, rng, harmonics=3, resamples=40, exclude=[5])
-    assert set(range(24)) - set(response.wires) == {3, 5}
+    assert set(range(24)) - set(response.wires) == {3, 5, 7}
     assert response.pulses == 18
     assert relative_rms(response.Z.value, oscillator.Z(PHASES)) < 0.06
 
@@ -118,6 +127,6 @@ def test_experiments_that_cannot_give_a_response_are_refused():
 
 def test_the_simulated_cell_responds_as_its_adjoint_says():
     Z, gamma = nickel_adjoint(1.05)
-    response = measure_nickel(1.05, height=0.05, count=20, wires=32)
+    response = measure_nickel(1.05, height=0.05, count=20, spacing=16, wires=32)
     assert relative_rms(response.Z.value, Z) < 0.1
     assert relative_rms(predict_clusters(response, -0.88).gamma.value, gamma(PHASES)) < 0.1
