@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from labctl.replay import Replay
 
 MOST_MARKS = 500
-_FRAME_MS, _IDLE_MS = 28, 200
+# Samples arrive in blocks of 30 ms. Looking more often than that gives each block its frame.
+_FRAME_MS, _IDLE_MS = 18, 200
 _SPANS = (2, 5, 10, 20, 60)
 _UNKNOWN = (math.nan,) * 6
 

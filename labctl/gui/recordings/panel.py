@@ -65,13 +65,16 @@ class RecordingsPanel(QWidget):
     def adopt(self, replay: Replay) -> None:
         """Play what the command line has opened. It also closes it."""
         recording = replay.recording
-        answers = {"rate": str(recording.rate_hz)} if "bench" not in recording.header.metadata else {}
 
         def described(opened: Opened) -> None:
             self._show(opened)
+            if "bench_kind" not in recording.header.metadata:
+                # The options that it was read with are not known here, so an export could differ from it.
+                self.exporter.setEnabled(False)
+                self.details.setText(f"{opened.details}\nTo export it, press Replay, which reads it again.")
             self._play(replay)
 
-        self._workers.submit(lambda: Opened.of(Source(recording.path, answers), recording), described)
+        self._workers.submit(lambda: Opened.of(Source(recording.path, {}), recording), described)
 
     def _replay_again(self) -> None:
         if self.recording is not None:
