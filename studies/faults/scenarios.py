@@ -57,21 +57,29 @@ def faulted_run(seed: int) -> dict[str, Any]:
             if run.status().alarm and run.simulated:
                 alarmed = True
                 run.simulated.rig.clear_faults()
-        assert run.simulated is not None and result.path is not None
+        assert run.simulated is not None, result.message
         rig = run.simulated.rig
-        with read(result.path) as recording:
-            missing = int(np.isnan(recording.currents()[:, 0]).sum())
-            whole = recording.samples == run.feed.samples and recording.outcome == result.outcome
-            gaps_known = missing == sum(gap.length for gap in recording.gaps) <= rig.lost_samples
+        cause = getattr(result.error, "interlock", type(result.error).__name__)
         return {
             "seed": seed,
             "faults": faults,
-            "ending": f"{result.outcome} {getattr(result.error, 'interlock', type(result.error).__name__)}",
+            "ending": f"{result.outcome} {cause}" if result.path else "never began",
             "alarmed": alarmed,
             "safe": result.safe and not rig.cell_on and rig.compensation_ohms == 0,
             "violations": rig.violations,
-            "recorded": whole and gaps_known,
+            "recorded": _is_whole(run, rig.lost_samples),
         }
+
+
+def _is_whole(run: Run, lost_samples: int) -> bool:
+    """The file has every sample that was read, its outcome, and a gap for each lost sample."""
+    assert run.result is not None
+    if run.result.path is None:  # The short timeout can end a run while it connects.
+        return run.feed.samples == 0
+    with read(run.result.path) as recording:
+        missing = int(np.isnan(recording.currents()[:, 0]).sum())
+        gaps_known = missing == sum(gap.length for gap in recording.gaps) <= lost_samples
+        return gaps_known and (recording.samples, recording.outcome) == (run.feed.samples, run.result.outcome)
 
 
 def _timed(fault: str, dice: random.Random) -> str:
