@@ -16,7 +16,7 @@ _POTENTIAL, _WEAK_POSITIVE = 1.05, 0.05
 
 
 def compute(effort: Effort) -> Data:
-    in_phase = [] if effort.quick else [experiment.hold(_POTENTIAL, effort, _WEAK_POSITIVE)]
+    in_phase = [] if effort.quick else [experiment.hold(_POTENTIAL, effort, _WEAK_POSITIVE)] * 3
     return experiment.simulate([experiment.chain(_POTENTIAL, effort), *in_phase], effort)
 
 
@@ -50,10 +50,14 @@ def claims(data: Data) -> list[Claim]:
         )
         result.append(experiment.claim(data, "Three clusters are its most stable state", found, best == 3))
     if positive := [seen for seen in data["states"] if (seen["coupling"] or 0) > 0]:
-        seen = min(positive, key=lambda seen: (abs(seen["potential"] - _POTENTIAL), seen["coupling"]))
-        found = f"{seen['description']} at {seen['potential']:g} V, K = {seen['coupling']:.2g}"
-        paper = "Weak positive coupling gives one cluster"
-        result.append(experiment.claim(data, paper, found, experiment.shows(seen, 1)))
+        volts, K = min(
+            ((seen["potential"], seen["coupling"]) for seen in positive),
+            key=lambda setting: (abs(setting[0] - _POTENTIAL), setting[1]),
+        )
+        starts = [seen for seen in positive if (seen["potential"], seen["coupling"]) == (volts, K)]
+        found = f"{'; '.join(map(in_brief, starts))} at {volts:g} V, K = {K:.2g}"
+        agrees = sum(experiment.shows(seen, 1) for seen in starts) > len(starts) / 2
+        result.append(experiment.claim(data, "Weak positive coupling gives one cluster", found, agrees))
     return result
 
 
