@@ -13,6 +13,7 @@ from analysis.errors import InputError
 from analysis.signals import screening
 from analysis.signals.clusters import ORDERS, Clusters
 from analysis.signals.grouping import classify
+from analysis.signals.mains import is_mains
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.phase import TAU, Phasors, phasors
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
@@ -81,7 +82,11 @@ def clusters_of(
             f"Clusters need {MIN_CYCLES} cycles without a gap ({MIN_CYCLES * period / rate_hz:.3g} s), which "
             f"these {(stop - start) / rate_hz:.3g} s do not hold. Record for longer, or widen the window."
         )
-    return _combine(found[::-1], period, rate_hz, cycles)
+    result = _combine(found[::-1], period, rate_hz, cycles)
+    # The overtones of hum on one distorting channel can lead the search to the hum itself.
+    if is_mains(result.frequencies_hz):
+        return aperiodic_state(read, start, stop, rate_hz, wanted, levels, whole=cycles is None)
+    return result
 
 
 def extent(read: Read, start: int, stop: int, rate_hz: float, exclude: Iterable[int]) -> tuple[int, Mask]:

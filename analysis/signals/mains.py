@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,6 +19,12 @@ _LOBE = 9
 
 def _folded(frequency: float, rate_hz: float) -> float:
     return abs(frequency - rate_hz * round(frequency / rate_hz))
+
+
+def is_mains(frequencies_hz: Sequence[float]) -> bool:
+    """Whether most of the wires that have a frequency have that of the mains."""
+    known = np.array(frequencies_hz)[np.isfinite(frequencies_hz)]
+    return any(2 * np.sum(np.abs(known - mains) < 0.15) > len(known) for mains in _MAINS_HZ)
 
 
 def hum_bins(

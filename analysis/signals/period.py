@@ -132,27 +132,29 @@ class _Spectra:
         """The bin of that period."""
         return 2 * (self.excess.shape[1] - 1) / lag
 
-    def high_pass(self, cutoff: float) -> Array:
-        bins = np.arange(self.excess.shape[1], dtype=float)
-        return bins**4 / (bins**4 + cutoff**4)
+    def high_pass(self, cutoff: float, order: int) -> Array:
+        rising = (np.arange(self.excess.shape[1]) / cutoff) ** order
+        return rising / (1 + rising)
 
 
 def _repeat(spectra: _Spectra) -> float | None:
     """The lag at which the wires repeat, cutting away ever more drift until they do."""
     for cutoff in (1e-3, 4, 8, 16, 32, 64):
-        if found := _pooled_repeat(spectra, cutoff):
+        # Only a gentle filter does not make drift ring.
+        if found := _pooled_repeat(spectra, cutoff, order=4):
             # What is left of drift or of a step can hide the first repeats.
-            lag, height = _pooled_repeat(spectra, max(spectra.line(found[0]) / 2, cutoff)) or found
-            passed = spectra.weights @ spectra.excess * spectra.high_pass(max(spectra.line(lag) / 2, cutoff))
+            below = max(spectra.line(found[0]) / 2, cutoff)
+            lag, height = _pooled_repeat(spectra, below, order=8) or found
+            passed = spectra.weights @ spectra.excess * spectra.high_pass(below, 8)
             return _regular_period(spectra, lag) or _basic_cycle(lag, height, passed)
     return None
 
 
-def _pooled_repeat(spectra: _Spectra, cutoff: float) -> tuple[float, float] | None:
+def _pooled_repeat(spectra: _Spectra, cutoff: float, order: int) -> tuple[float, float] | None:
     """The first lag at which the array repeats about as well as at any, and the correlation there."""
     excess, weights, overlap = spectra.excess, spectra.weights, spectra.overlap
     bins, size, lags_held = np.arange(excess.shape[1]), len(overlap), spectra.points * _LAGS_PER_POINT
-    high_pass = spectra.high_pass(cutoff)
+    high_pass = spectra.high_pass(cutoff, order)
     passed = weights @ excess * high_pass
     longest = int(min(lags_held / 2.5, size / (1.5 * cutoff)))
     if passed.sum() <= 0.2 * spectra.noise * len(bins) or longest < 8:
@@ -176,10 +178,10 @@ def _regular_period(spectra: _Spectra, lag: float) -> float | None:
     Pooling blurs wires of unequal frequency, and overlooks a small difference between two peaks.
     """
     line, wires = spectra.line(lag), np.flatnonzero(spectra.weights)[::2]
-    power = spectra.excess[wires] * spectra.high_pass(line / 3) ** 2
+    power = spectra.excess[wires] * spectra.high_pass(line / 3, 8)
     if lag < spectra.points / 20:
         # Sharp edges that are sampled sparsely look alike only every few cycles.
-        power *= 1 - spectra.high_pass(4 * line)
+        power *= 1 - spectra.high_pass(4 * line, 4)
     longest = int(min(2.3 * lag, spectra.points / 2.5) * _LAGS_PER_POINT)
     correlation = fft.irfft(power.astype(np.float32), len(spectra.overlap))[:, :longest]
     lags, heights = _repeats(correlation / spectra.overlap[:longest])

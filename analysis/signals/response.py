@@ -18,7 +18,7 @@ from analysis.signals.sampling import Array, Mask, Read, TooShortError, reader, 
 
 GRID = np.linspace(0, TAU, 128, endpoint=False)
 _FEWEST_PULSES = 8
-_EARLY = 3
+_EARLY = 2
 """How many readings after a pulse give its shift. Later ones add the wire's own jitter."""
 
 
@@ -215,7 +215,7 @@ class _Fit:
         return self._Z(self.solve(weights)[0]), self._E(weights)
 
     def estimate(self) -> tuple[Array, Array]:
-        """The curves from all the data, with each harmonic of Z damped as far as it is lost in the scatter."""
+        """The curves from all the data. Harmonics of Z that are lost in the scatter are damped."""
         terms, shift = self.solve(self.kept * 1.0)
         design = self.design[self.kept]
         variance = np.var(design @ terms - shift[self.kept]) * np.diag(np.linalg.pinv(design.T @ design))

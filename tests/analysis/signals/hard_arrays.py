@@ -154,8 +154,4 @@ def mistake(hardship, seed):
     )
     if right and case.state == "clustered":
         right = abs(np.nanmedian(found.frequencies_hz) / case.frequency - 1) < 0.02
-    return (
-        None
-        if right
-        else f"{found.describe()}, at {found.frequencies_hz[-1]:.3g} Hz, without {found.excluded[:6]}: {changes}"
-    )
+    return None if right else f"{found.describe()}, {len(found.excluded)} excluded, for {changes}"
