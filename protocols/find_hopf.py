@@ -10,6 +10,8 @@ from protocols.steps import Dwell, Settle, TotalOhms, dwell, go_to, look
 if TYPE_CHECKING:
     from analysis.signals import Onset
 
+__all__ = ["absolute", "find_hopf"]
+
 _HIGHEST, _LOWEST = 1.05, 0.94
 _FINE_STEPS = (3, 2, 1, 0, -1)
 _FARTHEST_OFFSET = 0.5

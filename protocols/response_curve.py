@@ -7,6 +7,8 @@ from labctl.reports.experiments import response_report
 from protocols import steps
 from protocols.find_hopf import absolute
 
+__all__ = ["Amplitude", "Interval", "Pulses", "Tries", "WarmUp", "Width", "measure", "response_curve"]
+
 # The monitor cannot give the area of smaller pulses, and larger ones overload the usual current range.
 _SMALLEST, _LARGEST = 0.003, 0.2
 # For the slope of shift against phase. Above 0.6 the response counts as not linear.

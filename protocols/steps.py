@@ -7,6 +7,26 @@ from typing import Annotated, Any
 
 from labctl import Bench, Coupling, Duration, Parameter, Potential, Resistance
 
+__all__ = [
+    "REST",
+    "Back",
+    "Couplings",
+    "Dwell",
+    "Potentials",
+    "RelativeTo",
+    "Repeats",
+    "Rest",
+    "Restart",
+    "Settle",
+    "TotalOhms",
+    "dwell",
+    "go_to",
+    "look",
+    "observe",
+    "ramp",
+    "sweep",
+]
+
 Potentials = Annotated[Sequence[Potential], Parameter(help="As 1.05,1.09 or FIRST:LAST:STEP")]
 Couplings = Annotated[Sequence[Coupling], Parameter(help="Values of K, as -0.88,0.05 or FIRST:LAST:STEP")]
 Dwell = Annotated[Duration, Parameter(min=20, help="Time at each setting before it is judged")]
