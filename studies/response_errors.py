@@ -21,7 +21,7 @@ def report(potential: float, height: float, seeds: range) -> None:
     Z, gamma = nickel_adjoint(potential)
     stability = balanced_stability(gamma, COUPLING, 6)
     for seed in seeds:
-        response = measure_nickel(potential, seed, height=height, count=80, spacing=15)
+        response = measure_nickel(potential, seed, height=height, count=40, spacing=20)
         prediction = predict_clusters(response, COUPLING)
         missed = [n for n, i in prediction.stability.items() if not i.low <= stability[n] <= i.high]
         print(

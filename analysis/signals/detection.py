@@ -207,7 +207,7 @@ def _combine(parts: list[_Summary], period: float, rate_hz: float, asked: float 
     inverted = working[screening.inverted_wires(means[working], amplitudes[working])]
     if inverted.size:
         notes.append(f"{inverted.size} of the wires read with the opposite sign and were turned over.")
-    signs = np.ones((len(faults), 1), dtype=np.float32)
+    signs = np.ones((len(faults), 1), dtype=np.complex64)
     signs[inverted] = -1
 
     state, groups = classify((signs * np.hstack([part.smoothed for part in parts]))[working])

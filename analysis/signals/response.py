@@ -18,7 +18,7 @@ from analysis.signals.sampling import Array, Mask, Read, TooShortError, reader, 
 
 GRID = np.linspace(0, TAU, 128, endpoint=False)
 _FEWEST_PULSES = 8
-_EARLY = 2
+_EARLY = 3
 """How many readings after a pulse give its shift. Later ones add the wire's own jitter."""
 
 

@@ -90,14 +90,14 @@ def _may_be_part_of_a_cycle(signal: np.ma.MaskedArray, brief: bool) -> bool:
     slow = (swing > 40 * roughness) & _recurs(signal, swing, 2)
     irregular = (swing > 6 * roughness) & _recurs(signal, swing, 4)
     # The first swing after a change may dwarf the others, but drift does not go up and down in each half.
-    reversal = np.ma.stack([_reversal(half) for half in np.array_split(signal, 2, axis=1)]).min(axis=0)
+    halves = np.array_split(signal.filled(np.nan), 2, axis=1)
+    reversal = np.minimum(*map(_reversal, halves))
     turning = (reversal > 40 * np.ma.median(bends, axis=1)) & (reversal * size > 0.1 * swing)
     return bool(np.mean((((slow | irregular) & (size > 0.1)) | turning).filled(False)) > 0.5)
 
 
-def _reversal(signal: np.ma.MaskedArray) -> Array:
+def _reversal(values: Array) -> Array:
     """The smaller of each wire's largest rise and largest fall."""
-    values = signal.filled(np.nan)
     rise = np.fmax.reduce(values - np.fmin.accumulate(values, axis=1), axis=1)
     return np.minimum(rise, np.fmax.reduce(np.fmax.accumulate(values, axis=1) - values, axis=1))
 
