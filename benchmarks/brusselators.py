@@ -7,12 +7,7 @@ Each runs at the loosest of a ladder of settings that reaches the target.
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterable
 from contextlib import chdir
 from functools import partial
@@ -23,18 +18,21 @@ from scipy.integrate import solve_ivp
 
 from analysis.theory import load_model
 from analysis.theory.ensembles import Population, simulate, starts_near_steady_state
+from benchmarks.harness.child import cold_and_cached
+from benchmarks.harness.result import Figure, Result
+from benchmarks.harness.timing import timed
 
 N, STARTS, DURATION = 24, 100, 2000.0
 A, B, D, KAPPA = 1.0, 3.0, 0.7, -0.01
 TARGET_ERROR = 1e-5
-TARGETS = {"jitcode": 25, "scipy": 1000}
+TARGETS = {"jitcode": 25, "SciPy": 1000}
 STEPS = [DURATION / count for count in range(12_000, 30_000, 1000)]
 TOLERANCES = [10 ** (-k / 4) for k in range(30, 45)]
 
 Solver = Callable[[float, np.ndarray], np.ndarray]  # (setting, starts) -> final states
 
 
-def measure(quick: bool) -> dict[str, Any]:
+def measure(quick: bool) -> Result:
     population = Population(load_model("brusselator").with_parameters(A=A, B=B, d=D), N, KAPPA)
     starts = starts_near_steady_state(population, STARTS, 0.05)
 
@@ -42,7 +40,7 @@ def measure(quick: bool) -> dict[str, Any]:
         return simulate(population, DURATION, starts, samples=1, step=step, workers=workers).states[:, -1]
 
     reference = ours(DURATION / 64_000, starts)
-    jitcode, jitcode_compile = _timed(_compile_jitcode)
+    jitcode, jitcode_compile = timed(_compile_jitcode)
     # The reference is the method under test at a far shorter step, so a peer has to confirm it.
     confirmation = float(abs(jitcode(1e-13, starts[:1]) - reference[:1]).max())
 
@@ -51,42 +49,50 @@ def measure(quick: bool) -> dict[str, Any]:
     peers = {"jitcode": _at_target(jitcode, TOLERANCES, starts[: 5 if quick else 20], reference)}
     # Both peers are DOP853, so SciPy's search may begin where jitcode's ended.
     tolerances = [tolerance for tolerance in TOLERANCES if tolerance <= peers["jitcode"]["setting"]]
-    peers["scipy"] = _at_target(_scipy, tolerances, starts[: 1 if quick else 5], reference)
-    for name, peer in peers.items():
-        peer["speedup_wall"] = peer["wall_s"] / labctl["wall_s"]
-        peer["speedup_cpu"] = peer["cpu_s"] / labctl["cpu_s"]
-        peer["target"] = TARGETS[name]
-    peers["jitcode"]["compile_wall_s"] = jitcode_compile["wall_s"]
-    errors = [result["error"] for result in (labctl, *peers.values())]
-    return {
-        "labctl": {**labctl, "one_worker_cpu_s": alone["cpu_s"], **_compile_cost()},
-        **peers,
-        "reference_difference": confirmation,
-        "same_answer": max(errors) <= TARGET_ERROR and confirmation < TARGET_ERROR / 10,
-    }
-
-
-def _timed(work: Callable[[], Any]) -> tuple[Any, dict[str, float]]:
-    wall, cpu = time.perf_counter(), time.process_time()
-    result = work()
-    return result, {"wall_s": time.perf_counter() - wall, "cpu_s": time.process_time() - cpu}
+    peers["SciPy"] = _at_target(_scipy, tolerances, starts[: 1 if quick else 5], reference)
+    (compiling,), (loading,) = cold_and_cached(_FIRST_CALL)
+    methods = {"labctl": labctl, **peers}
+    return Result(
+        [
+            *(
+                Figure(f"against {name}", peer["wall_s"] / labctl["wall_s"], "×", at_least=TARGETS[name])
+                for name, peer in peers.items()
+            ),
+            *(
+                Figure(f"against {name}, on one core", peer["wall_s"] / alone["wall_s"], "×")
+                for name, peer in peers.items()
+            ),
+            *(Figure(f"{name}: {STARTS} starts", found["wall_s"], "s") for name, found in methods.items()),
+            *(Figure(f"{name}: error", found["error"]) for name, found in methods.items()),
+            Figure("labctl: compiling", compiling, "s of CPU"),
+            Figure("labctl: loading from the cache", loading, "s of CPU"),
+            Figure("jitcode: compiling", jitcode_compile.wall, "s"),
+        ],
+        {
+            f"each is within {TARGET_ERROR:g} of the reference": all(
+                found["error"] <= TARGET_ERROR for found in methods.values()
+            ),
+            "jitcode confirms the reference to a tenth of that": confirmation < TARGET_ERROR / 10,
+        },
+        {**methods, "labctl on one core": alone, "reference_difference": confirmation},
+    )
 
 
 def _at_target(
     solve: Solver, settings: Iterable[float], starts: np.ndarray, reference: np.ndarray, repeats: int = 1
 ) -> dict[str, Any]:
     for setting in settings:
-        finals, cost = _timed(partial(solve, setting, starts))
+        finals, cost = timed(solve, setting, starts)
         errors = abs(finals - reference[: len(starts)]).max(axis=(1, 2))
         if np.median(errors) <= TARGET_ERROR:
             break
-    costs = [cost] + [_timed(partial(solve, setting, starts))[1] for _ in range(repeats - 1)]
+    costs = [cost] + [timed(solve, setting, starts)[1] for _ in range(repeats - 1)]
     return {
         "setting": setting,
         "starts_timed": len(starts),
         "error": float(np.median(errors)),
         "worst_error": float(errors.max()),
-        **{key: float(np.median([c[key] for c in costs])) * STARTS / len(starts) for key in cost},
+        "wall_s": float(np.median([cost.wall for cost in costs])) * STARTS / len(starts),
     }
 
 
@@ -138,17 +144,3 @@ began = time.process_time()
 simulate(Population(load_model("brusselator"), 1, 0.0), 1.0, [[1.0, 1.0]], step=0.1)
 print(time.process_time() - began)
 """
-
-
-def _compile_cost() -> dict[str, float]:
-    """A new process's first call, with an empty cache and then with the one that this leaves."""
-    with tempfile.TemporaryDirectory() as cache:
-        command, environment = [sys.executable, "-c", _FIRST_CALL], {**os.environ, "LABCTL_CACHE": cache}
-        return {
-            name: float(subprocess.check_output(command, env=environment))
-            for name in ("compile_cpu_s", "cached_load_cpu_s")
-        }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(quick="--quick" in sys.argv), indent=2))

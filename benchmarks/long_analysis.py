@@ -6,22 +6,20 @@ twice that while it is made.
 
 from __future__ import annotations
 
-import contextlib
 import json
-import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from benchmarks.harness.child import Finished, labctl, median_run, scratch_folder
+from benchmarks.harness.result import Figure, Result
+from benchmarks.harness.timing import LINEAR, exponent
 from labctl.recordings import Recorder
 from labctl.recordings.layout import grid_for
 from labctl.stream import Block, Header
 
 RATE_HZ, FREQUENCY_HZ, SIZES = 200, 0.42, [25, 20, 19]
+FLAT = 1.2
 # A whole number of cycles, so that the block can be repeated.
 _BLOCK_SECONDS = 100
 
@@ -38,45 +36,48 @@ def _record(path: Path, seconds: int) -> None:
     recorder.close("completed")
 
 
-def _analyze(path: Path, seconds: int, *options: str) -> dict[str, Any]:
-    import psutil
-
-    command = [sys.executable, "-m", "labctl", "analyze", str(path), "--json", *options]
-    answer, peak, cpu = path.with_suffix(".json"), 0, 0.0
-    began = time.perf_counter()
-    with answer.open("wb") as output, psutil.Popen(command, stdout=output, stderr=subprocess.PIPE) as process:
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                peak, cpu = max(peak, process.memory_info().rss), sum(process.cpu_times()[:2])
-            time.sleep(0.01)
-        wall = time.perf_counter() - began
-        if process.returncode:
-            raise RuntimeError(process.stderr.read().decode())
+def _analyze(path: Path, repeats: int) -> dict[str, list[Finished]]:
+    """A report follows the run in frames. With --from 0, every sample is judged, as one window."""
+    ways = {"--report": ("--report", path.with_suffix(".png")), "--from 0": ("--from", 0)}
     return {
-        "seconds": wall,
-        "cpu_seconds": cpu,
-        "times_real_time": seconds / wall,
-        "times_real_time_cpu": seconds / cpu,
-        "peak_megabytes": peak / 1e6,
-        "right_answer": json.loads(answer.read_text(encoding="utf-8"))["sizes"] == SIZES,
+        way: [labctl("analyze", path, "--json", *options) for _ in range(repeats)]
+        for way, options in ways.items()
     }
 
 
-def measure(quick: bool) -> dict[str, Any]:
-    """For each length, "report" follows the run in frames, and "every_sample" judges it as one window."""
-    began = time.perf_counter()
-    subprocess.run([sys.executable, "-c", "import labctl.reports.recording"], check=True)
-    results: dict[str, Any] = {"import_seconds": time.perf_counter() - began}
-    for seconds in (600, 3600) if quick else (3600, 36000):
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "run.h5"
-            _record(path, seconds)
-            results[f"{seconds} s"] = {
-                "report": _analyze(path, seconds, "--report", str(path.with_suffix(".png"))),
-                "every_sample": _analyze(path, seconds, "--from", "0"),
-            }
-    return results
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(quick=False), indent=2))
+def measure(quick: bool) -> Result:
+    lengths, runs = (1, 2) if quick else (1, 10), {}
+    for hours in lengths:
+        with scratch_folder(2.1 * 4 * sum(SIZES) * RATE_HZ * 3600 * hours) as folder:
+            _record(folder / "run.h5", 3600 * hours)
+            if not runs:
+                labctl("analyze", folder / "run.h5", "--report", folder / "warm-up.png")
+            runs[hours] = _analyze(folder / "run.h5", 3 if hours == 1 and not quick else 1)
+    figures = []
+    for way in runs[1]:
+        short, long = typical = [median_run(runs[hours][way]) for hours in lengths]
+        peak = max(run.peak_megabytes for hours in lengths for run in runs[hours][way])
+        figures += [
+            *(
+                Figure(f"{way}: {hours} h", 3600 * hours / run.wall, "× real time", at_least=1000)
+                for hours, run in zip(lengths, typical, strict=True)
+            ),
+            Figure(
+                f"{way}: power of the length that the time follows",
+                exponent(lengths, [short.wall, long.wall]),
+                at_most=LINEAR,
+            ),
+            Figure(f"{way}: peak memory", peak, "MB", at_most=500),
+            Figure(
+                f"{way}: peak at {lengths[1]} h over peak at 1 h",
+                long.peak_megabytes / short.peak_megabytes,
+                "×",
+                at_most=FLAT,
+            ),
+        ]
+    answers = [json.loads(run.output) for ways in runs.values() for same in ways.values() for run in same]
+    return Result(
+        figures,
+        {"the clusters found are those that were recorded": all(a["sizes"] == SIZES for a in answers)},
+        {f"{hours} h {way}": [run.wall for run in runs[hours][way]] for hours in runs for way in runs[hours]},
+    )

@@ -8,12 +8,6 @@ timed at the loosest tolerance at which it is as accurate as labctl. Both run in
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from typing import Any
 
 import numpy as np
@@ -21,6 +15,9 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 
 from analysis.theory import load_model, scan_parameters
+from benchmarks.harness.child import cold_and_cached
+from benchmarks.harness.result import Figure, Result
+from benchmarks.harness.timing import timed
 
 Array = NDArray[np.float64]
 
@@ -107,41 +104,41 @@ def _labctl_scan(values: Array) -> Array:
     return np.c_[scan.period, scan.a[:, 1 : HARMONICS + 1], scan.b[:, 1 : HARMONICS + 1]]
 
 
-def _compile_seconds() -> dict[str, float]:
-    """The first reduction of a new process, with an empty cache and then with a full one."""
-    with tempfile.TemporaryDirectory() as cache:
-        command, environment = [sys.executable, "-c", _COMPILE], os.environ | {"LABCTL_CACHE": cache}
-        cold, warm = (subprocess.check_output(command, env=environment, text=True).split() for _ in range(2))
-    return {"first_ever": float(cold[0]), "each_new_model": float(cold[1]), "from_cache": float(warm[0])}
+def _compiling() -> list[Figure]:
+    (first, each), (cached, _) = cold_and_cached(_COMPILE)
+    return [
+        Figure("compiling, for the first model ever", first, "s of CPU"),
+        Figure("compiling, for each new model", each, "s of CPU"),
+        Figure("loading from the cache", cached, "s of CPU"),
+    ]
 
 
-def measure(quick: bool) -> dict[str, Any]:
+def measure(quick: bool) -> Result:
     """A quick run takes the middle tenth of the scan, at the same spacing, and does not time compiling."""
     values = np.linspace(FIRST, LAST, POINTS)[slice(90, 110) if quick else slice(None)]
     reference = _scipy_scan(values, REFERENCE_TOLERANCE)
 
-    def timed(scan: Any, *arguments: float) -> tuple[float, float]:
-        began = time.process_time()
-        rows = scan(values, *arguments)
-        return time.process_time() - began, float(np.abs(rows - reference).max())
+    def trial(scan: Any, *arguments: float) -> tuple[float, float]:
+        rows, cost = timed(scan, values, *arguments)
+        return cost.cpu, float(np.abs(rows - reference).max())
 
     _labctl_scan(values[:1])
-    _, error = timed(_labctl_scan)
+    _, error = trial(_labctl_scan)
     tolerance = next(
-        (t for t in BASELINE_TOLERANCES if timed(_scipy_scan, t)[1] <= error), BASELINE_TOLERANCES[-1]
+        (t for t in BASELINE_TOLERANCES if trial(_scipy_scan, t)[1] <= error), BASELINE_TOLERANCES[-1]
     )
     # Taken in turn, so that a busy machine slows both alike.
-    rounds = [(timed(_labctl_scan), timed(_scipy_scan, tolerance)) for _ in range(3)]
+    rounds = [(trial(_labctl_scan), trial(_scipy_scan, tolerance)) for _ in range(3)]
     (seconds, _), (scipy_seconds, scipy_error) = (min(runs) for runs in zip(*rounds, strict=True))
-    return {
-        "points": len(values),
-        "labctl": {"cpu_seconds": seconds, "error": error},
-        "scipy": {"cpu_seconds": scipy_seconds, "error": scipy_error, "tolerance": tolerance},
-        "times_scipy": scipy_seconds / seconds,
-        "same_answer": max(error, scipy_error) < 1e-6,
-        "compile_cpu_seconds": None if quick else _compile_seconds(),
-    }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(quick="--quick" in sys.argv), indent=2))
+    return Result(
+        [
+            Figure(f"{len(values)} points, against SciPy", scipy_seconds / seconds, "×", at_least=20),
+            Figure("labctl", seconds, "s of CPU"),
+            Figure("SciPy", scipy_seconds, "s of CPU"),
+            Figure("labctl's largest error", error),
+            Figure("SciPy's largest error", scipy_error),
+            *([] if quick else _compiling()),
+        ],
+        {"the periods and the harmonics of Γ agree to 1e-6": max(error, scipy_error) < 1e-6},
+        {"scipy_tolerance": tolerance},
+    )

@@ -8,11 +8,9 @@ from __future__ import annotations
 
 import contextlib
 import io
-import json
 import logging
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -21,6 +19,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.harness.result import Figure, Result
+from benchmarks.harness.timing import Cost, stopwatch, timed
 from labctl.recordings import Recorder, read
 from labctl.recordings.layout import grid_for
 from labctl.stream import Block, Header
@@ -31,35 +31,20 @@ Blocks = NDArray[np.float32]
 """Blocks × rows × channels."""
 
 
-@dataclass
-class Clock:
-    wall: float = 0.0
-    cpu: float = 0.0
-
-    @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        wall, cpu = time.perf_counter(), time.process_time()
-        yield
-        self.wall += time.perf_counter() - wall
-        self.cpu += time.process_time() - cpu
-
-
 @dataclass(frozen=True)
 class Written:
-    clock: Clock
+    clock: Cost
     read_back: NDArray[Any]
-    conversion: Clock | None = None
+    conversion: Cost | None = None
 
 
 def _labctl(blocks: Blocks, folder: Path) -> Written:
-    clock, conversion = Clock(), Clock()
     no_monitors = np.empty((ROWS, 0), np.float32)
-    with clock.running():
+    with stopwatch() as clock:
         recorder = Recorder(folder / "run.h5", Header(200.0, tuple(NAMES), *grid_for(CHANNELS)))
         for index, block in enumerate(blocks):
             recorder.write(Block(index * ROWS, block, no_monitors))
-        with conversion.running():
-            path = recorder.close("completed")
+        path, conversion = timed(recorder.close, "completed")
     with read(path) as recording:
         return Written(clock, recording.currents(), conversion)
 
@@ -72,13 +57,12 @@ def _qcodes(blocks: Blocks, folder: Path, *, one_array: bool) -> Written:
     if qcodes.config.telemetry.enabled:
         raise RuntimeError("QCoDeS's telemetry is on. Switch it off in qcodesrc.json before measuring.")
     names = ["currents"] if one_array else NAMES
-    clock = Clock()
     with contextlib.closing(connect(folder / "run.db")) as database:
         database.execute("PRAGMA journal_mode=WAL")  # as initialise_database sets it
         measurement = Measurement(new_experiment("benchmark", "array", conn=database))
         for name in names:
             measurement.register_custom_parameter(name, unit="A", paramtype="array")
-        with clock.running(), measurement.run(in_memory_cache=False) as saver:
+        with stopwatch() as clock, measurement.run(in_memory_cache=False) as saver:
             for block in blocks:
                 saver.add_result(*zip(names, [block] if one_array else block.T, strict=True))
                 saver.flush_data_to_database()
@@ -94,8 +78,8 @@ def _pymeasure(blocks: Blocks, folder: Path) -> Written:
     class Array(Procedure):
         DATA_COLUMNS = NAMES
 
-    path, clock = folder / "run.csv", Clock()
-    with clock.running():
+    path = folder / "run.csv"
+    with stopwatch() as clock:
         results = Results(Array(), str(path))
         with contextlib.closing(logging.FileHandler(path)) as handler:
             for block in blocks:
@@ -125,7 +109,7 @@ def _best_of(repeats: int, write: Callable[[Blocks, Path], Written], blocks: Blo
     return best | {"same_data": all(trial["same_data"] for trial in trials)}
 
 
-def measure(quick: bool) -> dict[str, Any]:
+def measure(quick: bool) -> Result:
     count, repeats = (400, 2) if quick else (3600, 3)
     blocks = np.random.default_rng(0).normal(2e-4, 5e-5, (count, ROWS, CHANNELS)).astype(np.float32)
     writers = {
@@ -136,20 +120,16 @@ def measure(quick: bool) -> dict[str, Any]:
         "pymeasure": _best_of(repeats, _pymeasure, blocks[: count // 10]),
     }
 
-    def times_faster(peer: str, key: str) -> float:
-        return writers["labctl"][key] / max(
-            row[key] for name, row in writers.items() if name.startswith(peer)
-        )
-
-    return {
-        **writers,
-        "times_qcodes": times_faster("qcodes", "values_per_second"),
-        "times_pymeasure": times_faster("pymeasure", "values_per_second"),
-        "times_qcodes_cpu": times_faster("qcodes", "values_per_cpu_second"),
-        "times_pymeasure_cpu": times_faster("pymeasure", "values_per_cpu_second"),
-        "same_data": all(row["same_data"] for row in writers.values()),
-    }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(quick=False), indent=2))
+    speeds = {name: row["values_per_second"] for name, row in writers.items()}
+    qcodes = max(speeds["qcodes_one_array"], speeds["qcodes_array_per_wire"])
+    return Result(
+        [
+            Figure("against QCoDeS at its best", speeds["labctl"] / qcodes, "×", at_least=2),
+            Figure("against PyMeasure", speeds["labctl"] / speeds["pymeasure"], "×", at_least=20),
+            # A float32, and a hundredth more for the file's own structure.
+            Figure("size of a value", writers["labctl"]["bytes_per_value"], "bytes", at_most=4.04),
+            *(Figure(name.replace("_", " "), speed / 1e6, "M values/s") for name, speed in speeds.items()),
+        ],
+        {"every file reads back as what was written": all(row["same_data"] for row in writers.values())},
+        writers,
+    )

@@ -2,19 +2,14 @@
 
 The instruments are those of `labctl simulate`, served by another process. That process also notes the moment
 at which its cell goes off, so the answer to CELL OFF is timed by the simulator and not by the window.
-
-    python benchmarks/window.py [--quick]
 """
 
 from __future__ import annotations
 
-import json
 import multiprocessing
 import os
-import shutil
 import statistics
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -22,6 +17,9 @@ from contextlib import closing, contextmanager, redirect_stdout
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from benchmarks.harness.child import scratch_folder
+from benchmarks.harness.result import Figure, Result
 
 if TYPE_CHECKING:
     from PyQt5.QtWidgets import QWidget
@@ -35,16 +33,36 @@ _SHOWN_SECONDS, _SHOWN_HZ = 10, 250
 _SPAWN = multiprocessing.get_context("spawn")
 
 
-def measure(quick: bool) -> dict[str, Any]:
+def measure(quick: bool) -> Result:
     """Ten minutes, or with `quick` 20 s. The window has a process of its own, as it has for a user."""
     seconds, presses = (20, 3) if quick else (600, 10)
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, mp_context=_SPAWN) as pool:
-        needed = 2.2 * 4 * WIRES * RATE_HZ * seconds  # The journal and the HDF5 file exist together.
-        if shutil.disk_usage(folder).free < needed:
-            raise RuntimeError(
-                f"This needs {needed / 1e9:.1f} GB free in {folder}. Set TMPDIR to another disk."
-            )
-        return pool.submit(_measure, Path(folder), seconds, presses).result()
+    needed = 2.2 * 4 * WIRES * RATE_HZ * seconds  # The journal and the HDF5 file exist together.
+    with scratch_folder(needed) as folder, ProcessPoolExecutor(1, mp_context=_SPAWN) as pool:
+        found = pool.submit(_measure, folder, seconds, presses).result()
+    return Result(
+        [
+            Figure(f"samples lost in {seconds} s", found["samples_lost"], at_most=0),
+            Figure(
+                f"traces drawn ({found['platform']})", found["frames_per_second"], "frames/s", at_least=30
+            ),
+            Figure(
+                f"CELL OFF, the slowest of {presses} presses", found["cell_off_ms_worst"], "ms", at_most=100
+            ),
+            Figure("CELL OFF, the median", found["cell_off_ms_median"], "ms"),
+            Figure("longest wait for a frame", found["longest_frame_ms"], "ms"),
+            Figure(
+                f"{WIRES} plain pyqtgraph curves, alone",
+                found["plain_curves"]["frames_per_second"],
+                "frames/s",
+            ),
+        ],
+        {
+            "the simulator counts as many lost samples": found["samples_lost_by_the_simulator"]
+            == found["samples_lost"],
+            "the file holds the whole time at the full rate": found["samples_recorded"] >= seconds * RATE_HZ,
+        },
+        found,
+    )
 
 
 def _measure(folder: Path, seconds: float, presses: int) -> dict[str, Any]:
@@ -240,7 +258,3 @@ def _plain_curves(seconds: float) -> dict[str, float]:
     timer.stop()
     plot.close()
     return {name: found[name] for name in ("frames_per_second", "gui_thread_cpu_ms_per_frame")}
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure("--quick" in sys.argv), indent=1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,14 @@ _RINGING_CYCLES_PER_SAMPLE = 0.41
 _MONITOR_LIMIT_VOLTS = 2.0
 
 
+def _ladder_ohms(wiring: Wiring, contacts: int) -> float:
+    total = wiring.ladder_base_ohms
+    for relays, ohms in wiring.ladder_sections:
+        # All wires share one R_p, so a section whose relays disagree counts in proportion.
+        total += ohms * sum(not contacts >> relay & 1 for relay in relays) / len(relays)
+    return total
+
+
 class Apparatus:
     def __init__(self, cell: Cell, wiring: Wiring, faults: Schedule) -> None:
         self.cell, self.wiring, self.faults = cell, wiring, faults
@@ -30,6 +39,7 @@ class Apparatus:
         self.violations: list[str] = []
         self.seconds = 0.0
         self.circuit = Circuit(False, 0.0, 0.0, 0.0)
+        self._ladder_ohms = cache(partial(_ladder_ohms, wiring))  # It is asked after every command.
         self._stuck_positions: dict[Injection, int] = {}
         self._resistors = self._read_resistors()
         self._runaway = False
@@ -66,7 +76,7 @@ class Apparatus:
 
         on_wires = state.driving and not state.dummy
         closed = state.potentiostatic and math.isfinite(box_ohms)
-        self.circuit = Circuit(
+        circuit = Circuit(
             connected=on_wires and closed,
             potential=state.setpoint,
             parallel_ohms=parallel_ohms,
@@ -74,6 +84,8 @@ class Apparatus:
             open_wires=self._wires_with("open-wire"),
             shorted_wires=self._wires_with("shorted-wire"),
         )
+        if circuit != self.circuit:  # A cell wires itself up afresh for each new object.
+            self.circuit = circuit
         state.at_compliance = on_wires and not closed
         if not self.circuit.connected:
             state.current = state.dummy_current if state.driving and state.dummy else 0.0
@@ -120,11 +132,10 @@ class Apparatus:
         return 0.0
 
     def _read_resistors(self) -> tuple[float, float]:
-        wiring, contacts = self.wiring, self.relays.contacts
-        parallel_ohms = wiring.ladder_base_ohms if wiring.ladder_sections else self.hand_set_parallel_ohms
-        for relays, ohms in wiring.ladder_sections:
-            # All wires share one R_p, so a section whose relays disagree counts in proportion.
-            parallel_ohms += ohms * sum(not contacts >> relay & 1 for relay in relays) / len(relays)
+        wiring = self.wiring
+        parallel_ohms = self.hand_set_parallel_ohms
+        if wiring.ladder_sections:
+            parallel_ohms = self._ladder_ohms(self.relays.contacts)
         return parallel_ohms, self.box.ohms if wiring.decade_box else self.hand_set_series_ohms
 
     def _wires_with(self, name: str) -> frozenset[int]:

@@ -10,6 +10,8 @@ import shutil
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -31,7 +33,7 @@ def compile_module(source: str) -> ModuleType:
     Give them explicit signatures: they then compile during the import, under a lock, so that
     processes that start together compile once between them.
     """
-    name = "labctl_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
+    name = "labctl_kernel_" + _digest(source.encode())
     with _importing:
         if name not in sys.modules:
             try:
@@ -39,6 +41,28 @@ def compile_module(source: str) -> ModuleType:
             except OSError:
                 _import(name, source, _temporary_folder())
         return sys.modules[name]
+
+
+def remembered_source(generate: Callable[[], str], *ingredients: Path) -> str:
+    """What `generate` gives, kept until this package or one of the files that it is made from changes.
+
+    A fixed kernel then starts without SymPy.
+    """
+    files = [*ingredients, *sorted(Path(__file__).parent.glob("*.py"))]
+    path = cache_folder() / "sources" / _digest(b"".join(file.read_bytes() for file in files))
+    with suppress(OSError):
+        checksum, _, kept = path.read_bytes().partition(b"\n")
+        if checksum == _digest(kept).encode():
+            return kept.decode()
+    source = generate()
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(f"{_digest(source.encode())}\n{source}".encode())
+    return source
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
 
 
 @cache

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy
@@ -13,9 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
 from analysis.errors import InputError
-
-if TYPE_CHECKING:
-    from analysis.theory.model import Model
 
 _NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "Magnitude": "abs", "Sign": "sign"}
 _LARGEST_PRODUCT = 8
@@ -27,11 +24,6 @@ def statements(
     """Lines `target = expression`, which read x0, x1, … and p0, p1, … and call only `np.` functions."""
     lines = _lines(tuple(expressions), tuple(targets), temporary)
     return "\n".join(" " * indent + line for line in lines)
-
-
-def rhs_statements(model: Model, *, indent: int = 0) -> str:
-    """Lines that set f0, f1, … to the uncoupled right-hand side."""
-    return statements(model.symbolic.f, [f"f{i}" for i in range(model.dimension)], indent=indent)
 
 
 def unpack(prefix: str, count: int, source: str, *, indent: int = 0) -> str:

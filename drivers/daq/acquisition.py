@@ -139,6 +139,8 @@ class Daq:
             top = task.ai_channels[group[0].channel].ai_rng_high  # the board rounds the range up
             self.limits += [_clipping_values(each, top) for each in group]
         self._reader = AnalogMultiChannelReader(task.in_stream)
+        # `read` makes the array itself, and the check asks the driver for the channels at every read.
+        self._reader.verify_array_shape = False
 
     def _using_task(self) -> contextlib.AbstractContextManager[None]:
         if self._closed:

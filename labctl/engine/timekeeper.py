@@ -20,7 +20,7 @@ from labctl.engine.feed import Feed
 from labctl.safety.interlocks import Tripped
 
 # Short enough for a smooth display and a prompt answer to Stop.
-_BLOCK_SECONDS = 0.03
+_BLOCK_SECONDS = 0.02
 _CHECK_SECONDS = 1.0
 _CHECKS_PER_FULL_CHECK = 5
 # Far more than all of a driver's timeouts and retries.

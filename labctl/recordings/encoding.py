@@ -16,6 +16,9 @@ FORMAT_VERSION = 1
 UNWRITTEN = np.array(0x7FC0DEAD, np.uint32).view(np.float32)
 """The signals' fill value: a NaN that can be told from a gap's."""
 
+_NATIVE = (str, int, float, type(None))
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
+
 
 def check_version(version: int, name: str) -> None:
     if version > FORMAT_VERSION:
@@ -27,11 +30,11 @@ def check_version(version: int, name: str) -> None:
 
 def to_json(value: Any) -> str:
     """One line of ASCII. Arrays become lists, and what JSON has no type for becomes its text."""
-    return json.dumps(_jsonable(value), separators=(",", ":"))
+    return _ENCODER.encode(_jsonable(value))
 
 
 def _jsonable(value: Any) -> Any:
-    if isinstance(value, str | int | float | None):
+    if isinstance(value, _NATIVE):
         return value
     if isinstance(value, Mapping):
         return {str(key): _jsonable(item) for key, item in value.items()}

@@ -95,8 +95,6 @@ def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
 
 def draw_reports(path: Path, reports: Sequence[Contents]) -> None:
     """One file's page; or for several their arrays side by side, followed in a PDF by each one's page."""
-    from matplotlib.backends.backend_pdf import PdfPages
-
     from labctl.reports.overview import draw_overview, overview_size
     from labctl.reports.recording import SIZE, draw_page
 
@@ -109,6 +107,8 @@ def draw_reports(path: Path, reports: Sequence[Contents]) -> None:
         with page(path, size=overview_size(rows, columns)) as figure:
             draw_overview(figure, reports, rows, columns)
     else:
+        from matplotlib.backends.backend_pdf import PdfPages
+
         path.parent.mkdir(parents=True, exist_ok=True)
         # The outer page holds the style until the PDF is closed, which is when its fonts are embedded.
         with page(), PdfPages(path) as pdf:

@@ -51,7 +51,7 @@ def draw_page(figure: Figure, contents: Contents) -> None:
 
 def _lay_out(figure: Figure, bottom: float, *, with_events: bool) -> dict[str, Axes]:
     """By hand, because a layout engine draws everything twice."""
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)  # "none" would leave a stand-in, for which it is drawn twice all the same.
     left, right = (0.075, 0.655), (0.775, 0.21)
     middle, top = (bottom + 0.59) / 2, 0.515 if with_events else 0.575
     parting = (bottom + top) / 2

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.theory import Model, PhaseReduction
+if TYPE_CHECKING:
+    from analysis.theory import Model, PhaseReduction
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def wire_model(
     The variables are E, theta and film, and the current is (V − E)/R. The coupling is scaled so that
     κ is the circuit's K.
     """
+    from analysis.theory import Model
+
     calibration = calibration or load_calibration()
     return Model(
         variables=calibration.onset,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from simulators.circuit import Circuit
 from simulators.errors import SimulatorError
-from simulators.nickel.calibration import Calibration, load_calibration, wire_model
+from simulators.nickel.calibration import Calibration, load_calibration
 from simulators.nickel.kernel import compiled_integrator
 
 LONGEST_STEP = 0.01  # s
@@ -17,6 +17,14 @@ TOLERANCE = (1e-3, 1e-2, 1e-3)  # between Euler's step and Heun's, in E, theta a
 RESTING_TIME = 0.25  # s, the time constant with which a disconnected wire forgets its state
 INRUSH_VOLTS = 0.1  # across the resistors when a rested cell is switched on
 SMALLEST_OHMS = 1.0  # a wire's own resistance, which keeps R_p = 0 finite
+
+
+def _parameter_values(calibration: Calibration) -> NDArray[np.float32]:
+    """In the order that the integrator was compiled for. It takes V and R from the circuit instead."""
+    values = {"V": 0.0, "R": 0.0, **load_calibration().parameters}
+    if unknown := sorted(calibration.parameters.keys() - values.keys()):
+        raise SimulatorError(f"A wire has no parameter {unknown[0]}. It has {', '.join(values)}.")
+    return np.array(list({**values, **calibration.parameters}.values()), np.float32)
 
 
 class NickelCell:
@@ -29,10 +37,7 @@ class NickelCell:
             raise SimulatorError(f"The seed is {seed}. Give a whole number from 0 up.")
         self._calibration = calibration = calibration or load_calibration()
         self._integrate = compiled_integrator()
-        # In the order that the integrator was compiled for. It takes V and R from the circuit instead.
-        self._parameters = (
-            wire_model().with_parameters(calibration.parameters).parameter_values.astype(np.float32)
-        )
+        self._parameters = _parameter_values(calibration)
         self._tolerance = np.tile(np.array(TOLERANCE, np.float32), wires)
         random = np.random.default_rng(seed)
         self._speed = (1 + calibration.frequency_spread * random.standard_normal(wires)).astype(np.float32)

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sympy import Function, ImmutableMatrix, Symbol
-
-from analysis.theory.code_cache import compile_module
-from analysis.theory.codegen import statements, unpack
+from analysis.theory.code_cache import compile_module, remembered_source
 from simulators.nickel.calibration import wire_model
+
+if TYPE_CHECKING:
+    from sympy import ImmutableMatrix
 
 # The state is one flat array, wire after wire. With a constant stride LLVM can prove that the wires
 # do not overlap, and turns each loop over them into vector instructions.
@@ -164,6 +166,16 @@ def integrate(
 @cache
 def compiled_integrator() -> Callable[..., float]:
     """`integrate` of the source above. The parameters' values are arguments, so it serves any calibration."""
+    folder = Path(__file__).parent
+    ingredients = sorted([*folder.glob("*.py"), *folder.glob("*.toml")])
+    return compile_module(remembered_source(_generate_source, *ingredients)).integrate
+
+
+def _generate_source() -> str:
+    from sympy import Function, Symbol
+
+    from analysis.theory.codegen import statements, unpack
+
     equations = wire_model().symbolic
     # Each wire is the lone wire of the model, with V at the junction and R = R_p.
     V, R = equations.p[:2]
@@ -176,14 +188,13 @@ def compiled_integrator() -> Callable[..., float]:
     indices = [f"[at(k, {i})]" for i in range(len(f))]
     slopes = statements([speed * slope for slope in f], ["out" + index for index in indices], indent=8)
     damped_step = statements(damped, ["x" + index for index in indices], indent=8)
-    source = _SOURCE.format(
+    return _SOURCE.format(
         dimension=len(f),
         parameters=unpack("p", len(equations.p), "p[{}]", indent=4),
         variables=unpack("x", len(f), "x[at(k, {})]", indent=8),
         slopes=_in_single_precision(slopes).replace("np.exp(", "vector_exp("),
         damped_step=damped_step.replace("np.exp(", "bounded_exp("),
     )
-    return compile_module(source).integrate
 
 
 def _in_single_precision(code: str) -> str:
@@ -193,6 +204,8 @@ def _in_single_precision(code: str) -> str:
 
 def _without_fourth_roots(f: ImmutableMatrix) -> ImmutableMatrix:
     """Two square roots vectorise, and the power that SymPy makes of them does not."""
+    from sympy import Function
+
     sqrt = Function("sqrt")
     return f.replace(
         lambda term: term.is_Pow and term.exp.is_Rational and term.exp.q == 4,

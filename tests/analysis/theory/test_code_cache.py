@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from analysis.theory.code_cache import compile_module
+from analysis.theory.code_cache import compile_module, remembered_source
 
 KERNEL = """\
 from numba import njit
@@ -44,3 +44,15 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch, damaged):
     [path] = tmp_path.rglob(damaged)
     path.write_bytes(path.read_bytes()[:40])
     assert compile_module(source).double(2) == 4
+
+
+def test_remembered_source_is_generated_again_only_after_a_change_or_damage(tmp_path, monkeypatch):
+    monkeypatch.setenv("LABCTL_CACHE", str(tmp_path / "cache"))
+    equations, versions = tmp_path / "equations", iter(["first", "second", "third"])
+    equations.write_bytes(b"x")
+    assert [remembered_source(versions.__next__, equations) for _ in range(2)] == ["first", "first"]
+    [kept] = (tmp_path / "cache" / "sources").iterdir()
+    kept.write_bytes(kept.read_bytes()[:-1])
+    assert remembered_source(versions.__next__, equations) == "second"
+    equations.write_bytes(b"y")
+    assert remembered_source(versions.__next__, equations) == "third"

@@ -1,0 +1,13 @@
+"""python -m benchmarks [ROW...] [--quick] [--json FILE]"""
+
+import sys
+
+from benchmarks.harness.runner import main
+
+ROWS = (
+    "start_up", "hold", "recording", "long_analysis", "phase_reduction", "brusselators", "phase_model",
+    "cell", "compiled_code", "window", "day",
+)  # fmt: skip
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:], {name: f"benchmarks.{name}" for name in ROWS}))

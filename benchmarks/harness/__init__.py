@@ -1,0 +1,1 @@
+"""What the rows share: timing, measuring a whole process, and judging the figures."""
