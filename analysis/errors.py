@@ -1,5 +1,7 @@
 """Failures that a user can understand from their message alone."""
 
+__all__ = ["AnalysisError", "InputError"]
+
 
 class AnalysisError(Exception):
     """The computation has no answer: there is no cycle, say, or it did not converge."""

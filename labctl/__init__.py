@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from labctl.engine.job import RunResult
     from labctl.engine.script import RunFailed, run
     from labctl.errors import InputError, LabctlError
-    from labctl.recordings import Recording, read
+    from labctl.recordings import Recording, convert_journal, read
     from labctl.recordings.export import export
+    from labctl.recordings.foreign import OptionNeeded
     from labctl.replay.script import play
+    from labctl.reports.recording import draw_report
     from labctl.scripting.bench import Bench
     from labctl.scripting.declaration import protocol
     from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
@@ -27,12 +29,15 @@ __all__ = [
     "Duration",
     "InputError",
     "LabctlError",
+    "OptionNeeded",
     "Parameter",
     "Potential",
     "Recording",
     "Resistance",
     "RunFailed",
     "RunResult",
+    "convert_journal",
+    "draw_report",
     "export",
     "play",
     "protocol",
@@ -44,9 +49,11 @@ _HOMES = {
     "engine.job": ["RunResult"],
     "engine.script": ["RunFailed", "run"],
     "errors": ["InputError", "LabctlError"],
-    "recordings": ["Recording", "read"],
+    "recordings": ["Recording", "convert_journal", "read"],
     "recordings.export": ["export"],
+    "recordings.foreign": ["OptionNeeded"],
     "replay.script": ["play"],
+    "reports.recording": ["draw_report"],
     "scripting.bench": ["Bench"],
     "scripting.declaration": ["protocol"],
     "scripting.parameters": ["Coupling", "Duration", "Parameter", "Potential", "Resistance"],

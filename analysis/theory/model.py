@@ -20,6 +20,7 @@ from analysis.theory.codegen import evaluator
 from analysis.theory.equations import Equations, parse_equations
 
 _TABLES = ("variables", "parameters", "definitions", "equations", "coupling", "nonlinear_coupling")
+_BUNDLED = resources.files("analysis.theory") / "models"
 
 
 @dataclass(frozen=True)
@@ -174,15 +175,15 @@ def _number(name: str, value: Any) -> float:
 
 def bundled_models() -> list[str]:
     """The names that `load_model` knows."""
-    files = (resources.files("analysis.theory") / "models").iterdir()
-    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+    names = (file.name for file in _BUNDLED.iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
 def load_model(name_or_path: str | Path) -> Model:
     """A bundled model by name, or the model in a TOML file."""
-    name = str(name_or_path).lower().replace("_", "-").replace("–", "-")
-    if isinstance(name_or_path, str) and name in bundled_models():
-        return _from_toml((resources.files("analysis.theory") / "models" / f"{name}.toml").read_bytes(), name)
+    for name in bundled_models():
+        if isinstance(name_or_path, str) and _spelling(name_or_path) == _spelling(name):
+            return _from_toml((_BUNDLED / f"{name}.toml").read_bytes(), name)
     path = Path(name_or_path)
     if not path.is_file():
         raise InputError(
@@ -193,6 +194,10 @@ def load_model(name_or_path: str | Path) -> Model:
         return _from_toml(path.read_bytes(), path.stem)
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _spelling(name: str) -> str:
+    return name.lower().replace("_", "-").replace("–", "-")
 
 
 def _from_toml(content: bytes, name: str) -> Model:

@@ -1,1 +1,4 @@
 """A bench: the file that describes it, and its instruments, real or simulated, put together."""
+
+SIMULATED = "sim"
+"""Stands in the place of a bench file, for the default simulated bench."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from drivers.coupling import Plan
+from labctl.bench import SIMULATED
 from labctl.bench.file import BenchFile, DecadeResistor, RelayResistors
 from labctl.bench.loading import EXAMPLE, bench_from, load_bench
 from labctl.errors import InputError
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from simulators import Wiring
     from simulators.circuit import Cell
 
-SIMULATED = "sim"
 _BOARD = "PXIe-6365"
 _NO_ADDRESS_YET = "socket://127.0.0.1:0"
 

@@ -65,8 +65,8 @@ def _list_devices(bench: BenchFile | None) -> None:
 
 def _walk_through_dummy_test(described: BenchFile) -> None:
     from labctl.bench.assembly import connect_potentiostat
-    from labctl.bench.commissioning import record_dummy_test
     from labctl.bench.dummy_cell import run_dummy_test
+    from labctl.bench.dummy_record import record_dummy_test
     from labctl.bench.simulation import serving
     from labctl.plain import plain
     from labctl.safety.lock import bench_lock

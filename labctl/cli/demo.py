@@ -19,7 +19,7 @@ def command(
     terminal: Annotated[bool, typer.Option("--terminal", help="Open no window.")] = False,
 ) -> None:
     """Run the paper's three-cluster experiment on the simulated bench."""
-    from labctl.cli.running import run_in_terminal
+    from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import plan_job
     from labctl.gui.display import why_no_window
 

@@ -27,7 +27,7 @@ def command(
     reading: dict[str, Any],
 ) -> None:
     """Play a recording through the simulated instruments: flat out, or in the window in real time."""
-    from labctl.cli.running import run_in_terminal
+    from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import parse_speed
     from labctl.gui.display import why_no_window
     from labctl.recordings import read
@@ -61,7 +61,7 @@ def command(
         if gui:
             from labctl.gui.application import open_window
 
-            raise typer.Exit(open_window(replay=replay) if replay else open_window(job=job))
+            raise typer.Exit(open_window(replay=replay, reading=reading) if replay else open_window(job=job))
         run_in_terminal(job, expected=recording.duration - start)
         if replay and replay.last_clusters and out is None:
             console.print(f"Final state: {replay.last_clusters.describe()}")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labctl.bench import SIMULATED
 from labctl.cli.run_options import BenchName, Faults, Out, Parameters, Seed, Speed
 from labctl.cli.terminal import assignments
 from labctl.cli.terminal import out as console
@@ -20,7 +21,7 @@ def command(
         str, typer.Argument(help="A name from `labctl protocols`, SCRIPT.py or SCRIPT.py:NAME.")
     ],
     parameter: Parameters = None,
-    bench: BenchName = "sim",
+    bench: BenchName = SIMULATED,
     speed: Speed = None,
     seed: Seed = None,
     out: Out = None,
@@ -34,7 +35,7 @@ def command(
     report: Annotated[bool, typer.Option(help="End by drawing a picture beside the recording.")] = True,
 ) -> None:
     """Run a protocol and record it. A simulated bench runs flat out unless --speed is given."""
-    from labctl.cli.running import run_in_terminal
+    from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import plan_job
 
     job = plan_job(

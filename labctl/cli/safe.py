@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from drivers.errors import InstrumentError, SettingError
+from labctl.bench import SIMULATED
 from labctl.cli.terminal import err, out
 from labctl.errors import LabctlError
 
@@ -19,7 +20,7 @@ def command(
     from drivers.potentiostat import connect
     from labctl.bench.loading import potentiostat_connection
 
-    if bench == "sim":
+    if bench == SIMULATED:
         out.print("The bench `sim` exists only during its own run, so nothing of it is on.")
         return
     connection = potentiostat_connection(bench)

@@ -5,18 +5,18 @@ from __future__ import annotations
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QFontInfo
 from PyQt5.QtWidgets import QApplication
 
+from labctl.bench import SIMULATED
 from labctl.engine.interrupts import interrupts_call
-from labctl.gui.bench.chosen import SIMULATED
 from labctl.gui.window import Window
 
 if TYPE_CHECKING:
@@ -33,8 +33,12 @@ def open_window(
     bench: str | None = None,
     recording: Path | None = None,
     replay: Replay | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> int:
-    """Show the window until it is closed, and return the exit status. A `job` or `replay` starts at once."""
+    """Show the window until it is closed, and return the exit status.
+
+    A `job` or `replay` starts at once. `reading` is the options that the replay's file was read with.
+    """
     application = start_qt()
     window = Window(SIMULATED if job is not None and job.simulation else bench)
     with guarding(window) as interruptions:
@@ -43,7 +47,7 @@ def open_window(
             window.start_job(job)
         elif replay is not None:
             window.reveal(window.recordings)
-            window.recordings.adopt(replay)
+            window.recordings.adopt(replay, reading or {})
         elif recording is not None:
             window.open_file(recording)
         application.exec()

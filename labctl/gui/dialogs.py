@@ -8,7 +8,7 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QComboBox, QDialog, QFileDialog, QPlainTextEdit, QWidget
 
-from labctl.gui.parts import button, column, label, on, row
+from labctl.gui.widgets import button, column, label, on, row
 
 
 def show_dialog(dialog: QDialog, title: str) -> None:

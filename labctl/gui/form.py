@@ -9,7 +9,7 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
 
 from labctl.errors import InputError
-from labctl.gui.parts import label, narrow_combo, set_role, tooltip
+from labctl.gui.widgets import label, narrow_combo, set_role, tooltip
 from labctl.scripting.parameters import Field
 
 _LISTS = {1: "a, b, c or first:last:step", 2: "a, b; c, d"}

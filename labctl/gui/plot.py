@@ -10,8 +10,8 @@ from PyQt5.QtCore import QSize, Qt
 from PyQt5.QtGui import QPen
 from PyQt5.QtWidgets import QLabel, QSizePolicy, QWidget
 
-from labctl.gui.parts import column, label, row
 from labctl.gui.theme import LIGHT, Theme
+from labctl.gui.widgets import column, label, row
 
 
 class Plot(QWidget):

@@ -9,13 +9,12 @@ from PyQt5.QtCore import QTimer
 from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PyQt5.QtWidgets import QApplication, QMainWindow, QMenuBar, QSplitter, QTabWidget, QWidget
 
-from labctl.gui.bench.chosen import SIMULATED, ChosenBench
+from labctl.bench import SIMULATED
+from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.bench.panel import BenchPanel
 from labctl.gui.dialogs import Question, choose_new_file
 from labctl.gui.live.view import LiveView
-from labctl.gui.memory import remember_layout, restore_layout
 from labctl.gui.menus import add_menus
-from labctl.gui.parts import column, on
 from labctl.gui.picture import picture_of, save_picture
 from labctl.gui.preferences import Preferences
 from labctl.gui.recordings.panel import RecordingsPanel
@@ -24,10 +23,12 @@ from labctl.gui.running.manual_panel import ManualPanel
 from labctl.gui.running.options import RunOptions
 from labctl.gui.running.panel import RunPanel
 from labctl.gui.running.runner import Request, Runner
+from labctl.gui.saved_layout import remember_layout, restore_layout
 from labctl.gui.state.bar import StateBar
 from labctl.gui.state.messages import Messages
 from labctl.gui.theme import DARK, LIGHT, THEMES, Theme, palette_of, style_sheet_of, system_theme
 from labctl.gui.theory.view import TheoryView
+from labctl.gui.widgets import column, on
 from labctl.gui.workers import Workers
 from labctl.reports.wording import printable
 

@@ -15,7 +15,7 @@ from labctl.reproduce.figure import Claim, Data, Effort, FigureModule
 if TYPE_CHECKING:
     from labctl.recordings import Recording
 
-__all__ = ["EXPERIMENTS", "FIGURES", "Claim", "Effort", "reproduce"]
+__all__ = ["FIGURES", "Claim", "Effort", "reproduce"]
 
 # These can be drawn from recordings too.
 EXPERIMENTS = ("three-clusters", "many-clusters")

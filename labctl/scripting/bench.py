@@ -245,7 +245,7 @@ class Bench:
 
     def _plan(self, coupling: float, total_ohms: float | None) -> tuple[Plan, float, float]:
         """The settings, and the K and R_tot that they stand for."""
-        from labctl.bench.commissioning import require_dummy_test
+        from labctl.bench.dummy_record import require_dummy_test
 
         backend = self._backend
         if total_ohms is None:

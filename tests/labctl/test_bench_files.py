@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labctl import InputError
-from labctl.bench.commissioning import record_dummy_test, require_dummy_test
+from labctl.bench.dummy_record import record_dummy_test, require_dummy_test
 from labctl.bench.loading import EXAMPLE, load_bench, save_simulated_bench
 from labctl.bench.simulation import default_bench
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
+from labctl.bench import SIMULATED
 from labctl.errors import InputError
 from labctl.gui.workers import Workers, in_plain_words
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from labctl.bench.file import BenchFile
     from labctl.engine.run import Run
 
-SIMULATED = "sim"  # As in labctl.bench.simulation, which is too slow to import before the window is up.
 UNKNOWN = "THE CELL MAY BE ON. Release CELL ENABLE on the potentiostat."
 _RETRY_MS = 200
 

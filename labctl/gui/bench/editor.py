@@ -10,7 +10,7 @@ from PyQt5.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
 from labctl.gui.bench.words import describe_bench
 from labctl.gui.dialogs import Question, show_dialog
-from labctl.gui.parts import button, column, label, row, set_role
+from labctl.gui.widgets import button, column, label, row, set_role
 from labctl.gui.workers import Workers, in_plain_words
 
 _TYPING_MS = 250

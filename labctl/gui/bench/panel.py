@@ -7,13 +7,14 @@ from pathlib import Path
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
-from labctl.gui.bench.chosen import SIMULATED, ChosenBench, read_bench
+from labctl.bench import SIMULATED
+from labctl.gui.bench.chosen import ChosenBench, read_bench
 from labctl.gui.bench.editor import BenchEditor
 from labctl.gui.bench.words import describe_bench
 from labctl.gui.dialogs import choose_file, choose_new_file
-from labctl.gui.parts import button, column, label, narrow_combo, row, set_role, tooltip
 from labctl.gui.preferences import Preferences
 from labctl.gui.running.runner import Runner
+from labctl.gui.widgets import button, column, label, narrow_combo, row, set_role, tooltip
 from labctl.gui.workers import Workers, in_plain_words
 
 _MOST_REMEMBERED = 8

@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
-from labctl.gui.parts import scaled_font
+from labctl.gui.widgets import scaled_font
 
 Mark = tuple[float, str]
 _WIDEST_NAME = 150

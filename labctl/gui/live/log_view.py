@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from PyQt5.QtCore import QSize, pyqtSignal
 from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QWidget
 
-from labctl.gui.parts import column
+from labctl.gui.widgets import column
 
 MOST_LINES = 1000
 

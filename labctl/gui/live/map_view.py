@@ -13,7 +13,7 @@ from labctl.gui.live.frames import Frame
 from labctl.gui.live.map_key import MapKey
 from labctl.gui.live.watcher import Look
 from labctl.gui.live.wire_map import WireMap
-from labctl.gui.parts import ElidedLabel, column, row, scaled_font
+from labctl.gui.widgets import ElidedLabel, column, row, scaled_font
 
 if TYPE_CHECKING:
     from labctl.engine.run import Run

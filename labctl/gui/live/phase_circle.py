@@ -8,8 +8,8 @@ from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
 from labctl.gui.live.watcher import Look
-from labctl.gui.parts import scaled_font
 from labctl.gui.theme import LIGHT
+from labctl.gui.widgets import scaled_font
 from labctl.palette import cluster_colour
 
 

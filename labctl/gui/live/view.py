@@ -19,8 +19,8 @@ from labctl.gui.live.phase_circle import PhaseCircle
 from labctl.gui.live.raster import Raster
 from labctl.gui.live.traces import Traces
 from labctl.gui.live.watcher import Look, Watcher
-from labctl.gui.parts import card, column, label, row
 from labctl.gui.theme import Theme
+from labctl.gui.widgets import card, column, label, row
 from labctl.gui.workers import Workers
 from labctl.words import clock_time
 

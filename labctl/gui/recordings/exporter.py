@@ -13,8 +13,8 @@ from PyQt5.QtWidgets import QProgressBar, QWidget
 from labctl.errors import InputError
 from labctl.gui.dialogs import choose_new_file
 from labctl.gui.form import Form
-from labctl.gui.parts import button, column, label, narrow_combo, row
 from labctl.gui.recordings.opened import Opened, Source
+from labctl.gui.widgets import button, column, label, narrow_combo, row
 from labctl.gui.workers import Workers
 from labctl.scripting.parameters import Duration, fields_of
 

@@ -20,14 +20,14 @@ _MOST_REMARKS = 8
 @dataclass(frozen=True)
 class Source:
     path: Path
-    answers: Mapping[str, str]
+    answers: Mapping[str, Any]
     """What the operator has said about another program's file, under the names that `read` takes."""
 
     def open(self) -> Recording:
         from labctl.recordings import read
 
-        options: dict[str, Any] = dict(self.answers)
-        if "rate" in options:
+        options = dict(self.answers)
+        if isinstance(options.get("rate"), str):
             try:
                 options["rate"] = float(options["rate"].lower().removesuffix("hz"))
             except ValueError:

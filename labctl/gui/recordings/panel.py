@@ -5,17 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
 from labctl.gui.dialogs import ValueQuestion, choose_file
-from labctl.gui.parts import ElidedLabel, button, column, label, row, scrolling
 from labctl.gui.preferences import Preferences
 from labctl.gui.recordings.exporter import Exporter
 from labctl.gui.recordings.opened import Opened, Source
 from labctl.gui.running.runner import Request, Runner
+from labctl.gui.widgets import ElidedLabel, button, column, label, row, scrolling
 from labctl.gui.workers import Workers
 
 if TYPE_CHECKING:
@@ -57,24 +57,20 @@ class RecordingsPanel(QWidget):
         start = self._preferences.get("recordings", self._preferences.get("folder", "runs"))
         choose_file(self, "Open a recording", start, _KINDS, self.open)
 
-    def open(self, path: Path, answers: Mapping[str, str] | None = None) -> None:
+    def open(self, path: Path, answers: Mapping[str, Any] | None = None) -> None:
         """Describe it and, unless an experiment is in progress, replay it."""
         self._preferences.set("recordings", str(path.absolute().parent))
         self._read(Source(path.absolute(), answers or {}))
 
-    def adopt(self, replay: Replay) -> None:
-        """Play what the command line has opened. It also closes it."""
-        recording = replay.recording
+    def adopt(self, replay: Replay, reading: Mapping[str, Any]) -> None:
+        """Play what the command line has opened, with the options in `reading`. It also closes it."""
+        source = Source(replay.recording.path.absolute(), reading)
 
         def described(opened: Opened) -> None:
             self._show(opened)
-            if "bench_kind" not in recording.header.metadata:
-                # The options that it was read with are not known here, so an export could differ from it.
-                self.exporter.setEnabled(False)
-                self.details.setText(f"{opened.details}\nTo export it, press Replay, which reads it again.")
             self._play(replay)
 
-        self._workers.submit(lambda: Opened.of(Source(recording.path, {}), recording), described)
+        self._workers.submit(lambda: Opened.of(source, replay.recording), described)
 
     def _replay_again(self) -> None:
         if self.recording is not None:

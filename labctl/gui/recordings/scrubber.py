@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QFrame, QProxyStyle, QSlider, QStyle
 
-from labctl.gui.parts import button, label, row
 from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
+from labctl.gui.widgets import button, label, row
 from labctl.words import clock_time
 
 if TYPE_CHECKING:

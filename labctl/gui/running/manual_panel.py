@@ -10,10 +10,10 @@ from PyQt5.QtWidgets import QWidget
 from labctl.engine.manual import ManualControl
 from labctl.errors import InputError
 from labctl.gui.form import Form
-from labctl.gui.parts import button, column, label, row, scrolling
 from labctl.gui.preferences import Preferences
 from labctl.gui.running.options import RunOptions
 from labctl.gui.running.runner import Request, Runner
+from labctl.gui.widgets import button, column, label, row, scrolling
 from labctl.gui.workers import Workers
 from labctl.scripting.bench import Bench
 from labctl.scripting.parameters import Coupling, Potential, Resistance, fields_of

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtWidgets import QLineEdit, QWidget
 
+from labctl.bench import SIMULATED
 from labctl.errors import InputError
-from labctl.gui.bench.chosen import SIMULATED, ChosenBench
+from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.dialogs import choose_folder
-from labctl.gui.parts import button, column, label, row
 from labctl.gui.preferences import Preferences
 from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
+from labctl.gui.widgets import button, column, label, row
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.finding import find_protocol
 

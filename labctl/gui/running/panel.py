@@ -13,12 +13,12 @@ from labctl.errors import InputError
 from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.dialogs import Listing
 from labctl.gui.form import Form
-from labctl.gui.parts import button, column, label, replace_widget, row, scrolling, set_role
 from labctl.gui.preferences import Preferences
 from labctl.gui.running.options import RunOptions
 from labctl.gui.running.protocol_chooser import ProtocolChooser
 from labctl.gui.running.queue_view import QueueView
 from labctl.gui.running.runner import Request, Runner
+from labctl.gui.widgets import button, column, label, replace_widget, row, scrolling, set_role
 from labctl.gui.workers import Workers, in_plain_words
 from labctl.scripting.declaration import Protocol
 from labctl.words import clock_time

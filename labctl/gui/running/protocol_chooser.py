@@ -8,8 +8,8 @@ from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
 from labctl.gui.dialogs import choose_file
-from labctl.gui.parts import button, narrow_combo, row, tooltip
 from labctl.gui.preferences import Preferences
+from labctl.gui.widgets import button, narrow_combo, row, tooltip
 from labctl.gui.workers import Workers
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.finding import find_protocol, installed_protocols, protocols_in

@@ -5,8 +5,8 @@ from __future__ import annotations
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QListWidget, QShortcut, QWidget
 
-from labctl.gui.parts import button, column, label, row
 from labctl.gui.running.runner import Runner
+from labctl.gui.widgets import button, column, label, row
 from labctl.words import span_in_words
 
 

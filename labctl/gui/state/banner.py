@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from PyQt5.QtWidgets import QFrame, QPushButton
 
-from labctl.gui.parts import button, label, row, scaled_font, tooltip
+from labctl.gui.widgets import button, label, row, scaled_font, tooltip
 from labctl.palette import ink_on
 
 _MOST_LETTERS = 600

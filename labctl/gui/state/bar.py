@@ -10,12 +10,12 @@ from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from labctl.gui.bench.chosen import ChosenBench
-from labctl.gui.parts import column, row
 from labctl.gui.running.runner import Runner
 from labctl.gui.state.banner import Banner
 from labctl.gui.state.cell_off_button import CellOffButton
 from labctl.gui.state.readings import Readings
 from labctl.gui.theme import CAUTION, DANGER
+from labctl.gui.widgets import column, row
 from labctl.words import clock_time
 
 if TYPE_CHECKING:

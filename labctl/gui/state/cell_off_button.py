@@ -6,8 +6,8 @@ from PyQt5.QtCore import QEvent, QObject, Qt, pyqtSignal
 from PyQt5.QtGui import QKeyEvent, QMouseEvent
 from PyQt5.QtWidgets import QApplication, QPushButton, QSizePolicy
 
-from labctl.gui.parts import scaled_font
 from labctl.gui.theme import DANGER
+from labctl.gui.widgets import scaled_font
 
 KEY = Qt.Key.Key_F12
 _STYLE = f"""

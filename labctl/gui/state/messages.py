@@ -12,9 +12,9 @@ from PyQt5.QtCore import QUrl, pyqtSignal
 from PyQt5.QtGui import QDesktopServices
 from PyQt5.QtWidgets import QWidget
 
-from labctl.gui.parts import column
 from labctl.gui.state.banner import Banner
 from labctl.gui.theme import Theme
+from labctl.gui.widgets import column
 
 if TYPE_CHECKING:
     from labctl.engine.run import Run

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QFrame, QGridLayout, QLabel, QProgressBar
 
-from labctl.gui.parts import ElidedLabel, column, label, row, scaled_font
 from labctl.gui.theme import CAUTION, DANGER
+from labctl.gui.widgets import ElidedLabel, column, label, row, scaled_font
 from labctl.palette import ink_on
 from labctl.words import clock_time
 

@@ -11,9 +11,9 @@ from PyQt5.QtWidgets import QWidget
 from labctl.errors import InputError
 from labctl.gui.dialogs import choose_file
 from labctl.gui.form import Form
-from labctl.gui.parts import button, column, label, narrow_combo, replace_widget, row, scrolling, set_role
 from labctl.gui.preferences import Preferences
 from labctl.gui.theory.accounts import Account, account_of_model
+from labctl.gui.widgets import button, column, label, narrow_combo, replace_widget, row, scrolling, set_role
 from labctl.gui.workers import Workers, in_plain_words
 from labctl.scripting.parameters import Field, Parameter
 

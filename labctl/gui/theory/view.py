@@ -6,7 +6,6 @@ from PyQt5.QtGui import QShowEvent
 from PyQt5.QtWidgets import QGridLayout, QListWidget, QRadioButton, QWidget
 
 from labctl.gui.live.watcher import Look
-from labctl.gui.parts import ElidedLabel, card, column, label, row, scaled_font
 from labctl.gui.preferences import Preferences
 from labctl.gui.recordings.opened import Opened
 from labctl.gui.theme import Theme
@@ -14,6 +13,7 @@ from labctl.gui.theory.accounts import Account, Observation
 from labctl.gui.theory.cycle_plot import CyclePlot
 from labctl.gui.theory.model_panel import ModelPanel
 from labctl.gui.theory.stability_plot import StabilityPlot
+from labctl.gui.widgets import ElidedLabel, card, column, label, row, scaled_font
 from labctl.gui.workers import Workers
 
 _NO_MEASUREMENT = "Open a recording of response_curve or predict_and_observe to see its measured Z and Γ."

@@ -16,7 +16,7 @@ from labctl.recordings.foreign import OptionNeeded
 from labctl.recordings.foreign.units import CURRENT_UNITS
 from labctl.recordings.recording import Recording
 
-__all__ = ["CONTENTS", "check_export_path", "export"]
+__all__ = ["check_export_path", "export"]
 
 _WRITERS = {".csv": write_csv, ".npz": write_npz, ".mat": write_mat}
 

@@ -6,7 +6,7 @@ import sympy
 
 from analysis.errors import InputError
 from analysis.theory import Model, bundled_models, load_model
-from analysis.theory.codegen import rhs_statements
+from analysis.theory.codegen import statements
 from analysis.theory.power_series import expand
 
 FILE = """
@@ -38,6 +38,13 @@ def test_a_file_is_read_in_the_order_of_its_variables(tmp_path, encoding):
     assert model.coupling_matrix.tolist() == [[0, 0], [0, 0.7]]
 
 
+def test_one_file_among_the_bundled_models_adds_one_however_it_is_named(tmp_path, monkeypatch):
+    (tmp_path / "My_model.toml").write_text(FILE, encoding="utf-8")
+    monkeypatch.setattr("analysis.theory.model._BUNDLED", tmp_path)
+    assert bundled_models() == ["My_model"]
+    assert load_model("My_model").name == load_model("my-model").name == "My_model"
+
+
 @pytest.mark.parametrize("name", bundled_models())
 def test_bundled_models_pickle_and_have_exact_jacobians(name):
     model = pickle.loads(pickle.dumps(load_model(name)))
@@ -60,7 +67,7 @@ def test_every_name_is_the_users_own(name):
 
 
 def test_generated_code_holds_none_of_the_users_text():
-    assert "secret" not in rhs_statements(one_equation("secret * x**3", secret=1))
+    assert "secret" not in statements(one_equation("secret * x**3", secret=1).symbolic.f, ["f0"])
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from labctl.bench.loading import load_bench
 from labctl.gui.bench.editor import BenchEditor
 from labctl.gui.dialogs import Question, ValueQuestion
 from labctl.gui.preferences import Preferences
+from labctl.gui.window import Window
 
 
 def drop(window, path):
@@ -86,6 +87,32 @@ def test_a_recording_is_exported_during_an_experiment_without_disturbing_it(oper
     operator.choose_file(tmp_path / "report.pdf")
     operator.wait_for(lambda: "report.pdf" in news.text())
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_table_replayed_from_the_command_line_is_exported_as_it_was_read(
+    cli, qapp, qtbot, table, tmp_path, monkeypatch
+):
+    out = tmp_path / "two.npz"
+
+    def operate():
+        (window,) = (each for each in qapp.topLevelWidgets() if isinstance(each, Window) and each.isVisible())
+        try:
+            qtbot.waitUntil(lambda: window.runner.run is not None, timeout=180_000)
+            assert window.recordings.exporter.data.isEnabled()
+            qtbot.mouseClick(window.recordings.exporter.data, Qt.LeftButton)
+            qtbot.waitUntil(out.exists, timeout=180_000)
+        finally:
+            window.leave()
+            qtbot.waitUntil(lambda: not window.isVisible(), timeout=180_000)
+
+    monkeypatch.setattr(qapp, "exec", operate)
+    monkeypatch.setattr("labctl.gui.recordings.exporter.choose_new_file", lambda *given: given[-1](out))
+    result = cli("replay", table, "--rate", 50, "--unit", "uA", "--columns", "3,9", "--gui")
+
+    assert result.status == 0
+    with np.load(out) as exported:
+        assert exported["rate_hz"] == 50
+        np.testing.assert_allclose(exported["currents"], 1e-6 * np.loadtxt(table)[:, [2, 8]], rtol=1e-6)
 
 
 def test_an_unreadable_file_gives_a_plain_message(operator, tmp_path):
