@@ -21,6 +21,7 @@ def measure(quick: bool) -> Result:
     seconds, repeats = 1800, 1 if quick else 3
     with scratch_folder(1e9) as folder:
         _hold(folder / "warm-up.h5", 1)
+        starting = median_run([_hold(folder / f"brief-{n}.h5", 1, "--no-report") for n in range(repeats)])
         paths = [(folder / f"report-{n}.h5", folder / f"bare-{n}.h5") for n in range(repeats)]
         rounds = [(_hold(first, seconds), _hold(second, seconds, "--no-report")) for first, second in paths]
         with read(paths[0][0]) as recording:
@@ -44,6 +45,9 @@ def measure(quick: bool) -> Result:
             Figure(f"{seconds} s, with its report", seconds / reported.wall, "× real time", at_least=150),
             Figure("with --no-report", seconds / bare.wall, "× real time"),
             Figure("the cell alone, without start-up", seconds / alone.wall, "× real time"),
+            Figure("starting and ending, as a run of 1 s", starting.wall, "s"),
+            Figure("the other seconds, and their HDF5 file", bare.wall - starting.wall, "s"),
+            Figure("the report", reported.wall - bare.wall, "s"),
         ],
         {
             "the cell alone gives as many clusters, and frequency and current within 2 %": alike,

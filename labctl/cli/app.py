@@ -1,6 +1,9 @@
 """The list of commands, and the exit status of each way to fail."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -49,13 +52,21 @@ def application(names: Sequence[str]) -> typer.Typer:
     return app
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit with 0 when done, 2 on bad input, 1 on any other failure and 130 when interrupted."""
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+def _prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A redirected stream on Windows has a legacy code page, which lacks Ω and Γ.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it may log a server's orderly closing
+    # Searching the libraries' objects for garbage, while importing and at exit, costs most of a second.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 when done, 2 on bad input, 1 on any other failure and 130 when interrupted."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    _prepare_process()
     try:
         # Only the named command is imported: `labctl safe` must start quickly, whatever else is broken.
         application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")

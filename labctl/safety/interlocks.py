@@ -97,14 +97,14 @@ class Interlocks:
 
     def _check_currents(self, windows: NDArray[np.float32]) -> None:
         totals = windows.sum(axis=2, dtype=float)
-        if (ringing := _ringing(totals, round(_RINGING_SECONDS * self._rate))) > self._limits.oscillation:
+        wobble = _distance_from_running_mean(totals, round(_RINGING_SECONDS * self._rate))
+        if ringing := _median_above(wobble, self._limits.oscillation):
             raise Tripped(
                 "oscillation",
                 f"The total current is ringing by {ringing * 1e3:.1f} mA "
                 f"(limit {self._limits.oscillation * 1e3:g} mA): the feedback loop oscillates. "
                 "Use a weaker negative coupling.",
             )
-        # The maximum is far cheaper than the median, and nearly always settles it.
         if (np.abs(windows).max(axis=(0, 1)) > self._wire_limits).any():
             levels = np.median(np.abs(windows), axis=1).max(axis=0)
             wire = int(np.argmax(levels / self._wire_limits))
@@ -114,7 +114,7 @@ class Interlocks:
                     f"Wire {wire + 1} carries {levels[wire] * 1e3:.2f} mA "
                     f"(limit {self._wire_limits[wire] * 1e3:.3g} mA). Check it for a short circuit.",
                 )
-        if (total := np.median(np.abs(totals), axis=1).max()) > self._limits.total_current:
+        if total := _median_above(np.abs(totals), self._limits.total_current):
             raise Tripped(
                 "total_current",
                 f"The array carries {total * 1e3:.1f} mA (limit {self._limits.total_current * 1e3:g} mA). "
@@ -123,8 +123,11 @@ class Interlocks:
 
     def _check_potential(self, windows: NDArray[np.float32]) -> None:
         low, high = self._limits.potential
+        lowest, highest = low - _MONITOR_MARGIN_VOLTS, high + _MONITOR_MARGIN_VOLTS
+        if ((lowest <= windows) & (windows <= highest)).all():
+            return
         for level in np.median(windows, axis=1).ravel():
-            if not low - _MONITOR_MARGIN_VOLTS <= level <= high + _MONITOR_MARGIN_VOLTS:
+            if not lowest <= level <= highest:
                 raise Tripped(
                     "potential",
                     f"The potential monitor reads {level:.3f} V, outside the window {low:g} to {high:g} V. "
@@ -132,9 +135,16 @@ class Interlocks:
                 )
 
 
-def _ringing(totals: NDArray[np.float64], span: int) -> float:
-    """The largest typical distance, in any window, of the total current from its running mean."""
+def _median_above(windows: NDArray[np.float64], limit: float) -> float | None:
+    """The largest median of any window, if it passes the limit."""
+    # The maximum is far cheaper than the median, and nearly always settles it.
+    if windows.max() > limit and (level := float(np.median(windows, axis=1).max())) > limit:
+        return level
+    return None
+
+
+def _distance_from_running_mean(totals: NDArray[np.float64], span: int) -> NDArray[np.float64]:
     span = max(3, span | 1)
-    sums = np.cumsum(np.pad(totals, ((0, 0), (1, 0))), axis=1)
+    sums = np.cumsum(np.hstack([np.zeros((len(totals), 1)), totals]), axis=1)
     smooth = (sums[:, span:] - sums[:, :-span]) / span
-    return float(np.median(np.abs(totals[:, span // 2 : -(span // 2)] - smooth), axis=1).max())
+    return np.abs(totals[:, span // 2 : -(span // 2)] - smooth)
