@@ -67,7 +67,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError as error:
         raise InputError(
-            'A scheduler needs Dask, which is not installed. Run: pip install "labctl-echem[dask]"'
+            "A scheduler needs Dask, which is not installed. Run: pip install distributed"
         ) from error
     if not address.strip():
         raise InputError("The scheduler's address is empty. Give one such as tcp://HOST:8786.")

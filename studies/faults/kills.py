@@ -29,7 +29,7 @@ def cycling(bench):
         bench.wait(0.6)
 """
 # A little longer than the script, so that some kills fall on switching off and on writing the HDF5 file.
-_LATEST_SECONDS = 3.0
+_LATEST_SECONDS = 3.5
 _GIVE_UP_SECONDS = 20.0
 
 
