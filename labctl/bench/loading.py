@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import locale
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -84,7 +85,7 @@ def bench_text(path: Path) -> str:
     try:
         return _decode(path.read_bytes())
     except UnicodeDecodeError:
-        raise InputError(f"{path.name} is not text, so it is no bench file. Check the path.") from None
+        raise InputError(f"{path.name} is not UTF-8 text. Check the path, or save it as UTF-8.") from None
 
 
 def bench_from_text(text: str, origin: str) -> BenchFile:
@@ -110,8 +111,14 @@ def _decode(data: bytes) -> str:
         try:
             text = data.decode("utf-8-sig")
         except UnicodeDecodeError:
-            text = data.decode("cp1252")
+            text = data.decode(_code_page())
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _code_page() -> str:
+    """What Notepad calls ANSI: this computer's own on Windows, and the Western one elsewhere."""
+    own = codecs.lookup(locale.getencoding()).name
+    return "cp1252" if own in ("utf-8", "ascii") else own
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

@@ -30,6 +30,18 @@ def test_a_file_saved_by_notepad_reads_the_same(tmp_path, encoding):
     assert load(tmp_path, text, encoding).as_table() == load_bench(EXAMPLE).as_table() | {"name": "Büro"}
 
 
+@pytest.mark.parametrize(("code_page", "name"), [("cp1251", "Никель"), ("cp932", "ニッケル電極")])
+def test_an_ansi_file_is_read_in_the_computers_own_code_page(tmp_path, monkeypatch, code_page, name):
+    monkeypatch.setattr("locale.getencoding", lambda: code_page)
+    assert load(tmp_path, TEXT.replace("64 nickel wires", name), code_page).name == name
+
+
+def test_a_file_in_a_foreign_code_page_is_asked_for_as_utf8(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load(tmp_path, TEXT.replace("64 nickel wires", "ニッケル、電極"), "cp932")
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "clue"),
     [
