@@ -28,16 +28,18 @@ LARGEST_EXPONENT = 40.0
 # NaN and infinity keep their meaning: a step that produces them must be rejected.
 FAST = {{"contract", "reassoc", "arcp", "nsz"}}
 OUTER = dict(error_model="numpy", fastmath=FAST, nogil=True, _nrt=False, no_cfunc_wrapper=True)
-INNER = dict(OUTER, no_cpython_wrapper=True)
+# A function left as a call is optimised once when just compiled, and twice when it comes from the cache.
+# The two round differently, so a seed would give other samples in the first run than in later ones.
+INNER = dict(OUTER, forceinline=True, no_cpython_wrapper=True)
 
 
-@njit(forceinline=True, **INNER)
+@njit(**INNER)
 def at(wire, variable):
     """E is variable 0. The index is unsigned, or numba's test for negative ones would hide the stride."""
     return np.uint64({dimension} * wire + variable)
 
 
-@njit(forceinline=True, **INNER)
+@njit(**INNER)
 def vector_exp(x):
     """In single precision. Unlike the C library's it vectorises, and it saturates short of overflow."""
     x = min(max(x, f4(-LARGEST_EXPONENT)), f4(LARGEST_EXPONENT))

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -99,6 +102,18 @@ def test_a_seed_fixes_every_sample():
     first, again, other = (NickelCell(seed=seed).advance(COUPLED, 200, 200) for seed in (1, 1, 2))
     np.testing.assert_array_equal(first, again)
     assert (first[-1] != other[-1]).all()
+
+
+def test_the_run_that_compiles_gives_the_same_samples_as_later_ones(tmp_path):
+    program = (
+        "from simulators import Circuit; from simulators.nickel import NickelCell;"
+        f"print(NickelCell(seed=1).advance({COUPLED!r}, 4000, 200)[-1].tolist())"
+    )
+    environment = os.environ | {"LABCTL_CACHE": str(tmp_path)}
+    first, later = (
+        subprocess.check_output([sys.executable, "-c", program], env=environment) for _ in range(2)
+    )
+    assert first == later
 
 
 def test_a_rest_gives_no_current_and_then_a_fresh_start():
