@@ -17,7 +17,7 @@ from labctl.palette import NO_CLUSTER, cluster_colour, ink_on
 FAINT = "#666666"
 _BAD = "#B00020"
 # Not the clusters' colours, which would suggest that R2 belongs to cluster 2.
-_ORDER_STYLES = (("#999999", "-"), ("#332288", "--"), ("#000000", "-"), ("#AA4499", ":"))
+_ORDER_STYLES = (("#999999", "-"), ("#332288", "--"), ("#000000", "-"), ("#AA4499", ":"), ("#117733", "-."))
 _MOST_NAMED = 8
 _MOST_NUMBERED = 16
 
@@ -114,7 +114,7 @@ def draw_order_bars(axes: Axes, order_parameters: ArrayLike) -> None:
 
 
 def draw_order_parameters(axes: Axes, times: ArrayLike, order_parameters: ArrayLike) -> None:
-    """R1 to R4 against time, from frames × orders."""
+    """R1 to R5 against time, from frames × orders."""
     values = np.asarray(order_parameters, float)
     if not np.isfinite(values).any():
         say_empty(axes, "too short to follow")
