@@ -2,6 +2,7 @@
 
 import errno
 import threading
+from contextlib import suppress
 from itertools import pairwise
 
 import h5py
@@ -10,6 +11,8 @@ import pytest
 
 import labctl
 from drivers.daq import Daq
+from drivers.errors import InstrumentError
+from drivers.par273a import Par273A
 from labctl import InputError, read
 from labctl.engine.feed import Feed
 from labctl.engine.manual import ManualControl
@@ -107,6 +110,26 @@ def test_an_exception_leaves_the_cell_off_and_its_traceback_in_the_file(start):
     assert "1 / 0" in events(run, "end")[0].data["traceback"]
     with h5py.File(result.path) as file:
         assert file.attrs["outcome"] == "failed" and len(file["currents"]) >= 400
+
+
+def test_a_protocol_cannot_go_on_after_failing_to_switch_off(start, monkeypatch):
+    went_on = []
+
+    def fail_once(potentiostat):
+        monkeypatch.undo()
+        raise InstrumentError("The cell did not read back as off.")
+
+    def steps(bench):
+        switch_on(bench)
+        monkeypatch.setattr(Par273A, "make_safe", fail_once)
+        with suppress(Exception):
+            bench.cell_off()
+        went_on.append(True)
+
+    run = start(steps)
+    result = run.wait()
+    assert result.outcome == "failed" and "did not read back" in result.message
+    assert not went_on and is_safe(run)
 
 
 def test_a_protocol_stuck_in_a_loop_is_switched_off_and_unwound(start):
