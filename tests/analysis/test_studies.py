@@ -210,7 +210,7 @@ def test_impossible_workers_are_refused(options):
 
 def test_a_scheduler_without_dask_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"labctl-echem\[dask\]"):
+    with pytest.raises(InputError, match="pip install distributed"):
         run_study(abs, [1], scheduler="tcp://127.0.0.1:0")
 
 
