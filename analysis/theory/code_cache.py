@@ -43,13 +43,14 @@ def compile_module(source: str) -> ModuleType:
         return sys.modules[name]
 
 
-def remembered_source(generate: Callable[[], str], *ingredients: Path) -> str:
+def remembered_source(generate: Callable[[], str], *ingredients: Path, variant: str = "") -> str:
     """What `generate` gives, kept until this package or one of the files that it is made from changes.
 
-    A fixed kernel then starts without SymPy.
+    A fixed kernel then starts without SymPy. `variant` tells apart the kernels that the same files give.
     """
     files = [*ingredients, *sorted(Path(__file__).parent.glob("*.py"))]
-    path = cache_folder() / "sources" / _digest(b"".join(file.read_bytes() for file in files))
+    contents = [variant.encode(), *(file.read_bytes() for file in files)]
+    path = cache_folder() / "sources" / _digest(b"".join(contents))
     with suppress(OSError):
         checksum, _, kept = path.read_bytes().partition(b"\n")
         if checksum == _digest(kept).encode():

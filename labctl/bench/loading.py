@@ -80,8 +80,17 @@ def bench_text(path: Path) -> str:
         raise InputError(
             f"There is no bench file {path}. Name `sim`, or start one with `labctl check --new {path.name}`."
         )
+    return _text(path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Any file of settings, as an editor may have saved it."""
+    return _parse(_text(path), path.name)
+
+
+def _text(path: Path) -> str:
     if path.stat().st_size > _LARGEST_FILE:
-        raise InputError(f"{path.name} is far too large for a bench file. Check the path.")
+        raise InputError(f"{path.name} is far too large for a file of settings. Check the path.")
     try:
         return _decode(path.read_bytes())
     except UnicodeDecodeError:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from drivers.coupling import Plan
-from labctl.bench import SIMULATED
+from labctl.bench import CELLS, SIMULATED
 from labctl.bench.file import BenchFile, DecadeResistor, RelayResistors
-from labctl.bench.loading import EXAMPLE, bench_from, load_bench
+from labctl.bench.loading import EXAMPLE, bench_from, load_bench, read_toml
 from labctl.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,9 +20,45 @@ if TYPE_CHECKING:
 
     from simulators import Wiring
     from simulators.circuit import Cell
+    from simulators.nickel import Calibration
 
 _BOARD = "PXIe-6365"
 _NO_ADDRESS_YET = "socket://127.0.0.1:0"
+# A wire with the published kinetics draws up to 1 mA, which is three times what the example bench is for.
+_PUBLISHED_RANGE = 0.1
+_PUBLISHED_LIMITS = {"wire_current": 0.0018, "total_current": 0.09, "oscillation": 0.003}
+
+
+@dataclass(frozen=True)
+class SimulatedCell:
+    """The wires of a simulation, and the name that they were chosen by."""
+
+    name: str
+    calibration: Calibration
+
+    def as_metadata(self) -> dict[str, Any]:
+        return {"cell": self.name, "cell_figures": asdict(self.calibration)}
+
+
+def cell_named(name: str | Path | None) -> SimulatedCell:
+    """A bundled cell, or a file of figures. None is `ideal`."""
+    from simulators import SimulatorError
+    from simulators.nickel import load_calibration
+    from simulators.nickel.cell_file import calibration_from
+
+    bundled = "ideal" if name is None else str(name).strip().lower()
+    if bundled in CELLS:
+        return SimulatedCell(bundled, load_calibration(bundled))
+    path = Path(str(name)).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"There is no cell {str(name)!r}. Give {', '.join(CELLS)}, or a .toml file of your own figures."
+        )
+    table = read_toml(path)
+    try:
+        return SimulatedCell(path.name, calibration_from(table))
+    except SimulatorError as error:
+        raise InputError(f"{path.name}: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -36,16 +72,23 @@ class Simulation:
     """Reads a recording's currents, which then take the place of the kinetic model."""
     reply_timeout: float | None = None
     """How long the drivers wait for a reply, if not the default."""
+    cell: SimulatedCell = field(default_factory=lambda: cell_named(None))
 
 
-def default_bench() -> BenchFile:
-    """The bench called `sim`: the twin of the example."""
-    return twin_of(load_bench(EXAMPLE))
+def default_bench(cell: SimulatedCell | None = None) -> BenchFile:
+    """The bench called `sim`: the twin of the example, with a current range and limits that suit the cell."""
+    bench = twin_of(load_bench(EXAMPLE))
+    if cell is None or cell.calibration.kinetics != "published":
+        return bench
+    table = bench.as_table()
+    table["potentiostat"]["current_range"] = _PUBLISHED_RANGE
+    table["limits"] |= _PUBLISHED_LIMITS
+    return bench_from(table, bench.name)
 
 
-def bench_named(name: str | Path) -> BenchFile:
+def bench_named(name: str | Path, cell: SimulatedCell | None = None) -> BenchFile:
     """`sim`, or a bench file."""
-    return default_bench() if name == SIMULATED else load_bench(name)
+    return default_bench(cell) if name == SIMULATED else load_bench(name)
 
 
 @contextmanager
@@ -77,16 +120,18 @@ class SimulatedBench:
         self, bench: BenchFile, simulation: Simulation, seed: int, *, free_running: bool = False
     ) -> None:
         from simulators import Rig, SimulatorError
+        from simulators.nickel.variation import ammeter_gains
         from simulators.recorded import RecordedCell
 
         replaying = simulation.recorded is not None
         self._recorded = RecordedCell(simulation.recorded, bench.wires) if simulation.recorded else None
         # A reply that a busy computer delays must not be asked for again, or the seed would not fix the run.
         self.reply_timeout = simulation.reply_timeout or (1.0 if simulation.faults else 20.0)
+        calibration = simulation.cell.calibration
         try:
             self.rig = Rig(
-                self._recorded or _nickel_cell(bench.wires, seed),
-                _wiring(bench, ideal=replaying),
+                self._recorded or _nickel_cell(bench.wires, seed, calibration),
+                _wiring(bench, ammeter_gains(calibration, bench.wires, seed).tolist(), ideal=replaying),
                 seed=seed,
                 speed=simulation.speed,
                 free_running=free_running,
@@ -121,16 +166,18 @@ class SimulatedBench:
         self.rig.close()
 
 
-def _nickel_cell(wires: int, seed: int) -> Cell:
+def _nickel_cell(wires: int, seed: int, calibration: Calibration) -> Cell:
     from simulators.circuit import Circuit
     from simulators.nickel import NickelCell
 
     # Compiling takes seconds, and must not happen while a driver waits for a reply.
-    NickelCell(1).advance(Circuit(connected=True, potential=1.0, parallel_ohms=652, series_ohms=0), 1, 200)
-    return NickelCell(wires, seed=seed)
+    circuit = Circuit(connected=True, potential=1.0, parallel_ohms=652, series_ohms=0)
+    NickelCell(1, calibration=calibration).advance(circuit, 1, 200)
+    return NickelCell(wires, seed=seed, calibration=calibration)
 
 
-def _wiring(bench: BenchFile, *, ideal: bool) -> Wiring:
+def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wiring:
+    """`true_gains` is what each ammeter reads over what the bench file takes it to read."""
     from simulators import Wiring
 
     wires, monitors = bench.wire_inputs, bench.monitor_inputs
@@ -140,7 +187,7 @@ def _wiring(bench: BenchFile, *, ideal: bool) -> Wiring:
         ladder = {"ladder_base_ohms": bench.parallel.base_ohms, "ladder_sections": sections}
     return Wiring(
         wire_channels=tuple(wire.channel for wire in wires),
-        gains=tuple(wire.gain for wire in wires),
+        gains=tuple(wire.gain / gain for wire, gain in zip(wires, true_gains, strict=True)),
         # Adding -0.0, unlike 0.0, keeps even the sign of a recorded zero.
         offsets=tuple(-0.0 if ideal else wire.offset for wire in wires),
         potential_monitor=bench.daq.potential_monitor,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from labctl.bench import SIMULATED
-from labctl.cli.run_options import BenchName, Faults, Out, Parameters, Seed, Speed
+from labctl.cli.run_options import BenchName, Cell, Faults, Out, Parameters, Seed, Speed
 from labctl.cli.terminal import assignments
 from labctl.cli.terminal import out as console
 from labctl.words import clock_time
@@ -22,6 +22,7 @@ def command(
     ],
     parameter: Parameters = None,
     bench: BenchName = SIMULATED,
+    cell: Cell = None,
     speed: Speed = None,
     seed: Seed = None,
     out: Out = None,
@@ -40,7 +41,7 @@ def command(
 
     job = plan_job(
         protocol, assignments(parameter), bench=bench, out=out, speed=speed, seed=seed, faults=fault or (),
-        rehearse=rehearse, report=report,
+        rehearse=rehearse, report=report, cell=cell,
     )  # fmt: skip
     if dry_run:
         _list_steps(job)

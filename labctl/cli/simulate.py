@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli.run_options import Faults
+from labctl.cli.run_options import Cell, Faults
 from labctl.cli.terminal import out
 from labctl.errors import InputError
 
@@ -21,26 +21,31 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the wires' spread and noise.")] = 0,
     fault: Faults = None,
+    cell: Cell = None,
 ) -> None:
     """Serve the simulated instruments to other programs, in real time, until stopped."""
     from labctl.bench.loading import load_bench, save_simulated_bench
-    from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
+    from labctl.bench.simulation import SimulatedBench, Simulation, cell_named, default_bench
     from labctl.engine.interrupts import interrupts_call
 
     if seed < 0:
         raise InputError(f"The seed cannot be {seed}. Give a whole number, 0 or more.")
-    described = load_bench(bench) if bench else default_bench()
+    wires = cell_named(cell)
+    described = load_bench(bench) if bench else default_bench(wires)
     if "manual" in (described.parallel.kind, described.series.kind):
         raise InputError(
             "Nobody can turn a served simulator's resistors by hand. Use `labctl run --rehearse`."
         )
     reasons: list[str] = []
-    simulation = Simulation(speed=1.0, faults=fault or ())
+    simulation = Simulation(speed=1.0, faults=fault or (), cell=wires)
     with (
         interrupts_call(reasons.append),
         closing(SimulatedBench(described, simulation, seed, free_running=True)) as simulated,
     ):
         save_simulated_bench(simulated.bench, write_bench)
-        out.print(f"Serving {described.wires} simulated wires. Use --bench {write_bench}. Ctrl-C stops.")
+        out.print(
+            f"Serving {described.wires} simulated wires (cell: {wires.name}). "
+            f"Use --bench {write_bench}. Ctrl-C stops."
+        )
         while not reasons:
             time.sleep(0.1)

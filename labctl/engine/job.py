@@ -73,6 +73,8 @@ class Job:
             return replace(
                 self.replayed, rate_hz=instruments.daq.rate_hz, monitors=monitors, metadata=metadata
             )
+        if self.simulation:
+            metadata |= self.simulation.cell.as_metadata()
         wires = tuple(f"wire {number}" for number in range(1, bench.wires + 1))
         return Header(instruments.daq.rate_hz, wires, bench.grid, bench.positions, monitors, metadata)
 

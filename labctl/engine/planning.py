@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from labctl.bench.file import BenchFile
-from labctl.bench.simulation import SIMULATED, Simulation, bench_named, twin_of
+from labctl.bench.simulation import SIMULATED, Simulation, bench_named, cell_named, twin_of
 from labctl.engine.job import Job, new_recording_path
 from labctl.errors import InputError
 from labctl.scripting.declaration import Protocol
@@ -26,6 +26,7 @@ def plan_job(
     faults: Sequence[str] = (),
     rehearse: bool = False,
     report: bool = True,
+    cell: str | Path | None = None,
 ) -> Job:
     """See `labctl.run` for the arguments."""
     protocol = as_protocol(protocol)
@@ -35,18 +36,27 @@ def plan_job(
     elif not 0 <= seed < 2**63:
         raise InputError(f"The seed cannot be {seed}. Give a whole number, 0 or more.")
     simulated = rehearse or bench == SIMULATED
+    wires = cell_named(cell)
     if not isinstance(bench, BenchFile):
-        bench = bench_named(bench)
+        bench = bench_named(bench, wires)
     simulation = None
     if simulated:
-        bench, simulation = twin_of(bench), Simulation(parse_speed(speed), tuple(faults))
-    elif faults or (speed is not None and parse_speed(speed) != 1):
-        raise InputError(
-            f"{'Faults' if faults else 'A speed'} can be given only to a bench simulated in this program. "
-            "Add --rehearse to simulate this bench file."
-        )
+        bench, simulation = twin_of(bench), Simulation(parse_speed(speed), tuple(faults), cell=wires)
+    elif faults:
+        raise _needs_simulation("Faults")
+    elif cell is not None:
+        raise _needs_simulation("A cell")
+    elif speed is not None and parse_speed(speed) != 1:
+        raise _needs_simulation("A speed")
     path = new_recording_path(protocol.name) if out is None else Path(out)
     return Job(protocol, values, bench, simulation, path.absolute(), seed, report)
+
+
+def _needs_simulation(what: str) -> InputError:
+    return InputError(
+        f"{what} can be given only to a bench simulated in this program. "
+        "Add --rehearse to simulate this bench file."
+    )
 
 
 def as_protocol(protocol: Protocol | str | Path) -> Protocol:

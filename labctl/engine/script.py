@@ -36,15 +36,17 @@ def run(
     rehearse: bool = False,
     report: bool = True,
     progress: bool = False,
+    cell: str | Path | None = None,
 ) -> RunResult:
     """Run a protocol to its end, as `labctl run` does, and with the same options.
 
-    `protocol` is a `@protocol` function, a bundled name or a script. A run that does not complete, even
+    `protocol` is a `@protocol` function, a bundled name or a script. `cell` chooses the simulated wires:
+    "ideal" (the default), "realistic", "published" or a file. A run that does not complete, even
     through Ctrl-C, raises `RunFailed`, so that a loop over runs does not carry on by itself.
     """
     job = plan_job(
         protocol, parameters, bench=bench, out=out, speed=speed, seed=seed, faults=faults, rehearse=rehearse,
-        report=report,
+        report=report, cell=cell,
     )  # fmt: skip
     return complete(job, progress)
 

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from simulators.circuit import Circuit
 from simulators.errors import SimulatorError
-from simulators.nickel.calibration import Calibration, load_calibration
+from simulators.nickel.calibration import Calibration, load_calibration, plain_cell
 from simulators.nickel.kernel import compiled_integrator
+from simulators.nickel.variation import Variation
 
-LONGEST_STEP = 0.01  # s
-TOLERANCE = (1e-3, 1e-2, 1e-3)  # between Euler's step and Heun's, in E, theta and film
+LONGEST_STEPS = {"calibrated": 0.01, "published": 0.005}  # s
+# Between Euler's step and Heun's, in each variable.
+TOLERANCES = {"calibrated": (1e-3, 1e-2, 1e-3), "published": (1e-4, 1e-3)}
 RESTING_TIME = 0.25  # s, the time constant with which a disconnected wire forgets its state
 INRUSH_VOLTS = 0.1  # across the resistors when a rested cell is switched on
 SMALLEST_OHMS = 1.0  # a wire's own resistance, which keeps R_p = 0 finite
@@ -21,7 +23,7 @@ SMALLEST_OHMS = 1.0  # a wire's own resistance, which keeps R_p = 0 finite
 
 def _parameter_values(calibration: Calibration) -> NDArray[np.float32]:
     """In the order that the integrator was compiled for. It takes V and R from the circuit instead."""
-    values = {"V": 0.0, "R": 0.0, **load_calibration().parameters}
+    values = {"V": 0.0, "R": 0.0, **plain_cell(calibration.kinetics).parameters}
     if unknown := sorted(calibration.parameters.keys() - values.keys()):
         raise SimulatorError(f"A wire has no parameter {unknown[0]}. It has {', '.join(values)}.")
     return np.array(list({**values, **calibration.parameters}.values()), np.float32)
@@ -36,14 +38,16 @@ class NickelCell:
         if seed < 0:
             raise SimulatorError(f"The seed is {seed}. Give a whole number from 0 up.")
         self._calibration = calibration = calibration or load_calibration()
-        self._integrate = compiled_integrator()
+        own_E0 = bool(calibration.hopf_spread or calibration.hopf_drift)
+        self._integrate = compiled_integrator(calibration.kinetics, own_E0)
         self._parameters = _parameter_values(calibration)
-        self._tolerance = np.tile(np.array(TOLERANCE, np.float32), wires)
+        self._tolerance = np.tile(np.array(TOLERANCES[calibration.kinetics], np.float32), wires)
         random = np.random.default_rng(seed)
         self._speed = (1 + calibration.frequency_spread * random.standard_normal(wires)).astype(np.float32)
         self._generators = random.integers(1, 2**64, wires, dtype=np.uint64)
-        self._state = np.zeros(3 * wires)
-        self._work = np.empty((3, 3 * wires), np.float32)
+        self._variation = Variation(calibration, self._speed, seed)
+        self._state = np.zeros(len(self._tolerance))
+        self._work = np.empty((3, len(self._state)), np.float32)
         self._rail = 1.0
         # Whole samples are counted, by rate, because a sum of seconds would depend on how it was cut.
         self._samples_off: dict[float, float] = {1.0: math.inf}
@@ -75,37 +79,50 @@ class NickelCell:
                 self._wire_up(circuit)
             if self._samples_off:
                 self._wake(circuit.potential)
-            steps = math.ceil(1 / (rate_hz * LONGEST_STEP))
-            self._rail = self._integrate(
-                self._state,
-                self._generators,
-                self._speed,
-                self._parameters,
-                self._tolerance,
-                self._conductance,
-                self._branch,
-                self._calibration.noise,
-                circuit.potential,
-                circuit.series_ohms,
-                self._rail,
-                1 / (rate_hz * steps),
-                steps,
-                self._work,
-                currents,
-            )
+            done = 0
+            while done < samples:
+                held = self._variation.hold(samples - done, rate_hz)
+                self._fill(currents[done : done + held], circuit, rate_hz)
+                done += held
         return currents
+
+    def _fill(self, currents: NDArray[np.float64], circuit: Circuit, rate_hz: float) -> None:
+        steps = math.ceil(1 / (rate_hz * LONGEST_STEPS[self._calibration.kinetics]))
+        self._rail = self._integrate(
+            self._state,
+            self._generators,
+            self._variation.speed,
+            self._variation.E0,
+            self._parameters,
+            self._tolerance,
+            self._conductance,
+            self._branch,
+            self._calibration.noise,
+            circuit.potential,
+            circuit.series_ohms,
+            self._rail,
+            1 / (rate_hz * steps),
+            steps,
+            self._work,
+            currents,
+        )
 
     def _wake(self, potential: float) -> None:
         """Apply the relaxation of the time spent disconnected, towards the same state for every wire."""
         seconds = sum(samples / rate_hz for rate_hz, samples in self._samples_off.items())
         self._samples_off.clear()
+        rest = np.tile(self._resting_state(potential), self.wires)
+        self._state = rest + (self._state - rest) * math.exp(-seconds / RESTING_TIME)
+        self._rail = 1.0
+
+    def _resting_state(self, potential: float) -> list[float]:
         onset = self._calibration.onset
+        if "film" not in onset:
+            return [min(potential, onset["E"]), onset["theta"]]
         bare = onset["E"] - onset["film"]
         # The film's first charging, a spike shorter than a sample in a real cell, is taken as done.
         E = min(potential, max(bare, potential - INRUSH_VOLTS))
-        rest = np.tile([E, onset["theta"], E - bare], self.wires)
-        self._state = rest + (self._state - rest) * math.exp(-seconds / RESTING_TIME)
-        self._rail = 1.0
+        return [E, onset["theta"], E - bare]
 
     def _wire_up(self, circuit: Circuit) -> None:
         if not math.isfinite(circuit.potential + circuit.parallel_ohms + circuit.series_ohms):

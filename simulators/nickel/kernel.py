@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.theory.code_cache import compile_module, remembered_source
-from simulators.nickel.calibration import wire_model
+from simulators.nickel.calibration import Kinetics, plain_cell, wire_model
 
 if TYPE_CHECKING:
     from sympy import ImmutableMatrix
@@ -78,7 +79,7 @@ def junction(x, conductance, circuit, rail):
 
 
 @njit(**INNER)
-def slopes(x, node, conductance, speed, p, out):
+def slopes(x, node, conductance, speed, E0, p, out):
     """All in single precision, which is twice as fast. Its rounding is far below the noise."""
 {parameters}
     for k in range(len(speed)):
@@ -87,7 +88,7 @@ def slopes(x, node, conductance, speed, p, out):
 
 
 @njit(**INNER)
-def damped_euler(x, node, conductance, speed, p, h):
+def damped_euler(x, node, conductance, speed, E0, p, h):
     """A first-order step that no stiffness upsets, and which keeps the steady states."""
 {parameters}
     for k in range(len(speed)):
@@ -96,14 +97,14 @@ def damped_euler(x, node, conductance, speed, p, h):
 
 
 @njit(**INNER)
-def heun(x, conductance, speed, p, circuit, rail, h, tolerance, work):
+def heun(x, conductance, speed, E0, p, circuit, rail, h, tolerance, work):
     """Take a second-order step, or leave x alone and answer False if Euler's differs too much from it."""
     first, second, trial = work[0], work[1], work[2]
     for stage in range(2):
         for j in range(len(x)):
             trial[j] = x[j] + h * first[j] if stage else x[j]
         node = f4(junction(trial, conductance, circuit, rail)[0])
-        slopes(trial, node, conductance, speed, p, work[stage])
+        slopes(trial, node, conductance, speed, E0, p, work[stage])
     acceptable = True
     for j in range(len(x)):
         acceptable &= f4(h / 2) * abs(second[j] - first[j]) <= tolerance[j]
@@ -128,12 +129,12 @@ def add_noise(x, generators, deviation):
 
 
 @njit(
-    "f8(f8[::1], u8[::1], " + "f4[::1], " * 5 + "f8, f8, f8, f8, f8, i8, f4[:, ::1], f8[:, ::1])",
+    "f8(f8[::1], u8[::1], " + "f4[::1], " * 6 + "f8, f8, f8, f8, f8, i8, f4[:, ::1], f8[:, ::1])",
     cache=True,
     **OUTER,
 )
 def integrate(
-    x, generators, speed, p, tolerance, conductance, branch,
+    x, generators, speed, E0, p, tolerance, conductance, branch,
     noise, potential, series, rail, h, steps, work, out,
 ):
     """Fill `out` with currents, `steps` steps of h apart, and give back the rail.
@@ -150,12 +151,13 @@ def integrate(
             remaining = length = SUBSTEPS
             while remaining:
                 step = h * length / SUBSTEPS
-                if heun(x, conductance, speed, p, circuit, rail, step, tolerance, work):
+                if heun(x, conductance, speed, E0, p, circuit, rail, step, tolerance, work):
                     remaining -= length
                 elif length > 1:
                     length = 1
                 else:
-                    damped_euler(x, junction(x, conductance, circuit, rail)[0], conductance, speed, p, step)
+                    node = junction(x, conductance, circuit, rail)[0]
+                    damped_euler(x, node, conductance, speed, E0, p, step)
                     remaining -= 1
             add_noise(x, generators, noise * np.sqrt(h))
         node, rail = junction(x, conductance, circuit, rail)
@@ -166,19 +168,27 @@ def integrate(
 
 
 @cache
-def compiled_integrator() -> Callable[..., float]:
-    """`integrate` of the source above. The parameters' values are arguments, so it serves any calibration."""
+def compiled_integrator(kinetics: Kinetics, own_E0: bool) -> Callable[..., float]:
+    """`integrate` of the source above. The parameters' values are arguments, so it serves any calibration.
+
+    With `own_E0` each wire has its own E0. That rounds differently, and would change the samples that a seed
+    gives in a cell whose wires all have the same.
+    """
     folder = Path(__file__).parent
-    ingredients = sorted([*folder.glob("*.py"), *folder.glob("*.toml")])
-    return compile_module(remembered_source(_generate_source, *ingredients)).integrate
+    published = resources.files("analysis.theory") / "models" / "nickel.toml"
+    ingredients = sorted([*folder.glob("*.py"), *folder.glob("*.toml"), Path(str(published))])
+    generate = partial(_generate_source, kinetics, own_E0)
+    source = remembered_source(generate, *ingredients, variant=f"{kinetics} {own_E0}")
+    return compile_module(source).integrate
 
 
-def _generate_source() -> str:
+def _generate_source(kinetics: Kinetics, own_E0: bool) -> str:
     from sympy import Function, Symbol
 
     from analysis.theory.codegen import statements, unpack
 
-    equations = wire_model().symbolic
+    model = wire_model(calibration=plain_cell(kinetics))
+    equations = model.symbolic
     # Each wire is the lone wire of the model, with V at the junction and R = R_p.
     V, R = equations.p[:2]
     in_circuit = {V: Symbol("node"), R: 1 / Symbol("conductance[k]")}
@@ -190,10 +200,13 @@ def _generate_source() -> str:
     indices = [f"[at(k, {i})]" for i in range(len(f))]
     slopes = statements([speed * slope for slope in f], ["out" + index for index in indices], indent=8)
     damped_step = statements(damped, ["x" + index for index in indices], indent=8)
+    variables = unpack("x", len(f), "x[at(k, {})]", indent=8)
+    if own_E0:
+        variables += f"\n        p{model.parameter_index('E0')} = E0[k]"
     return _SOURCE.format(
         dimension=len(f),
         parameters=unpack("p", len(equations.p), "p[{}]", indent=4),
-        variables=unpack("x", len(f), "x[at(k, {})]", indent=8),
+        variables=variables,
         slopes=_in_single_precision(slopes).replace("np.exp(", "vector_exp("),
         damped_step=damped_step.replace("np.exp(", "bounded_exp("),
     )
