@@ -1,5 +1,6 @@
 """Phases, clusters and response curves from measured currents. See docs/analysis.md."""
 
+from analysis.signals.circuit import CircuitSettings, electrode_potentials
 from analysis.signals.clusters import Clusters
 from analysis.signals.detection import clusters_of, find_clusters
 from analysis.signals.onset import Onset, find_onset
@@ -15,6 +16,7 @@ from analysis.signals.wire_check import WireCheck, check_wires
 
 __all__ = [
     "Band",
+    "CircuitSettings",
     "ClusterTracker",
     "Clusters",
     "History",
@@ -30,6 +32,7 @@ __all__ = [
     "WireCheck",
     "check_wires",
     "clusters_of",
+    "electrode_potentials",
     "find_clusters",
     "find_onset",
     "find_pulses",

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import isfinite
-from typing import Any
+from typing import Any, Literal
 
-from analysis.signals.grouping import State
+from analysis.signals.description import describe
+from analysis.signals.states import State
+
+Signal = Literal["currents", "potentials"]
 
 ORDERS = 6
 
@@ -39,6 +42,12 @@ class Clusters:
     """Sentences on whatever weakens the result."""
     inverted: tuple[int, ...] = ()
     """Wires that read with the wrong sign. Their phases are those of the current turned over."""
+    signal: Signal = "currents"
+    """What the phases were taken from. Amplitudes and means are of the currents either way."""
+    locked_groups: tuple[tuple[int, ...], ...] = ()
+    """Wires that share a frequency and keep their phase differences, whatever those are. Largest first."""
+    doubt: str = ""
+    """Why the state and the number of clusters are not certain, such as "still changing"; or nothing."""
 
     @property
     def n_clusters(self) -> int:
@@ -48,16 +57,20 @@ class Clusters:
     def sizes(self) -> tuple[int, ...]:
         return tuple(self.labels.count(label) for label in range(self.n_clusters))
 
+    @property
+    def drifting(self) -> tuple[int, ...]:
+        """The wires that oscillate but do not keep to a cluster."""
+        if self.state == "steady":
+            return ()
+        excluded = dict(self.excluded)
+        return tuple(wire for wire in self.members(-1) if wire not in excluded)
+
     def members(self, label: int) -> tuple[int, ...]:
         return tuple(wire for wire, own in enumerate(self.labels) if own == label)
 
     def describe(self) -> str:
-        """For example "3 clusters, 25:20:19", "partial: 1 cluster, 40" or "steady"."""
-        if not self.n_clusters:
-            return self.state
-        noun = "cluster" if self.n_clusters == 1 else "clusters"
-        text = f"{self.n_clusters} {noun}, {':'.join(map(str, self.sizes))}"
-        return text if self.state == "clustered" else f"{self.state}: {text}"
+        """For example "3 clusters, 25:20:19", "partial: 1 cluster, 40; 24 wires drifting" or "steady"."""
+        return describe(self)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that is valid JSON."""
@@ -71,4 +84,8 @@ class Clusters:
             "excluded": [{"channel": wire, "reason": reason} for wire, reason in self.excluded],
             "cycles": self.cycles,
             "notes": list(self.notes),
+            "signal": self.signal,
+            "drifting": list(self.drifting),
+            "locked_groups": [list(group) for group in self.locked_groups],
+            "doubt": self.doubt or None,
         }

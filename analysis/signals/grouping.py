@@ -1,172 +1,116 @@
-"""From phases to clusters, and from clusters to the state of the array."""
+"""The clusters that last through a window, and the wires that keep to them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import comb, exp, log
-from typing import Literal
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
-from scipy.special import bdtrc, betainc
+from scipy.special import bdtrc
 
-from analysis.signals.phase import TAU, Phasors
-from analysis.signals.sampling import Array, Indices
+from analysis.signals.locking import LockedGroup, locked_groups
+from analysis.signals.peaks import Peaks, find_peaks
+from analysis.signals.phase import TAU, wrapped
+from analysis.signals.sampling import Array, Indices, Mask
 
-State = Literal["steady", "clustered", "partial", "switching", "desynchronized"]
-
-_MOST = 0.9
-_CHANCE = 1e-3
-_GLIMPSE = 4
-"""Cycles."""
-# Distances between phases, in radians.
-_TOGETHER = 0.3
-_SPREAD = 0.55
-_WIDEST = 1.0
-_TOUCHING = 0.2
-_KEPT = 0.25
+_REACH = 0.6
+"""Radians from its centre within which a cluster has its members, unless it is wider or has a neighbour."""
+_CONTRAST, _CLEAR_CONTRAST = 2, 3
+"""How much more densely wires must lie in a cluster than beside it, to count at all and beyond doubt."""
 
 
-@dataclass(frozen=True)
-class _Pairs:
-    """The size of each pair's mean phase difference, its standard deviation, and the two combined."""
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Wires that are locked to each other, and the clusters among them."""
 
-    offset: Array
-    wander: Array
-    distance: Array
-
-    @classmethod
-    def of(cls, phases: Phasors) -> _Pairs:
-        mean = phases @ phases.conj().T / phases.shape[1]
-        offset = np.abs(np.angle(mean))
-        wander = np.sqrt(-2 * np.log(np.clip(np.abs(mean), 1e-3, 1)))
-        # Wander counts double, so that a wire drifting through a cluster is not taken for a member.
-        return cls(offset, wander, np.hypot(offset, 2 * wander))
-
-    def width(self, group: Indices) -> float:
-        return max(float(self.offset[np.ix_(group, group)].max()), 0.01)
+    wires: Indices
+    frame: Array
+    clusters: list[Indices]
+    faint: bool = False
+    """A large cluster hardly stands out from the wires that pass it."""
 
 
-def classify(phases: Phasors) -> tuple[State, list[Indices]]:
-    """The state and the clusters, from wires × cycles of exp(iφ), sampled about once a cycle."""
-    wires, cycles = phases.shape
-    if wires < 2:
-        return "desynchronized", []
-    state, groups = _judge(phases)
-    if state == "clustered" or cycles < 12:
-        return state, groups
-    # Clusters that trade members, or break up and form again, show only in shorter stretches.
-    ends = np.linspace(cycles, _GLIMPSE, min(cycles // _GLIMPSE, 24)).astype(int)
-    parts = [phases[:, end - _GLIMPSE : end] for end in ends]
-    if state == "switching":
-        return state, _formed(parts[0]) or groups
-    if wires >= 8 and _share(groups, wires) < 0.7:
-        formed = [_formed(part) for part in parts]
-        if sum(map(bool, formed)) >= max(2 if formed[0] else 3, len(parts) / 4):
-            return "switching", next(filter(None, formed))
-        # An array that stays mostly in phase is not desynchronized, even if its core changes members.
-        if not groups and np.abs(phases.mean(axis=0)).mean() > 0.7 and (core := _judge(parts[0])[1]):
-            return "partial", core
-    return state, groups
+def many(wires: int) -> float:
+    """From this size on, a group in an array of so many wires is more than "a few"."""
+    return min(wires / 4, max(wires / 8, 4))
 
 
-def _formed(phases: Phasors) -> list[Indices]:
-    """The clusters, if nearly all wires are in steady ones."""
-    # Random phases have no large order parameter, and are dismissed without building a tree.
-    powers = np.cumprod(np.tile(phases[:, -1], (12, 1)), axis=0)
-    if np.abs(powers.mean(axis=1)).max() < 0.4:
-        return []
-    state, groups = _judge(phases)
-    return groups if state == "clustered" else []
-
-
-def _share(groups: list[Indices], wires: int) -> float:
-    return sum(map(len, groups)) / wires + 1e-9
-
-
-def _judge(phases: Phasors) -> tuple[State, list[Indices]]:
+def populations(phases: Array, cycles: float) -> list[Population]:
+    """What is locked beyond chance, in wires × times of unwrapped phase that span `cycles` cycles."""
     wires = len(phases)
-    pairs = _Pairs.of(phases)
-    groups = sorted(_partition(pairs.distance), key=len, reverse=True)
-    distinct = [group for group in groups if _stands_apart(group, pairs)]
-    # Among a few wires any arrangement is likely by chance, and staying locked is all the evidence there is.
-    allowed = max(10 ** ((4 - wires) / 4), _CHANCE)
-    if _share(distinct, wires) >= _MOST and _arrangement_chance(distinct, pairs, phases) <= allowed:
-        locked = _locked_together(distinct, phases)
-        if _share([distinct[index] for index in locked], wires) < _MOST:
-            return "switching", distinct
-        return "clustered", [
-            group
-            for index, group in enumerate(distinct)
-            if index in locked or _group_chance(group, pairs) < _CHANCE
-        ]
-    # Slices of one broad hump are not several clusters: only its core is kept.
-    candidates = distinct if not groups or any(groups[0] is g for g in distinct) else [groups[0], *distinct]
-    real = [group for group in candidates if _group_chance(group, pairs) < max(allowed / 10, _CHANCE)]
-    return ("partial" if real else "desynchronized"), real
-
-
-def _partition(distance: Array) -> list[Indices]:
-    """Descend the average-linkage tree until each branch hangs together. Lone wires are left out."""
-    wires = len(distance)
-    tree = linkage(distance[np.triu_indices(wires, 1)].astype(np.float64), "average")
-    children = tree[:, :2].astype(int).tolist()
-    members = [[wire] for wire in range(wires)]
-    for left, right in children:
-        members.append(members[left] + members[right])
-    groups, pending = [], [2 * wires - 2]
-    while pending:
-        node = pending.pop()
-        if node < wires:
+    allowed = 0.4 / wires**2
+    found: list[Population] = []
+    free, slack = np.ones(wires, dtype=bool), np.inf
+    for group in locked_groups(phases, cycles):
+        # Wires that slip at about the same time look locked too, but less firmly than the clusters they pass.
+        if not free[group.wires].all() or np.median(group.ranges) > slack:
             continue
-        left, right = children[node - wires]
-        if _hangs_together(members[left], members[right], tree[node - wires, 2], distance):
-            groups.append(np.sort(members[node]))
-        else:
-            pending += [left, right]
-    return groups
+        population = Population(group.wires, group.frame, [])
+        if len(group.wires) >= many(wires) or not found:
+            population = _with_clusters(phases, group, free, allowed)
+        if population.clusters or (group.chance < allowed and not group.sliding):
+            found.append(population)
+            free[population.wires] = False
+            slack = min(slack, 1.5 * float(np.median(group.ranges)) + 0.1)
+        elif len(group.wires) < many(wires):
+            break
+    return found
 
 
-def _hangs_together(left: list[int], right: list[int], apart: float, distance: Array) -> bool:
-    if apart <= _TOGETHER or apart > _WIDEST:
-        return apart <= _TOGETHER
-    gap = distance[np.ix_(left, right)].min()
-    if apart <= _SPREAD:
-        outside = np.delete(distance[left + right].min(axis=0), left + right)
-        return bool(gap <= _TOUCHING or np.sum(outside < 1.3 * gap) <= (len(left) + len(right)) // 8)
-    inside = max(np.median(distance[np.ix_(side, side)]) for side in (left, right))
-    return bool(gap <= _TOUCHING and apart < 3.6 * inside)
+def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float) -> Population:
+    peaks = find_peaks(group.offsets)
+    if not peaks.sizes.size or not _beyond_chance(peaks, group, len(phases), allowed):
+        return Population(group.wires, group.frame, [])
+    distance = np.abs(wrapped(group.offsets[:, None] - peaks.centres))
+    reaches = np.maximum(_REACH, 4 * peaks.widths)
+    cores = (distance == distance.min(axis=1, keepdims=True)) & (distance <= reaches)
+    sizes = cores.sum(axis=0)
+    large = (3 * sizes > sizes.max()) | (sizes >= many(len(phases)))
+    in_frame = (phases - group.frame).astype(np.float32)
+    clusters, faint = [], False
+    for peak in np.flatnonzero(sizes >= 2):
+        core, offsets = cores[:, peak], in_frame - np.float32(peaks.centres[peak])
+        room = np.abs(wrapped(np.delete(peaks.centres, peak) - peaks.centres[peak])).min(initial=TAU) / 2
+        contrast = _contrast(offsets[free], peaks.widths[peak], room)
+        faint = faint or bool(large[peak] and contrast < _CLEAR_CONTRAST)
+        if contrast > _CONTRAST and (large[peak] or _holds(core, cores[:, large].any(axis=1), group)):
+            members = _stay_within(offsets, min(reaches[peak], room))
+            members[group.wires] = core
+            clusters.append(np.flatnonzero(members & free))
+    return Population(np.unique(np.concatenate([group.wires, *clusters])), group.frame, clusters, faint)
 
 
-def _stands_apart(group: Indices, pairs: _Pairs) -> bool:
-    """Whether other wires are much scarcer just outside the group than its own are inside it."""
-    neighbours = np.sum(np.delete(pairs.distance[group].min(axis=0), group) < _TOUCHING)
-    return bool(neighbours <= len(group) * min(0.25 * 2 * _TOUCHING / pairs.width(group), 0.5))
+def _beyond_chance(peaks: Peaks, group: LockedGroup, wires: int, allowed: float) -> bool:
+    """Whether the phases gather more than random ones do, and free wires would seldom give all this."""
+    locked = len(group.wires)
+    # A few wires cannot show much. If most of an array is firmly locked and in peaks, that is the evidence.
+    few_and_tidy = wires / 2 <= locked <= 16 and peaks.sizes.sum() >= 0.75 * locked and not group.sliding
+    needed = -1.5 if few_and_tidy else float(np.interp(wires, [2, 12], [1, 7]))
+    # Random phases reach an evidence of e about once in 3 exp(e) times.
+    chance = group.chance * np.exp(-max(peaks.evidence + 1, 0))
+    return bool(peaks.evidence > needed and chance < allowed)
 
 
-def _arrangement_chance(groups: list[Indices], pairs: _Pairs, phases: Phasors) -> float:
-    """A bound on the chance that random phases leave so much of the circle empty, or are so regular."""
-    wires = len(phases)
-    inner_gaps = sum(len(group) - 1 for group in groups)
-    covered = min(sum(map(pairs.width, groups)) / TAU, 1)
-    tail = max(betainc(inner_gaps, wires - inner_gaps, covered), 1e-300)
-    so_empty = exp(min(log(comb(wires, inner_gaps)) + log(tail), 0))
-    order = np.abs(np.mean(phases ** len(groups), axis=0)).mean()
-    return min(so_empty, 10 * exp(-wires * order**2))
+def _contrast(offsets: Array, width: float, room: float) -> float:
+    """The density of all wires in a peak, over that on its denser side. A slice of a broad hump has none."""
+    inner, outer = min(2.2 * width, 0.7 * room), min(4 * width + 0.2, room)
+    core = min(1.5 * width, inner)
+    angles = wrapped(offsets)
+    beside = max(np.sum((inner < side) & (side < outer)) for side in (angles, -angles))
+    # One neighbour is no crowd.
+    beside = max(beside - offsets.shape[1], 1e-9)
+    return float(np.sum(np.abs(angles) <= core) / (2 * core) / (beside / (outer - inner)))
 
 
-def _group_chance(group: Indices, pairs: _Pairs) -> float:
-    """The chance that so many independent wires are this close in both phase and frequency."""
-    wires = len(pairs.offset)
-    wander = 1.5 * pairs.wander[np.ix_(group, group)].max() + 0.05
-    others = np.delete(np.median(pairs.wander[group], axis=0), group)
-    in_step = (np.sum(others <= wander) + len(group)) / wires
-    close = min(max(pairs.width(group), wander) / TAU, 1) * in_step
-    return float(wires * bdtrc(len(group) - 2, wires - 1, close))
+def _holds(core: Mask, in_large: Mask, group: LockedGroup) -> bool:
+    """Whether a small cluster is as still as the large ones, and closer than stray wires are by chance."""
+    strays = int(np.sum(~in_large))
+    width = np.ptp(wrapped(group.offsets[core] - group.offsets[core][0]))
+    chance = strays * bdtrc(core.sum() - 2, strays - 1, min(width / TAU, 1))
+    usual = np.quantile(group.ranges[in_large], 0.75)
+    return bool(chance < 0.2 and np.quantile(group.ranges[core], 0.7, method="higher") < 1.5 * usual + 0.12)
 
 
-def _locked_together(groups: list[Indices], phases: Phasors) -> list[int]:
-    """The most populous set of clusters that keep their phase differences from one of them."""
-    centres = np.array([phases[group].mean(axis=0) for group in groups])
-    kept = _Pairs.of(centres / np.maximum(np.abs(centres), 1e-9)).wander <= _KEPT
-    return np.flatnonzero(kept[np.argmax(kept @ [len(group) for group in groups])]).tolist()
+def _stay_within(offsets: Array, reach: float) -> Mask:
+    """Of wires × times of unwrapped phase, the wires that never leave ± `reach`."""
+    turns = np.rint(offsets[:, :1] / TAU)
+    return np.abs(offsets - TAU * turns).max(axis=1) <= reach

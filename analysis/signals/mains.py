@@ -6,13 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
-from analysis.signals.sampling import Array, Mask
+from analysis.signals.sampling import Array, Mask, Read, detrended
 
 _MAINS_HZ = (50, 60)
 _HARMONICS = 7
 _FAST_HZ = 4
 _SMALL = 0.2
+_NOTE_SAMPLES, _NOTE_WIRES = 2048, 5
 _LOBE = 9
 """Half the width of a line with its first side lobes, in bins of a twice-padded Hann spectrum."""
 
@@ -27,8 +29,45 @@ def is_mains(frequencies_hz: Sequence[float]) -> bool:
     return any(2 * np.sum(np.abs(known - mains) < 0.15) > len(known) for mains in _MAINS_HZ)
 
 
+def hum_note(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> str:
+    """A sentence on the hum at the end of these samples, if there is enough to see in a plot."""
+    rows = read(max(start, stop - _NOTE_SAMPLES), stop)[:, wanted]
+    rows = rows[:, np.isfinite(rows).all(axis=0)][:, :: max(rows.shape[1] // _NOTE_WIRES, 1)].T
+    rows = rows[np.ptp(rows, axis=1) > 0].astype(float)
+    if rows.shape[1] < 64 or not len(rows):
+        return ""
+    signal = detrended(rows)
+    spread = np.maximum(signal.std(axis=1), 1e-150)
+    spectra = unit_spectra(signal / spread[:, None])
+    power, levels = np.abs(spectra) ** 2, np.abs(rows.mean(axis=1)) / spread
+    shares = {
+        mains: float(np.median(power[:, hum_bins(spectra, power, levels, rate_hz, 1, [mains])].sum(axis=1)))
+        for mains in _MAINS_HZ
+    }
+    named = [str(mains) for mains, share in shares.items() if share > max(0.1, 0.9 * max(shares.values()))]
+    return f"Mains hum at {' or '.join(named)} Hz was set aside." if named else ""
+
+
+def unit_spectra(signal: Array) -> NDArray[np.complexfloating]:
+    """Twice-padded Hann spectra of wires × points, whose power adds up to the variance."""
+    points = signal.shape[1]
+    size = 2 * fft.next_fast_len(points, real=True)
+    taper = hann(points)
+    spectra = fft.rfft((signal * taper).astype(np.float32), size)
+    return spectra * np.float32(np.sqrt(2 / (size * float(taper @ taper))))
+
+
+def hann(points: int) -> Array:
+    return np.hanning(points + 2)[1:-1]
+
+
 def hum_bins(
-    spectra: NDArray[np.complexfloating], power: Array, levels: Array, rate_hz: float, factor: int
+    spectra: NDArray[np.complexfloating],
+    power: Array,
+    levels: Array,
+    rate_hz: float,
+    factor: int,
+    mains_hz: Sequence[int] = _MAINS_HZ,
 ) -> Mask:
     """Which bins of wires × bins, from a signal decimated by `factor`, hold hum or an alias of it.
 
@@ -40,7 +79,7 @@ def hum_bins(
     bin_hz = rate_hz / factor / (2 * (len(pooled) - 1))
     floor = np.median(pooled)
     hum = np.zeros(len(pooled), dtype=bool)
-    for mains in _MAINS_HZ:
+    for mains in mains_hz:
         fundamental = 0.0
         for harmonic in range(1, _HARMONICS + 1):
             alias = _folded(harmonic * mains, rate_hz)

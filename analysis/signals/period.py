@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from analysis.signals.mains import hum_bins
+from analysis.signals.mains import hann, hum_bins, unit_spectra
 from analysis.signals.sampling import Array, Mask, Read, detrended, read_decimated, without_glitches
 
 MIN_CYCLES = 4
@@ -64,11 +64,8 @@ def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> 
     if not moving.any():
         return None
 
-    points = signal.shape[1]
-    size = 2 * fft.next_fast_len(points, real=True)
-    taper = np.hanning(points + 2)[1:-1]
-    spectra = fft.rfft((signal[moving] / spread[moving, None] * taper).astype(np.float32), size)
-    spectra *= np.float32(np.sqrt(2 / (size * float(taper @ taper))))
+    spectra = unit_spectra(signal[moving] / spread[moving, None])
+    size, taper = 2 * (spectra.shape[1] - 1), hann(signal.shape[1])
     levels = np.abs(means[moving, 0]) / spread[moving]
     hum = hum_bins(spectra, np.abs(spectra) ** 2, levels, rate_hz, factor)
     faintest = np.full(len(spectra), _LEAK)

@@ -106,10 +106,23 @@ def _analytic_signals(signal: Array, periods: Array) -> tuple[Phasors, Phasors]:
     spectrum = 2 * fft.rfft(padded, size)
     harmonic = np.outer(periods, fft.rfftfreq(size)).astype(np.float32)
     narrow = np.exp(-np.minimum(np.square((harmonic - 1) / 0.25) / 2, 30))
-    slow, fast = np.square(np.square(harmonic / 0.55)), np.square(np.square(harmonic / 9))
-    broad = (1 - np.exp(-np.minimum(slow, 30))) / (1 + fast * fast)
     inside = slice(pad, pad + signal.shape[1])
-    return fft.ifft(spectrum * narrow, size)[:, inside], fft.ifft(spectrum * broad, size)[:, inside]
+    whole = fft.ifft(spectrum * _waveform_band(harmonic), size)
+    return fft.ifft(spectrum * narrow, size)[:, inside], whole[:, inside]
+
+
+def _waveform_band(harmonic: Array) -> Array:
+    slow, fast = np.square(np.square(harmonic / 0.55)), np.square(np.square(harmonic / 9))
+    return (1 - np.exp(-np.minimum(slow, 30))) / (1 + fast * fast)
+
+
+def amplitudes_of(signal: Array, period: float) -> Array:
+    """Each wire's amplitude as `extract_phases` gives it, without the cost of its phase."""
+    points = round(int(signal.shape[1] / period) * period)
+    size = fft.next_fast_len(points, real=True)
+    spectrum = fft.rfft(detrended(without_glitches(signal[:, -points:])).astype(np.float32), size)
+    power = np.abs(spectrum) ** 2 @ _waveform_band(fft.rfftfreq(size) * period) ** 2
+    return 2 * np.sqrt(power / (size * points))
 
 
 def _corrected(protophase: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.errors import InputError
+from analysis.signals.circuit import CircuitHistory, shifted
 from analysis.signals.clusters import Clusters
 from analysis.signals.detection import clusters_of
 from analysis.signals.phase import TAU
@@ -72,19 +73,21 @@ class RecentSignal:
         since: int | None = None,
         *,
         cycles: float | None = 30,
+        circuit: CircuitHistory | None = None,
     ) -> Clusters:
         """`find_clusters` on what is held from sample `since` on. Raises `TooShortError` at first."""
         with self._lock:
             first, samples = self._first_row(since or 0), self._samples
             held = self._copy(first, self._rows)
+        factor = self._decimator.factor
         found = clusters_of(
             lambda start, stop: held[start:stop],
             *(0, len(held), self._rate_hz),
             cycles=cycles,
             exclude=exclude,
             clip=clip,
+            circuit=shifted(circuit or [], first * factor, samples, factor),
         )
-        factor = self._decimator.factor
         last = (first + found.stop - 1) * factor + self._decimator.delay
         stop = samples if found.stop == len(held) else int(last) + 1
         turns = np.array(found.frequencies_hz) * (stop - 1 - last) / (self._rate_hz * factor)

@@ -85,7 +85,23 @@ def _envelope_stages(envelope: Array) -> list[Array]:
     return [np.sort(stage, axis=1)[:, stage.shape[1] // 2] for stage in stages]
 
 
-def sustained(waves: Oscillations, means: Array) -> bool:
+def stopped_wires(currents: Array, amplitudes: Array, period: float) -> Mask:
+    """The wires whose current, of wires × points, hardly moves beside the others', now or all along."""
+    lately = currents[:, -round(2 * period) :].std(axis=1)
+    return (amplitudes < _FAINT * np.median(amplitudes)) | (lately < _FAINT * np.median(lately))
+
+
+def array_oscillates(waves: Oscillations, means: Array, silent: Mask, idle: Mask) -> bool:
+    """A few wires that move faintly may have picked up a disturbance. One that swings fully has not."""
+    if silent.all():
+        return False
+    enough = np.sum(~silent) >= np.sum(~idle) / 5
+    level = np.median(np.abs(means[~idle]))
+    strong = np.any(~silent & (waves.amplitude > 0.05 * level)) and level > np.median(waves.amplitude)
+    return bool(enough or strong) and _sustained(waves, means)
+
+
+def _sustained(waves: Oscillations, means: Array) -> bool:
     """False for a ringing that dies away, and for a stable focus that noise keeps ringing faintly."""
     envelope = waves.envelope[waves.repeats]
     early, middle, late, end = (float(np.median(stage)) for stage in _envelope_stages(envelope))

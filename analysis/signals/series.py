@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analysis.signals.detection import extent, period_across_gaps
+from analysis.signals.circuit import CircuitHistory
+from analysis.signals.detection import extent, known_circuit, period_across_gaps, phase_reader
 from analysis.signals.phase import TAU
 from analysis.signals.sampling import Array, as_columns, reader
 from analysis.signals.stretches import stretches
@@ -22,18 +23,23 @@ class PhaseSeries:
     """For each wire "hilbert", "peaks" or "fundamental", in its last stretch; "" without a phase."""
 
 
-def phase_series(currents: ArrayLike, rate_hz: float, *, exclude: Iterable[int] = ()) -> PhaseSeries:
+def phase_series(
+    currents: ArrayLike, rate_hz: float, *, exclude: Iterable[int] = (), circuit: CircuitHistory | None = None
+) -> PhaseSeries:
     """Phases that grow evenly over a cycle, from zero at the crest of the fundamental.
 
-    Whole turns are not counted across a gap.
+    With the `circuit` they are the phases of −E. Whole turns are not counted across a gap.
     """
     array = as_columns(currents)
     read = reader(array)
     phases = np.full(array.shape, np.nan)
     methods = [""] * array.shape[1]
     stop, wanted = extent(read, 0, len(array), rate_hz, exclude)
-    period = period_across_gaps(read, 0, stop, rate_hz, wanted)
-    for stretch in stretches(read, 0, stop, period, wanted) if period else ():
+    known = known_circuit(circuit, 0, stop)
+    signal = phase_reader(read, known)
+    stop = extent(signal, 0, stop, rate_hz, ())[0]
+    period = period_across_gaps(signal, 0, stop, rate_hz, wanted)
+    for stretch in stretches(read, 0, stop, period, wanted, known) if period else ():
         # One sample more than the stretch, to join it to the next.
         position = (np.arange(stretch.start, stretch.stop + 1) - stretch.first) / stretch.step
         points = np.arange(stretch.phase.shape[1])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.signals import screening
+from analysis.signals.circuit import CircuitSettings, phase_signal
 from analysis.signals.period import MIN_CYCLES
-from analysis.signals.phase import POINTS_PER_CYCLE, extract_phases
+from analysis.signals.phase import POINTS_PER_CYCLE, amplitudes_of, extract_phases
 from analysis.signals.sampling import Array, Mask, Read, read_decimated, runs
 
 _CYCLES_AT_ONCE = 200
@@ -34,20 +35,31 @@ class Stretch:
     oscillating: bool
 
 
-def stretches(read: Read, start: int, stop: int, period: float, wanted: Mask) -> Iterator[Stretch]:
-    """Every gap-free stretch that is long enough, the latest first. Long ones come in pieces."""
+def stretches(
+    read: Read, start: int, stop: int, period: float, wanted: Mask, circuit: Sequence[CircuitSettings] = ()
+) -> Iterator[Stretch]:
+    """Every gap-free stretch that is long enough, the latest first. Long ones come in pieces.
+
+    With a circuit the phases are those of the electrode potentials.
+    """
     step = max(int(period / POINTS_PER_CYCLE), 1)
     pieces = max(round((stop - start) / (_CYCLES_AT_ONCE * period)), 1)
     edges = np.linspace(start, stop, pieces + 1).astype(int).tolist()
     for low, high in reversed(list(pairwise(edges))):
-        signal, first = read_decimated(read, low, high, step)
+        currents, first = read_decimated(read, low, high, step)
+        signal = currents
+        if circuit:
+            signal = phase_signal(currents.T, circuit, first + step * np.arange(currents.shape[1])).T
         for begin, end in reversed(runs(_unbroken(signal[wanted]))):
             if (end - begin + 3) * step >= MIN_CYCLES * period:
                 span = (
                     low if begin == 0 else int(first + begin * step),
                     high if end == signal.shape[1] else int(first + (end - 1) * step),
                 )
-                yield _measure(signal[:, begin:end], first + begin * step, step, span, period, wanted)
+                potentials = signal[:, begin:end] if circuit else None
+                yield _measure(
+                    currents[:, begin:end], potentials, first + begin * step, step, span, period, wanted
+                )
 
 
 def _unbroken(signal: Array) -> Mask:
@@ -60,33 +72,43 @@ def _unbroken(signal: Array) -> Mask:
 
 
 def _measure(
-    signal: Array, first: float, step: int, span: tuple[int, int], period: float, wanted: Mask
+    currents: Array,
+    potentials: Array | None,
+    first: float,
+    step: int,
+    span: tuple[int, int],
+    period: float,
+    wanted: Mask,
 ) -> Stretch:
-    present = np.isfinite(signal)
+    present = np.isfinite(currents)
     complete = present.all(axis=1)
-    signal = np.where(present.all(axis=1, keepdims=True), signal, 0)
-    whole_cycles = round(int(signal.shape[1] * step / period) * period / step)
-    means = np.where(complete, signal[:, -whole_cycles:].mean(axis=1), np.nan)
-    constant = np.ptp(signal, axis=1) <= 1e-6 * np.abs(means)
+    currents = np.where(complete[:, None], currents, 0)
+    whole_cycles = round(int(currents.shape[1] * step / period) * period / step)
+    means = np.where(complete, currents[:, -whole_cycles:].mean(axis=1), np.nan)
+    constant = np.ptp(currents, axis=1) <= 1e-6 * np.abs(means)
     usable = np.flatnonzero(wanted & complete & ~constant)
 
-    faults = np.full(len(signal), "", dtype=object)
+    faults = np.full(len(currents), "", dtype=object)
     faults[constant] = screening.CONSTANT
     faults[~complete] = screening.MISSING
     faults[~present.any(axis=1)] = screening.NO_DATA
     faults[~wanted] = screening.BY_REQUEST
-    phase, amplitudes = np.zeros_like(signal), np.where(complete & wanted, 0.0, np.nan)
-    methods = np.full(len(signal), "", dtype="U11")
+    phase, amplitudes = np.zeros_like(currents), np.where(complete & wanted, 0.0, np.nan)
+    methods = np.full(len(currents), "", dtype="U11")
     oscillating = False
     if usable.size:
-        waves = extract_phases(signal[usable], period / step)
+        waves = extract_phases((currents if potentials is None else potentials)[usable], period / step)
         silent, loud = screening.silent_wires(waves, means[usable])
-        idle = silent & screening.without_current(means[usable], waves.amplitude / 10)
+        swings = waves.amplitude
+        if potentials is not None:
+            # The potential of a wire that carries nothing follows the common resistor, and seems to oscillate.
+            swings = amplitudes_of(currents[usable], period / step)
+            silent |= screening.stopped_wires(currents[usable], swings, period / step)
+        idle = silent & screening.without_current(means[usable], swings / 10)
         faults[usable[silent]] = screening.SILENT
         faults[usable[idle]] = screening.NO_CURRENT
         faults[usable[loud]] = screening.NOISY
         phase[usable], methods[usable] = waves.phase, waves.methods
-        amplitudes[usable] = np.where(silent, 0, waves.amplitude)
-        enough = np.sum(~silent) >= max(np.sum(~idle) / 5, 1)
-        oscillating = bool(enough) and screening.sustained(waves, means[usable])
+        amplitudes[usable] = np.where(silent, 0, swings)
+        oscillating = screening.array_oscillates(waves, means[usable], silent, idle)
     return Stretch(first, step, *span, phase, amplitudes, means, methods, faults, oscillating)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
+from analysis.signals.circuit import CircuitHistory
 from analysis.signals.clusters import ORDERS
 from analysis.signals.detection import clusters_of
 from analysis.signals.sampling import Array, Read, TooShortError, check_rate, reader
@@ -44,6 +45,7 @@ def history(
     exclude: Iterable[int] = (),
     clip: ArrayLike | None = None,
     breaks: Iterable[int] = (),
+    circuit: CircuitHistory | None = None,
 ) -> History:
     """Clusters over the `cycles` before each of a row of instants: by default 10 s apart, 20 to 300 of them.
 
@@ -71,7 +73,9 @@ def history(
             continue
         origin = origins[np.searchsorted(origins, end) - 1]
         try:
-            found = clusters_of(read, origin, end, rate_hz, cycles=cycles, exclude=exclude, clip=clip)
+            found = clusters_of(
+                read, origin, end, rate_hz, cycles=cycles, exclude=exclude, clip=clip, circuit=circuit
+            )
         except TooShortError:
             continue
         orders[frame], labels[frame] = found.order_parameters, tracker.update(found)
