@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from analysis.signals.grouping import many
 from analysis.signals.phase import TAU
+from analysis.signals.states import CHANGING
 
 if TYPE_CHECKING:
     from analysis.signals.clusters import Clusters
@@ -43,7 +45,8 @@ def _count(found: Clusters) -> str:
 def _outsiders(found: Clusters) -> str:
     if not (found.n_clusters and found.drifting):
         return ""
-    locked = {wire for group in found.locked_groups for wire in group}
+    with_clusters = (group for group in found.locked_groups if any(found.labels[wire] >= 0 for wire in group))
+    locked = {wire for group in with_clusters for wire in group}
     wires = _counted(len(found.drifting), "wire")
     return f"{wires} in no cluster" if locked.issuperset(found.drifting) else f"{wires} drifting"
 
@@ -54,10 +57,10 @@ def _locking(found: Clusters) -> str:
     groups = found.locked_groups
     if found.n_clusters:
         # A few wires that slip together are no second population.
-        groups = tuple(group for group in groups if 8 * len(group) >= working)
+        groups = tuple(group for group in groups if len(group) >= many(working))
         if len(groups) < 2 or found.state != "partial":
             return ""
-    if not groups:
+    if not groups or found.doubt == CHANGING:
         return ""
     if len(groups) == 1:
         who = "" if len(groups[0]) == working else f"{len(groups[0])} wires "
@@ -78,7 +81,7 @@ def _pattern(found: Clusters, group: Sequence[int]) -> str:
         key = found.labels[wire] if found.labels[wire] >= 0 else -1 - wire
         points[key] = points.get(key, 0) + np.exp(1j * found.phases[wire])
     angles = np.sort(np.angle(list(points.values())))
-    if len(angles) == 1:
+    if abs(np.exp(1j * angles).mean()) > 0.97:
         return "in phase"
     misplaced = angles - TAU * np.arange(len(angles)) / len(angles)
     if np.abs(misplaced - misplaced.mean()).max() < 0.25:

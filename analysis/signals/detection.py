@@ -106,7 +106,7 @@ def _clusters(
             if not stretch.oscillating:
                 if found:
                     break
-                return steady_state(read, stretch.start, stretch.stop, wanted, levels)
+                return steady_state(read, stretch.start, stretch.stop, rate_hz, wanted, levels)
             found.append(summarise(stretch, read, period, stride, levels))
         end -= (length + 1) // 2
     if not found:

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtrc
 
-from analysis.signals.locking import LockedGroup, locked_groups
+from analysis.signals.locking import LockedGroup, locked_groups, usual_range
 from analysis.signals.peaks import Peaks, find_peaks
 from analysis.signals.phase import TAU, wrapped
 from analysis.signals.sampling import Array, Indices, Mask
 
 _REACH = 0.6
 """Radians from its centre within which a cluster has its members, unless it is wider or has a neighbour."""
+_FIRM = 0.15
+"""Radians. Wires that move less than this against each other are locked beyond doubt."""
 _CONTRAST, _CLEAR_CONTRAST = 2, 3
 """How much more densely wires must lie in a cluster than beside it, to count at all and beyond doubt."""
 
@@ -36,18 +38,28 @@ def many(wires: int) -> float:
 
 def populations(phases: Array, cycles: float) -> list[Population]:
     """What is locked beyond chance, in wires × times of unwrapped phase that span `cycles` cycles."""
+    held = usual_range(phases)
+    found = _populations(phases, cycles, held)
+    if not found and len(phases) >= 16:
+        # Many free wires of nearly the same frequency can hide a few that are locked much more firmly.
+        found = [population for population in _populations(phases, cycles, held / 4) if population.clusters]
+    return found
+
+
+def _populations(phases: Array, cycles: float, held: float) -> list[Population]:
     wires = len(phases)
     allowed = 0.4 / wires**2
     found: list[Population] = []
     free, slack = np.ones(wires, dtype=bool), np.inf
-    for group in locked_groups(phases, cycles):
+    for group in locked_groups(phases, cycles, held):
         # Wires that slip at about the same time look locked too, but less firmly than the clusters they pass.
         if not free[group.wires].all() or np.median(group.ranges) > slack:
             continue
         population = Population(group.wires, group.frame, [])
         if len(group.wires) >= many(wires) or not found:
-            population = _with_clusters(phases, group, free, allowed)
-        if population.clusters or (group.chance < allowed and not group.sliding):
+            population = _with_clusters(phases, group, free, allowed, held)
+        is_locked = bool(population.clusters) or (group.chance < allowed and not group.sliding)
+        if is_locked and (not found or _stands_alone(group, population, found[0], wires)):
             found.append(population)
             free[population.wires] = False
             slack = min(slack, 1.5 * float(np.median(group.ranges)) + 0.1)
@@ -56,7 +68,14 @@ def populations(phases: Array, cycles: float) -> list[Population]:
     return found
 
 
-def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float) -> Population:
+def _stands_alone(group: LockedGroup, population: Population, main: Population, wires: int) -> bool:
+    """Whether a second group is more than some wires that happen to slip past the first at one time."""
+    turns = np.ptp(group.frame - main.frame) / TAU
+    is_large = any(len(cluster) >= many(wires) for cluster in population.clusters)
+    return bool(is_large or turns > 1 or np.median(group.ranges) < _FIRM)
+
+
+def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float, held: float) -> Population:
     peaks = find_peaks(group.offsets)
     if not peaks.sizes.size or not _beyond_chance(peaks, group, len(phases), allowed):
         return Population(group.wires, group.frame, [])
@@ -65,15 +84,23 @@ def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float
     cores = (distance == distance.min(axis=1, keepdims=True)) & (distance <= reaches)
     sizes = cores.sum(axis=0)
     large = (3 * sizes > sizes.max()) | (sizes >= many(len(phases)))
+    in_large = cores[:, large].any(axis=1)
+    # Where locked wires lie about alone, some of the small peaks are just more of them.
+    lone = int(np.sum(~cores.any(axis=1)))
+    strays = lone + min(int(sizes[sizes < many(len(phases))].sum()), lone // 2)
     in_frame = (phases - group.frame).astype(np.float32)
     clusters, faint = [], False
-    for peak in np.flatnonzero(sizes >= 2):
+    for peak in np.flatnonzero(sizes >= max(2, len(phases) / 100)):
         core, offsets = cores[:, peak], in_frame - np.float32(peaks.centres[peak])
         room = np.abs(wrapped(np.delete(peaks.centres, peak) - peaks.centres[peak])).min(initial=TAU) / 2
-        contrast = _contrast(offsets[free], peaks.widths[peak], room)
+        contrast = _contrast(offsets, peaks.widths[peak], room)
         faint = faint or bool(large[peak] and contrast < _CLEAR_CONTRAST)
-        if contrast > _CONTRAST and (large[peak] or _holds(core, cores[:, large].any(axis=1), group)):
-            members = _stay_within(offsets, min(reaches[peak], room))
+        # Wires that slide past each other are mostly free ones, and then a meeting proves less.
+        unlikely = 0.005 if group.sliding and lone > 3 else 0.2
+        if contrast < _CONTRAST or _chance_of_meeting(group.offsets[core], strays) > unlikely:
+            continue
+        if large[peak] or _holds(in_frame[group.wires], core, in_large):
+            members = _stay_within(offsets, min(max(reaches[peak], 0.75 * held), room))
             members[group.wires] = core
             clusters.append(np.flatnonzero(members & free))
     return Population(np.unique(np.concatenate([group.wires, *clusters])), group.frame, clusters, faint)
@@ -101,13 +128,19 @@ def _contrast(offsets: Array, width: float, room: float) -> float:
     return float(np.sum(np.abs(angles) <= core) / (2 * core) / (beside / (outer - inner)))
 
 
-def _holds(core: Mask, in_large: Mask, group: LockedGroup) -> bool:
-    """Whether a small cluster is as still as the large ones, and closer than stray wires are by chance."""
-    strays = int(np.sum(~in_large))
-    width = np.ptp(wrapped(group.offsets[core] - group.offsets[core][0]))
-    chance = strays * bdtrc(core.sum() - 2, strays - 1, min(width / TAU, 1))
-    usual = np.quantile(group.ranges[in_large], 0.75)
-    return bool(chance < 0.2 and np.quantile(group.ranges[core], 0.7, method="higher") < 1.5 * usual + 0.12)
+def _chance_of_meeting(offsets: Array, strays: int) -> float:
+    """That so many wires lie this close together, if they and the strays lie anywhere."""
+    wires, width = len(offsets) + strays, np.ptp(wrapped(offsets - offsets[0]))
+    return float(wires * bdtrc(len(offsets) - 2, wires - 1, min(width / TAU, 1)))
+
+
+def _holds(in_frame: Array, core: Mask, in_large: Mask) -> bool:
+    """Whether a small cluster keeps its shape and its place about as well as the large ones do."""
+    allowed = 1.5 * np.median(np.ptp(in_frame[in_large], axis=1)) + 0.15
+    centre = in_frame[core].mean(axis=0)
+    loosening = 2 * np.median(np.ptp(in_frame[core] - centre, axis=1))
+    travel = np.polyfit(np.linspace(0, 1, len(centre)), centre, 1)[0]
+    return bool(max(loosening, abs(travel)) < allowed)
 
 
 def _stay_within(offsets: Array, reach: float) -> Mask:

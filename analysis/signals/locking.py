@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import bdtrc
 
 from analysis.signals.phase import TAU
-from analysis.signals.sampling import Array, Indices
+from analysis.signals.sampling import Array, Indices, detrended
 
 HELD = 0.75
 """Radians. A locked wire's phase stays within this range, in the frame that turns with its group."""
-_NEAR = 0.25
-"""Radians. Two wires start a group if their phase difference has a smaller standard deviation."""
+_LOOSEST = 1.6
+"""The same, at the most, in an array whose wires all wobble."""
 _USUAL_DETUNING = 0.02
 """Free wires are taken to differ in frequency by up to this share."""
 _SLOWEST_SLIDE = 0.002
@@ -39,25 +39,43 @@ class LockedGroup:
     """The phase differences change slowly but steadily, as those of nearly equal free wires do."""
 
 
-def locked_groups(phases: Array, cycles: float) -> Iterator[LockedGroup]:
-    """From wires × times of unwrapped phase, which span `cycles` cycles. The largest group comes first."""
+def usual_range(phases: Array) -> float:
+    """How far a locked wire may move: `HELD`, or more if even the steadiest wires wobble to and fro."""
+    variances = _pair_variances(detrended(phases))
+    np.fill_diagonal(variances, np.inf)
+    quartile = (len(phases) - 1) // 4
+    steadiest = np.sort(np.sort(variances, axis=1)[:, quartile // 2])[quartile]
+    return float(np.clip(8 * np.sqrt(max(steadiest, 0) / 2), HELD, _LOOSEST))
+
+
+def _pair_variances(movement: Array) -> Array:
+    """Of the difference of each two rows, whose means are zero."""
+    relative = movement - movement[0]
+    products = relative @ relative.T / movement.shape[1]
+    return np.diag(products)[:, None] + np.diag(products) - 2 * products
+
+
+def locked_groups(phases: Array, cycles: float, held: float) -> Iterator[LockedGroup]:
+    """Groups that stay within `held` radians, the largest first.
+
+    `phases` is wires × times, unwrapped, and spans `cycles` cycles.
+    """
     movement = phases - phases.mean(axis=1, keepdims=True)
-    relative = movement - np.median(movement, axis=0)
-    products = relative @ relative.T / phases.shape[1]
-    variances = np.diag(products)[:, None] + np.diag(products) - 2 * products
-    nearness = np.exp(-variances / _NEAR**2)
+    # An even drift over a range has a standard deviation of about a third of it.
+    distances = _pair_variances(movement) / (held / 3) ** 2
+    nearness = np.exp(-distances)
     free = np.arange(len(phases))
     for _ in range(_MOST_GROUPS):
         if len(free) < 2:
             return
         seed = free[nearness[np.ix_(free, free)].sum(axis=1).argmax()]
-        members = free[variances[seed, free] <= _NEAR**2]
+        members = free[distances[seed, free] <= 1]
         for _ in range(2):
             if len(members) < 2:
                 return
             frame = movement[members].mean(axis=0)
             ranges = np.ptp(movement[free] - frame, axis=1)
-            members, ranges = free[ranges <= HELD], ranges[ranges <= HELD]
+            members, ranges = free[ranges <= held], ranges[ranges <= held]
         if len(members) < 2:
             return
         inside = np.isin(free, members)
@@ -72,7 +90,9 @@ def _evidence(in_frame: Array, inside: Array, cycles: float) -> tuple[float, boo
     drifts = in_frame @ time / (time @ time)
     reach = TAU * _USUAL_DETUNING * cycles
     rivals = int(np.sum(inside | (np.abs(drifts) < reach)))
-    band = min((np.ptp(drifts[inside]) + 0.01) / (2 * reach), 1)
+    wobble = np.std(in_frame[inside] - np.outer(drifts[inside], time))
+    # Wobble leaves some drift even in wires that have exactly the same frequency.
+    spread = np.ptp(drifts[inside])
+    band = min((max(spread - 3 * wobble, spread / 3) + 0.01) / (2 * reach), 1)
     chance = rivals * bdtrc(inside.sum() - 2, rivals - 1, band)
-    wobble = in_frame[inside] - np.outer(drifts[inside], time)
-    return min(float(chance), 1), bool(drifts[inside].std() > max(_SLOWEST_SLIDE * cycles, 4 * wobble.std()))
+    return min(float(chance), 1), bool(drifts[inside].std() > max(_SLOWEST_SLIDE * cycles, 4 * wobble))

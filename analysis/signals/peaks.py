@@ -22,8 +22,8 @@ _VALLEY = 0.65
 """Two peaks are two if the density between them falls below this share of the lower."""
 _NARROWEST = 0.08
 """Radians. A peak counts as at least this wide, so that it is never split into still finer ones."""
-_CLOSEST = 0.56
-"""Radians between two clusters."""
+_CLOSEST, _WIDEST = 0.56, 0.8
+"""Radians between two clusters, and between two bands of one cluster."""
 _SHARED_WIDTH = 4
 """The width of a peak is drawn towards that of the others, as if by so many more wires."""
 _EVENNESS = 0.08
@@ -134,13 +134,20 @@ def _distinct(centres: Array, widths: Array, sizes: Array) -> list[int]:
     """The peaks that hold two or more wires, are narrow enough, and are not the shoulder of a larger one."""
     kept: list[int] = []
     apart = np.abs(wrapped(centres[:, None] - centres))
-    # Two bands within the width of one real cluster are one cluster, unless all peaks are that close.
-    needed = np.maximum(1.8 * (widths[:, None] + widths), np.clip(0.7 * TAU / len(centres), 0.3, _CLOSEST))
+    needed = np.maximum(1.8 * (widths[:, None] + widths), _closest_allowed(centres))
     much_smaller = 3 * sizes[:, None] < sizes
-    needed = np.where(much_smaller, np.maximum(4 * widths, 0.7), needed)
+    needed = np.where(much_smaller, np.maximum(4 * widths, needed.clip(0.7)), needed)
     clear = (apart >= needed).tolist()
     for peak in np.argsort(-sizes).tolist():
         narrow = widths[peak] <= min(0.2 + 0.05 * sizes[peak], 0.7)
         if sizes[peak] > 1.4 and narrow and all(clear[peak][other] for other in kept):
             kept.append(peak)
     return kept
+
+
+def _closest_allowed(centres: Array) -> float:
+    """A real cluster can lie in two bands. These are much closer than the clusters are to each other."""
+    around = np.sort(centres % TAU)
+    gaps = np.sort(np.diff(around, append=around[0] + TAU))
+    usual = float(gaps[(len(gaps) - 1) // 2])
+    return max(min(0.7 * TAU / len(centres), _CLOSEST), min(0.6 * usual, _WIDEST), 0.3)

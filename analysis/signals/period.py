@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from analysis.signals.mains import hann, hum_bins, unit_spectra
-from analysis.signals.sampling import Array, Mask, Read, detrended, read_decimated, without_glitches
+from analysis.signals.rhythms import middle_period, only_timing_alternates, own_lines
+from analysis.signals.sampling import Array, Mask, Read
+from analysis.signals.survey import LAGS_PER_POINT, SURVEY_POINTS, Spectra, Survey, survey
 
 MIN_CYCLES = 4
 _SURVEY_SECONDS = 80
-_SURVEY_POINTS = 2048
-_SURVEY_WIRES = 24
-_LAGS_PER_POINT = 4
 _REGULAR = 0.95
-_LEAK = 5e-4
-"""A line with less than this share of the raw variance may have leaked through the decimation."""
+
+
+def usual_span(available: int, rate_hz: float) -> int:
+    """How many of the latest samples are surveyed first."""
+    return min(available, max(round(_SURVEY_SECONDS * rate_hz), SURVEY_POINTS))
 
 
 def find_period(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> float | None:
     """The period in samples at the end of the stretch, or None if nothing repeats but mains hum."""
     for span, shortest in _spans(stop - start, rate_hz):
-        period = _survey(read, stop - span, stop, rate_hz, wanted)
+        found = survey(read, stop - span, stop, rate_hz, wanted)
+        period = None if found is None else _period(found)
         if period is not None and period >= shortest:
             return period
     return None
@@ -33,11 +34,10 @@ def find_period(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask)
 
 def _spans(available: int, rate_hz: float) -> Iterator[tuple[int, float]]:
     """Lengths to survey, the likeliest first, each with the shortest period that is its business."""
-    usual = min(available, max(round(_SURVEY_SECONDS * rate_hz), _SURVEY_POINTS))
-    span = usual
+    span = usual = usual_span(available, rate_hz)
     yield span, 0
-    while span > _SURVEY_POINTS:
-        span = max(span // 16, _SURVEY_POINTS)
+    while span > SURVEY_POINTS:
+        span = max(span // 16, SURVEY_POINTS)
         yield span, 0
     span = usual
     while span < min(available, 16 * usual):
@@ -45,56 +45,28 @@ def _spans(available: int, rate_hz: float) -> Iterator[tuple[int, float]]:
         span *= 4
 
 
-def _survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> float | None:
-    factor = -(-(stop - start) // _SURVEY_POINTS)
-    signal = read_decimated(read, start, stop, factor)[0]
-    present = np.isfinite(signal)
-    counts = present.sum(axis=1) * wanted
-    wires = np.flatnonzero(counts >= max(0.7 * counts.max(), 12))
-    if not wires.size:
+def _period(found: Survey) -> float | None:
+    lag = found.spectra and (_repeat(found.spectra) or middle_period(found))
+    if lag is None or lag < (6 if found.factor > 1 else 2.5):
         return None
-    # A few wires show the period as well as all: every other one of those that move most.
-    movement = _variance(signal[wires, ::5].T)
-    wires = wires[np.argsort(-movement)[: 2 * _SURVEY_WIRES : 2 if wires.size > _SURVEY_WIRES else 1]]
-    signal, present = signal[wires], present[wires]
-    means = np.mean(signal, axis=1, where=present, keepdims=True)
-    signal = detrended(without_glitches(np.where(present, signal - means, 0))) * present
-    spread = signal.std(axis=1)
-    moving = spread > 1e-6 * np.abs(means[:, 0])
-    if not moving.any():
-        return None
-
-    spectra = unit_spectra(signal[moving] / spread[moving, None])
-    size, taper = 2 * (spectra.shape[1] - 1), hann(signal.shape[1])
-    levels = np.abs(means[moving, 0]) / spread[moving]
-    hum = hum_bins(spectra, np.abs(spectra) ** 2, levels, rate_hz, factor)
-    faintest = np.full(len(spectra), _LEAK)
-    if factor > 1:
-        raw = read(max(start, stop - _SURVEY_POINTS), stop)[::3, wires[moving]]
-        faintest *= _variance(raw) / spread[moving] ** 2
-    overlap = fft.irfft(np.abs(fft.rfft(taper * present.mean(axis=0), size)) ** 2, size * _LAGS_PER_POINT)
-    overlap = np.maximum(overlap / overlap[0], 0.1)
-
-    def period_of(spectra: NDArray[np.complexfloating]) -> float | None:
-        power = np.abs(spectra) ** 2
-        noise = np.median(power[:, ::4], axis=1) / np.log(2)
-        excess = np.where(hum, 0, power - noise[:, None])
-        # Wires that show only white noise must not outvote those that oscillate.
-        weights = excess.sum(axis=1) ** 2 * (excess.sum(axis=1) > faintest)
-        if not weights.any():
-            return None
-        return _repeat(_Spectra(excess, weights, float(weights @ noise), overlap, int(counts.max())))
-
-    lag = period_of(spectra)
-    if lag is None or lag < (6 if factor > 1 else 2.5):
-        return None
+    uneven = only_timing_alternates(found.signal, lag)
+    if uneven:
+        lag /= 2
     # Through a common resistor, n clusters share a ripple at n times their frequency, which may dwarf them.
-    differences = _without_shared(spectra, round(size / lag))
-    if differences is not None and (own := period_of(differences)):
+    differences = _without_shared(found.transforms, round(2 * (found.transforms.shape[1] - 1) / lag))
+    spectra = None if differences is None else found.spectra_of(differences)
+    if spectra is not None and (own := _repeat(spectra)):
         ripples = round(own / lag)
-        if 2 <= ripples <= 12 and abs(own / lag / ripples - 1) < 0.05:
+        if 2 <= ripples <= 12 and abs(own / lag / ripples - 1) < 0.05 and not (uneven and _is_beat(spectra, own)):
             lag = own
-    return lag * factor
+    return lag * found.factor
+
+
+def _is_beat(spectra: Spectra, lag: float) -> bool:
+    """Being early and late by turns adds as much at three times that frequency as at the frequency itself."""
+    power, line = spectra.weights @ spectra.excess, spectra.line(lag)
+    first, third = (power[max(round((n - 0.4) * line), 0) : round((n + 0.4) * line)].sum() for n in (1, 3))
+    return bool(third > first / 2)
 
 
 def _without_shared(spectra: NDArray[np.complexfloating], line: int) -> NDArray[np.complexfloating] | None:
@@ -107,34 +79,7 @@ def _without_shared(spectra: NDArray[np.complexfloating], line: int) -> NDArray[
     return spectra - np.outer((near @ shared.conj()).real / power, spectra.mean(axis=0))
 
 
-def _variance(rows: Array) -> Array:
-    """Of each column, with missing values taken as the mean."""
-    present = np.isfinite(rows)
-    means = np.where(present, rows, 0).sum(axis=0, dtype=np.float64) / np.maximum(present.sum(axis=0), 1)
-    return np.mean(np.where(present, rows - means, 0) ** 2, axis=0)
-
-
-@dataclass(frozen=True)
-class _Spectra:
-    """Wires × bins of power above the noise, and what is needed to turn them into correlations."""
-
-    excess: Array
-    weights: Array
-    noise: float
-    overlap: Array
-    """The correlation of the taper and the gaps."""
-    points: int
-
-    def line(self, lag: float) -> float:
-        """The bin of that period."""
-        return 2 * (self.excess.shape[1] - 1) / lag
-
-    def high_pass(self, cutoff: float, order: int) -> Array:
-        rising = (np.arange(self.excess.shape[1]) / cutoff) ** order
-        return rising / (1 + rising)
-
-
-def _repeat(spectra: _Spectra) -> float | None:
+def _repeat(spectra: Spectra) -> float | None:
     """The lag at which the wires repeat, cutting away ever more drift until they do."""
     for cutoff in (1e-3, 4, 8, 16, 32, 64):
         # Only a gentle filter does not make drift ring.
@@ -147,10 +92,10 @@ def _repeat(spectra: _Spectra) -> float | None:
     return None
 
 
-def _pooled_repeat(spectra: _Spectra, cutoff: float, order: int) -> tuple[float, float] | None:
+def _pooled_repeat(spectra: Spectra, cutoff: float, order: int) -> tuple[float, float] | None:
     """The first lag at which the array repeats about as well as at any, and the correlation there."""
     excess, weights, overlap = spectra.excess, spectra.weights, spectra.overlap
-    bins, size, lags_held = np.arange(excess.shape[1]), len(overlap), spectra.points * _LAGS_PER_POINT
+    bins, size, lags_held = np.arange(excess.shape[1]), len(overlap), spectra.points * LAGS_PER_POINT
     high_pass = spectra.high_pass(cutoff, order)
     passed = weights @ excess * high_pass
     longest = int(min(lags_held / 2.5, size / (1.5 * cutoff)))
@@ -166,10 +111,10 @@ def _pooled_repeat(spectra: _Spectra, cutoff: float, order: int) -> tuple[float,
     own = (excess * high_pass) @ np.cos(np.outer(bins, lags[peaks]) * (2 * np.pi / size))
     own /= np.outer(np.maximum(excess @ high_pass, 1e-12), overlap[peaks + 1])
     first = min(peaks[weights @ _nearly_best(own) > 0.6 * weights.sum()], default=peaks[-1])
-    return float(lags[first]) / _LAGS_PER_POINT, float(heights[first])
+    return float(lags[first]) / LAGS_PER_POINT, float(heights[first])
 
 
-def _regular_period(spectra: _Spectra, lag: float) -> float | None:
+def _regular_period(spectra: Spectra, lag: float) -> float | None:
     """The median of the wires' own periods, up to twice `lag`, if most repeat almost exactly.
 
     Pooling blurs wires of unequal frequency, and overlooks a small difference between two peaks.
@@ -179,14 +124,14 @@ def _regular_period(spectra: _Spectra, lag: float) -> float | None:
     if lag < spectra.points / 20:
         # Sharp edges that are sampled sparsely look alike only every few cycles.
         power *= 1 - spectra.high_pass(4 * line, 4)
-    longest = int(min(2.3 * lag, spectra.points / 2.5) * _LAGS_PER_POINT)
+    longest = int(min(2.3 * lag, spectra.points / 2.5) * LAGS_PER_POINT)
     correlation = fft.irfft(power.astype(np.float32), len(spectra.overlap))[:, :longest]
     lags, heights = _repeats(correlation / spectra.overlap[:longest])
     own = np.arange(len(wires)), _nearly_best(heights, 0.006).argmax(axis=1)
     regular = heights[own] > _REGULAR
     if regular.mean() < 0.7:
         return None
-    return float(np.quantile(lags[own][regular], 0.5, method="lower")) / _LAGS_PER_POINT
+    return float(np.quantile(lags[own][regular], 0.5, method="lower")) / LAGS_PER_POINT
 
 
 def _repeats(correlation: Array) -> tuple[Array, Array]:
@@ -252,4 +197,10 @@ def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
     repeats = best > np.minimum(_convincing(np.array(points / period)), 0.7)
     # Where the whole array is irregular, as in chaos, a wire is judged beside the others.
     irregular = ~repeats & (best > 0.3 * np.median(best)) & (repeats.mean() >= 0.25) & (np.median(best) < 0.7)
-    return np.where(repeats, lags[each, chosen], period), repeats | irregular
+    periods, repeats = np.where(repeats, lags[each, chosen], period), repeats | irregular
+    if (odd := np.flatnonzero((chosen != common) | ~(common_height > 0) | ~repeats)).size:
+        # A wire may be too fast or too slow to repeat at any lag near the array's period.
+        lines, clear = own_lines(signal[odd])
+        clear &= (np.abs(np.log(lines / period)) > np.log(2.3)) & (lines > 3)
+        periods[odd[clear]], repeats[odd[clear]] = lines[clear], True
+    return periods, repeats

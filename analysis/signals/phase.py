@@ -28,10 +28,14 @@ Phasors = NDArray[np.complexfloating]
 
 @dataclass(frozen=True)
 class Oscillations:
-    """Wires × points of `phase` (unwrapped) and `envelope`, and one value a wire of the rest."""
+    """Wires × points of the first three, and one value a wire of the rest."""
 
     phase: Array
+    """Unwrapped."""
     envelope: Array
+    """Of the fundamental."""
+    swing: Array
+    """The envelope of the whole waveform."""
     amplitude: Array
     repeats: Mask
     methods: NDArray[np.str_]
@@ -68,8 +72,13 @@ def extract_phases(signal: Array, period: float) -> Oscillations:
     agrees, peaks = _refereed(_peak_phases(whole[rest].real, referee[rest]), referee[rest], period)
     phase[rest[agrees]], methods[rest[agrees]] = peaks, "peaks"
 
-    amplitude = np.sqrt(np.mean(np.abs(whole) ** 2, axis=1)) * scale
-    return Oscillations(phase, np.abs(fundamental) * scale[:, None], amplitude, repeats, methods)
+    envelope, swing = np.abs(fundamental), np.abs(whole)
+    if repeats.mean() >= 0.25:
+        # A wire that changes its pace, as on its way to another cluster, repeats badly but keeps the rhythm.
+        size = envelope.mean(axis=1)
+        repeats = repeats | ((size > 0.6) & (envelope.std(axis=1) < 0.4 * size))
+    amplitude = np.sqrt(np.mean(swing**2, axis=1)) * scale
+    return Oscillations(phase, envelope * scale[:, None], swing * scale[:, None], amplitude, repeats, methods)
 
 
 def _unwrapped(angle: Array) -> Array:

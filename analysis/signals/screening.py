@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.signals.phase import Oscillations
 from analysis.signals.sampling import Array, Mask
@@ -13,6 +14,7 @@ MISSING = "missing values"
 CONSTANT = "dead: constant reading"
 NO_CURRENT = "dead: no current"
 SILENT = "dead: no oscillation"
+LATE = "late: it began to oscillate within the window"
 NOISY = "noisy: no regular oscillation"
 CLIPPED = "clipped"
 
@@ -63,19 +65,28 @@ def inverted_wires(means: Array, amplitudes: Array) -> Mask:
     return mirrored & (mirrored.mean() <= 0.2) & (alike.mean() >= 0.8)
 
 
-def silent_wires(waves: Oscillations, means: Array) -> tuple[Mask, Mask]:
-    """The wires that do not oscillate, and those among them that are loud instead."""
+def silent_wires(waves: Oscillations, means: Array) -> NDArray[np.object_]:
+    """For each wire that has no phase throughout the window, the reason. For the others, ""."""
     early, _, late, end = _envelope_stages(waves.envelope)
-    alive = waves.repeats & (waves.amplitude > 1e-5 * np.abs(means)) & (end > 0.05 * np.maximum(early, late))
+    first_swing, _, _, last_swing = _envelope_stages(waves.swing)
+    alive = waves.repeats & (waves.amplitude > 1e-5 * np.abs(means))
+    reasons = np.full(len(means), SILENT, dtype=object)
+    fading = end <= 0.05 * np.maximum(early, late)
+    if 2 * np.sum(alive & fading) > alive.sum():
+        alive &= ~fading
     if not alive.any():
-        return ~alive, alive
-    typical = np.median(waves.amplitude[alive])
-    alive &= waves.amplitude > _FAINT * typical
-    if alive.any():
-        # A wire that stops or starts within the window has no phase for part of it.
-        steadiness = np.minimum(early, end) / np.maximum(np.maximum(early, end), 1e-300)
-        alive &= steadiness > 0.1 * np.median(steadiness[alive])
-    return ~alive, ~waves.repeats & (waves.amplitude > 0.3 * typical)
+        return reasons
+    # Most wires may be at rest, and only ripple with the few that oscillate.
+    alive &= waves.amplitude > _FAINT * np.quantile(waves.amplitude[alive], 0.9, method="lower")
+    growth = np.log(np.maximum(last_swing, 1e-300) / np.maximum(first_swing, 1e-300))
+    growth -= np.median(growth[alive])
+    # Under a shared ripple the fundamental alone may vanish, so the whole swing must change too.
+    stopped = (growth < -np.log(6)) & (end < 0.1 * np.maximum(early, late))
+    started = (growth > np.log(6)) & (early < 0.1 * end)
+    reasons[alive & ~stopped] = ""
+    reasons[alive & started] = LATE
+    reasons[~waves.repeats & (waves.amplitude > 0.3 * np.median(waves.amplitude[alive]))] = NOISY
+    return reasons
 
 
 def _envelope_stages(envelope: Array) -> list[Array]:

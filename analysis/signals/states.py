@@ -17,7 +17,8 @@ from analysis.signals.sampling import Array, Indices
 State = Literal["steady", "clustered", "partial", "switching", "desynchronized"]
 
 CHANGING, FAINT = "still changing", "faint clusters"
-_MOST = 0.9
+_MOST, _FEW = 0.9, 0.25
+"""Shares of the working wires."""
 _GLIMPSE = 5
 """Points in time. So few show how the phases stand, but not whether they stay so."""
 _HARMONICS = 8
@@ -48,7 +49,7 @@ def judge(phases: Array, cycles_apart: float) -> Verdict:
         calm = _lasting(joined([before, after]), cycles_apart)
         if calm.state == "clustered":
             return replace(calm, interruption=span)
-    if wires < 8 or len(verdict.locked) > 1 and verdict.state != "switching":
+    if wires < 8:
         return verdict
     return _over_time(phases, cycles_apart, verdict)
 
@@ -75,13 +76,16 @@ def _lasting(phases: Array, cycles_apart: float) -> Verdict:
     differences = [one.frame - other.frame for one, other in combinations(clustered, 2)]
     if not all(map(_advances_steadily, differences)):
         if any(len(cluster) >= many(len(phases)) for other in clustered[1:] for cluster in other.clusters):
-            return Verdict("switching", clusters, locked)
+            # One move in one direction may be a switch, or the way to another state.
+            one_way = all(abs(each[-1] - each[0]) > 0.8 * np.ptp(each) for each in differences)
+            return Verdict("switching", clusters, locked, CHANGING if one_way else "")
         # Small groups that slip from one cluster to the next are not clusters themselves.
         clusters, differences, locked = clustered[0].clusters, [], [clustered[0].wires]
     parting = any(abs(difference[-1] - difference[0]) < np.pi for difference in differences)
     if parting or _spacing_moves(phases, clustered[0]):
         return Verdict("partial", clusters, locked, CHANGING)
-    return Verdict("partial", clusters, locked, FAINT if clustered[0].faint else "")
+    faint = clustered[0].faint or _share(clusters, phases) < _FEW
+    return Verdict("partial", clusters, locked, FAINT if faint else "")
 
 
 def _share(clusters: list[Indices], phases: Array) -> float:
@@ -108,7 +112,7 @@ def _advances_steadily(difference: Array) -> bool:
     rates = _thirds(np.diff(difference)) if len(difference) > 3 else np.diff(difference)
     turns = abs(difference[-1] - difference[0]) / TAU
     # Coupled populations linger near their favoured phase difference once in each turn.
-    return bool(np.min(rates / (rates.mean() or np.inf)) > (0.2 if turns > 1.2 else 0.75))
+    return bool(np.min(rates / (rates.mean() or np.inf)) > (0.2 if turns > 0.9 else 0.75))
 
 
 def _interruption(phases: Array) -> tuple[int, int] | None:
@@ -130,7 +134,10 @@ def _over_time(phases: Array, cycles_apart: float, lasting: Verdict) -> Verdict:
     trend = _thirds(orders)
     noise = 0.5 / np.sqrt(wires)
     changing = _gathers(orders, wires) and np.abs(trend[:, 2] - trend[:, 0]).max() > 0.2 + noise
-    lasting = replace(lasting, doubt=CHANGING) if changing else lasting
+    if changing:
+        lasting = replace(lasting, doubt=CHANGING)
+    elif lasting.state == "desynchronized" and _gathers(orders[: wires // 2].mean(axis=1), wires):
+        lasting = replace(lasting, doubt=FAINT)
 
     def glimpse(end: int) -> list[Indices]:
         end = min(max(end, _GLIMPSE), points)
@@ -138,7 +145,10 @@ def _over_time(phases: Array, cycles_apart: float, lasting: Verdict) -> Verdict:
         return clusters if _share(clusters, phases) >= 0.7 else []
 
     if lasting.state == "switching":
-        return replace(lasting, clusters=glimpse(points) or lasting.clusters)
+        last = glimpse(points)
+        if changing and len(last) == 1:
+            return Verdict("partial", last, [], CHANGING, members_of_end=True)
+        return replace(lasting, clusters=last if len(last) > 1 else lasting.clusters)
     outside = np.delete(np.arange(wires), np.concatenate([np.empty(0, int), *lasting.clusters]))
     if len(outside) < many(wires) or not _gathers(_order_course(powers[:, outside]), len(outside)):
         return lasting
@@ -164,7 +174,7 @@ def _order_course(powers: Phasors) -> Array:
 
 def _gathers(orders: Array, wires: int) -> bool:
     """Whether the phases are ever far from random, which gives each R² about 1/N."""
-    return bool(orders.max() ** 2 > np.clip(8 / wires, 0.15, 0.7))
+    return bool(orders.max() ** 2 > np.clip(8 / wires, 0.12, 0.7))
 
 
 def _lasts(cluster: Indices, lasting: list[Indices]) -> bool:

@@ -8,7 +8,10 @@ import numpy as np
 
 from analysis.signals import screening
 from analysis.signals.clusters import ORDERS, Clusters
+from analysis.signals.period import usual_span
+from analysis.signals.rhythms import loose_period
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, read_decimated
+from analysis.signals.survey import survey
 
 _SECONDS = 60
 _BRIEF_SECONDS = 10
@@ -31,14 +34,27 @@ def aperiodic_state(
             f"The currents swing, but {seconds:.3g} s show no four regular cycles without a gap. "
             "Record for longer, or choose a wider window."
         )
-    state = _described(outline, read, start, stop, wanted, levels)
+    state = _described(outline, read, start, stop, rate_hz, wanted, levels)
     return (
         replace(state, notes=("The record is too short to rule out a slow oscillation.",)) if brief else state
     )
 
 
-def steady_state(read: Read, start: int, stop: int, wanted: Mask, levels: Array | None) -> Clusters:
-    return _described(_outline(read, start, stop), read, start, stop, wanted, levels)
+def steady_state(
+    read: Read, start: int, stop: int, rate_hz: float, wanted: Mask, levels: Array | None
+) -> Clusters:
+    """Steady, or `TooShortError`, for a record in which the wires do not keep up the period that was found."""
+    return _described(_outline(read, start, stop), read, start, stop, rate_hz, wanted, levels)
+
+
+def _refuse_a_rhythm(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> None:
+    found = survey(read, stop - usual_span(stop - start, rate_hz), stop, rate_hz, wanted)
+    period = None if found is None else loose_period(found)
+    if period is not None:
+        raise TooShortError(
+            f"The wires swing about every {period / rate_hz:.2g} s, but too weakly or too irregularly for "
+            f"{(stop - start) / rate_hz:.3g} s to give their phases. Record for longer, or choose a wider window."
+        )
 
 
 def _outline(read: Read, start: int, stop: int) -> np.ma.MaskedArray:
@@ -47,8 +63,15 @@ def _outline(read: Read, start: int, stop: int) -> np.ma.MaskedArray:
 
 
 def _described(
-    outline: np.ma.MaskedArray, read: Read, start: int, stop: int, wanted: Mask, levels: Array | None
+    outline: np.ma.MaskedArray,
+    read: Read,
+    start: int,
+    stop: int,
+    rate_hz: float,
+    wanted: Mask,
+    levels: Array | None,
 ) -> Clusters:
+    _refuse_a_rhythm(read, start, stop, rate_hz, wanted)
     rows = read(max(start, stop - _ROWS), stop)[::2].astype(np.float64)
     means = outline.mean(axis=1).filled(np.nan)
     known = np.isfinite(means) & wanted

@@ -98,16 +98,16 @@ def _measure(
     oscillating = False
     if usable.size:
         waves = extract_phases((currents if potentials is None else potentials)[usable], period / step)
-        silent, loud = screening.silent_wires(waves, means[usable])
+        reasons = screening.silent_wires(waves, means[usable])
         swings = waves.amplitude
         if potentials is not None:
             # The potential of a wire that carries nothing follows the common resistor, and seems to oscillate.
             swings = amplitudes_of(currents[usable], period / step)
-            silent |= screening.stopped_wires(currents[usable], swings, period / step)
+            reasons[screening.stopped_wires(currents[usable], swings, period / step)] = screening.SILENT
+        silent = reasons != ""
         idle = silent & screening.without_current(means[usable], swings / 10)
-        faults[usable[silent]] = screening.SILENT
-        faults[usable[idle]] = screening.NO_CURRENT
-        faults[usable[loud]] = screening.NOISY
+        reasons[idle & (reasons == screening.SILENT)] = screening.NO_CURRENT
+        faults[usable] = reasons
         phase[usable], methods[usable] = waves.phase, waves.methods
         amplitudes[usable] = np.where(silent, 0, swings)
         oscillating = screening.array_oscillates(waves, means[usable], silent, idle)
