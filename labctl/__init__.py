@@ -11,10 +11,9 @@ from labctl._siblings import claim_sibling_packages
 if TYPE_CHECKING:
     from labctl.engine.job import RunResult
     from labctl.engine.script import RunFailed, run
-    from labctl.errors import InputError, LabctlError
+    from labctl.errors import InputError, LabctlError, OptionNeeded
     from labctl.recordings import Recording, convert_journal, read
     from labctl.recordings.export import export
-    from labctl.recordings.foreign import OptionNeeded
     from labctl.replay.script import play
     from labctl.reports.recording import draw_report
     from labctl.scripting.bench import Bench
@@ -48,10 +47,9 @@ __all__ = [
 _HOMES = {
     "engine.job": ["RunResult"],
     "engine.script": ["RunFailed", "run"],
-    "errors": ["InputError", "LabctlError"],
+    "errors": ["InputError", "LabctlError", "OptionNeeded"],
     "recordings": ["Recording", "convert_journal", "read"],
     "recordings.export": ["export"],
-    "recordings.foreign": ["OptionNeeded"],
     "replay.script": ["play"],
     "reports.recording": ["draw_report"],
     "scripting.bench": ["Bench"],

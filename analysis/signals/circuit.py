@@ -72,7 +72,7 @@ def wire_currents(potentials: Array, circuit: CircuitHistory, first_sample: int 
 
 
 def phase_signal(currents: Array, circuit: Sequence[CircuitSettings], samples: ArrayLike) -> Array:
-    """−E, in the scale of a current: (V − E)/R_p, by the last V and R_p. At K = 0 it is the current itself."""
+    """−E, in the scale of a current: (V − E)/R_p, by the last V and R_p. At K = 0 it is the current."""
     last = next(settings for settings in reversed(circuit) if not isnan(settings.potential))
     signal = potentials_at(currents, circuit, samples)
     signal -= last.potential

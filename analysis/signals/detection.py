@@ -70,7 +70,9 @@ def clusters_of(
         # A wire with swapped leads spoils its own potential and the total, so it is turned over first.
         signs = np.where(np.isin(np.arange(len(wanted)), found.inverted), -1, 1).astype(np.float32)
         turned = None if levels is None else levels * signs[:, None]
-        again = _clusters(lambda a, b: read(a, b) * signs, start, stop, rate_hz, cycles, wanted, turned, coupled)
+        again = _clusters(
+            lambda a, b: read(a, b) * signs, start, stop, rate_hz, cycles, wanted, turned, coupled
+        )
         found = replace(again, means=found.means, inverted=found.inverted)
     notes = list(found.notes)
     if found.inverted:

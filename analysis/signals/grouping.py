@@ -122,9 +122,9 @@ def _contrast(offsets: Array, width: float, room: float) -> float:
     inner, outer = min(2.2 * width, 0.7 * room), min(4 * width + 0.2, room)
     core = min(1.5 * width, inner)
     angles = wrapped(offsets)
-    beside = max(np.sum((inner < side) & (side < outer)) for side in (angles, -angles))
+    counted = max(np.count_nonzero((inner < side) & (side < outer)) for side in (angles, -angles))
     # One neighbour is no crowd.
-    beside = max(beside - offsets.shape[1], 1e-9)
+    beside = max(float(counted - offsets.shape[1]), 1e-9)
     return float(np.sum(np.abs(angles) <= core) / (2 * core) / (beside / (outer - inner)))
 
 

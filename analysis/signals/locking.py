@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from analysis.signals.phase import TAU
-from analysis.signals.sampling import Array, Indices, detrended
+from analysis.signals.sampling import Array, Indices, Mask, detrended
 
 HELD = 0.75
 """Radians. A locked wire's phase stays within this range, in the frame that turns with its group."""
@@ -84,7 +84,7 @@ def locked_groups(phases: Array, cycles: float, held: float) -> Iterator[LockedG
         free = free[~inside]
 
 
-def _evidence(in_frame: Array, inside: Array, cycles: float) -> tuple[float, bool]:
+def _evidence(in_frame: Array, inside: Mask, cycles: float) -> tuple[float, bool]:
     """The group's `chance` and whether it is `sliding`, from every free wire's movement in its frame."""
     time = np.linspace(-0.5, 0.5, in_frame.shape[1])
     drifts = in_frame @ time / (time @ time)

@@ -1,8 +1,8 @@
 """Where on the circle the phases of locked wires gather.
 
-Each of several smoothings of the phases suggests a set of peaks. A mixture of one normal distribution for each
-peak, over an even background, is fitted to each set. The set that explains the phases best, after paying for
-its parameters, is kept. So no number of clusters and no width is assumed.
+Each of several smoothings of the phases suggests a set of peaks. A mixture of one normal distribution for
+each peak, over an even background, is fitted to each set. The set that explains the phases best, after paying
+for its parameters, is kept. So no number of clusters and no width is assumed.
 """
 
 from __future__ import annotations
@@ -47,10 +47,12 @@ class Peaks:
 def find_peaks(phases: Array) -> Peaks:
     """Of two or more phases. There may be no peak."""
     peaks = _best_peaks(phases)
-    far = (np.abs(wrapped(phases[:, None] - peaks.centres)) > np.maximum(3 * peaks.widths, _CLOSEST)).all(axis=1)
+    far = (np.abs(wrapped(phases[:, None] - peaks.centres)) > np.maximum(3 * peaks.widths, _CLOSEST)).all(
+        axis=1
+    )
     if not peaks.sizes.size or not 2 <= far.sum() <= len(phases) / 4:
         return peaks
-    # Beside large peaks a small one adds too little to the evidence, so the wires left over are searched alone.
+    # Beside large peaks a small one adds too little to the evidence, so the other wires are searched alone.
     small = _best_peaks(phases[far])
     centres, widths, sizes = (
         np.append(getattr(peaks, name), getattr(small, name)) for name in ("centres", "widths", "sizes")

@@ -46,7 +46,7 @@ def _spans(available: int, rate_hz: float) -> Iterator[tuple[int, float]]:
 
 
 def _period(found: Survey) -> float | None:
-    lag = found.spectra and (_repeat(found.spectra) or middle_period(found))
+    lag = None if found.spectra is None else _repeat(found.spectra) or middle_period(found)
     if lag is None or lag < (6 if found.factor > 1 else 2.5):
         return None
     uneven = only_timing_alternates(found.signal, lag)
@@ -57,7 +57,11 @@ def _period(found: Survey) -> float | None:
     spectra = None if differences is None else found.spectra_of(differences)
     if spectra is not None and (own := _repeat(spectra)):
         ripples = round(own / lag)
-        if 2 <= ripples <= 12 and abs(own / lag / ripples - 1) < 0.05 and not (uneven and _is_beat(spectra, own)):
+        if (
+            2 <= ripples <= 12
+            and abs(own / lag / ripples - 1) < 0.05
+            and not (uneven and _is_beat(spectra, own))
+        ):
             lag = own
     return lag * found.factor
 

@@ -72,7 +72,9 @@ def _lasting(phases: Array, cycles_apart: float) -> Verdict:
     if not clustered:
         return Verdict("desynchronized", [], locked)
     if _share(clustered[0].clusters, phases) >= _MOST:
-        return Verdict("clustered", clusters, locked, CHANGING if _spacing_moves(phases, clustered[0]) else "")
+        return Verdict(
+            "clustered", clusters, locked, CHANGING if _spacing_moves(phases, clustered[0]) else ""
+        )
     differences = [one.frame - other.frame for one, other in combinations(clustered, 2)]
     if not all(map(_advances_steadily, differences)):
         if any(len(cluster) >= many(len(phases)) for other in clustered[1:] for cluster in other.clusters):

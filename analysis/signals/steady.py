@@ -43,7 +43,7 @@ def aperiodic_state(
 def steady_state(
     read: Read, start: int, stop: int, rate_hz: float, wanted: Mask, levels: Array | None
 ) -> Clusters:
-    """Steady, or `TooShortError`, for a record in which the wires do not keep up the period that was found."""
+    """Steady, or `TooShortError`, for a record whose wires do not keep up the period that was found."""
     return _described(_outline(read, start, stop), read, start, stop, rate_hz, wanted, levels)
 
 
@@ -53,7 +53,7 @@ def _refuse_a_rhythm(read: Read, start: int, stop: int, rate_hz: float, wanted: 
     if period is not None:
         raise TooShortError(
             f"The wires swing about every {period / rate_hz:.2g} s, but too weakly or too irregularly for "
-            f"{(stop - start) / rate_hz:.3g} s to give their phases. Record for longer, or choose a wider window."
+            f"{(stop - start) / rate_hz:.3g} s to give their phases. Record for longer, or widen the window."
         )
 
 

@@ -81,7 +81,7 @@ def _measure(
     wanted: Mask,
 ) -> Stretch:
     present = np.isfinite(currents)
-    complete = present.all(axis=1)
+    complete = np.asarray(present.all(axis=1))
     currents = np.where(complete[:, None], currents, 0)
     whole_cycles = round(int(currents.shape[1] * step / period) * period / step)
     means = np.where(complete, currents[:, -whole_cycles:].mean(axis=1), np.nan)
@@ -101,7 +101,7 @@ def _measure(
         reasons = screening.silent_wires(waves, means[usable])
         swings = waves.amplitude
         if potentials is not None:
-            # The potential of a wire that carries nothing follows the common resistor, and seems to oscillate.
+            # The potential of a wire that carries nothing follows the common resistor, and so oscillates.
             swings = amplitudes_of(currents[usable], period / step)
             reasons[screening.stopped_wires(currents[usable], swings, period / step)] = screening.SILENT
         silent = reasons != ""

@@ -101,7 +101,11 @@ def combine(parts: list[Summary], period: float, rate_hz: float, asked: float | 
         stop=parts[-1].stop,
         cycles=round(cycles, 1),
         clipped=tuple(np.flatnonzero(clipped).tolist()),
-        notes=(*_window_notes(parts, cycles, rate_hz, asked), *notes, *_state_notes(verdict, times / rate_hz)),
+        notes=(
+            *_window_notes(parts, cycles, rate_hz, asked),
+            *notes,
+            *_state_notes(verdict, times / rate_hz),
+        ),
         inverted=tuple(inverted.tolist()),
         locked_groups=tuple(
             tuple(working[group].tolist()) for group in sorted(verdict.locked, key=len, reverse=True)

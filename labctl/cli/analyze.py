@@ -121,19 +121,22 @@ def _print_one(summary: Summary) -> None:
     out.print(f"{wording.printable(summary['file'])}: {wording.run_line(summary)}")
     settings = wording.settings_line(summary["settings"])
     cycles = f"{summary['cycles']:.0f} cycles" if summary["cycles"] else ""
-    out.print(", ".join(filter(None, [f"From {wording.span(*summary['window_s'])}", cycles, settings])) + ":")
+    signal = f"phases from {summary['signal']}" if summary["cycles"] else ""
+    window = f"From {wording.span(*summary['window_s'])}"
+    out.print(", ".join(filter(None, [window, cycles, settings, signal])) + ":")
     out.print(f"  {summary['description']}", style="bold")
     if frequency := wording.typical_frequency(summary):
         orders = "  ".join(f"R{n} {value:.2f}" for n, value in enumerate(summary["order_parameters"], 1))
         out.print(f"  {orders}    frequency {frequency:.4g} Hz")
     if summary["n_clusters"]:
-        left_out = {wire["channel"] for wire in summary["excluded"]}
-        for label in (*range(summary["n_clusters"]), -1):
-            wires = [n for n, own in enumerate(summary["labels"]) if own == label and n not in left_out]
-            if wires:
-                out.print(
-                    f"  {f'cluster {label + 1}' if label >= 0 else 'in none'}: {wording.wire_ranges(wires)}"
-                )
+        for label in range(summary["n_clusters"]):
+            wires = [wire for wire, own in enumerate(summary["labels"]) if own == label]
+            out.print(f"  cluster {label + 1}: {wording.wire_ranges(wires)}")
+        if summary["drifting"]:
+            out.print(f"  in none: {wording.wire_ranges(summary['drifting'])}")
+    if summary["n_clusters"] == 0 or len(summary["locked_groups"]) > 1:
+        for group in summary["locked_groups"]:
+            out.print(f"  locked together: {wording.wire_ranges(group)}")
     for remark in wording.remarks(summary):
         out.print(remark)
     if summary["segments"]:

@@ -17,7 +17,7 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, ours or another program's.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write: .csv, .npz or .mat.")],
     what: Annotated[
-        str, typer.Option(metavar="currents|phases|clusters", help="What to write.")
+        str, typer.Option(metavar="currents|potentials|phases|clusters", help="What to write.")
     ] = "currents",
     start: Annotated[float | None, typer.Option("--from", metavar="S", help="Start, in seconds.")] = None,
     stop: Annotated[float | None, typer.Option("--to", metavar="S", help="End, in seconds.")] = None,
@@ -28,7 +28,7 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Write currents, phases or the cluster table as CSV, NPZ or MAT."""
+    """Write currents, electrode potentials, phases or the cluster table as CSV, NPZ or MAT."""
     from labctl.recordings import read
     from labctl.recordings.export import check_export_path, export
     from labctl.recordings.export.window import choose_window

@@ -19,6 +19,11 @@ _OPTIONS = {
     "wires_in": (str, "rows|columns", "Whether each wire is a row or a column of an array."),
     "decimal": (str, "point|comma", "The decimal mark of a text table."),
     "encoding": (str, "NAME", "The encoding of a text table, such as cp1250."),
+    "holds": (str, "currents|potentials", "What the file has for each wire. Default: currents."),
+    "coupling": (float, "K", "The K of another program's file. With --total-ohms, it gives the potentials."),
+    "total_ohms": (float, "R", "The R_tot of another program's file, in ohms."),
+    "potential": (float, "V", "Its applied potential. Phases do not need it; potentials in volts do."),
+    "signal": (str, "currents|potentials", "Where phases come from. Default: potentials, if they are known."),
 }
 
 

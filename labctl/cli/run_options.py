@@ -8,7 +8,9 @@ import typer
 BenchName = Annotated[str, typer.Option("--bench", metavar="sim|FILE", help="`sim`, or a bench file.")]
 Cell = Annotated[
     str | None,
-    typer.Option(metavar="NAME|FILE", help="The simulated wires: ideal (default), realistic, published or a file."),
+    typer.Option(
+        metavar="NAME|FILE", help="The simulated wires: ideal (default), realistic, published or a file."
+    ),
 ]
 Parameters = Annotated[
     list[str] | None,

@@ -13,6 +13,7 @@ import numpy as np
 from analysis.signals import RecentSignal
 from labctl.engine.writer import Writer
 from labctl.recordings import Recorder
+from labctl.recordings.circuit import CircuitLog
 from labctl.stream import Block, Event, Header, Outcome
 
 _EVENTS_KEPT = 2000
@@ -23,6 +24,7 @@ class Feed:
         """A failed write goes to `on_failure`, so that it cannot break off an exchange with an instrument."""
         self.header: Header | None = None
         self.recent: RecentSignal | None = None
+        self.circuit = CircuitLog()
         self.samples = 0
         self.total_current = 0.0
         self._on_failure = on_failure
@@ -57,6 +59,7 @@ class Feed:
         if self.header is None:
             self._early.append(event)
         self._record(event)
+        self.circuit.add(event)
         if kind != "traffic":
             with self._lock:
                 self._events.append(event)

@@ -156,13 +156,15 @@ class Live:
         if self._last_on is None:
             raise TooShortError("There are no clusters to find yet: the cell has not been on.")
         with self.recording() as recording:
-            options = {"exclude": self.excluded, "clip": self._clip}
+            options = {"exclude": self.excluded, "clip": self._clip, "circuit": self.feed.circuit.history}
             return clusters_of(recording.currents, *self._last_on, self.rate_hz, **options)
 
     def recent_clusters(self) -> Clusters:
         """Any thread may ask, and no instrument is touched."""
         assert self.feed.recent is not None
-        return self.feed.recent.clusters(self.excluded, self._clip, self.steady_since)
+        return self.feed.recent.clusters(
+            self.excluded, self._clip, self.steady_since, circuit=self.feed.circuit.history
+        )
 
     def currents(self, seconds: float) -> NDArray[np.float32]:
         with self.recording() as recording:

@@ -18,7 +18,7 @@ _SPREADSHEET_CELL = 30_000
 _TEXT_FIELDS = {
     "segment_start": "name", "segment_end": "name", "gap": "cause", "note": "text", "notice": "text",
 }  # fmt: skip
-KINDS = (*_TEXT_FIELDS, "settings", "exclude", "pulse")
+KINDS = (*_TEXT_FIELDS, "settings", "circuit", "exclude", "pulse")
 """The events that are carried."""
 
 
@@ -33,6 +33,7 @@ class Description:
     clip: list[list[float]] | None
     events: tuple[Event, ...]
     """Their samples count from the first exported one."""
+    holds: str = "currents"
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -69,6 +70,7 @@ def from_json(text: str) -> Description | None:
             positions=positions,
             clip=clip or None,
             events=tuple(_event(**event) for event in fields["events"] if event["kind"] in KINDS),
+            holds="potentials" if fields.get("holds") == "potentials" else "currents",
         )
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         return None
@@ -77,7 +79,7 @@ def from_json(text: str) -> Description | None:
 def _event(sample: int, kind: str, data: dict[str, Any]) -> Event:
     """Raises if a field that readers compute with is missing or of another type."""
     numbers = {"gap": ["length"], "exclude": ["wire"], "pulse": ["amplitude", "width"]}.get(kind, [])
-    if kind == "settings":
+    if kind in ("settings", "circuit"):
         numbers = [name for name in SETTINGS if data.get(name) is not None]
     if not all(isinstance(data[name], int | float) for name in numbers):
         raise TypeError(kind)

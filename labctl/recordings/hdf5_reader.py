@@ -1,10 +1,11 @@
-"""Reading our HDF5 files, and any other that has /currents."""
+"""Reading our HDF5 files, and any other that has /currents or /potentials."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,13 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.errors import InputError, LabctlError
+from labctl.errors import InputError, LabctlError, OptionNeeded
 from labctl.recordings.encoding import UNWRITTEN, check_version, dataset_name, event_from_json, header_from
-from labctl.recordings.foreign import OptionNeeded
 from labctl.recordings.foreign.limits import MAX_COLUMNS
 from labctl.recordings.foreign.options import Options, is_rate
-from labctl.recordings.foreign.units import parse_current_unit
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
+from labctl.recordings.units import parse_current_unit, volts_in
 from labctl.stream import Event, Header
 
 _TEXT_PIECE = 1 << 20
@@ -52,9 +52,9 @@ def _reporting_damage(path: Path) -> Iterator[None]:
 def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     if "format_version" in file.attrs:
         check_version(int(np.ravel(file.attrs["format_version"])[0]), path.name)
-    currents = _currents(path, file)
     if "format" not in file.attrs or "format_version" not in file.attrs:
         return _plain_recording(path, file, options)
+    currents = _table(path, file, "currents")
     # Only what has a checksum is read: damage to HDF5's own strings goes unnoticed, or hangs the library.
     fields = json.loads(file["stream/header"][:].tobytes())
     header = header_from(fields)
@@ -64,7 +64,7 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     return Recording(
         path,
         header,
-        _Signals(path, file, monitors),
+        _Signals(path, file, currents, monitors),
         outcome=fields["outcome"],
         events=_events(path, file, "stream/events"),
         transcript=lambda: _events(path, file, "transcript"),
@@ -72,34 +72,44 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
 
 
 def _plain_recording(path: Path, file: h5py.File, options: Options) -> Recording:
-    samples, wires = file["currents"].shape
+    only_potentials = "potentials" in file and "currents" not in file
+    holds = "potentials" if options.says_potentials or only_potentials else "currents"
+    table = _table(path, file, holds)
+    samples, wires = table.shape
     if not 0 < wires <= MAX_COLUMNS:
         raise InputError(
-            f"/currents in {path.name} is {samples} × {wires}, and the limit is {MAX_COLUMNS} wires. "
+            f"/{holds} in {path.name} is {samples} × {wires}, and the limit is {MAX_COLUMNS} wires. "
             "Save it as samples × wires."
         )
-    rate_hz = options.rate or _stated_rate(path, file)
-    header = Header(rate_hz, tuple(f"wire {n + 1}" for n in range(wires)), *grid_for(wires))
-    scale = parse_current_unit(options.unit)[0] if options.unit else 1.0
-    assumed = f"/currents was taken as samples × wires, in {options.unit or 'amperes'}."
-    return Recording(path, header, _Signals(path, file, [], scale), assumptions=[assumed])
+    rate_hz = options.rate or _stated_rate(path, table)
+    names = tuple(f"wire {n + 1}" for n in range(wires))
+    header = Header(rate_hz, names, *grid_for(wires))
+    if holds == "potentials":
+        header = replace(header, metadata={"holds": holds})
+        unit = options.unit if options.says_potentials and options.unit else "volts"
+        scale = volts_in(unit) or 1.0
+    else:
+        unit = options.unit or "amperes"
+        scale = parse_current_unit(unit)[0]
+    assumed = f"/{holds} was taken as samples × wires, in {unit}."
+    return Recording(path, header, _Signals(path, file, table, [], scale), assumptions=[assumed])
 
 
-def _currents(path: Path, file: h5py.File) -> h5py.Dataset:
-    currents = file["currents"] if "currents" in file else None  # noqa: SIM401 (get would hide damage)
-    if not isinstance(currents, h5py.Dataset) or currents.ndim != 2 or currents.dtype.kind not in "fiu":
-        raise InputError(
-            f"{path.name} is an HDF5 file with no table /currents. Save one, as samples × wires."
-        )
-    return currents
+def _table(path: Path, file: h5py.File, name: str) -> h5py.Dataset:
+    table = file[name] if name in file else None  # noqa: SIM401 (get would hide damage)
+    if not isinstance(table, h5py.Dataset) or table.ndim != 2 or table.dtype.kind not in "fiu":
+        raise InputError(f"{path.name} is an HDF5 file with no table /{name}. Save one, as samples × wires.")
+    return table
 
 
-def _stated_rate(path: Path, file: h5py.File) -> float:
-    for owner in (file["currents"], file):
+def _stated_rate(path: Path, table: h5py.Dataset) -> float:
+    for owner in (table, table.file):
         stated = np.ravel(owner.attrs.get("rate_hz", []))
         if stated.size == 1 and stated.dtype.kind in "fiu" and is_rate(float(stated[0])):
             return float(stated[0])
-    raise OptionNeeded(f"/currents in {path.name} has no usable rate_hz. Give the rate with --rate.", "rate")
+    raise OptionNeeded(
+        f"{table.name} in {path.name} has no usable rate_hz. Give the rate with --rate.", "rate"
+    )
 
 
 def _events(path: Path, file: h5py.File, name: str) -> Iterator[Event]:
@@ -121,11 +131,18 @@ def _written(values: NDArray[Any]) -> NDArray[Any]:
 
 
 class _Signals:
-    def __init__(self, path: Path, file: h5py.File, monitors: list[h5py.Dataset], scale: float = 1.0) -> None:
+    def __init__(
+        self,
+        path: Path,
+        file: h5py.File,
+        wires: h5py.Dataset,
+        monitors: list[h5py.Dataset],
+        scale: float = 1.0,
+    ) -> None:
         self._scale = scale
         self._path = path
         self._file = file
-        self._currents = file["currents"]
+        self._currents = wires
         self._monitors = monitors
 
     def __len__(self) -> int:

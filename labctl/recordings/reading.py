@@ -8,7 +8,8 @@ from typing import Any
 
 import h5py
 
-from labctl.errors import InputError
+from labctl.errors import InputError, OptionNeeded
+from labctl.recordings.circuit import CircuitLog, circuit_events
 from labctl.recordings.foreign import read_foreign
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.hdf5_reader import open_hdf5
@@ -16,12 +17,14 @@ from labctl.recordings.journal_reader import open_journal
 from labctl.recordings.journal_records import SIGNATURE, SUFFIX, journal_of, recording_of
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
+from labctl.stream import Event
 
 
 def read(path: str | Path, **options: Any) -> Recording:
     """Open a run of ours, even one that is going or was killed, or another program's file.
 
-    The options (`rate`, `unit`, `columns`, `grid`, ...) settle what another program's file leaves open.
+    The options (`rate`, `unit`, `columns`, `grid`, `coupling`, `total_ohms`, ...) settle what another
+    program's file leaves open. `signal` chooses what the phases are taken from.
     """
     path = Path(path)
     options = {name: value for name, value in options.items() if value is not None}
@@ -43,13 +46,18 @@ def _open(path: Path, options: dict[str, Any]) -> Recording:
         opening = file.read(len(SIGNATURE))
     is_journal = opening == SIGNATURE or path.suffix == SUFFIX
     is_hdf5 = path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path)
-    # MATLAB's newest format is HDF5 too.
-    if not (is_journal or is_hdf5) or opening.startswith(b"MATLAB"):
-        return read_foreign(path, **options)
     given = Options(**{name: value for name, value in options.items() if name != "need_unit"})
-    recording = open_journal(path) if is_journal else open_hdf5(path, given)
+    # MATLAB's newest format is HDF5 too.
+    is_foreign = not (is_journal or is_hdf5) or opening.startswith(b"MATLAB")
+    if is_foreign:
+        recording = read_foreign(path, **options)
+    else:
+        recording = open_journal(path) if is_journal else open_hdf5(path, given)
     try:
-        _apply(given, recording)
+        if not is_foreign:
+            _apply(given, recording)
+        _apply_circuit(given, recording)
+        _choose_signal(given, recording)
     except InputError:
         recording.close()
         raise
@@ -68,3 +76,39 @@ def _apply(options: Options, recording: Recording) -> None:
         recording.header = replace(recording.header, grid=grid, positions=positions)
     if options.rate not in (None, recording.rate_hz):
         recording.assumptions += (f"--rate was ignored: the run was recorded at {recording.rate_hz:g} Hz.",)
+    if options.holds not in (None, recording.holds):
+        recording.assumptions += (f"--holds was ignored: the file holds {recording.holds}.",)
+
+
+def _apply_circuit(options: Options, recording: Recording) -> None:
+    if options.coupling is None or options.total_ohms is None:
+        return
+    if CircuitLog(circuit_events(recording.header, recording.events)).history:
+        recording.assumptions += ("--coupling and --total-ohms were ignored: the file has its own circuit.",)
+        return
+    circuit = {
+        "potential": None if options.potential is None else float(options.potential),
+        "cell_on": True,
+        "coupling": float(options.coupling),
+        "total_ohms": float(options.total_ohms),
+    }
+    others = (event for event in recording.events if event.kind != "circuit")
+    recording.events = (Event(0, "circuit", circuit), *others)
+    recording.assumptions += (
+        f"The circuit is taken as K = {options.coupling:g} and R_tot = {options.total_ohms:g} Ω throughout, "
+        f"with these {recording.channels} wires on it and no others.",
+    )
+    if recording.holds == "potentials" and options.potential is not None:
+        recording.need_unit()
+
+
+def _choose_signal(options: Options, recording: Recording) -> None:
+    if options.signal == "currents":
+        recording.currents(0, 0)  # Raises if the file has none.
+        recording.phases_from_currents = True
+    elif options.signal == "potentials" and recording.signal != "potentials":
+        raise OptionNeeded(
+            f"{recording.path.name} does not say its circuit, which --signal potentials needs. Give "
+            "--coupling K and --total-ohms R, or --holds potentials if its numbers are potentials already.",
+            "coupling",
+        )

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.errors import InputError
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import timeline
+from labctl.recordings.circuit import CircuitLog, circuit_events
+from labctl.recordings.units import CURRENT_UNITS, POTENTIAL_UNITS
 from labctl.stream import Event, Header, Outcome
 
 if TYPE_CHECKING:
-    from analysis.signals import Clusters
+    from analysis.signals import CircuitSettings, Clusters
 
 
 class SampleSource(Protocol):
@@ -24,7 +27,7 @@ class SampleSource(Protocol):
     def __len__(self) -> int: ...
 
     def currents(self, start: int, stop: int) -> NDArray[np.float32]:
-        """Samples × wires, in amperes, and NaN where a value is missing."""
+        """Samples × wires, in amperes, and NaN where a value is missing. In volts, if it holds potentials."""
 
     def monitors(self, start: int, stop: int) -> NDArray[np.float32]:
         """Samples × monitors, in the order of the header's."""
@@ -57,6 +60,10 @@ class Recording:
         self.gaps = timeline.gaps_of(self.events)
         self.results = timeline.results_of(self.events)
         self.assumptions = tuple(assumptions)
+        self.holds: str = header.metadata.get("holds", "currents")
+        """What the file has for each wire: "currents" or "potentials"."""
+        self.phases_from_currents = False
+        """True if the currents were asked for as the signal, even where the circuit is known."""
         self._source = source
         self._transcript = transcript
         self._settings = [event for event in self.events if event.kind == "settings"]
@@ -73,9 +80,67 @@ class Recording:
         self._check_open()
         return iter(self._transcript())
 
+    @property
+    def circuit(self) -> Sequence[CircuitSettings]:
+        """K, R_tot and V, each time that they change. Empty if they are not known."""
+        return self._circuit_log.history
+
+    @property
+    def knows_potential(self) -> bool:
+        """Whether `circuit` has the applied potential V. If not, it has 0 in its place."""
+        return bool(self.circuit) and self._circuit_log.knows_potential
+
+    @property
+    def has_currents(self) -> bool:
+        """False for a file of potentials whose circuit is not known."""
+        return self.holds == "currents" or self.knows_potential
+
+    @property
+    def phase_circuit(self) -> Sequence[CircuitSettings]:
+        """The `circuit` to give to `analysis.signals`: none if the phases are those of the file."""
+        return self.circuit if self.has_currents and not self.phases_from_currents else ()
+
+    @property
+    def signal(self) -> str:
+        """What the phases are taken from: "potentials" or "currents"."""
+        return "potentials" if self.phase_circuit or not self.has_currents else "currents"
+
     def currents(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
         """Samples × wires, in amperes. The bounds work as in a slice, and lost samples are NaN."""
-        return self._rows(self._source.currents, self.channels, start, stop)
+        values = self._rows(self._source.currents, self.channels, start, stop)
+        if self.holds == "currents":
+            return values
+        from analysis.signals.circuit import wire_currents
+
+        self._need_circuit("holds potentials, so its currents")
+        first = slice(start, stop).indices(self.samples)[0]
+        return wire_currents(values, self.circuit, first).astype(np.float32, copy=False)
+
+    def potentials(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
+        """Each wire's electrode potential E_k, in volts, as samples × wires. NaN while the cell is off.
+
+        From currents it is V − R_p I_k − R_s ΣI. Raises InputError if the circuit is not known.
+        """
+        values = self._rows(self._source.currents, self.channels, start, stop)
+        if self.holds == "potentials":
+            return values
+        from analysis.signals import electrode_potentials
+
+        self._need_circuit("holds currents, so its potentials")
+        self.need_unit()
+        first = slice(start, stop).indices(self.samples)[0]
+        return electrode_potentials(values, self.circuit, first).astype(np.float32, copy=False)
+
+    def need_unit(self) -> None:
+        """Raises InputError if the file's numbers are in a unit that was only assumed."""
+        if self.header.metadata.get("unit_known", True):
+            return
+        units = CURRENT_UNITS if self.holds == "currents" else POTENTIAL_UNITS
+        raise OptionNeeded(
+            f"{self.path.name} does not give its {self.holds}' unit. Give --unit, such as --unit {units[1]}.",
+            "unit",
+            units,
+        )
 
     def monitor(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
         """One monitor channel, in the unit that `header.monitors` gives."""
@@ -132,10 +197,28 @@ class Recording:
             f"{self.duration:g} s at {self.rate_hz:g} Hz, {self.outcome}>"
         )
 
+    @cached_property
+    def _circuit_log(self) -> CircuitLog:
+        return CircuitLog(circuit_events(self.header, self.events))
+
+    def _need_circuit(self, what: str) -> None:
+        if self.knows_potential:
+            return
+        if self.settings_at(self.samples) and not timeline.constant_stretches(self.events, 0, self.samples):
+            raise InputError(f"The cell is never on in {self.path.name}, so it has no electrode potentials.")
+        if self.circuit:
+            raise OptionNeeded(
+                f"{self.path.name} {what} need the applied potential V. Give it in volts, with --potential.",
+                "potential",
+            )
+        raise OptionNeeded(
+            f"{self.path.name} {what} need its circuit. Give --coupling K, --total-ohms R and --potential V.",
+            "coupling",
+        )
+
     def _rows(
         self, read: Callable[[int, int], NDArray[np.float32]], width: int, start: int, stop: int | None
     ) -> NDArray[np.float32]:
-
         self._check_open()
         start, stop, _ = slice(start, stop).indices(self.samples)
         return read(start, stop) if start < stop else np.empty((0, width), np.float32)

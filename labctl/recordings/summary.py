@@ -34,6 +34,8 @@ def summarise(
         "bench_kind": metadata.get("bench_kind"),
         "protocol": (metadata.get("protocol") or {}).get("name"),
         "started": metadata.get("started"),
+        "cell": metadata.get("cell"),
+        "wires": list(recording.header.wires),
         **whole,
         "assumptions": list(recording.assumptions),
         "gaps": [
@@ -84,6 +86,10 @@ def _latest(recording: Recording, start: int, stop: int, exclude: tuple[int, ...
             "excluded": [],
             "cycles": 0.0,
             "notes": [str(error)],
+            "signal": recording.signal,
+            "drifting": [],
+            "locked_groups": [],
+            "doubt": None,
         }
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -12,12 +13,22 @@ from labctl.errors import InputError
 from labctl.recordings import timeline
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
     from labctl.recordings.recording import Recording
 
 _CYCLES = 30
 _ENOUGH_CYCLES = 10
 # Less than this could be part of one slow cycle, so it is no evidence of a steady state.
 _STEADY_SECONDS = 10
+
+
+def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.float32]]:
+    """Reads the currents. For a file that has only potentials it reads −E, which rises as a current does."""
+    if recording.has_currents:
+        return recording.currents
+    return lambda start, stop: -recording.potentials(start, stop)
 
 
 def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
@@ -81,14 +92,18 @@ def _clusters(
             )
     by_operator = timeline.excluded_before(recording.events, stop)
     found = clusters_of(
-        recording.currents,
+        samples_to_analyse(recording),
         start,
         stop,
         recording.rate_hz,
         cycles=cycles,
         exclude={*exclude, *by_operator},
         clip=recording.header.metadata.get("clip"),
+        circuit=recording.phase_circuit,
     )
+    if not recording.has_currents:
+        unknown = (math.nan,) * recording.channels
+        found = replace(found, signal="potentials", amplitudes=unknown, means=unknown)
     reasons = {
         wire: f"excluded during the run: {why}".removesuffix(": ") for wire, why in by_operator.items()
     }

@@ -13,6 +13,7 @@ from analysis.signals import Clusters, TooShortError
 from drivers.coupling import Plan
 from labctl.engine.live import Live
 from labctl.recordings import Recording
+from labctl.recordings.circuit import UNKNOWN, in_force, stated_circuit
 from labctl.recordings.timeline import excluded_before
 from labctl.replay.stand_in import replay_job
 from labctl.scripting.bench import Bench
@@ -58,6 +59,9 @@ class Replay:
         )
         self._hold_at_end = hold_at_end
         self._has_settings = recording.settings_at(recording.samples) is not None
+        self._circuit = stated_circuit(recording.header, recording.events)
+        if recording.phases_from_currents:
+            self._circuit = [UNKNOWN]
         self._sample = self._next_event = self._hurry_until = 0
         self._seeks: list[tuple[int, int]] = []
 
@@ -77,6 +81,7 @@ class Replay:
     def _play(self, live: Live) -> None:
         if not self._has_settings:
             live.controls.cell_on()
+        self._repeat_circuit(live, 0)
         while True:
             if self._seeks:
                 self._jump(live)
@@ -115,12 +120,19 @@ class Replay:
         data = event.data
         if event.kind == "settings":
             self._restore(live, data)
+        elif event.kind == "circuit" and event.sample:
+            self._repeat_circuit(live, event.sample)
         elif event.kind == "exclude":
             live.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
         elif event.kind == "interlock":
             live.mark("notice", text=f"The recorded run tripped here. {data['message']}")
         elif event.kind in _COPIED:
             live.mark(event.kind, **data)
+
+    def _repeat_circuit(self, live: Live, sample: int) -> None:
+        """Needed only where the settings do not give the circuit."""
+        if self._circuit:
+            live.feed.add_event(live.feed.samples, "circuit", **in_force(self._circuit, sample))
 
     def _restore(self, live: Live, recorded: Mapping[str, Any]) -> None:
         """Bring the simulated instruments to a recorded state, in the order that a run would."""
@@ -155,6 +167,7 @@ class Replay:
         self._next_event = bisect_right(recording.events, start, key=lambda event: event.sample)
         if self._has_settings:
             self._restore(live, recording.settings_at(start) or {})
+        self._repeat_circuit(live, start)
         for segment in recording.segments:
             if segment.start <= start < segment.stop:
                 live.mark("segment_start", name=segment.name, tags=dict(segment.tags))

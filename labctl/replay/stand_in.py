@@ -31,6 +31,7 @@ def replay_job(
 ) -> Job:
     if not recording.samples:
         raise InputError(f"{recording.path.name} holds no samples, so there is nothing to replay.")
+    recording.currents(0, 0)  # Raises if the file has only potentials, and no circuit to give the currents.
     return Job(
         protocol,
         parameters,

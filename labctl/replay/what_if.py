@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +12,7 @@ from labctl.engine.job import Job, new_recording_path
 from labctl.engine.live import Live
 from labctl.errors import LabctlError
 from labctl.recordings import Recording
+from labctl.recordings.circuit import UNKNOWN, circuit_events, in_force
 from labctl.replay.stand_in import replay_job
 from labctl.scripting.backend import Backend
 from labctl.scripting.bench import Bench
@@ -49,6 +51,10 @@ class _Comparing:
         self._changes = [event.sample for event in recording.events if event.kind == "settings"]
         self._gaps = list(recording.gaps)
         self._last_told: set[str] = set()
+        # The potentials follow from the circuit that the samples had, whatever the protocol sets.
+        known = circuit_events(recording.header, recording.events) if recording.phase_circuit else [UNKNOWN]
+        live.feed.add_event(0, "circuit", **in_force(known, 0))
+        self._circuit = deque(event for event in known if event.sample)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._live, name)
@@ -65,6 +71,9 @@ class _Comparing:
         while self._gaps and (gap := self._gaps[0]).start < stop:
             live.feed.add_event(gap.start, "gap", length=gap.length, cause=gap.cause)
             del self._gaps[0]
+        while self._circuit and self._circuit[0].sample < stop:
+            change = self._circuit.popleft()
+            live.feed.add_event(change.sample, "circuit", **change.data)
         live.wait_until(min(stop, recording.samples))
         if stop > recording.samples:
             raise LabctlError(

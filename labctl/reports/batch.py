@@ -20,6 +20,7 @@ _COLUMNS = (
     "file", "segment", "outcome", "bench", "channels", "samples", "rate_hz", "from_s", "to_s", "potential_V",
     "coupling", "total_ohms", "state", "n_clusters", "sizes", "frequency_hz",
     "R1", "R2", "R3", "R4", "R5", "R6", "excluded_wires", "remarks",
+    "description", "doubt", "signal", "drifting_wires", "cell",
 )  # fmt: skip
 _ON_A_PAGE = 12
 
@@ -50,7 +51,9 @@ def may_replace(path: Path) -> bool:
     if not path.exists():
         return True
     with path.open(encoding=ENCODING, errors="replace") as file:
-        return file.readline(1000).strip() in ("", ",".join(_COLUMNS))
+        heading = file.readline(1000).strip()
+    # Release 1.0 wrote the columns up to "remarks".
+    return heading in ("", ",".join(_COLUMNS), ",".join(_COLUMNS[: _COLUMNS.index("remarks") + 1]))
 
 
 def write_table(path: Path, summaries: Sequence[Mapping[str, Any]]) -> None:
@@ -66,7 +69,12 @@ def write_table(path: Path, summaries: Sequence[Mapping[str, Any]]) -> None:
 def _rows(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
     if "error" in summary:
         return [{"file": summary["file"], "state": "error", "remarks": summary["error"]}]
-    run = {"file": summary["file"], "outcome": summary["outcome"], "bench": summary["bench_kind"]}
+    run = {
+        "file": summary["file"],
+        "outcome": summary["outcome"],
+        "bench": summary["bench_kind"],
+        "cell": summary["cell"],
+    }
     return [
         run | _figures(summary) | {"remarks": " | ".join(wording.remarks(summary))},
         *(
@@ -80,6 +88,7 @@ def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
     settings = result["settings"] or {}
     return {
         **{name: result[name] for name in ("channels", "samples", "rate_hz", "state", "n_clusters")},
+        **{name: result[name] for name in ("description", "doubt", "signal")},
         **{f"R{order}": value for order, value in enumerate(result["order_parameters"], 1)},
         "from_s": result["window_s"][0],
         "to_s": result["window_s"][1],
@@ -89,6 +98,7 @@ def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
         # Spaces, because a spreadsheet takes 25:20:19 for a time and 3-7 for a date.
         "sizes": " ".join(map(str, result["sizes"])),
         "excluded_wires": " ".join(str(wire["channel"] + 1) for wire in result["excluded"]),
+        "drifting_wires": " ".join(str(wire + 1) for wire in result["drifting"]),
         "frequency_hz": wording.typical_frequency(result),
     }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from itertools import groupby
-from statistics import median
+from statistics import median_low
 from typing import Any
 
 _MOST_GAPS = 5
@@ -28,9 +28,9 @@ def span(start_s: float, stop_s: float) -> str:
 
 
 def typical_frequency(summary: Mapping[str, Any]) -> float | None:
-    """The one figure that stands for all the wires' frequencies."""
+    """The frequency of the middle wire. A mean, or the usual median, may be one that no wire has."""
     frequencies = [value for value in summary["frequencies_hz"] if value]
-    return median(frequencies) if frequencies else None
+    return median_low(frequencies) if frequencies else None
 
 
 def run_line(summary: Mapping[str, Any]) -> str:
@@ -40,6 +40,7 @@ def run_line(summary: Mapping[str, Any]) -> str:
         f"{seconds:.6g} s at {summary['rate_hz']:.6g} Hz",
         summary["protocol"] and f"protocol {summary['protocol']}",
         summary["bench_kind"] and f"{summary['bench_kind']} bench",
+        summary["cell"] and f"cell {summary['cell']}",
         summary["outcome"],
     ]
     return printable(", ".join(filter(None, parts)))

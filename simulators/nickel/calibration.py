@@ -59,7 +59,7 @@ class Calibration:
 
 
 def load_calibration(cell: str = "ideal") -> Calibration:
-    """The cell "ideal", "realistic" or "published". `NickelCell` uses the first unless it is given another."""
+    """The cell "ideal", "realistic" or "published". `NickelCell` uses the first by default."""
     if cell not in _CELLS:
         raise SimulatorError(f"There is no cell {cell!r}. Choose one of {', '.join(_CELLS)}.")
     table = tomllib.loads(_text("published.toml" if cell == "published" else "calibration.toml"))

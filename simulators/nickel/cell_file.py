@@ -50,7 +50,9 @@ def _figure(name: str, value: Any) -> float:
 
 def _changed(title: str, usual: Mapping[str, float], given: Any) -> dict[str, float]:
     if not isinstance(given, dict):
-        raise SimulatorError(f"{title} must be a table. Write [{title}], and name = value on the lines below.")
+        raise SimulatorError(
+            f"{title} must be a table. Write [{title}], and name = value on the lines below."
+        )
     _refuse_unknown(f"[{title}]", given, list(usual))
     for name, value in given.items():
         if not _is_number(value):

@@ -18,7 +18,12 @@ from labctl.gui.widgets import button, column, label, narrow_combo, row
 from labctl.gui.workers import Workers
 from labctl.scripting.parameters import Duration, fields_of
 
-_CONTENTS = {"currents": "Currents", "phases": "Phases", "clusters": "Cluster table"}
+_CONTENTS = {
+    "currents": "Currents",
+    "potentials": "Electrode potentials",
+    "phases": "Phases",
+    "clusters": "Cluster table",
+}
 
 
 class _Cancelled(Exception):

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from labctl.recordings import Recording
 
 _MOST_REMARKS = 8
+_NUMBERS = {
+    "rate": ("The rate", "Hz"),
+    "coupling": ("K", ""),
+    "total_ohms": ("R_tot", "Ω"),
+    "potential": ("The potential", "V"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,11 +33,13 @@ class Source:
         from labctl.recordings import read
 
         options = dict(self.answers)
-        if isinstance(options.get("rate"), str):
-            try:
-                options["rate"] = float(options["rate"].lower().removesuffix("hz"))
-            except ValueError:
-                raise InputError(f"The rate cannot be {options['rate']!r}. Give a number, in Hz.") from None
+        for name, (title, unit) in _NUMBERS.items():
+            if isinstance(text := options.get(name), str):
+                try:
+                    options[name] = float(text.lower().replace("−", "-").removesuffix(unit.lower()))
+                except ValueError:
+                    in_unit = f", in {unit}" if unit else ""
+                    raise InputError(f"{title} cannot be {text!r}. Give a number{in_unit}.") from None
         return read(self.path, need_unit=True, **options)
 
 

@@ -25,7 +25,13 @@ if TYPE_CHECKING:
 _ENDINGS = "*.h5 *.journal *.lvm *.tdms *.csv *.tsv *.txt *.dat *.npy *.npz *.mat *.zip *.gz"
 _KINDS = f"Recordings ({_ENDINGS});;All files (*)"
 _INVITATION = "Open a file, or drop one on the window: a labctl run, LabVIEW, TDMS, a table, NumPy or MATLAB."
-_NAMES = {"rate": "Sample rate (Hz)", "unit": "Unit of the currents"}
+_NAMES = {
+    "rate": "Sample rate (Hz)",
+    "unit": "Unit of the currents",
+    "coupling": "Coupling K",
+    "total_ohms": "R_tot (Ω)",
+    "potential": "Applied potential (V)",
+}
 # The readers' messages end by naming an option of the command line, for which the dialog has an entry.
 _ADVICE = re.compile(r" [A-Z][^.]*--\w.*", re.DOTALL)
 

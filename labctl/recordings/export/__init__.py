@@ -12,8 +12,6 @@ from labctl.recordings.export.csv_file import write_csv
 from labctl.recordings.export.mat_file import write_mat
 from labctl.recordings.export.npz_file import write_npz
 from labctl.recordings.export.window import choose_window
-from labctl.recordings.foreign import OptionNeeded
-from labctl.recordings.foreign.units import CURRENT_UNITS
 from labctl.recordings.recording import Recording
 
 __all__ = ["check_export_path", "export"]
@@ -42,7 +40,7 @@ def export(
     overwrite: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Path:
-    """Write "currents", "phases" or "clusters" to `out`, in the format that its ending names.
+    """Write "currents", "potentials", "phases" or "clusters" to `out`, in the format that its ending names.
 
     `segment` is a name, or a number from 1. `progress` is called with (done, total), and may raise to
     cancel. `out` appears only when it is complete.
@@ -52,12 +50,12 @@ def export(
         raise InputError(f"--what takes {', '.join(CONTENTS)}, not {what!r}.")
     if out.exists() and recording.path.exists() and out.samefile(recording.path):
         raise InputError(f"{out} is the recording itself. Choose another name.")
-    if what != "phases" and not recording.header.metadata.get("unit_known", True):
-        raise OptionNeeded(
-            f"{recording.path.name} does not give its currents' unit. Give --unit, such as --unit mA.",
-            "unit",
-            CURRENT_UNITS,
-        )
+    if what == "currents":
+        recording.currents(0, 0)  # Each raises if the circuit that it needs is not known.
+    if what == "potentials":
+        recording.potentials(0, 0)
+    if what in ("currents", "potentials") or (what == "clusters" and recording.has_currents):
+        recording.need_unit()
     window = choose_window(recording, start_s, stop_s, segment)
     contents = gather(recording, window, what, progress or (lambda done, total: None))
     temporary = out.with_name(f"labctl-{secrets.token_hex(4)}.part")

@@ -16,7 +16,10 @@ from labctl.recordings.foreign.limits import piece_rows
 from labctl.recordings.recording import Recording
 from labctl.recordings.timeline import SETTINGS, gaps_of, segments_of
 
-CONTENTS = ("currents", "phases", "clusters")
+CONTENTS = ("currents", "potentials", "phases", "clusters")
+
+_SERIES = {"currents": ("A", "<f4"), "potentials": ("V", "<f4"), "phases": ("rad", "<f8")}
+"""The unit and the type of number."""
 
 Progress = Callable[[float, float], None]
 
@@ -55,7 +58,7 @@ class Contents:
 def gather(recording: Recording, window: Window, what: str, progress: Progress) -> Contents:
     if what == "clusters":
         return _cluster_table(recording, window)
-    described = describe(recording, window)
+    described = describe(recording, window, "potentials" if what == "potentials" else "currents")
     contents = Contents(_facts(recording), _listings(described, window), samples=len(window))
     wires, monitors = recording.header.wires, recording.header.monitors
 
@@ -72,19 +75,20 @@ def gather(recording: Recording, window: Window, what: str, progress: Progress) 
     def reported() -> Iterator[NDArray[Any]]:
         done = 0
         size = piece_rows(len(wires))
-        for piece in (
-            phase_pieces(recording, window, size) if what == "phases" else in_pieces(recording.currents)
-        ):
+        read = recording.potentials if what == "potentials" else recording.currents
+        for piece in phase_pieces(recording, window, size) if what == "phases" else in_pieces(read):
             yield piece
             progress(done := done + len(piece), len(window))
 
-    unit, dtype = ("rad", "<f8") if what == "phases" else ("A", "<f4")
+    unit, dtype = _SERIES[what]
     contents.facts["unit"] = unit
     contents.series = [
         Series("time_s", [("time", "s")], "<f8", partial(in_pieces, times)),
         Series(what, [(name, unit) for name in wires], dtype, reported),
     ]
-    if what == "currents":
+    if what == "phases":
+        contents.facts["signal"] = recording.signal
+    else:
         contents.description = described
         if monitors:
             contents.series.append(
@@ -104,6 +108,7 @@ def _facts(recording: Recording) -> dict[str, Any]:
         "grid": list(recording.header.grid),
         "started": metadata.get("started"),
         "bench_kind": metadata.get("bench_kind"),
+        "cell": metadata.get("cell"),
         "outcome": recording.outcome if protocol else None,
         "protocol": protocol.get("name"),
         "parameters": [
@@ -147,6 +152,8 @@ def _cluster_table(recording: Recording, window: Window) -> Contents:
     facts = _facts(recording) | {
         "window_s": [found.start / recording.rate_hz, found.stop / recording.rate_hz],
         "state": found.state,
+        "description": found.describe(),
+        "signal": found.signal,
         "sizes": list(found.sizes),
         "order_parameters": list(found.order_parameters),
     }

@@ -40,9 +40,13 @@ def phase_pieces(recording: Recording, window: Window, size: int) -> Iterator[ND
 
 def _phases(recording: Recording, start: int, stop: int) -> NDArray[np.floating]:
     from analysis.signals import TooShortError, phase_series
+    from analysis.signals.circuit import shifted
+    from labctl.recordings.windows import samples_to_analyse
 
+    samples = samples_to_analyse(recording)(start, stop)
+    circuit = shifted(recording.phase_circuit, start, stop)
     excluded = excluded_before(recording.events, stop)
     try:
-        return phase_series(recording.currents(start, stop), recording.rate_hz, exclude=excluded).phases
+        return phase_series(samples, recording.rate_hz, exclude=excluded, circuit=circuit).phases
     except TooShortError:
         return np.full((stop - start, recording.channels), np.nan)

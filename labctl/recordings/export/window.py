@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from labctl.errors import InputError
+from labctl.recordings.circuit import in_force, stated_circuit
 from labctl.recordings.description import KINDS, Description
 from labctl.recordings.foreign.errors import listed
 from labctl.recordings.recording import Recording
@@ -60,7 +61,7 @@ def _segment(recording: Recording, wanted: str | int) -> Segment:
     return segments[numbers[0] - 1]
 
 
-def describe(recording: Recording, window: Window) -> Description:
+def describe(recording: Recording, window: Window, holds: str = "currents") -> Description:
     header = recording.header
     return Description(
         rate_hz=recording.rate_hz,
@@ -70,6 +71,7 @@ def describe(recording: Recording, window: Window) -> Description:
         grid=header.grid,
         positions=header.positions,
         clip=header.metadata.get("clip"),
+        holds=holds,
         events=tuple(sorted(_events(recording, window), key=lambda event: event.sample)),
     )
 
@@ -81,8 +83,12 @@ def _events(recording: Recording, window: Window) -> list[Event]:
     last = window.stop if window.stop < recording.samples else math.inf
     settings = recording.settings_at(window.start)
     events = [Event(0, "settings", settings)] if settings else []
+    if circuit := stated_circuit(recording.header, recording.events):
+        events.append(Event(0, "circuit", in_force(circuit, window.start)))
     for event in recording.events:
-        since = {"settings": window.start + 1, "exclude": 0}.get(event.kind, window.start)
+        since = {"settings": window.start + 1, "circuit": window.start + 1, "exclude": 0}.get(
+            event.kind, window.start
+        )
         spans = event.kind in ("gap", "segment_start", "segment_end")
         if event.kind in KINDS and not spans and since <= event.sample < last:
             events.append(Event(shifted(event.sample), event.kind, dict(event.data)))

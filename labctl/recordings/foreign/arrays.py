@@ -8,17 +8,17 @@ from typing import IO, Any
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import description
 from labctl.recordings.foreign.columns import is_time_name
-from labctl.recordings.foreign.errors import OptionNeeded
 from labctl.recordings.foreign.limits import MAX_COLUMNS, check_columns, piece_rows
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column, Rows, Table
-from labctl.recordings.foreign.units import amperes_in, seconds_in, split_units
+from labctl.recordings.units import amperes_in, seconds_in, split_units, volts_in
 
 _RATE = re.compile(r"(sampl(e|ing)_?)?(rate|freq(uency)?)(_?hz)?|f_?s(_?hz)?|sr", re.IGNORECASE)
 _CURRENTS = re.compile(r"currents?|i", re.IGNORECASE)
+_POTENTIALS = re.compile(r"potentials?|e", re.IGNORECASE)
 _MOST_WIRES_EXPECTED = 256
 
 
@@ -94,9 +94,10 @@ _Part = tuple[list[Column], Array]
 
 
 def _exported_parts(arrays: Mapping[str, Array], described: description.Description) -> list[_Part]:
+    unit = "V" if described.holds == "potentials" else "A"
     wanted = {
         "time_s": [Column("time", "s")],
-        "currents": [Column(name, "A") for name in described.wires],
+        described.holds: [Column(name, unit) for name in described.wires],
         "monitors": [Column(name, unit) for name, unit in described.monitors.items()],
     }
     parts = []
@@ -129,7 +130,8 @@ def _foreign_parts(variables: Mapping[str, Variable], options: Options, notes: l
         if not vectors:
             raise InputError("It holds no array of real numbers with one or two dimensions.")
         return _named_parts({name: array for name, array in vectors.items() if array.shape[0] == longest})
-    named = [name for name in tables if _CURRENTS.fullmatch(_column(name).name)]
+    usual_name, size_of = (_POTENTIALS, volts_in) if options.says_potentials else (_CURRENTS, amperes_in)
+    named = [name for name in tables if usual_name.fullmatch(_column(name).name)]
     name = named[0] if len(named) == 1 and not options.table else options.choose_table(list(tables), "arrays")
     if len(tables) > 1:
         notes.append(f"Of its arrays, {name!r} was read; --table chooses another.")
@@ -143,7 +145,7 @@ def _foreign_parts(variables: Mapping[str, Variable], options: Options, notes: l
         notes.append(f"{unfit[0]!r} is not as long as {name!r}, so it is not used as the time.")
     unit = _column(name).unit
     # The time comes last, so that --columns numbers the matrix's own columns.
-    return [([Column(unit=unit if amperes_in(unit) else "")] * matrix.shape[1], matrix), *_named_parts(times)]
+    return [([Column(unit=unit if size_of(unit) else "")] * matrix.shape[1], matrix), *_named_parts(times)]
 
 
 def _oriented(matrix: Array, time_lengths: list[int], options: Options, notes: list[str]) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl.recordings.foreign.errors import OptionNeeded
+from labctl.errors import OptionNeeded
 from labctl.recordings.foreign.limits import check_gaps, piece_rows
 from labctl.recordings.foreign.spool import Spool
 from labctl.recordings.foreign.table import Rows

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl.errors import InputError
-from labctl.recordings.foreign.errors import OptionNeeded
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column, Rows, Table
-from labctl.recordings.foreign.units import (
+from labctl.recordings.units import (
     CURRENT_UNITS,
     amperes_in,
     parse_current_unit,
@@ -28,15 +27,20 @@ _NO_WIRE = re.compile(
     r"(.*[\W_])?(total|tot|sum|mean|average|potential|voltage|temp(erature)?|date|comments?)([\W_].*)?",
     re.IGNORECASE,
 )
+_NO_ELECTRODE = re.compile(
+    r"[vu]|(.*[\W_])?(total|tot|sum|mean|average|applied|app|set|current|temp(erature)?|date)([\W_].*)?",
+    re.IGNORECASE,
+)
 _SPOILT_NUMBER = re.compile(r"[-+(]?\d+[.,]\d+(e[-+]?\d+)?([^\d.,e]\D*|,\D*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Wires:
     columns: list[int]
-    amperes: list[float]
-    """In one of each column's numbers."""
+    scales: list[float]
+    """The amperes, or for potentials the volts, in one of each column's numbers."""
     unit_known: bool
+    holds: str = "currents"
 
 
 def is_time_name(name: str) -> bool:
@@ -135,7 +139,8 @@ def _which_time(table: Table, finding: str, suspects: Sequence[int]) -> OptionNe
 
 
 def find_wires(table: Table, time: int | None, options: Options, need_unit: bool) -> Wires:
-    columns = _listed_columns(table, options) or _likely_wires(table, time)
+    potentials = options.says_potentials or _shows_potentials(table, time, options)
+    columns = _listed_columns(table, options) or _likely_wires(table, time, potentials)
     if time in columns:
         raise OptionNeeded(
             f"--columns includes the time, {table.label(time or 0)}. Leave it out, "
@@ -143,6 +148,8 @@ def find_wires(table: Table, time: int | None, options: Options, need_unit: bool
             "columns",
         )
     units = [table.columns[index].unit or table.unit for index in columns]
+    if potentials:
+        return _potential_wires(table, columns, units, options)
     stated = ", ".join(dict.fromkeys(filter(None, units)))
     if options.unit is not None:
         amperes, per_volt = parse_current_unit(options.unit)
@@ -161,21 +168,53 @@ def find_wires(table: Table, time: int | None, options: Options, need_unit: bool
     return Wires(columns, [size or 1e-3 for size in sizes], all(sizes))
 
 
+def _shows_potentials(table: Table, time: int | None, options: Options) -> bool:
+    """Volts alone do not show it: most ammeters give volts too."""
+    if options.holds is not None:
+        return False
+    if table.description:
+        return table.description.holds == "potentials"
+    if options.signal != "potentials" or options.unit is not None or options.coupling is not None:
+        return False
+    others = [c for index, c in enumerate(table.columns) if index != time and c.text is None and not c.blank]
+    if not all(volts_in(column.unit or table.unit) or _is_clock(column) for column in others):
+        return False
+    table.notes.append("The channels are in volts, and are taken as the electrode potentials themselves.")
+    return True
+
+
+def _potential_wires(table: Table, columns: list[int], units: list[str], options: Options) -> Wires:
+    if currents := [index for index, unit in zip(columns, units, strict=True) if amperes_in(unit)]:
+        raise InputError(
+            f"{table.labels(currents)} is in a unit of current, so it holds no potentials. "
+            "Leave out --holds potentials, or choose the wires with --columns."
+        )
+    sizes = [volts_in(options.unit or unit) for unit in units]
+    if not all(sizes):
+        table.notes.append(
+            "The potentials have no unit. They are taken as V, which changes no cluster; --unit settles it."
+        )
+    return Wires(columns, [size or 1.0 for size in sizes], all(sizes), "potentials")
+
+
 def _unit_finding(table: Table, doubtful: list[int], everywhere: bool) -> str:
     units = list(dict.fromkeys(filter(None, (table.columns[index].unit or table.unit for index in doubtful))))
     which = "the channels" if everywhere else table.labels(doubtful)
     if not units:
         return f"No unit is given for {which}."
-    gain = " (--unit takes a gain such as 0.5mA/V)" if any(map(volts_in, units)) else ""
-    return f"The unit of {which} is {', '.join(units[:4])}, which is not a current{gain}."
+    hint = ""
+    if any(map(volts_in, units)):
+        hint = " (--unit takes a gain such as 0.5mA/V; for electrode potentials, give --holds potentials)"
+    return f"The unit of {which} is {', '.join(units[:4])}, which is not a current{hint}."
 
 
-def _likely_wires(table: Table, time: int | None) -> list[int]:
-    """The columns in a unit of current; failing those, the ones with no unit; failing those, the rest."""
+def _likely_wires(table: Table, time: int | None, potentials: bool) -> list[int]:
+    """The columns in the right kind of unit; failing those, those with no unit; failing those, the rest."""
     columns = table.columns
+    size_of, no_wire = (volts_in, _NO_ELECTRODE) if potentials else (amperes_in, _NO_WIRE)
     others = [index for index, column in enumerate(columns) if index != time and not _is_clock(column)]
     for index in others:
-        if amperes_in(columns[index].unit) or _SPOILT_NUMBER.fullmatch(columns[index].text or ""):
+        if size_of(columns[index].unit) or _SPOILT_NUMBER.fullmatch(columns[index].text or ""):
             _numeric(table, index)
     numeric = [index for index in others if columns[index].text is None]
     filled = [index for index in numeric if np.isfinite(table.head[:, index]).any()]
@@ -187,8 +226,8 @@ def _likely_wires(table: Table, time: int | None) -> list[int]:
         values = table.head[:, index]
         counter = time is not None and not column.unit and _rises(values) and _evenly(values)
         return (
-            not (counter or _NO_WIRE.fullmatch(column.name)),
-            bool(amperes_in(column.unit)),
+            not (counter or no_wire.fullmatch(column.name)),
+            bool(size_of(column.unit)),
             not column.unit,
         )
 

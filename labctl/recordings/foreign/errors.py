@@ -1,20 +1,10 @@
-"""What is raised for a file that is damaged, or that can be read in more than one way."""
+"""Wording what is wrong with a file."""
 
 import errno
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from labctl.errors import InputError, LabctlError
-
-
-class OptionNeeded(InputError):
-    """The file leaves something open. `option` is the keyword of `read` that settles it."""
-
-    def __init__(self, message: str, option: str = "", choices: Sequence[str] = ()) -> None:
-        super().__init__(message)
-        self.option = option
-        self.choices = tuple(choices)
-        """Values to offer, where there are few."""
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 
-from labctl.errors import InputError
-from labctl.recordings.foreign.errors import OptionNeeded, listed
+from labctl.errors import InputError, OptionNeeded
+from labctl.recordings.foreign.errors import listed
 from labctl.recordings.foreign.limits import MAX_COLUMNS
-from labctl.recordings.foreign.units import parse_current_unit, seconds_in
+from labctl.recordings.units import parse_current_unit, seconds_in, volts_in
 
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "samples")
 
@@ -27,12 +28,20 @@ class Options:
     wires_in: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    holds: str | None = None
+    signal: str | None = None
+    coupling: float | None = None
+    total_ohms: float | None = None
+    potential: float | None = None
 
     def __post_init__(self) -> None:
         if self.rate is not None and not is_rate(self.rate):
             raise InputError(f"--rate takes samples per second, from 1e-06 to 1e+09, not {self.rate}.")
-        if self.unit is not None:
-            parse_current_unit(self.unit)
+        for name, value in (("holds", self.holds), ("signal", self.signal)):
+            if value not in (None, "currents", "potentials"):
+                raise InputError(f"--{name} takes currents or potentials, not {value!r}.")
+        self._check_unit()
+        self._check_circuit()
         if self.time_unit not in (None, "samples") and not seconds_in(str(self.time_unit)):
             raise InputError(f"--time-unit takes {', '.join(TIME_UNITS)}, not {self.time_unit!r}.")
         if self.wires_in not in (None, "rows", "columns"):
@@ -44,6 +53,38 @@ class Options:
         except (LookupError, ValueError):
             raise InputError(f"--encoding {self.encoding!r} is not known. Try utf-8 or cp1252.") from None
         self.grid_shape()
+
+    @property
+    def says_potentials(self) -> bool:
+        """Whether the user says that the file's numbers are electrode potentials."""
+        in_volts = bool(self.unit and volts_in(self.unit))
+        return self.holds == "potentials" or (self.holds is None and self.signal == "potentials" and in_volts)
+
+    def _check_unit(self) -> None:
+        if self.unit is None:
+            return
+        if not self.says_potentials:
+            parse_current_unit(self.unit)
+        elif not volts_in(self.unit):
+            raise InputError(f"For a file of potentials, --unit takes V or mV, not {self.unit!r}.")
+
+    def _check_circuit(self) -> None:
+        if self.coupling is not None and not _is_between(self.coupling, -1, math.inf):
+            raise InputError(f"--coupling takes K, a number above -1, not {self.coupling!r}.")
+        if self.total_ohms is not None and not _is_between(self.total_ohms, 0, math.inf):
+            raise InputError(f"--total-ohms takes R_tot in ohms, above 0, not {self.total_ohms!r}.")
+        if self.potential is not None and not _is_between(self.potential, -100, 100):
+            raise InputError(f"--potential takes the applied potential in volts, not {self.potential!r}.")
+        if self.coupling is not None and self.total_ohms is None:
+            raise OptionNeeded(
+                "K alone does not give the circuit. Give R_tot too, such as --total-ohms 652.", "total_ohms"
+            )
+        if self.coupling is None and (self.total_ohms is not None or self.potential is not None):
+            raise OptionNeeded(
+                "The circuit needs both K and R_tot. Give --coupling K and --total-ohms R; "
+                "for uncoupled wires K is 0.",
+                "coupling",
+            )
 
     def grid_shape(self) -> tuple[int, int] | None:
         if self.grid is None:
@@ -66,6 +107,10 @@ class Options:
             return names[0]
         fault = "It holds several" if self.table is None else f"{self.table!r} is not one of its"
         raise OptionNeeded(f"{fault} {what}: {listed(names)}. Choose one with --table.", "table", names)
+
+
+def _is_between(value: object, low: float, high: float) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high
 
 
 def is_rate(value: float) -> bool:

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.clock import Clock
 from labctl.recordings.foreign.columns import is_index
-from labctl.recordings.foreign.errors import OptionNeeded
 from labctl.recordings.foreign.options import TIME_UNITS, Options, is_rate
 from labctl.recordings.foreign.table import Table
-from labctl.recordings.foreign.units import seconds_in
+from labctl.recordings.units import seconds_in
 
 
 def stated_rate(table: Table, wires: list[int]) -> float | None:

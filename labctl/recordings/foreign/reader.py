@@ -17,9 +17,9 @@ from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.rate import settle_rate, stated_rate, time_unit
 from labctl.recordings.foreign.spool import Spool, SpooledSamples
 from labctl.recordings.foreign.table import Table
-from labctl.recordings.foreign.units import amperes_in
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
+from labctl.recordings.units import amperes_in
 from labctl.stream import Event, Header
 
 _MOST_GAPS_LISTED = 100_000
@@ -92,7 +92,7 @@ def _spool(
     table: Table, wires: Wires, monitors: list[int], time: int | None, values: Spool, times: Spool
 ) -> np.ndarray:
     """Read the whole table. Returns how many values each wire has."""
-    scales = np.array(wires.amperes + [amperes_in(table.columns[index].unit) or 1.0 for index in monitors])
+    scales = np.array(wires.scales + [amperes_in(table.columns[index].unit) or 1.0 for index in monitors])
     found = np.zeros(len(scales), np.int64)
     untimed = 0
     for piece in table.pieces(wires.columns + monitors + ([] if time is None else [time])):
@@ -191,6 +191,8 @@ def _header(
 ) -> Header:
     grid, positions = grid_for(len(columns), options.grid_shape())
     metadata: dict[str, Any] = {"unit_known": wires.unit_known}
+    if wires.holds != "currents":
+        metadata["holds"] = wires.holds
     if not described:
         if options.grid is None and len(columns) > 3:
             table.notes.append(

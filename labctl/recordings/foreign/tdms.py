@@ -14,7 +14,7 @@ from labctl.recordings.foreign.errors import reporting_damage
 from labctl.recordings.foreign.limits import check_columns, piece_rows
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column, Rows, Table
-from labctl.recordings.foreign.units import seconds_in, split_units
+from labctl.recordings.units import seconds_in, split_units
 
 _EPOCH = np.datetime64("1970-01-01")
 

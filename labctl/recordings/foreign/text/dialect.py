@@ -5,8 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from labctl.errors import InputError
-from labctl.recordings.foreign.errors import OptionNeeded
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.text.cells import is_stamp, number
 
 _SEPARATORS = ("\t", ";", "|", ",", None)

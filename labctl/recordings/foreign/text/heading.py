@@ -8,8 +8,8 @@ from labctl.recordings.foreign.table import Column
 from labctl.recordings.foreign.text.dialect import Dialect
 from labctl.recordings.foreign.text.lines import is_comment
 from labctl.recordings.foreign.text.rows import Layout
-from labctl.recordings.foreign.units import is_unit, seconds_in, split_units
 from labctl.recordings.spreadsheet import from_text
+from labctl.recordings.units import is_unit, seconds_in, split_units
 
 _KEY = r"(?:^|[,;#%\t])[\s\"]*(?:{})(?![a-z])[\s_]*[(\[]?(?P<before>{units})?[)\]]?[\s:=,;\"]+"
 _VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s,;\"]*(?P<after>{units})?(?=\s*(?:$|[,;\t\"(]))"

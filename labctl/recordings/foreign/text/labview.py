@@ -17,7 +17,7 @@ from labctl.recordings.foreign.text.dialect import Dialect
 from labctl.recordings.foreign.text.lines import Lines, is_comment
 from labctl.recordings.foreign.text.plain import first_rows, sample_rows
 from labctl.recordings.foreign.text.rows import Layout, RowParser, find_layout
-from labctl.recordings.foreign.units import split_units
+from labctl.recordings.units import split_units
 
 _HEADER_LINE = re.compile(r'"?(?!nan\b|inf\b)[a-z*]', re.IGNORECASE)
 _X = "x_value"

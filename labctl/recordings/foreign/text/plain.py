@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl.errors import InputError
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import description
-from labctl.recordings.foreign.errors import OptionNeeded
 from labctl.recordings.foreign.limits import MAX_COLUMNS, check_columns
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column, Rows, Table
@@ -17,7 +16,7 @@ from labctl.recordings.foreign.text.dialect import Dialect, find_dialect
 from labctl.recordings.foreign.text.heading import find_columns, stated_rate, stated_unit
 from labctl.recordings.foreign.text.lines import Lines, is_comment
 from labctl.recordings.foreign.text.rows import Layout, RowParser, find_layout, named
-from labctl.recordings.foreign.units import split_units
+from labctl.recordings.units import split_units
 
 _MOST_CELLS_TURNED = 2**26
 _WIDEST_EXPECTED = 256

@@ -7,6 +7,7 @@ import unicodedata
 from labctl.errors import InputError
 
 CURRENT_UNITS = ("A", "mA", "uA", "nA", "pA")
+POTENTIAL_UNITS = ("V", "mV")
 
 _PREFIXES = {
     "": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9,
@@ -75,5 +76,8 @@ def parse_current_unit(text: str) -> tuple[float, bool]:
     except ValueError:
         amperes = 0
     if not (found and amperes and math.isfinite(amperes)):
-        raise InputError(f"--unit takes {', '.join(CURRENT_UNITS)} or a gain such as 0.5mA/V, not {text!r}.")
+        hint = " If the file holds electrode potentials, add --holds potentials." if volts_in(text) else ""
+        raise InputError(
+            f"--unit takes {', '.join(CURRENT_UNITS)} or a gain such as 0.5mA/V, not {text!r}.{hint}"
+        )
     return amperes, bool(found[3])
