@@ -37,9 +37,8 @@ def predict_and_observe(
         if comparison["agrees"]:
             bench.note(f"{potential:g} V: the observation agrees with the prediction.")
         elif comparison["agrees"] is not None:
-            aside = ", though the model finds it stable too" * (
-                comparison["observed"] in comparison["stable"]
-            )
+            also_stable = comparison["observed"] in comparison["stable"]
+            aside = ", though the model finds it stable too" if also_stable else ""
             bench.note(f"{potential:g} V: the observation differs from the prediction{aside}.")
     return comparisons
 
@@ -48,7 +47,8 @@ def _compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
     measured = model["verdict"] in ("stable", "none stable")
     stability = model["prediction"]["stability"] if measured else {}
     predicted = model["prediction"]["most_stable"] if measured else None
-    observed = seen["n_clusters"] if seen["state"] == "clustered" else None
+    observed = steps.persistent_clusters(seen)
+    is_certain = seen["state"] != "unknown" and not seen["doubt"]
     return {
         "potential": seen["potential"],
         "verdict": model["verdict"],
@@ -56,5 +56,5 @@ def _compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
         "stable": [int(n) for n, eigenvalue in stability.items() if eigenvalue["high"] < 0],
         "state": seen["state"],
         "observed": observed,
-        "agrees": predicted == observed if measured and seen["state"] != "unknown" else None,
+        "agrees": predicted == observed if measured and is_certain else None,
     }

@@ -46,7 +46,9 @@ def search_clusters(
         seen = steps.observe(
             bench, potential, coupling, duration, settle=settle, total_ohms=total_ohms, trial=trial
         )
-        if (bench.dry_run or _shows(seen, clusters)) and (found := _confirm(bench, seen, clusters, confirm)):
+        if bench.dry_run or steps.persistent_clusters(seen) == clusters:
+            found = _confirm(bench, clusters, confirm)
+        if found:
             break
         if seen["n_clusters"] == clusters:
             coupling = next(turns)
@@ -66,21 +68,18 @@ def search_clusters(
     return found
 
 
-def _shows(seen: dict[str, Any], clusters: int) -> bool:
-    return bool(seen["state"] == "clustered" and seen["n_clusters"] == clusters)
-
-
 def _too_low(seen: dict[str, Any], clusters: int) -> bool:
     """With K < 0, desynchronization and then one cluster lie above all the multi-cluster states."""
     return bool(seen["state"] == "steady" or 2 <= seen["n_clusters"] < clusters)
 
 
-def _confirm(bench: Bench, seen: dict[str, Any], clusters: int, seconds: float) -> dict[str, Any] | None:
+def _confirm(bench: Bench, clusters: int, seconds: float) -> dict[str, Any] | None:
+    """The last observation, if the clusters persist at every check. Wires may drift between them."""
     with bench.segment("Confirming"):
         for _ in range(_LOOKS):
             bench.wait(seconds / _LOOKS)
             seen = steps.look(bench)
-            if not (bench.dry_run or _shows(seen, clusters)):
+            if not bench.dry_run and steps.persistent_clusters(seen) != clusters:
                 bench.note(f"It did not hold: {seen['description']}")
                 return None
     return None if bench.dry_run else seen

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from statistics import median
+from statistics import median, median_low
 from typing import Annotated, Any
 
 from labctl import Bench, Coupling, Duration, Parameter, Potential, Resistance
+from labctl.reports.experiments.findings import persistent_clusters
 
 __all__ = [
     "REST",
@@ -23,6 +24,7 @@ __all__ = [
     "go_to",
     "look",
     "observe",
+    "persistent_clusters",
     "ramp",
     "sweep",
 ]
@@ -104,13 +106,14 @@ def look(bench: Bench) -> dict[str, Any]:
     except Exception as error:  # The samples are recorded, and hours of other steps may be waiting.
         return seen | {"description": f"unknown ({error})"}
     left_out = dict(clusters.excluded)
-    amplitudes = [value for wire, value in enumerate(clusters.amplitudes) if wire not in left_out]
+    amplitudes = _known([value for wire, value in enumerate(clusters.amplitudes) if wire not in left_out])
+    frequencies = _known(clusters.frequencies_hz)
     return {
         **seen,
         **clusters.as_dict(),
         "description": clusters.describe(),
-        "frequency_hz": _typical(clusters.frequencies_hz),
-        "amplitude": _typical(amplitudes),
+        "frequency_hz": median_low(frequencies) if frequencies else None,
+        "amplitude": median(amplitudes) if amplitudes else None,
         "start": clusters.start,
         "stop": clusters.stop,
     }
@@ -159,6 +162,5 @@ def sweep(
     ]
 
 
-def _typical(values: Sequence[float]) -> float | None:
-    known = [value for value in values if math.isfinite(value)]
-    return median(known) if known else None
+def _known(values: Sequence[float]) -> list[float]:
+    return [value for value in values if math.isfinite(value)]

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from analysis.theory import reduce_phase
-from simulators.nickel import potential_response, wire_model
+from simulators.nickel import Calibration, potential_response, wire_model
 
 
-def errors(measured: dict[str, Any]) -> dict[str, float]:
+def errors(measured: dict[str, Any], calibration: Calibration | None = None) -> dict[str, float]:
     """The rms error of a stored phase model's Z, waveform and Γ, each over the true curve's rms.
 
     Nothing is fitted: the two are aligned by the definition of phase zero alone.
     """
-    truth = reduce_phase(wire_model(measured["potential"]))
+    truth = reduce_phase(wire_model(measured["potential"], calibration=calibration))
     phases = np.array(measured["response"]["Z"]["phases"])
     # Measured phases count from the crest of the current's fundamental, and the current falls as E rises.
     crest = np.angle(np.mean(-truth.cycle[:, 0] * np.exp(1j * truth.phases)))

@@ -15,6 +15,7 @@ from analysis.signals.clusters import Clusters
 from analysis.signals.mains import hum_note, is_mains
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
+from analysis.signals.screening import wild_weights
 from analysis.signals.steady import aperiodic_state, steady_state
 from analysis.signals.steps import clear_of_steps
 from analysis.signals.stretches import stretches
@@ -65,16 +66,29 @@ def clusters_of(
     levels = _clip_levels(clip, len(wanted))
     known = known_circuit(circuit, start, stop)
     coupled = known if len(known) > 1 or any(settings.coupling for settings in known) else []
-    found = _clusters(read, start, stop, rate_hz, cycles, wanted, levels, coupled)
-    if coupled and found.inverted:
-        # A wire with swapped leads spoils its own potential and the total, so it is turned over first.
-        signs = np.where(np.isin(np.arange(len(wanted)), found.inverted), -1, 1).astype(np.float32)
-        turned = None if levels is None else levels * signs[:, None]
-        again = _clusters(
-            lambda a, b: read(a, b) * signs, start, stop, rate_hz, cycles, wanted, turned, coupled
+
+    def judged(weights: Array) -> Clusters:
+        """With each wire's current multiplied by its weight, which its own figures do not show."""
+        if np.all(weights == 1):
+            return _clusters(read, start, stop, rate_hz, cycles, wanted, levels, coupled)
+        limits = None if levels is None else levels * weights[:, None]
+        found = _clusters(
+            lambda a, b: read(a, b) * weights, start, stop, rate_hz, cycles, wanted, limits, coupled
         )
-        found = replace(again, means=found.means, inverted=found.inverted)
+        means, amplitudes = found.means / weights, found.amplitudes / np.abs(weights)
+        return replace(found, means=tuple(means.tolist()), amplitudes=tuple(amplitudes.tolist()))
+
+    # A faulty channel enters the total current, and so would spoil the potential of every wire.
+    weights = np.ones(len(wanted), np.float32)
+    if any(settings.coupling for settings in coupled):
+        weights = wild_weights(read(max(start, stop - min(round(10 * rate_hz), _ROWS_SEARCHED)), stop))
+    found = judged(weights)
+    if coupled and found.inverted:
+        signs = np.where(np.isin(np.arange(len(wanted)), found.inverted), -1, 1).astype(np.float32)
+        found = replace(judged(weights * signs), inverted=found.inverted)
     notes = list(found.notes)
+    for wire in np.flatnonzero((weights < 1) & wanted):
+        notes.append(f"Wire {wire + 1} swings {1 / weights[wire]:.0f} times as much as the others.")
     if found.inverted:
         notes.append(f"{len(found.inverted)} of the wires read with the opposite sign and were turned over.")
     if hum := hum_note(read, found.start, found.stop, rate_hz, wanted):

@@ -51,14 +51,16 @@ def _populations(phases: Array, cycles: float, held: float) -> list[Population]:
     allowed = 0.4 / wires**2
     found: list[Population] = []
     free, slack = np.ones(wires, dtype=bool), np.inf
-    for group in locked_groups(phases, cycles, held):
+    for rank, group in enumerate(locked_groups(phases, cycles, held)):
         # Wires that slip at about the same time look locked too, but less firmly than the clusters they pass.
         if not free[group.wires].all() or np.median(group.ranges) > slack:
             continue
         population = Population(group.wires, group.frame, [])
         if len(group.wires) >= many(wires) or not found:
             population = _with_clusters(phases, group, free, allowed, held)
-        is_locked = bool(population.clusters) or (group.chance < allowed and not group.sliding)
+        # Once larger groups of free wires are taken out, what lies between them looks like a group too.
+        stands_out = rank == 0 or bool(found) or np.median(group.ranges) < _FIRM
+        is_locked = bool(population.clusters) or (stands_out and group.chance < allowed and not group.sliding)
         if is_locked and (not found or _stands_alone(group, population, found[0], wires)):
             found.append(population)
             free[population.wires] = False

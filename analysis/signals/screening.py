@@ -20,6 +20,7 @@ CLIPPED = "clipped"
 
 _FAINT = 0.03
 """Of the typical wire: about what crosstalk gives an open channel."""
+_WILD = 4
 
 
 def clipped_wires(rows: Array, levels: Array | None) -> Mask:
@@ -42,6 +43,21 @@ def _cut_flat(depth: Array, span: Array) -> Mask:
     close = (depth <= np.maximum(0.004 * span, 1.5 * step)).sum(axis=0) - flat.sum(axis=0)
     grazing = (depth <= 1e-4 * span).sum(axis=0) - flat.sum(axis=0)
     return (span > 0) & (held > 0.01 * len(depth)) & (held > 3 * close) & (held > 40 * grazing)
+
+
+def wild_weights(rows: Array) -> Array:
+    """1 for each wire of samples × wires; but for the few that swing far more than all others, less.
+
+    Multiplied by its weight, such a wire swings as the others do. A loose input reads like that.
+    """
+    size = max(len(rows) // 100, 1)
+    smoothed = rows[len(rows) % size :].reshape(-1, size, rows.shape[1]).mean(axis=1)
+    swings = np.ma.masked_invalid(smoothed).std(axis=0).filled(0)
+    weights = np.ones(len(swings), np.float32)
+    if len(swings) >= 4 and (usual := np.sort(swings)[-1 - max(len(swings) // 16, 1)]) > 0:
+        wild = swings > _WILD * usual
+        weights[wild] = usual / swings[wild]
+    return weights
 
 
 def without_current(means: Array, spreads: Array) -> Mask:

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.signals.clusters import Clusters
 from analysis.signals.sampling import Indices
+from analysis.signals.states import CHANGING
 
 
 def _match(old: Indices, new: Indices) -> dict[int, int]:
@@ -49,9 +50,10 @@ def settled(
     order_tolerance: float = 0.05,
     amplitude_tolerance: float = 0.03,
 ) -> bool:
-    """Whether the last `looks` results agree in state, membership, order parameters and amplitude.
+    """Whether the last `looks` results agree in their persistent clusters, order parameters and amplitude.
 
-    Take them ten or more cycles apart: windows that mostly overlap agree whatever the array does.
+    Wires may drift between the clusters. Take the results ten or more cycles apart: windows that mostly
+    overlap agree whatever the array does.
     """
     if len(recent) < max(looks, 2):
         return False
@@ -60,7 +62,9 @@ def settled(
 
 
 def _agree(one: Clusters, other: Clusters, order_tolerance: float, amplitude_tolerance: float) -> bool:
-    if one.state != other.state or len(one.labels) != len(other.labels):
+    # One more drifting wire can turn "clustered" into "partial", and the clusters stay the same.
+    states = {one.state, other.state}
+    if len(one.labels) != len(other.labels) or (len(states) > 1 and states != {"clustered", "partial"}):
         return False
     if not np.isclose(_typical(one.amplitudes), _typical(other.amplitudes), amplitude_tolerance, 0):
         return False
@@ -72,15 +76,22 @@ def _agree(one: Clusters, other: Clusters, order_tolerance: float, amplitude_tol
         return bool(about_zero or change <= amplitude_tolerance * scale)
     if one.state == "switching":
         return True
-    if one.state != "clustered":
-        # The order parameters of free wires never stop fluctuating, by about 1/√N.
-        order_tolerance += 1 / np.sqrt(len(one.labels))
+    if one.n_clusters != other.n_clusters or CHANGING in (one.doubt, other.doubt):
+        return False
+    # The share of drifting wires in an order parameter never stops fluctuating, by about 1/√N at the most.
+    drifting = max(len(one.drifting), len(other.drifting))
+    order_tolerance += np.sqrt(drifting) / len(one.labels)
     if np.abs(np.subtract(one.order_parameters, other.order_parameters)).max() > order_tolerance:
         return False
-    old, new = np.array(one.labels), np.array(other.labels)
+    return _same_members(np.array(one.labels), np.array(other.labels), drifting)
+
+
+def _same_members(old: Indices, new: Indices, drifting: int) -> bool:
+    """Whether the clusters keep their wires, but for as many as drift: those come, go and change cluster."""
     numbers = _match(old, new) | {-1: -1}
-    moved = np.mean([numbers.get(label) != before for before, label in zip(old, new, strict=True)])
-    return one.n_clusters == other.n_clusters and bool(moved <= (0.02 if one.state == "clustered" else 0.1))
+    moved = sum(numbers.get(label) != before for before, label in zip(old, new, strict=True))
+    growth = abs(np.count_nonzero(new >= 0) - np.count_nonzero(old >= 0))
+    return bool(moved <= 0.02 * len(old) + 1.5 * drifting and growth <= max(0.15 * len(old), 1))
 
 
 def _typical(values: Sequence[float]) -> float:

@@ -13,9 +13,10 @@ from analysis.errors import InputError
 from analysis.signals.clusters import Clusters
 from analysis.signals.sampling import Array
 
-_FREQUENCY_RATIO = 1.07
-"""Five times the usual spread between wires."""
-_SIZE_RATIO = 1.5
+_DEVIATIONS = 5
+"""A wire is judged against the spread of its own array: it may lie this many standard deviations away."""
+_FREQUENCY_RATIOS, _SIZE_RATIOS = (1.07, 1.5), (1.5, 3.0)
+"""What is always allowed, however alike the wires are; and what is never allowed, however unlike."""
 _OFFSET_SHARE = 0.05
 
 
@@ -38,7 +39,7 @@ class WireCheck:
 
 
 def check_wires(uncoupled: Clusters, offsets: ArrayLike | None = None) -> tuple[WireCheck, ...]:
-    """Compare every wire with the array's median. `offsets` are the mean readings with the cell off."""
+    """Compare every wire with the array's median and spread. `offsets` are the readings with the cell off."""
     wires = len(uncoupled.labels)
     zero = np.full(wires, np.nan) if offsets is None else np.asarray(offsets, dtype=float)
     if zero.shape != (wires,):
@@ -47,12 +48,13 @@ def check_wires(uncoupled: Clusters, offsets: ArrayLike | None = None) -> tuple[
     excluded = dict(uncoupled.excluded)
     working = np.array([wire not in excluded for wire in range(wires)])
     comparisons = [
-        (name, values / _median(values[working]), limit)
-        for name, values, limit in (
-            ("frequency", np.array(uncoupled.frequencies_hz), _FREQUENCY_RATIO),
-            ("amplitude", np.array(uncoupled.amplitudes), _SIZE_RATIO),
-            ("mean current", means, _SIZE_RATIO),
+        (name, ratios, _allowed_ratio(ratios[working], *bounds))
+        for name, values, bounds in (
+            ("frequency", np.array(uncoupled.frequencies_hz), _FREQUENCY_RATIOS),
+            ("amplitude", np.array(uncoupled.amplitudes), _SIZE_RATIOS),
+            ("mean current", means, _SIZE_RATIOS),
         )
+        for ratios in [values / _median(values[working])]
     ]
     offset_shares = np.abs(zero / _median(means[working]))
 
@@ -74,6 +76,16 @@ def check_wires(uncoupled: Clusters, offsets: ArrayLike | None = None) -> tuple[
 
     figures = zip(zero.tolist(), means.tolist(), uncoupled.frequencies_hz, uncoupled.amplitudes, strict=True)
     return tuple(WireCheck(wire, *own, problems(wire)) for wire, own in enumerate(figures))
+
+
+def _allowed_ratio(ratios: Array, least: float, most: float) -> float:
+    """The spread is taken from the median deviation, which the bad wires do not widen."""
+    deviations = np.abs(np.log(ratios[ratios > 0]))
+    if len(deviations) < 3:
+        return least
+    # The spread of a few wires is known only roughly.
+    reach = _DEVIATIONS * 1.4826 * np.median(deviations) * (1 + 4 / len(deviations))
+    return float(np.clip(np.exp(reach), least, most))
 
 
 def _median(values: Array) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -18,6 +19,7 @@ from labctl.plain import plain
 from labctl.recordings import Recording
 from labctl.reports import panels
 from labctl.reports.experiments import coupled_states, phase_models
+from labctl.reports.experiments.findings import persistent_clusters
 from labctl.reports.experiments.heading import draw_badge
 from labctl.reports.experiments.states import in_brief
 from labctl.reports.wording import printable, settings_line
@@ -29,6 +31,7 @@ Run = tuple[str, dict[str, Any]]
 ABSENT = "not in the recordings"
 
 _COUPLING = -0.88
+IDEAL = f"ideal cell, K = {_COUPLING:g}"
 # Z sharpens as the potential rises. Starting with these pulses, in volts, saves a second try.
 _PULSES = {1.05: 0.05, 1.07: 0.03, 1.09: 0.02, 1.11: 0.015, 1.13: 0.01}
 _TRACE_SECONDS, _TRACE_HZ = 7, 100
@@ -47,9 +50,9 @@ def chain(potential: float, effort: Effort) -> Run:
     return "predict_and_observe", parameters | (haste if effort.quick else {})
 
 
-def simulate(runs: Sequence[Run], effort: Effort) -> Data:
+def simulate(runs: Sequence[Run], effort: Effort, cell: str = "ideal") -> Data:
     """The evidence of bundled protocols, each run through the drivers on its own simulated bench."""
-    return _merged(effort.map(_run, [(*run, seed) for seed, run in enumerate(runs)], threads=False))
+    return _merged(effort.map(_run, [(*run, seed, cell) for seed, run in enumerate(runs)], threads=False))
 
 
 def gather(recordings: Iterable[Recording | str | Path]) -> Data:
@@ -65,11 +68,11 @@ def gather(recordings: Iterable[Recording | str | Path]) -> Data:
     return evidence
 
 
-def _run(point: tuple[str, dict[str, Any], int]) -> Data:
-    protocol, parameters, seed = point
+def _run(point: tuple[str, dict[str, Any], int, str]) -> Data:
+    protocol, parameters, seed, cell = point
     with TemporaryDirectory() as folder:
         out = Path(folder, f"{protocol}.h5")
-        labctl.run(protocol, parameters, out=out, seed=seed, report=False)
+        labctl.run(protocol, parameters, out=out, seed=seed, report=False, cell=cell)
         return _read(out)
 
 
@@ -123,7 +126,20 @@ def negative(states: Sequence[Data]) -> list[Data]:
 
 
 def shows(seen: Data, clusters: int) -> bool:
-    return bool(seen["state"] == "clustered" and seen["n_clusters"] == clusters)
+    return persistent_clusters(seen) == clusters
+
+
+def course(sweep: Sequence[Data]) -> str:
+    """For example "2 at 1.015 to 1.03 V, 3 at 1.05 V"."""
+    parts = []
+    for name, run in groupby(sweep, _name_of):
+        first, *others = dict.fromkeys(seen["potential"] for seen in run)
+        parts.append(f"{name} at {first:g}{f' to {others[-1]:g}' if others else ''} V")
+    return ", ".join(parts)
+
+
+def _name_of(seen: Data) -> int | str:
+    return persistent_clusters(seen) or ("uncertain" if seen.get("doubt") else seen["state"])
 
 
 def nearest(rows: Sequence[Data], potential: float) -> Data | None:
@@ -137,7 +153,9 @@ def example(data: Data, clusters: int, potential: float) -> Data | None:
 
 
 def claim(data: Data, paper: str, found: str, agrees: bool) -> Claim:
-    return Claim(paper, f"Simulated: {found}" if "simulated" in data["benches"] else found, bool(agrees))
+    if "simulated" in data["benches"]:
+        found = f"Simulated, {IDEAL}: {found}" if "published" in data else f"Simulated: {found}"
+    return Claim(paper, found, bool(agrees))
 
 
 def claim_of_clusters(data: Data, paper: str, clusters: int, potential: float) -> list[Claim]:
@@ -158,7 +176,7 @@ def draw_origin(figure: Figure, data: Data) -> None:
     figure.set_layout_engine("constrained", rect=(0, 0, 1, 1 - 0.4 / height))
     text = printable(f"From {', '.join(data['files'])}", 100)
     if "simulated" in data["benches"]:
-        text = "The simulated cell is calibrated to the paper, so agreement is no evidence for it."
+        text = "The ideal cell is calibrated to the paper, so its agreement is no evidence for it."
         draw_badge(
             figure,
             "simulated" if set(data["benches"]) == {"simulated"} else "partly simulated",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.signals import Clusters, find_clusters
+from analysis.signals import CircuitSettings, Clusters, find_clusters
 from simulators.circuit import Circuit
 from simulators.nickel import Calibration, NickelCell
 from studies.calibration.targets import COUPLING, METER_NOISE_AMPERES, SECONDS, TOTAL_OHMS, WIRES
@@ -33,4 +33,5 @@ def run_trial(calibration: Calibration, potential: float, seed: int, coupling: f
     currents = cell.advance(circuit, SECONDS * RATE_HZ, RATE_HZ)
     end = currents[-_KEPT_SECONDS * RATE_HZ :]
     measured = end + np.random.default_rng(seed).normal(0, METER_NOISE_AMPERES, end.shape)
-    return Trial(find_clusters(measured, RATE_HZ), float(np.abs(currents.sum(axis=1)).max()))
+    clusters = find_clusters(measured, RATE_HZ, circuit=CircuitSettings(coupling, TOTAL_OHMS, potential))
+    return Trial(clusters, float(np.abs(currents.sum(axis=1)).max()))

@@ -87,6 +87,8 @@ def _lone_wire(calibration: Calibration) -> Iterator[Row]:
 
 
 def _name(clusters: Clusters) -> str:
+    if clusters.doubt:
+        return "uncertain"
     return _counted(clusters.n_clusters) if clusters.state == "clustered" else clusters.state
 
 

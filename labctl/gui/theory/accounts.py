@@ -31,11 +31,7 @@ class Curve:
 class Observation:
     description: str
     clusters: int | None
-    """Their number, if the array was clustered."""
-
-    @classmethod
-    def of(cls, description: str, state: str, n_clusters: int) -> Observation:
-        return cls(description, n_clusters if state == "clustered" else None)
+    """The number of those that persist."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +75,7 @@ def account_of_model(model: Model, kappa: float) -> Account:
 def accounts_of_run(recording: Recording) -> list[Account]:
     """One for each response curve that the run measured."""
     from labctl.reports.experiments import phase_models
+    from labctl.reports.experiments.findings import persistent_clusters
 
     accounts = []
     for stored in phase_models(recording):
@@ -93,7 +90,7 @@ def accounts_of_run(recording: Recording) -> list[Account]:
                 "stability": [(n["value"], n["low"], n["high"]) for n in prediction["stability"].values()],
             }
         seen = stored["observed"]
-        observed = seen and Observation.of(seen["description"], seen["state"], seen["n_clusters"])
+        observed = seen and Observation(seen["description"], persistent_clusters(seen))
         accounts.append(Account(title, stored["description"], measured=True, observed=observed, **drawn))
     return accounts
 

@@ -67,8 +67,10 @@ class TheoryView(QWidget):
 
     def observe(self, look: Look) -> None:
         """A model is set beside whatever the map shows."""
+        from labctl.reports.experiments.findings import persistent_clusters
+
         found = look.clusters
-        seen = Observation.of(found.describe(), found.state, found.n_clusters)
+        seen = Observation(found.describe(), persistent_clusters(found.as_dict()))
         if seen != self._on_the_map:
             self._on_the_map = seen
             self._draw()

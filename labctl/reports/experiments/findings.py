@@ -13,6 +13,20 @@ Finding = dict[str, Any]
 _SHORTEST_SECONDS = 15
 
 
+def persistent_clusters(seen: Finding) -> int | None:
+    """The number of clusters, if it is certain and they hold most of the working wires at one frequency.
+
+    Wires may drift between them. `seen` is an observation, or the `as_dict()` of a `Clusters`.
+    """
+    if seen["state"] not in ("clustered", "partial") or seen.get("doubt"):
+        return None
+    labels = seen["labels"]
+    with_clusters = [group for group in seen.get("locked_groups", ()) if any(labels[w] >= 0 for w in group)]
+    holds_most = 2 * sum(seen["sizes"]) > len(labels) - len(seen["excluded"])
+    is_one_state = seen["state"] == "clustered" or (holds_most and len(with_clusters) <= 1)
+    return int(seen["n_clusters"]) if is_one_state else None
+
+
 def coupled_states(recording: Recording) -> list[Finding]:
     """The state at the end of each stretch of constant settings, leaving out those known to be uncoupled.
 

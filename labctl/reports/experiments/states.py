@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from labctl.palette import NO_CLUSTER, cluster_colour
 from labctl.recordings import Recording
 from labctl.reports import panels
-from labctl.reports.experiments.findings import Finding
+from labctl.reports.experiments.findings import Finding, persistent_clusters
 
 _BELOW = ("unknown", "not measured", "pulses too large", "too small to measure", "steady")
 _ABOVE = ("desynchronized", "none stable")
@@ -31,7 +31,7 @@ class Mark(NamedTuple):
     level: int | str
     """A number of clusters, or one of the states that have none."""
     firm: bool = True
-    """False if the clusters are partial or switching."""
+    """False if the clusters switch, are uncertain, or hold few of the wires."""
     marker: str = "o"
 
 
@@ -53,10 +53,14 @@ def observed_marks(observations: Sequence[Finding], along: str) -> list[Mark]:
         rising = observations[1][along] >= observations[0][along]
         markers = _LEG_MARKERS if rising else {"out": "<", "back": ">"}
     return [
-        Mark(seen[along], level_of(seen), seen["state"] not in ("partial", "switching"), markers[leg])
+        Mark(seen[along], level_of(seen), _is_firm(seen), markers[leg])
         for seen in observations
         for leg in [seen.get("leg", "out")]
     ]
+
+
+def _is_firm(seen: Finding) -> bool:
+    return bool(persistent_clusters(seen)) if seen["n_clusters"] else not seen.get("doubt")
 
 
 def predicted_marks(models: Sequence[Finding]) -> list[Mark]:
@@ -101,7 +105,7 @@ def states_key(marks: Sequence[Mark]) -> list[Line2D]:
         (marker, "#444444", text) for marker, text in ((">", "rising"), ("<", "falling")) if marker in used
     ]
     if not all(mark.firm for mark in marks):
-        entries.append(("o", "white", "partial or switching"))
+        entries.append(("o", "white", "switching, uncertain or few wires"))
     return [
         Line2D([], [], ls="", marker=marker, mec="#444444", mfc=face, label=text)
         for marker, face, text in entries
@@ -119,8 +123,12 @@ def draw_configuration(axes: Axes, recording: Recording, seen: Finding, inches: 
 
 
 def in_brief(seen: Finding) -> str:
-    """The sizes, or the state if there are none."""
+    """The sizes, or the state if there are none. The wires that drift between clusters follow a plus sign."""
     sizes = ":".join(map(str, seen.get("sizes", ())))
     if len(sizes) > 16:
         sizes = f"{seen['n_clusters']} clusters"
+    if seen.get("doubt"):
+        return f"perhaps {sizes or seen['state']}"
+    if seen["state"] == "partial" and persistent_clusters(seen):
+        return f"{sizes} + {seen['labels'].count(-1) - len(seen['excluded'])}"
     return sizes if seen["state"] == "clustered" else f"{seen['state']} {sizes}".strip()
