@@ -1,4 +1,4 @@
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Annotated, Any
 
 from labctl import Bench, Duration, InputError, Parameter, Potential, protocol
@@ -29,35 +29,33 @@ def search_clusters(
     """Search potential and coupling, in a closed loop, until a requested number of clusters holds.
 
     The number grows with the potential, so each trial halves the range that is left. The next coupling is
-    taken when the number is right but does not hold, or when the range is used up. As a step, it returns the
-    last observation and leaves the array in that state, or returns None.
+    taken when the number is right but does not hold, or when the range is used up. Wires may drift between
+    the clusters. As a step, it returns the last observation and leaves the array in that state, or None.
     """
     if lowest >= highest:
         raise InputError(f"lowest ({lowest:g} V) must be below highest ({highest:g} V).")
-    low, high = lowest, highest = absolute(bench, [lowest, highest], relative_to, total_ohms)
+    lowest, highest = absolute(bench, [lowest, highest], relative_to, total_ohms)
     couplings = couplings or ((0.05, 0.2) if clusters == 1 else (-0.88, -0.92, -0.8))
     for coupling in couplings:
         for potential in (lowest, highest):
             bench.check(potential=potential, coupling=coupling, total_ohms=total_ohms)
     turns, found = cycle(couplings), None
-    coupling = next(turns)
+    coupling, remaining = next(turns), _Range(lowest, highest)
     for trial in bench.attempts(range(1, trials + 1)):
-        potential = round((low + high) / 2, 3)
+        potential = remaining.next_potential()
         seen = steps.observe(
             bench, potential, coupling, duration, settle=settle, total_ohms=total_ohms, trial=trial
         )
-        if bench.dry_run or steps.persistent_clusters(seen) == clusters:
+        if bench.dry_run or _shows(seen, clusters):
             found = _confirm(bench, clusters, confirm)
         if found:
             break
-        if seen["n_clusters"] == clusters:
+        if _large_clusters(seen) == clusters:
             coupling = next(turns)
-        elif _too_low(seen, clusters):
-            low = potential
-        elif seen["state"] != "unknown":
-            high = potential
-        if high - low < _NARROWEST:
-            low, high, coupling = lowest, highest, next(turns)
+        else:
+            remaining.narrow(potential, seen, clusters)
+        if remaining.is_used_up():
+            coupling, remaining = next(turns), _Range(lowest, highest)
     bench.result("search", {"clusters": clusters, "trials": trial, "found": found})
     if found:
         bench.note(
@@ -68,9 +66,53 @@ def search_clusters(
     return found
 
 
-def _too_low(seen: dict[str, Any], clusters: int) -> bool:
-    """With K < 0, desynchronization and then one cluster lie above all the multi-cluster states."""
-    return bool(seen["state"] == "steady" or 2 <= seen["n_clusters"] < clusters)
+def _large_clusters(seen: dict[str, Any]) -> int:
+    """Those with a quarter of an even share or more: 30:28:2 is not the state of three clusters."""
+    sizes = seen.get("sizes", ())
+    return sum(4 * size * len(sizes) >= sum(sizes) for size in sizes)
+
+
+def _shows(seen: dict[str, Any], clusters: int) -> bool:
+    return steps.persistent_clusters(seen) == _large_clusters(seen) == clusters
+
+
+class _Range:
+    """The potentials at which the clusters may still be found."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self._low, self._high = low, high
+        self._without_clusters: list[float] = []
+        self._saw_more = False
+
+    def narrow(self, potential: float, seen: dict[str, Any], wanted: int) -> None:
+        count = _large_clusters(seen)
+        if seen["state"] == "steady" or 2 <= count < wanted:
+            self._low = potential
+        elif count > wanted:
+            self._high, self._saw_more = potential, True
+        elif count == 1 and seen["state"] == "clustered":
+            # With K < 0, one cluster lies above all the other states.
+            self._high = potential
+        elif seen["state"] != "unknown":
+            # Unequal wires are desynchronized above the cluster states, but also between two of them.
+            self._without_clusters.append(potential)
+
+    def next_potential(self) -> float:
+        _, low, high = max(self._gaps(), key=lambda gap: round(gap[0], 3))
+        return round((low + high) / 2, 3)
+
+    def is_used_up(self) -> bool:
+        return all(promise < _NARROWEST for promise, _, _ in self._gaps())
+
+    def _gaps(self) -> list[tuple[float, float, float]]:
+        """Between the potentials tried: how much each promises, and its ends.
+
+        That is its width. Until more clusters are seen higher up, each result without any below it halves it.
+        """
+        inside = sorted(volts for volts in self._without_clusters if self._low < volts < self._high)
+        share = 1 if self._saw_more else 0.5
+        edges = pairwise([self._low, *inside, self._high])
+        return [((high - low) * share**below, low, high) for below, (low, high) in enumerate(edges)]
 
 
 def _confirm(bench: Bench, clusters: int, seconds: float) -> dict[str, Any] | None:
@@ -79,7 +121,7 @@ def _confirm(bench: Bench, clusters: int, seconds: float) -> dict[str, Any] | No
         for _ in range(_LOOKS):
             bench.wait(seconds / _LOOKS)
             seen = steps.look(bench)
-            if not bench.dry_run and steps.persistent_clusters(seen) != clusters:
+            if not bench.dry_run and not _shows(seen, clusters):
                 bench.note(f"It did not hold: {seen['description']}")
                 return None
     return None if bench.dry_run else seen

@@ -19,8 +19,9 @@ from studies.calibration.wire import hopf_point
 from studies.response_accuracy import errors
 from tests.analysis.signals import cell_truth
 
-# What differs from the defaults. The published kinetics draw too much current for K = −0.88 on the 273A.
+# What differs from the defaults. These wires settle slowly, and draw too much current for K = −0.88.
 _PUBLISHED: dict[str, dict[str, Any]] = {
+    "find_hopf": {"duration": 300},
     "response_curve": {"potential": 1.15, "coupling": -0.3},
     "predict_and_observe": {"potentials": [1.15, 1.2], "coupling": -0.3},
 }
@@ -39,12 +40,15 @@ def _find_hopf(recording: labctl.Recording, cell: Calibration) -> str:
 
 
 def _response_curve(recording: labctl.Recording, cell: Calibration) -> str:
-    return _model(recording.results["phase_models"][0], cell)
+    return _model(recording, recording.results["phase_models"][0], cell)
 
 
-def _model(model: dict[str, Any], cell: Calibration) -> str:
+def _model(recording: labctl.Recording, model: dict[str, Any], cell: Calibration) -> str:
     if not model["prediction"]:
         return str(model["verdict"])
+    # A drift of the Hopf point moves the whole potential axis.
+    hours = (model["start"] + model["stop"]) / 2 / recording.rate_hz / 3600
+    model = model | {"potential": model["potential"] - cell.hopf_drift * hours}
     stability = reduce_phase(wire_model(model["potential"], calibration=cell)).stability(model["coupling"], 6)
     figures = ", ".join(f"{name} {error:.1%}" for name, error in errors(model, cell).items())
     predicted = model["prediction"]["most_stable"] or model["verdict"]
@@ -54,7 +58,8 @@ def _model(model: dict[str, Any], cell: Calibration) -> str:
 def _predict_and_observe(recording: labctl.Recording, cell: Calibration) -> str:
     results = recording.results
     return "".join(
-        f"\n  {seen['potential']:g} V: {_model(model, cell)}; {_seen(recording, seen)}; agrees: {row['agrees']}"
+        f"\n  {seen['potential']:g} V: {_model(recording, model, cell)}; "
+        f"{_seen(recording, seen)}; agrees: {row['agrees']}"
         for model, seen, row in zip(
             results["phase_models"], results["observations"], results["comparisons"], strict=True
         )

@@ -35,6 +35,8 @@ class SimulatedCell:
 
     name: str
     calibration: Calibration
+    source: str
+    """What `cell_named` takes to give it again: the name, or the file's path."""
 
     def as_metadata(self) -> dict[str, Any]:
         return {"cell": self.name, "cell_figures": asdict(self.calibration)}
@@ -48,7 +50,7 @@ def cell_named(name: str | Path | None) -> SimulatedCell:
 
     bundled = "ideal" if name is None else str(name).strip().lower()
     if bundled in CELLS:
-        return SimulatedCell(bundled, load_calibration(bundled))
+        return SimulatedCell(bundled, load_calibration(bundled), bundled)
     path = Path(str(name)).expanduser()
     if not path.is_file():
         raise InputError(
@@ -56,7 +58,7 @@ def cell_named(name: str | Path | None) -> SimulatedCell:
         )
     table = read_toml(path)
     try:
-        return SimulatedCell(path.name, calibration_from(table))
+        return SimulatedCell(path.name, calibration_from(table), str(path.absolute()))
     except SimulatorError as error:
         raise InputError(f"{path.name}: {error}") from error
 

@@ -20,11 +20,22 @@ def summarise(
 ) -> dict[str, Any]:
     """The object of `analyze --json`. A run or a segment that is too short to judge has state "unknown"."""
     exclude = tuple(exclude)
+    return summary_of(recording, judge(recording, start_s, stop_s, exclude), exclude)
+
+
+def judge(
+    recording: Recording, start_s: float | None, stop_s: float | None, exclude: tuple[int, ...]
+) -> Clusters | TooShortError:
+    """The clusters of a window; or without one the last clusters, or the reason why there are none."""
     if start_s is None and stop_s is None:
-        whole = _latest(recording, 0, recording.samples, exclude)
-    else:
-        start, stop = _samples_between(recording, start_s, stop_s)
-        whole = _describe(recording, recording.clusters(start, stop, exclude=exclude))
+        return _latest(recording, 0, recording.samples, exclude)
+    return recording.clusters(*_samples_between(recording, start_s, stop_s), exclude=exclude)
+
+
+def summary_of(
+    recording: Recording, found: Clusters | TooShortError, exclude: tuple[int, ...]
+) -> dict[str, Any]:
+    """`summarise`, given what `judge` found."""
     metadata, rate_hz = recording.header.metadata, recording.rate_hz
     ending = next((event.data for event in reversed(recording.events) if event.kind == "end"), {})
     return {
@@ -36,7 +47,7 @@ def summarise(
         "started": metadata.get("started"),
         "cell": metadata.get("cell"),
         "wires": list(recording.header.wires),
-        **whole,
+        **_describe(recording, found, 0, recording.samples),
         "assumptions": list(recording.assumptions),
         "gaps": [
             {"start_s": gap.start / rate_hz, "stop_s": gap.stop / rate_hz, "cause": gap.cause}
@@ -48,7 +59,12 @@ def summarise(
                 "start": segment.start,
                 "stop": segment.stop,
                 "tags": dict(segment.tags),
-                **_latest(recording, segment.start, segment.stop, exclude),
+                **_describe(
+                    recording,
+                    _latest(recording, segment.start, segment.stop, exclude),
+                    segment.start,
+                    segment.stop,
+                ),
             }
             for segment in recording.segments
         ],
@@ -69,10 +85,18 @@ def _samples_between(recording: Recording, start_s: float | None, stop_s: float 
     return round(first * recording.rate_hz), round(min(last, recording.duration) * recording.rate_hz)
 
 
-def _latest(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> dict[str, Any]:
+def _latest(
+    recording: Recording, start: int, stop: int, exclude: tuple[int, ...]
+) -> Clusters | TooShortError:
     try:
-        return _describe(recording, recording.last_clusters(start, stop, exclude=exclude))
+        return recording.last_clusters(start, stop, exclude=exclude)
     except TooShortError as error:
+        return error
+
+
+def _describe(recording: Recording, found: Clusters | TooShortError, start: int, stop: int) -> dict[str, Any]:
+    """`start` and `stop` are the samples that were to be judged."""
+    if isinstance(found, TooShortError):
         nothing = [None] * recording.channels
         return _about(recording, start, stop) | {
             "description": "too short to judge",
@@ -85,19 +109,16 @@ def _latest(recording: Recording, start: int, stop: int, exclude: tuple[int, ...
             "phases": nothing,
             "excluded": [],
             "cycles": 0.0,
-            "notes": [str(error)],
+            "notes": [str(found)],
             "signal": recording.signal,
             "drifting": [],
             "locked_groups": [],
             "doubt": None,
         }
-
-
-def _describe(recording: Recording, clusters: Clusters) -> dict[str, Any]:
-    return _about(recording, clusters.start, clusters.stop) | {
-        "description": clusters.describe(),
-        **clusters.as_dict(),
-        "phases": [phase if math.isfinite(phase) else None for phase in clusters.phases],
+    return _about(recording, found.start, found.stop) | {
+        "description": found.describe(),
+        **found.as_dict(),
+        "phases": [phase if math.isfinite(phase) else None for phase in found.phases],
     }
 
 

@@ -30,8 +30,9 @@ def examine(
 ) -> dict[str, Any]:
     """A file's "summary", and the rest of its report's `Contents` if asked. `window` is for `summarise`."""
     with read(path, **reading) as recording:
-        summary = summarise(recording, **window)
-        return dict(gather(recording, summary, window["exclude"])) if with_report else {"summary": summary}
+        return (
+            dict(gather(recording, **window)) if with_report else {"summary": summarise(recording, **window)}
+        )
 
 
 def examine_or_explain(path: Path, **options: Any) -> dict[str, Any]:

@@ -11,14 +11,19 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.signals import history
+from analysis.signals import Clusters, history
+from analysis.signals.circuit import potentials_at
+from analysis.signals.slips import phases_in_frame
 from labctl.recordings import timeline
 from labctl.recordings.recording import Recording
+from labctl.recordings.summary import judge, summary_of
+from labctl.recordings.windows import samples_to_analyse
 from labctl.reports.wording import typical_frequency
 
 _TRACE_CYCLES = 6
 _TRACE_SECONDS = 30
 _TRACE_POINTS = 600
+_SLIP_CYCLES, _MOST_SLIP_CYCLES = 120, 400
 _STEADY_SECONDS = 15
 _ROWS_AT_ONCE = 1 << 15
 _MARKED_KINDS = ("note", "prompt", "pause", "exclude", "interlock", "pulse")
@@ -41,7 +46,15 @@ class Contents(TypedDict):
     positions: tuple[tuple[int, int], ...]
     unit_known: bool
     trace_times: NDArray[np.floating]
-    traces: NDArray[np.floating]
+    traces: NDArray[np.floating] | None
+    """The currents, unless the file has only potentials."""
+    potentials: NDArray[np.floating] | None
+    """At the same times, if the circuit is known."""
+    potentials_absolute: bool
+    """If not, they are E − V."""
+    slip_times: NDArray[np.floating]
+    slips: NDArray[np.floating]
+    """Times × wires of phase in the clusters' frame."""
     course: Course
     changes: list[tuple[float, dict[str, Any]]]
     """When the settings changed, and to what."""
@@ -49,17 +62,40 @@ class Contents(TypedDict):
     """Time, kind and text of the other events worth showing."""
 
 
-def gather(recording: Recording, summary: dict[str, Any], exclude: Iterable[int] = ()) -> Contents:
-    rate_hz = recording.rate_hz
+def gather(
+    recording: Recording,
+    *,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    exclude: Iterable[int] = (),
+) -> Contents:
+    """The window and `exclude` are those of `summarise`."""
+    rate_hz, exclude = recording.rate_hz, tuple(exclude)
+    found = judge(recording, start_s, stop_s, exclude)
+    summary = summary_of(recording, found, exclude)
     changes = timeline.settings_changes(recording.events)
-    trace_times, traces = _traces(recording, summary)
+    samples, values = _traces(recording, summary)
+    slip_times, slips = _slips(recording, found if isinstance(found, Clusters) else None)
+    potentials = None
+    if not recording.has_currents:
+        potentials = -values
+    elif (
+        recording.circuit
+        and summary["signal"] == "potentials"
+        and recording.header.metadata.get("unit_known", True)
+    ):
+        potentials = potentials_at(values, recording.circuit, samples)
     return Contents(
         summary=summary,
         grid=recording.header.grid,
         positions=recording.header.positions,
         unit_known=recording.header.metadata.get("unit_known", True),
-        trace_times=trace_times,
-        traces=traces,
+        trace_times=samples / rate_hz,
+        traces=values if recording.has_currents else None,
+        potentials=potentials,
+        potentials_absolute=recording.knows_potential or not recording.has_currents,
+        slip_times=slip_times,
+        slips=slips,
         course=_course(recording, summary, exclude, [change.sample for change in changes]),
         changes=[(change.sample / rate_hz, dict(change.data)) for change in changes],
         marks=[
@@ -71,17 +107,29 @@ def gather(recording: Recording, summary: dict[str, Any], exclude: Iterable[int]
 
 
 def _traces(recording: Recording, summary: dict[str, Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The end of the window that was judged."""
+    """The sample numbers and the values at the end of the window that was judged."""
     frequency = typical_frequency(summary)
     seconds = _TRACE_CYCLES / frequency if frequency else _TRACE_SECONDS
     start, stop = (round(edge * recording.rate_hz) for edge in summary["window_s"])
     start = max(start, stop - max(round(seconds * recording.rate_hz), 50))
     step = max((stop - start) // _TRACE_POINTS, 1)
     piece = step * math.ceil(_ROWS_AT_ONCE / step)
-    parts = [recording.currents(at, min(at + piece, stop))[::step].copy() for at in range(start, stop, piece)]
-    return np.arange(start, stop, step) / recording.rate_hz, np.concatenate(
-        [recording.currents(0, 0), *parts]
-    )
+    read = samples_to_analyse(recording)
+    parts = [read(at, min(at + piece, stop))[::step].copy() for at in range(start, stop, piece)]
+    return np.arange(start, stop, step), np.concatenate([read(0, 0), *parts])
+
+
+def _slips(recording: Recording, found: Clusters | None) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A slip takes longer than 30 cycles, so this reaches back further while the settings are the same."""
+    if found is None or not found.cycles:
+        return np.empty(0), np.empty((0, recording.channels))
+    cycle = (found.stop - found.start) / found.cycles
+    stretches = timeline.constant_stretches(recording.events, 0, found.stop)
+    unchanged_since = stretches[-1][0] if stretches else found.start
+    start = min(found.start, max(unchanged_since, found.stop - round(_SLIP_CYCLES * cycle)))
+    start = max(start, found.stop - round(_MOST_SLIP_CYCLES * cycle))
+    read = samples_to_analyse(recording)
+    return phases_in_frame(read, start, recording.rate_hz, found, recording.phase_circuit)
 
 
 def _course(
@@ -97,7 +145,7 @@ def _course(
     seconds = stop / recording.rate_hz
     window_end = summary["window_s"][1]
     found = history(
-        recording.currents,
+        samples_to_analyse(recording),
         0,
         stop,
         recording.rate_hz,
@@ -108,6 +156,7 @@ def _course(
         },
         clip=recording.header.metadata.get("clip"),
         breaks=breaks,
+        circuit=recording.phase_circuit,
     )
     with_clusters = np.flatnonzero(found.n_clusters)
     labels = found.labels.astype(int)

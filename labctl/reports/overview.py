@@ -31,7 +31,7 @@ def draw_overview(figure: Figure, reports: Sequence[Contents], rows: int, column
             ending = summary["outcome"] if summary["outcome"] != "completed" else None
             lines[0] = ", ".join(filter(None, [wording.printable(lines[0], 26), origin]))
             lines += [
-                ", ".join(filter(None, [summary["description"], ending])),
+                ", ".join(filter(None, [summary["description"].partition(";")[0], ending])),
                 wording.settings_line(summary["settings"]),
             ]
             excluded = {wire["channel"] for wire in summary["excluded"]}

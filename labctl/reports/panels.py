@@ -15,6 +15,8 @@ from numpy.typing import ArrayLike
 from labctl.palette import NO_CLUSTER, cluster_colour, ink_on
 
 FAINT = "#666666"
+JUDGED = "#FFE9A8"
+"""Behind the window that was judged."""
 _BAD = "#B00020"
 # Not the clusters' colours, which would suggest that R2 belongs to cluster 2.
 _ORDER_STYLES = (("#999999", "-"), ("#332288", "--"), ("#000000", "-"), ("#AA4499", ":"), ("#117733", "-."))
@@ -28,25 +30,35 @@ def say_empty(axes: Axes, text: str) -> None:
 
 
 def draw_traces(
-    axes: Axes, seconds: ArrayLike, currents: ArrayLike, labels: Sequence[int], excluded: Collection[int] = ()
+    axes: Axes,
+    seconds: ArrayLike,
+    currents: ArrayLike,
+    labels: Sequence[int],
+    excluded: Collection[int] = (),
+    *,
+    scale: float = 1e3,
+    with_key: bool = True,
 ) -> None:
-    """Every working wire's current (samples × wires, A) faintly, and each cluster's mean boldly."""
-    milliamperes, label_of = 1e3 * np.asarray(currents, float), np.asarray(labels)
+    """Every working wire's current (samples × wires, A) faintly, and each cluster's mean boldly.
+
+    Another signal takes another `scale`, and a label of its own.
+    """
+    values, label_of = scale * np.asarray(currents, float), np.asarray(labels)
     working = [wire for wire in range(len(label_of)) if wire not in excluded]
-    if not np.isfinite(milliamperes[:, working]).any():
+    if not np.isfinite(values[:, working]).any():
         say_empty(axes, "no samples")
         return
     # Unclustered wires first, so that they lie behind.
     for wire in sorted(working, key=lambda wire: labels[wire] >= 0):
-        axes.plot(seconds, milliamperes[:, wire], color=cluster_colour(labels[wire]), lw=0.5, alpha=0.45)
+        axes.plot(seconds, values[:, wire], color=cluster_colour(labels[wire]), lw=0.5, alpha=0.45)
     clusters = sorted(set(labels) - {-1})
     for label in clusters:
-        members = milliamperes[:, label_of == label]
+        members = values[:, label_of == label]
         name = f"{label + 1}: {members.shape[1]} wires"
         axes.plot(seconds, members.mean(axis=1), color=cluster_colour(label), lw=1.8, label=name)
     if not clusters:
-        axes.plot(seconds, milliamperes[:, working[0]], color="#444444", lw=1, label=f"wire {working[0] + 1}")
-    if len(clusters) <= _MOST_NAMED:
+        axes.plot(seconds, values[:, working[0]], color="#444444", lw=1, label=f"wire {working[0] + 1}")
+    if with_key and len(clusters) <= _MOST_NAMED:
         _legend_above(axes, min(len(clusters), 4) or 1)
     axes.set(xlabel="time (s)", ylabel="current (mA)")
     axes.ticklabel_format(useOffset=False)
@@ -153,5 +165,5 @@ def _order_name(index: int) -> str:
 
 
 def _legend_above(axes: Axes, columns: int) -> None:
-    style: dict[str, Any] = {"fontsize": 8, "borderaxespad": 0.1, "columnspacing": 1.2, "handlelength": 1.8}
+    style: dict[str, Any] = {"fontsize": 8, "borderaxespad": 0.1, "columnspacing": 0.9, "handlelength": 1.6}
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, **style)

@@ -5,17 +5,18 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from labctl.recordings.recording import Recording
-from labctl.recordings.summary import summarise
 from labctl.reports import panels, wording
 from labctl.reports.contents import Contents, gather
 from labctl.reports.events import draw_events, mark_times
 from labctl.reports.page import check_picture_path, page
+from labctl.reports.slips import draw_slips
 
 SIZE = (11.7, 8.3)
 _MOST_REMARKS = 6
@@ -30,10 +31,8 @@ def draw_report(
     exclude: Iterable[int] = (),
 ) -> Path:
     """Save the report as PNG, PDF or SVG. The window and `exclude` (wires from 0) are those of `analyze`."""
-    out_path, exclude = check_picture_path(out_path), tuple(exclude)
-    contents = gather(
-        recording, summarise(recording, start_s=start_s, stop_s=stop_s, exclude=exclude), exclude
-    )
+    out_path = check_picture_path(out_path)
+    contents = gather(recording, start_s=start_s, stop_s=stop_s, exclude=exclude)
     with page(out_path, size=SIZE) as figure:
         draw_page(figure, contents)
     return out_path
@@ -44,25 +43,28 @@ def draw_page(figure: Figure, contents: Contents) -> None:
     _draw_heading(figure, contents)
     figure.text(0.012, 0.01, "\n".join(remarks), size=8, color=panels.FAINT, linespacing=1.4, va="bottom")
     has_events = contents["changes"] or contents["marks"] or contents["summary"]["segments"]
-    axes = _lay_out(figure, 0.07 + 0.02 * len(remarks), with_events=bool(has_events))
+    signals = [name for name in ("traces", "potentials") if contents.get(name) is not None]
+    axes = _lay_out(figure, 0.07 + 0.02 * len(remarks), signals, with_events=bool(has_events))
     _draw_window(axes, contents)
     _draw_course(axes, contents)
 
 
-def _lay_out(figure: Figure, bottom: float, *, with_events: bool) -> dict[str, Axes]:
+def _lay_out(figure: Figure, bottom: float, signals: list[str], *, with_events: bool) -> dict[str, Axes]:
     """By hand, because a layout engine draws everything twice."""
     figure.set_layout_engine(None)  # "none" would leave a stand-in, for which it is drawn twice all the same.
     left, right = (0.075, 0.655), (0.775, 0.21)
     middle, top = (bottom + 0.59) / 2, 0.515 if with_events else 0.575
     parting = (bottom + top) / 2
     places = {
-        "traces": (left, 0.665, 0.885),
+        "slips": ((0.455, 0.275), 0.665, 0.885),
         "orders": (left, parting + 0.025, top - 0.01),
         "members": (left, bottom, parting - 0.025),
         "grid": (right, 0.635, 0.885),
         "phases": (right, middle, 0.57),
         "bars": (right, bottom, middle - 0.045),
     }
+    rows = [(0.665, 0.885)] if len(signals) == 1 else [(0.78, 0.885), (0.665, 0.77)]
+    places |= {name: ((0.075, 0.32), *row) for name, row in zip(signals, rows, strict=True)}
     if with_events:
         places["events"] = (left, 0.54, 0.61)
     return {
@@ -74,10 +76,11 @@ def _lay_out(figure: Figure, bottom: float, *, with_events: bool) -> dict[str, A
 def _draw_heading(figure: Figure, contents: Contents) -> None:
     summary = contents["summary"]
     name = wording.printable(Path(summary["file"]).name, 60)
-    figure.text(0.012, 0.965, f"{name}: {summary['description']}", size=14, weight="bold")
+    heading = wording.printable(f"{name}: {summary['description']}", 170)
+    figure.text(0.012, 0.965, heading, size=min(14, 1150 / len(heading)), weight="bold")
     frequency = wording.typical_frequency(summary)
     parts = [wording.run_line(summary), wording.settings_line(summary["settings"])]
-    parts.append(f"oscillating at {frequency:.3g} Hz" if frequency else "")
+    parts.append(f"middle wire at {frequency:.3g} Hz" if frequency else "")
     figure.text(0.012, 0.937, wording.printable("  ·  ".join(filter(None, parts)), 170), color=panels.FAINT)
     if summary["bench_kind"] in ("simulated", "replayed"):
         box = {"boxstyle": "round,pad=0.35", "facecolor": "#FFF3CD", "edgecolor": "#B58900"}
@@ -95,16 +98,45 @@ def _draw_window(axes: dict[str, Axes], contents: Contents) -> None:
     summary = contents["summary"]
     labels = summary["labels"]
     excluded = {wire["channel"] for wire in summary["excluded"]}
-    panels.draw_traces(axes["traces"], contents["trace_times"], contents["traces"], labels, excluded)
-    if not contents["unit_known"]:
-        axes["traces"].set_ylabel("current (as in the file; unit not given)")
+    _draw_signals(axes, contents, excluded)
+    draw_slips(axes["slips"], contents["slip_times"], contents["slips"], labels, summary["window_s"])
     panels.draw_grid(axes["grid"], labels, contents["grid"], contents["positions"], excluded, inches=2)
     panels.draw_phases(axes["phases"], summary["phases"], labels)
     panels.draw_order_bars(axes["bars"], summary["order_parameters"])
-    axes["traces"].set_title("Currents")
-    axes["grid"].set_title("Array" + ("  (× left out)" if excluded else ""))
+    frame = "the clusters' frame" if summary["n_clusters"] else "the middle wire's frame"
+    axes["slips"].set_title(f"Phases of the {summary['signal']}, in {frame}", size=9)
+    axes["grid"].set_title(_grid_title(summary))
     axes["phases"].set_title(f"Phases at {summary['window_s'][1]:.6g} s")
     axes["bars"].set_title(f"Mean, {wording.span(*summary['window_s'])}")
+
+
+def _grid_title(summary: dict[str, Any]) -> str:
+    key = []
+    if summary["n_clusters"] and summary["drifting"]:
+        key.append("grey: drifting")
+    if summary["excluded"]:
+        key.append("× left out")
+    return f"Array  ({'; '.join(key)})" if key else "Array"
+
+
+def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int]) -> None:
+    """The currents, the electrode potentials, or one above the other."""
+    times, labels = contents["trace_times"], contents["summary"]["labels"]
+    currents, potentials = contents["traces"], contents["potentials"]
+    if currents is not None:
+        panels.draw_traces(axes["traces"], times, currents, labels, excluded)
+        if not contents["unit_known"]:
+            axes["traces"].set_ylabel("current (as in the file;\nunit not given)")
+    if potentials is not None:
+        panels.draw_traces(
+            axes["potentials"], times, potentials, labels, excluded, scale=1, with_key=currents is None
+        )
+        name = "E" if contents["potentials_absolute"] else "E − V"
+        axes["potentials"].set_ylabel(f"{name} ({'V' if contents['unit_known'] else 'unit not given'})")
+    if currents is not None and potentials is not None:
+        axes["traces"].set(xlabel="", ylabel="I (mA)")
+        axes["traces"].sharex(axes["potentials"])
+        axes["traces"].tick_params(labelbottom=False)
 
 
 def _draw_course(axes: dict[str, Axes], contents: Contents) -> None:
@@ -121,7 +153,7 @@ def _draw_course(axes: dict[str, Axes], contents: Contents) -> None:
     if not duration:
         return
     start, stop = (edge / seconds for edge in summary["window_s"])
-    axes["orders"].axvspan(start, stop, color="#FFE9A8", lw=0, zorder=0)
+    axes["orders"].axvspan(start, stop, color=panels.JUDGED, lw=0, zorder=0)
     for name in ("orders", "members"):
         mark_times(axes[name], contents, seconds)
     for name in axes.keys() & {"events", "orders", "members"}:

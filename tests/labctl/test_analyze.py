@@ -11,7 +11,6 @@ from matplotlib.image import imread
 from labctl.palette import cluster_colour
 from labctl.recordings import Recorder, read
 from labctl.recordings.layout import grid_for
-from labctl.recordings.summary import summarise
 from labctl.reports.contents import gather
 from labctl.reports.recording import draw_page, draw_report
 from labctl.stream import Block, Event, Header
@@ -170,7 +169,7 @@ def test_the_table_replaces_only_an_earlier_table(cli, run, tmp_path):
 
 def test_a_cluster_has_one_colour_in_the_grid_and_over_time(run):
     with read(run) as recording:
-        contents = gather(recording, summarise(recording, exclude=[11]), exclude=[11])
+        contents = gather(recording, exclude=[11])
     labels = [1] * 3 + [0] * 5 + [2] * 3
     assert contents["course"]["labels"][-1].tolist() == [*labels, -1]
     figure = Figure()

@@ -195,7 +195,7 @@ def test_a_file_with_no_unit_is_not_exported_until_one_is_given(cli, tmp_path):
         (["--to", "nan"], "in order"),
         (["--segment", "low"], "Its segments are '+high'"),
         (["--segment", 1, "--to", 3], "either"),
-        (["--what", "all"], "currents, phases, clusters"),
+        (["--what", "all"], "currents, potentials, phases, clusters"),
         (["--what", "phases", "--to", 0.2], "enough cycles"),
     ],
 )

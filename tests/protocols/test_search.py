@@ -30,6 +30,18 @@ def test_clusters_that_do_not_hold_send_the_search_to_the_next_coupling(imagined
     assert found["coupling"] == pytest.approx(-0.92, abs=0.005)
 
 
+@pytest.mark.parametrize("above", ["desynchronized", 4])
+def test_the_search_crosses_the_desynchronized_gaps_between_the_states_of_unequal_wires(above, imagined):
+    ladder = ["steady", 2, "desynchronized", 3, above]
+
+    def with_gaps(potential, coupling, seconds):
+        return ladder[bisect([1.0, 1.032, 1.042, 1.062], potential)]
+
+    found, bench = imagined("search_clusters", with_gaps, clusters=3)
+    assert found["n_clusters"] == 3
+    assert bench.results["search"]["trials"] <= 6
+
+
 def test_a_number_that_never_occurs_is_sought_at_other_couplings_and_then_given_up(imagined):
     found, bench = imagined("search_clusters", like_the_paper, clusters=7, trials=8)
     assert found is None

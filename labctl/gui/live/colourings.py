@@ -25,7 +25,7 @@ class Colouring:
     ends: tuple[str, str] = ("", "")
     """The key of a continuous scale."""
     sizes: tuple[tuple[int, int], ...] = ()
-    """The key of clusters: each one's number and size."""
+    """The key of clusters: each one's number and size. The wires that drift between them come last, as −1."""
 
 
 def colour_wires(by: str, look: Look | None, frame: Frame | None) -> Colouring:
@@ -41,9 +41,12 @@ def colour_wires(by: str, look: Look | None, frame: Frame | None) -> Colouring:
         # Locked wires differ only by noise, which must not be spread over the whole scale.
         middle, half = (low + high) / 2, max((high - low) / 2, 0.01 * high)
         return _on_a_scale(hertz, (middle - half, middle + half), _AMOUNTS, "#.3g", " Hz")
+    sizes = [(n, look.labels.count(n)) for n in sorted(set(look.labels) - {-1})]
+    if sizes and look.clusters.drifting:
+        sizes.append((-1, len(look.clusters.drifting)))
     return Colouring(
         spots=tuple((cluster_colour(n), str(n + 1) if n >= 0 else "–") for n in look.labels),
-        sizes=tuple((n, look.labels.count(n)) for n in sorted(set(look.labels) - {-1})),
+        sizes=tuple(sizes),
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,14 +23,18 @@ class Framing:
     wires: tuple[int, ...] = ()
     """Those with a trace of their own."""
     less_mean: bool = False
+    potentials: bool = False
+    """The electrode potentials in place of the currents."""
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Currents are in mA."""
+    """Currents are in mA, and potentials in V."""
 
     now: float
     """Seconds into the run."""
+    potentials: bool
+    """The traces and the raster show the electrode potentials."""
     less_mean: bool
     """The mean of the clusters has been subtracted from the traces and the raster."""
     times: Array
@@ -53,8 +57,12 @@ def make_frame(
     labels: Sequence[int],
     left_out: Sequence[int],
     framing: Framing,
+    to_potentials: Callable[[Array, Array], Array] | None = None,
 ) -> Frame:
-    """`samples` is samples × wires in amperes, and ends at `now`."""
+    """`samples` is samples × wires in amperes, and ends at `now`.
+
+    `to_potentials` takes such rows and their times, if the circuit is known.
+    """
     step = -(-len(samples) // MOST_POINTS)
     # Bins are fixed in the run's time, not the frame's, or the curves would shimmer as they scroll.
     unbinned = min(round(now * rate_hz) % step, len(samples) - step)
@@ -70,17 +78,23 @@ def make_frame(
         working[:] = True
     latest, current_range = currents[:, -1], finite_range(currents[working])
     members = {int(n): numbers == n for n in np.unique(numbers[numbers >= 0])} or {-1: working}
+    shown = currents
+    if framing.potentials and to_potentials:
+        seconds = now + (np.arange(-len(binned), 0) - unbinned) / rate_hz
+        shown = to_potentials(binned, seconds).reshape(points, step, -1).mean(axis=1).T
+    potentials = shown is not currents
     # Each cluster counts alike, or the largest would be left almost flat.
-    if less_mean := framing.less_mean and len(members) > 1:
-        currents = currents - np.mean([currents[chosen].mean(axis=0) for chosen in members.values()], axis=0)
+    if less_mean := framing.less_mean and len(members) > 1 and not potentials:
+        shown = shown - np.mean([shown[chosen].mean(axis=0) for chosen in members.values()], axis=0)
     order = np.argsort(np.where(numbers < 0, len(numbers) + ~working, numbers), kind="stable")
     return Frame(
         now=now,
+        potentials=potentials,
         less_mean=less_mean,
         times=times,
-        clusters={number: currents[chosen].mean(axis=0) for number, chosen in members.items()},
-        wires={wire: currents[wire] for wire in framing.wires if wire < len(currents)},
-        raster=_levels(currents, working)[order],
+        clusters={number: shown[chosen].mean(axis=0) for number, chosen in members.items()},
+        wires={wire: shown[wire] for wire in framing.wires if wire < len(currents)},
+        raster=_levels(shown, working)[order],
         raster_labels=tuple(numbers[order].tolist()),
         currents=latest,
         current_range=current_range,

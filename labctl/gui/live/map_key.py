@@ -54,6 +54,8 @@ class MapKey(QWidget):
             painter.drawRoundedRect(part, 3, 3)
             painter.setPen(QColor(ink_on(colour)))
             texts = (f"{number + 1}: {size} wires", f"{number + 1}: {size}", str(number + 1))
+            if number < 0:
+                texts = (f"{size} wires drifting", f"{size} drifting", "–")
             fitting = (text for text in texts if self.fontMetrics().horizontalAdvance(text) < part.width())
             painter.drawText(part, _CENTRE, next(fitting, ""))
             left += size * per_wire

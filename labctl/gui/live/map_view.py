@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 
 MOST_PLOTTED = 4
 _HINT = ("Point at a wire for its figures.", "Click or Space plots it. Ctrl-click or X excludes it.")
-_MARKS = {"dead": "dead", "noisy": "noisy", "clipped": "clip", "no data": "none", "missing": "gaps"}
+_MARKS = {
+    "dead": "dead",
+    "noisy": "noisy",
+    "clipped": "clip",
+    "no data": "none",
+    "missing": "gaps",
+    "late": "late",
+}
 
 
 class MapView(QFrame):
@@ -96,7 +103,8 @@ class MapView(QFrame):
         if self._look is None:
             return place, f"{self._frame.currents[wire]:.4f} mA" if self._frame else ""
         found, number = self._look.clusters, self._look.labels[wire]
-        belongs = self._troubles().get(wire) or (f"cluster {number + 1}" if number >= 0 else "in no cluster")
+        outside = "drifting" if found.n_clusters else "in no cluster"
+        belongs = self._troubles().get(wire) or (f"cluster {number + 1}" if number >= 0 else outside)
         figures = {
             "mean {:.4f} mA": 1e3 * found.means[wire],
             "amplitude {:.4f} mA": 1e3 * found.amplitudes[wire],

@@ -1,4 +1,4 @@
-"""Every wire's current as one row of an image, sorted by cluster."""
+"""Every wire's current or potential as one row of an image, sorted by cluster."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Raster(Plot):
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)
         colours = pg.colormap.get("cividis").getLookupTable(nPts=256, alpha=False)
-        self.show_key([(theme.faint, "brighter is more anodic", "")])
+        self.show_key([(theme.faint, "brighter is higher", "")])
         colours[MISSING] = QColor(theme.paper).getRgb()[:3]
         self.image.setLookupTable(colours)
 

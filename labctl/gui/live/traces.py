@@ -1,4 +1,4 @@
-"""The mean current of each cluster, and of the wires that were clicked."""
+"""The mean current or electrode potential of each cluster, and of the wires that were clicked."""
 
 from __future__ import annotations
 
@@ -34,11 +34,12 @@ class Traces(Plot):
         super().set_theme(theme)
         self.marks.colour = theme.faint
 
-    def show_frame(self, frame: Frame | None, marks: Iterable[Mark]) -> None:
+    def show_frame(self, frame: Frame | None, marks: Iterable[Mark], *, absolute: bool = True) -> None:
+        """Potentials that are not `absolute` are counted from an applied potential that is not known."""
         clusters = dict(list(frame.clusters.items())[:_MOST_CLUSTERS]) if frame else {}
         wires = frame.wires if frame else {}
         self._style(tuple(clusters), tuple(wires))
-        self.title.setText("Current − mean (mA)" if frame and frame.less_mean else "Current (mA)")
+        self.title.setText(_title(frame, absolute))
         if frame is None:
             self.marks.show_marks(())
             return
@@ -78,3 +79,9 @@ class Traces(Plot):
         if low < bottom or high > top or top - bottom > 1.8 * span:
             middle = (low + high) / 2
             self.axes.setYRange(middle - 0.62 * span, middle + 0.62 * span, padding=0)
+
+
+def _title(frame: Frame | None, absolute: bool) -> str:
+    if frame and frame.potentials:
+        return "Potential E (V)" if absolute else "E − V (V)"
+    return "Current − mean (mA)" if frame and frame.less_mean else "Current (mA)"

@@ -57,6 +57,12 @@ class LiveView(QSplitter):
         self.less_mean.setToolTip(
             "With two or more clusters, subtract their mean, which is the ripple that they share"
         )
+        self.signal = QComboBox()
+        self.signal.addItems(["Current", "Potential"])
+        self.signal.setAccessibleName("Signal shown")
+        self.signal.setToolTip(
+            "The electrode potential E is computed from the currents. It needs K and R_tot."
+        )
         self._lay_out()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -69,6 +75,7 @@ class LiveView(QSplitter):
     def _lay_out(self) -> None:
         self.traces.heading.addWidget(self.less_mean)
         self.traces.heading.addWidget(self.span)
+        self.raster.heading.addWidget(self.signal)
         self.middle = QSplitter(Qt.Orientation.Vertical)
         self.middle.addWidget(self.map_view)
         self.middle.addWidget(self.log)
@@ -91,7 +98,7 @@ class LiveView(QSplitter):
         self.stop()
         self._forget()
         self._replay = replay
-        self.watcher = Watcher(run, self._workers.report)
+        self.watcher = Watcher(run, self._workers.report, replay)
         self.map_view.follow(run)
         self.log.add([f"── {run.job.out.name if run.job.out else run.job.protocol.name} ──"])
         self._timer.start(_FRAME_MS)
@@ -133,9 +140,14 @@ class LiveView(QSplitter):
             self.frame = watcher.frame
             self._draw_frame()
         self.map_view.show_array(self.look, self.frame)
+        self.signal.setEnabled(bool(watcher.run.feed.circuit.history))
+        potentials = self.signal.isEnabled() and self.signal.currentText() == "Potential"
+        self.less_mean.setEnabled(not potentials)
         if self.isVisible():
             watcher.ask_for_frame(
-                Framing(self.span.currentData(), self.map_view.plotted, self.less_mean.isChecked())
+                Framing(
+                    self.span.currentData(), self.map_view.plotted, self.less_mean.isChecked(), potentials
+                )
             )
         if finished and watcher.run.result is not None and not self._concluded:
             self._timer.start(_IDLE_MS)
@@ -148,7 +160,8 @@ class LiveView(QSplitter):
             self.concluded.emit(watcher.run, look and look.clusters.describe())
 
     def _draw_frame(self) -> None:
-        self.traces.show_frame(self.frame, self.marks)
+        absolute = self.watcher is None or self.watcher.run.feed.circuit.knows_potential
+        self.traces.show_frame(self.frame, self.marks, absolute=absolute)
         self.raster.show_frame(self.frame, self.span.currentData())
 
     def _read_events(self, run: Run) -> None:
@@ -203,9 +216,11 @@ def _state_in_words(look: Look | None, fresh: bool, status: Status, when: str) -
     if look is None:
         return waiting, "The analysis needs four cycles with the cell on."
     found = look.clusters
+    count, _, others = found.describe().partition("; ")
+    others = f"{others[0].upper()}{others[1:]}. " if others else ""
     if fresh:
         extent = f"Over the last {found.cycles:.0f} cycles" if found.cycles else ""
-        return found.describe(), " ".join(found.notes) or extent
+        return count, others + (" ".join(found.notes) or extent)
     if status.phase in ("stopping", "saving", "ended"):
-        return found.describe(), f"The run has ended. The map is from {when}."
+        return count, f"{others}The run has ended. The map is from {when}."
     return waiting, f"The map is from {when}: {found.describe()}"

@@ -16,6 +16,7 @@ from labctl.gui.live.frames import Array, Frame, Framing, make_frame
 if TYPE_CHECKING:
     from analysis.signals import Clusters
     from labctl.engine.run import Run
+    from labctl.replay import Replay
 
 _LOOK_SECONDS = 0.4
 # The analysis rests this many times as long as it worked, so that it never crowds out the recorder.
@@ -29,7 +30,10 @@ class Look:
     time: float
     clusters: Clusters
     labels: tuple[int, ...]
-    """Numbered so that a cluster keeps its number from look to look."""
+    """While the signal runs, a cluster keeps its number from look to look.
+
+    When it stops, they are numbered by size, as in reports and exports.
+    """
     phases: Array
     """In the frame that turns with the array, where a locked state stands still."""
 
@@ -37,8 +41,11 @@ class Look:
 class Watcher:
     """The GUI thread reads `look` and `frame`. Each is replaced whole, so it needs no lock."""
 
-    def __init__(self, run: Run, failed: Callable[[BaseException], None]) -> None:
+    def __init__(
+        self, run: Run, failed: Callable[[BaseException], None], replay: Replay | None = None
+    ) -> None:
         self.run = run
+        self._replay = replay
         self.look: Look | None = None
         self.frame: Frame | None = None
         self.fresh = False
@@ -70,17 +77,29 @@ class Watcher:
     def _keep_looking(self) -> None:
         from analysis.signals import ClusterTracker
 
-        tracker, rest, seen = ClusterTracker(), 0.0, None
+        tracker, rest, seen, replayed = ClusterTracker(), 0.0, None, None
         while not self._closed.wait(rest) and self.run.result is None:
-            began = time.thread_time()
-            if (state := (self.run.feed.samples, self.run.status().excluded)) != seen:
-                seen, clusters = state, self.run.clusters()
+            began, state = time.thread_time(), (self.run.feed.samples, self.run.status().excluded)
+            is_running, seen = state != seen, state
+            if is_running:
+                clusters = self.run.clusters()
                 if clusters is not None:
                     self._publish(clusters, tracker.update(clusters))
                 self.fresh = clusters is not None
+            if self.look and not (is_running and self.fresh):
+                last = self.look.clusters
+                # A replay analyses the very last cycles before the cell goes off, as the report does.
+                if self._replay and not self.fresh and self._replay.last_clusters is not replayed:
+                    replayed = self._replay.last_clusters
+                    last = replayed if replayed and replayed.stop >= last.stop else last
+                if last is not self.look.clusters or last.labels != self.look.labels:
+                    self._publish(last, last.labels)
+                tracker = ClusterTracker()
+                if self.fresh:
+                    tracker.update(last)
             rest = max(_LOOK_SECONDS, _REST * (time.thread_time() - began))
         if not self._closed.is_set() and (clusters := self._final_clusters()):
-            self._publish(clusters, tracker.update(clusters))
+            self._publish(clusters, clusters.labels)
         self.fresh, self.finished = False, True
 
     def _final_clusters(self) -> Clusters | None:
@@ -91,7 +110,9 @@ class Watcher:
         if self.run.result is not None and self.run.result.path is not None and self.run.feed.samples:
             with suppress(TooShortError), read(self.run.result.path) as recording:
                 return recording.clusters()
-        return None
+        if self._replay and self._replay.last_clusters:
+            return self._replay.last_clusters
+        return self.look.clusters if self.look else None
 
     def _publish(self, clusters: Clusters, labels: tuple[int, ...]) -> None:
         assert self.run.feed.header is not None
@@ -121,4 +142,12 @@ class Watcher:
             return None
         labels = look.labels if look else (-1,) * samples.shape[1]
         left_out = [wire for wire, _ in look.clusters.excluded] if look else []
-        return make_frame(samples, rate_hz, now - tail, labels, left_out, framing)
+        to_potentials = self._potentials if feed.circuit.history else None
+        return make_frame(samples, rate_hz, now - tail, labels, left_out, framing, to_potentials)
+
+    def _potentials(self, currents: Array, seconds: Array) -> Array:
+        from analysis.signals.circuit import potentials_at
+
+        feed = self.run.feed
+        assert feed.header is not None
+        return potentials_at(currents, feed.circuit.history, np.rint(seconds * feed.header.rate_hz))

@@ -1,4 +1,4 @@
-"""What every run shares: the folder it is saved in and, on the simulated bench, its speed and seed."""
+"""What every run shares: the folder it is saved in and, on the simulated bench, its cell, speed and seed."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from labctl.errors import InputError
 from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.dialogs import choose_folder
 from labctl.gui.preferences import Preferences
+from labctl.gui.running.cell_box import CellBox
 from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
 from labctl.gui.widgets import button, column, label, row
@@ -39,17 +40,21 @@ class RunOptions(QWidget):
         self.seed.setPlaceholderText("random")
         self.seed.setToolTip("The same seed gives the same electrode and the same noise")
         self._simulation = QWidget()
-        self._simulation.setLayout(row(label("Speed"), self.speed, label("Seed"), (self.seed, 1)))
+        self.cell = CellBox(preferences)
+        pace = row(label("Speed"), self.speed, label("Seed"), (self.seed, 1))
+        self._simulation.setLayout(column(row(label("Cell"), (self.cell, 1)), pace, spacing=4))
         where = row(label("Save in"), (self.folder, 1), button("Browse…", self._browse))
         self.setLayout(column(where, self._simulation, spacing=4))
         bench.changed.connect(lambda: self._simulation.setVisible(bench.name == SIMULATED))
-        runner.started.connect(self._show_speed_of)
+        runner.started.connect(self._show_simulation_of)
 
     def planner(self, protocol: Protocol | str, values: Mapping[str, Any]) -> Callable[[], Job]:
         """Takes the options as they are now. Files are read, and the recording named, when it is called."""
         bench, shown_kind = self._bench.name, self._bench.kind
         folder = Path(self.folder.text().strip() or "runs").expanduser()
-        speed, seed = (self.speed.speed, self._seed()) if bench == SIMULATED else (None, None)
+        simulation: dict[str, Any] = {}
+        if bench == SIMULATED:
+            simulation = {"speed": self.speed.speed, "seed": self._seed(), "cell": self.cell.chosen}
         loaded = self._bench.file is not None
 
         def plan() -> Job:
@@ -62,7 +67,7 @@ class RunOptions(QWidget):
                 )
             found = protocol if isinstance(protocol, Protocol) else find_protocol(protocol)
             out = new_recording_path(found.name, folder)
-            job = plan_job(found, values, bench=bench, out=out, speed=speed, seed=seed)
+            job = plan_job(found, values, bench=bench, out=out, **simulation)
             if loaded and job.kind != shown_kind:
                 raise InputError(f"{Path(bench).name} has changed, and is now {job.kind}. Choose it again.")
             return job
@@ -85,6 +90,7 @@ class RunOptions(QWidget):
         if self._runner.run is not None and self._runner.running and not self._runner.replaying:
             self._runner.run.set_speed(self.speed.speed)
 
-    def _show_speed_of(self, run: Run) -> None:
+    def _show_simulation_of(self, run: Run) -> None:
         if run.job.simulation is not None and run.job.kind == "simulated":
             self.speed.show_speed(run.job.simulation.speed)
+            self.cell.show_cell(run.job.simulation.cell.source)

@@ -64,6 +64,7 @@ class RunPanel(QWidget):
         self._typing.timeout.connect(self._rehearse)
         self.chooser.chosen.connect(self._show_protocol)
         bench.changed.connect(self._edited)
+        options.cell.changed.connect(self._edited)
         runner.changed.connect(self._enable)
         self.chooser.restore()
 

@@ -104,7 +104,7 @@ def test_any_frequency_and_rate(frequency, rate):
     [
         ([0.0], "desynchronized"),
         ([0.0, 0.1], "1 cluster, 2"),
-        ([0.0, np.pi], "desynchronized"),
+        ([0.0, np.pi], "desynchronized; locked in antiphase"),
         (balanced(50, 30), "2 clusters, 50:30"),
         (balanced(*[4] * 16), "16 clusters, " + ":".join("4" * 16)),
         (balanced(300, 200, 140), "3 clusters, 300:200:140"),
