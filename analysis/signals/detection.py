@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from analysis.errors import InputError
 from analysis.signals.circuit import CircuitHistory, CircuitSettings, phase_signal, settings_during
 from analysis.signals.clusters import Clusters
-from analysis.signals.mains import hum_note, is_mains
+from analysis.signals.mains import hum_frequencies, is_alias, is_mains
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
 from analysis.signals.screening import wild_weights
@@ -91,9 +91,23 @@ def clusters_of(
         notes.append(f"Wire {wire + 1} swings {1 / weights[wire]:.0f} times as much as the others.")
     if found.inverted:
         notes.append(f"{len(found.inverted)} of the wires read with the opposite sign and were turned over.")
-    if hum := hum_note(read, found.start, found.stop, rate_hz, wanted):
-        notes.append(hum)
+    humming = hum_frequencies(read, found.start, found.stop, rate_hz, wanted)
+    mains = " or ".join(map(str, humming))
+    aliased = is_alias(found.frequencies_hz, rate_hz, humming)
+    # Overtones on one distorting channel, or a transient, can lead the search for a period to the hum itself.
+    if is_mains(found.frequencies_hz) or (aliased and _is_faint(found)):
+        found = aperiodic_state(read, start, found.stop, rate_hz, wanted, levels, whole=cycles is None)
+        notes, aliased = list(found.notes), False
+    if aliased:
+        notes.append(f"At this sample rate, mains hum at {mains} Hz would have the wires' frequency.")
+    elif humming:
+        notes.append(f"Mains hum at {mains} Hz was set aside.")
     return replace(found, notes=tuple(notes), signal="potentials" if known else "currents")
+
+
+def _is_faint(found: Clusters) -> bool:
+    """Whether most wires swing by less than a tenth of their mean."""
+    return bool(np.nanmedian(np.array(found.amplitudes) - np.abs(found.means) / 10) < 0)
 
 
 def _clusters(
@@ -130,11 +144,7 @@ def _clusters(
             f"Clusters need {MIN_CYCLES} cycles without a gap ({MIN_CYCLES * period / rate_hz:.3g} s), which "
             f"these {(stop - start) / rate_hz:.3g} s do not hold. Record for longer, or widen the window."
         )
-    result = combine(found[::-1], period, rate_hz, cycles)
-    # The overtones of hum on one distorting channel can lead the search to the hum itself.
-    if is_mains(result.frequencies_hz):
-        return aperiodic_state(read, start, stop, rate_hz, wanted, levels, whole=cycles is None)
-    return result
+    return combine(found[::-1], period, rate_hz, cycles)
 
 
 def known_circuit(circuit: CircuitHistory | None, start: int, stop: int) -> list[CircuitSettings]:

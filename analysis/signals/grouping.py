@@ -142,7 +142,7 @@ def _holds(in_frame: Array, core: Mask, in_large: Mask) -> bool:
     centre = in_frame[core].mean(axis=0)
     loosening = 2 * np.median(np.ptp(in_frame[core] - centre, axis=1))
     travel = np.polyfit(np.linspace(0, 1, len(centre)), centre, 1)[0]
-    return bool(max(loosening, abs(travel)) < allowed)
+    return bool(loosening < allowed + _FIRM and abs(travel) < allowed)
 
 
 def _stay_within(offsets: Array, reach: float) -> Mask:

@@ -25,17 +25,31 @@ def _folded(frequency: float, rate_hz: float) -> float:
 
 def is_mains(frequencies_hz: Sequence[float]) -> bool:
     """Whether most of the wires that have a frequency have that of the mains."""
+    return _mostly_at(frequencies_hz, _MAINS_HZ)
+
+
+def is_alias(frequencies_hz: Sequence[float], rate_hz: float, humming: Sequence[int]) -> bool:
+    """Whether most have the frequency at which this sample rate shows the hum of those mains."""
+    return _mostly_at(frequencies_hz, [_folded(mains, rate_hz) for mains in humming])
+
+
+def _mostly_at(frequencies_hz: Sequence[float], lines_hz: Sequence[float]) -> bool:
     known = np.array(frequencies_hz)[np.isfinite(frequencies_hz)]
-    return any(2 * np.sum(np.abs(known - mains) < 0.15) > len(known) for mains in _MAINS_HZ)
+    return any(2 * np.sum(np.abs(known - line) < _wander(line)) > len(known) for line in lines_hz)
 
 
-def hum_note(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> str:
-    """A sentence on the hum at the end of these samples, if there is enough to see in a plot."""
+def _wander(seen_hz: float, harmonic: int = 1) -> float:
+    """How far from its nominal place a line of hum may be."""
+    return float(np.clip(0.02 * seen_hz, 0.03, 0.15 * harmonic))
+
+
+def hum_frequencies(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> list[int]:
+    """The mains that could have made the hum at the end of these samples, if there is enough to see."""
     rows = read(max(start, stop - _NOTE_SAMPLES), stop)[:, wanted]
     rows = rows[:, np.isfinite(rows).all(axis=0)][:, :: max(rows.shape[1] // _NOTE_WIRES, 1)].T
     rows = rows[np.ptp(rows, axis=1) > 0].astype(float)
     if rows.shape[1] < 64 or not len(rows):
-        return ""
+        return []
     signal = detrended(rows)
     spread = np.maximum(signal.std(axis=1), 1e-150)
     spectra = unit_spectra(signal / spread[:, None])
@@ -44,8 +58,7 @@ def hum_note(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) ->
         mains: float(np.median(power[:, hum_bins(spectra, power, levels, rate_hz, 1, [mains])].sum(axis=1)))
         for mains in _MAINS_HZ
     }
-    named = [str(mains) for mains, share in shares.items() if share > max(0.1, 0.9 * max(shares.values()))]
-    return f"Mains hum at {' or '.join(named)} Hz was set aside." if named else ""
+    return [mains for mains, share in shares.items() if share > max(0.1, 0.9 * max(shares.values()))]
 
 
 def unit_spectra(signal: Array) -> NDArray[np.complexfloating]:
@@ -86,8 +99,7 @@ def hum_bins(
             seen = _folded(alias, rate_hz / factor)
             if alias > 0.75 * rate_hz / factor or seen < _LOBE * bin_hz:
                 continue
-            wander = np.clip(0.02 * seen, 0.03, 0.15 * harmonic)
-            peak = _line_near(pooled, seen / bin_hz, wander / bin_hz + 0.6)
+            peak = _line_near(pooled, seen / bin_hz, _wander(seen, harmonic) / bin_hz + 0.6)
             if peak is None or pooled[peak] < 5 * floor:
                 continue
             line = slice(max(peak - _LOBE, 0), peak + _LOBE + 1)

@@ -138,7 +138,8 @@ def _distinct(centres: Array, widths: Array, sizes: Array) -> list[int]:
     apart = np.abs(wrapped(centres[:, None] - centres))
     needed = np.maximum(1.8 * (widths[:, None] + widths), _closest_allowed(centres))
     much_smaller = 3 * sizes[:, None] < sizes
-    needed = np.where(much_smaller, np.maximum(4 * widths, needed.clip(0.7)), needed)
+    shoulder = np.maximum(4 * widths, min(0.7, 0.9 * TAU / len(centres)))
+    needed = np.where(much_smaller, np.maximum(shoulder, needed), needed)
     clear = (apart >= needed).tolist()
     for peak in np.argsort(-sizes).tolist():
         narrow = widths[peak] <= min(0.2 + 0.05 * sizes[peak], 0.7)
