@@ -6,7 +6,7 @@ python -m studies.detector_errors CASES [FIRST_SEED]
 import sys
 from collections.abc import Callable, Iterable
 
-from tests.analysis.signals import hard_arrays, known_arrays
+from tests.analysis.signals import hard_arrays, known_arrays, real_arrays
 
 
 def report(names: Iterable[str], mistake: Callable[[str, int], str | None], seeds: range) -> None:
@@ -19,6 +19,7 @@ def main(cases: int, first: int = 0) -> None:
     seeds = range(first, first + cases)
     report(hard_arrays.HARDSHIPS, hard_arrays.mistake, seeds)
     report(known_arrays.FAMILIES, known_arrays.mistake, seeds)
+    report(real_arrays.IMITATIONS, real_arrays.mistake, seeds)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from analysis.signals.mains import hum_frequencies, is_alias, is_mains
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
 from analysis.signals.screening import wild_weights
-from analysis.signals.steady import aperiodic_state, steady_state
+from analysis.signals.steady import BRIEF_SECONDS, aperiodic_state, steady_state
 from analysis.signals.steps import clear_of_steps
 from analysis.signals.stretches import stretches
 from analysis.signals.summaries import Summary, combine, summarise
@@ -120,7 +120,7 @@ def _clusters(
     levels: Array | None,
     circuit: list[CircuitSettings],
 ) -> Clusters:
-    signal = phase_reader(read, circuit)
+    signal, first = phase_reader(read, circuit), start
     start, stop = clear_of_steps(signal, start, _end_of_data(signal, start, stop), rate_hz, wanted)
     period = period_across_gaps(signal, start, stop, rate_hz, wanted)
     if period is None:
@@ -136,6 +136,9 @@ def _clusters(
             if not stretch.oscillating:
                 if found:
                     break
+                if stretch.stop - stretch.start < BRIEF_SECONDS * rate_hz:
+                    # So little may be the calm between two spikes, and the period that of its noise.
+                    return aperiodic_state(read, first, stop, rate_hz, wanted, levels, whole=cycles is None)
                 return steady_state(read, stretch.start, stretch.stop, rate_hz, wanted, levels)
             found.append(summarise(stretch, read, period, stride, levels))
         end -= (length + 1) // 2

@@ -146,6 +146,7 @@ def _holds(in_frame: Array, core: Mask, in_large: Mask) -> bool:
 
 
 def _stay_within(offsets: Array, reach: float) -> Mask:
-    """Of wires × times of unwrapped phase, the wires that never leave ± `reach`."""
+    """Of wires × times of unwrapped phase, the wires that neither leave ± `reach` nor cross most of it."""
     turns = np.rint(offsets[:, :1] / TAU)
-    return np.abs(offsets - TAU * turns).max(axis=1) <= reach
+    crossing = np.abs(offsets[:, -1] - offsets[:, 0]) > 1.4 * reach
+    return (np.abs(offsets - TAU * turns).max(axis=1) <= reach) & ~crossing

@@ -24,6 +24,8 @@ _NARROWEST = 0.08
 """Radians. A peak counts as at least this wide, so that it is never split into still finer ones."""
 _CLOSEST, _WIDEST = 0.56, 0.8
 """Radians between two clusters, and between two bands of one cluster."""
+_USUAL_WIDTH = 0.25
+"""Radians. Real clusters are seldom wider than this standard deviation."""
 _SHARED_WIDTH = 4
 """The width of a peak is drawn towards that of the others, as if by so many more wires."""
 _EVENNESS = 0.08
@@ -110,7 +112,7 @@ def _fitted(phases: Array, centres: Array, smoothing: float) -> Peaks | None:
             return None
         centres, widths, sizes = (centres + moves)[kept], widths[kept], sizes[kept]
     fit = np.log(_likelihoods(wrapped(phases[:, None] - centres), widths, sizes)[1]).sum()
-    return Peaks(centres, widths, sizes, float(fit - _cost(centres, widths / np.sqrt(sizes))))
+    return Peaks(centres, widths, sizes, float(fit - _cost(centres, widths / np.sqrt(sizes)) - _excess(widths)))
 
 
 def _cost(centres: Array, precisions: Array) -> float:
@@ -123,6 +125,11 @@ def _cost(centres: Array, precisions: Array) -> float:
     even = np.log(leeway / precisions).sum() + np.sum(((misplaced - misplaced.mean()) / leeway) ** 2) / 2
     even += log(spacing / np.sqrt(TAU) / leeway.mean())
     return float(min(anywhere, even)) + _COST_OF_A_PEAK * count
+
+
+def _excess(widths: Array) -> float:
+    """What unusual widths cost. It decides only among few wires, between one wide peak and two narrow ones."""
+    return float(np.sum((np.maximum(widths - _USUAL_WIDTH, 0) / 0.1) ** 2) / 2)
 
 
 def _likelihoods(apart: Array, widths: Array, sizes: Array) -> tuple[Array, Array]:

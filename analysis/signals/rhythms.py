@@ -22,7 +22,7 @@ def only_timing_alternates(signal: Array, period: float) -> bool:
     half = period / 2
     if half < 8:
         return False
-    smooth = uniform_filter1d(signal[:: max(len(signal) // 6, 1)], max(round(half / 16), 1), axis=1)
+    smooth = uniform_filter1d(signal[:: max(len(signal) // 6, 1)], max(round(half / 40), 1), axis=1)
     highest = maximum_filter1d(smooth, 2 * round(0.6 * half) + 1, axis=1)
     alike = []
     for values, is_peak in zip(smooth, smooth == highest, strict=True):

@@ -14,7 +14,7 @@ from analysis.signals.sampling import Array, Mask, Read, TooShortError, read_dec
 from analysis.signals.survey import survey
 
 _SECONDS = 60
-_BRIEF_SECONDS = 10
+BRIEF_SECONDS = 10
 """About four cycles of a nickel wire."""
 _POINTS = 256
 _ROWS = 2048
@@ -25,7 +25,7 @@ def aperiodic_state(
 ) -> Clusters:
     """Steady, or `TooShortError`, for a record in which no period was found."""
     seconds = (stop - start) / rate_hz
-    brief = seconds < _BRIEF_SECONDS
+    brief = seconds < BRIEF_SECONDS
     if not whole:
         start = max(start, stop - max(round(_SECONDS * rate_hz), _ROWS))
     outline = _outline(read, start, stop)

@@ -25,7 +25,11 @@ def clear_of_steps(read: Read, start: int, stop: int, rate_hz: float, wanted: Ma
         return start, stop
     signal, first = read_decimated(lambda low, high: read(low, high)[:, wires], begin, stop, factor)
     jumps = np.median(np.nan_to_num(np.abs(signal[:, _BLUR:] - signal[:, :-_BLUR])), axis=0)
-    last = int(np.flatnonzero(jumps >= jumps.max() / 2)[-1])
+    large = np.flatnonzero(jumps >= jumps.max() / 2)
+    last, pauses = int(large[-1]), np.diff(large)
+    # Spikes are jumps too, but they recur, and the calm after the last is no longer than those between them.
+    if np.sum(pauses > _BLUR) >= 3 and len(jumps) - last < 1.5 * np.sort(pauses)[-2]:
+        return start, stop
     size = jumps[max(last - _BLUR, 0) : last + 1].max()
 
     after, resumes = signal[:, last + _BLUR :], int(first + (last + _BLUR) * factor)

@@ -64,6 +64,11 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
         by_reason.setdefault(wire["reason"], []).append(wire["channel"])
     lines += [f"Left out wire{'s' * (len(w) > 1)} {wire_ranges(w)}: {why}" for why, w in by_reason.items()]
     lines += [f"Note: {note}" for note in summary["notes"]]
+    if summary["signal"] == "currents" and summary["n_clusters"] == 1:
+        lines.append(
+            "Note: Currents share the ripple of a common resistor, which can make several clusters look like "
+            "one. Phases from potentials do not: see --coupling, --total-ohms and --signal."
+        )
     gaps = summary["gaps"]
     lines += [f"Gap from {span(gap['start_s'], gap['stop_s'])}: {gap['cause']}" for gap in gaps[:_MOST_GAPS]]
     if len(gaps) > _MOST_GAPS:

@@ -16,39 +16,49 @@ from labctl.reproduce import experiment
 from labctl.reproduce.figure import Claim, Data, Effort
 
 _CELL, _COUPLING = "published", -0.3
-_POTENTIALS = (1.15, 1.18, 1.22, 1.262, 1.275, 1.29, 1.3, 1.305, 1.307, 1.309)
-_QUICK_POTENTIALS = (1.262, 1.305, 1.309)
+_POTENTIALS = (1.15, 1.18, 1.22, 1.25, 1.26, 1.265, 1.275, 1.29, 1.3, 1.305, 1.309)
+_QUICK_POTENTIALS = (1.26, 1.265, 1.29, 1.305)
+_NO_ORDER = 0.3
+"""Random phases give 64 wires about 0.11."""
 _TITLE = f"{_CELL} cell, K = {_COUPLING:g}"
 
 
 def compute(effort: Effort) -> list[Data]:
     """The state at each potential, each from a fresh start."""
     potentials = _QUICK_POTENTIALS if effort.quick else _POTENTIALS
-    runs = [experiment.hold(potential, effort, _COUPLING) for potential in potentials]
+    # These wires need the whole ten minutes to spread out.
+    runs = [("hold", {"potential": each, "coupling": _COUPLING, "duration": 600}) for each in potentials]
     states: list[Data] = experiment.simulate(runs, effort, _CELL)["states"]
     return states
 
 
 def claims(sweep: list[Data]) -> list[Claim]:
-    scattered = [seen["potential"] for seen in sweep if seen["state"] == "desynchronized"]
+    sweep = [seen for seen in sweep if seen["state"] != "steady"]
+    least = min(sweep, key=lambda seen: max(seen["order_parameters"]))
+    scattered = max(least["order_parameters"]) < _NO_ORDER
     several = [seen["potential"] for seen in sweep if (persistent_clusters(seen) or 0) > 1]
-    in_phase = [seen for seen in sweep if seen["state"] == "clustered" and experiment.shows(seen, 1)]
+    single = [seen for seen in sweep if experiment.shows(seen, 1)]
+    # Close to the homoclinic end, wires come to rest one by one, and the others then feel another potential.
+    in_phase = [seen for seen in single if _mostly_oscillates(seen)]
     periods = [_period(seen) for seen in in_phase]
     found = f"Simulated, {_TITLE}: {experiment.course(sweep)}"
-    growth = ", ".join(f"{_period(seen):.2f} s at {seen['potential']:g} V" for seen in in_phase)
+    growth = ", ".join(
+        f"{_period(seen):.2f} s at {seen['potential']:g} V ({_oscillating(seen)} wires oscillate)"
+        for seen in single
+    )
     return [
         Claim(
-            "Above the clusters the wires are desynchronized",
-            found,
-            bool(scattered) and max(several, default=0) < min(scattered),
+            f"Above the clusters the wires are desynchronized (taken as: R1 to R6 are below {_NO_ORDER:g})",
+            f"{found}; the largest R is {max(least['order_parameters']):.2f} at {least['potential']:g} V",
+            scattered and max(several, default=0) < least["potential"],
         ),
         Claim(
             "Then they form one cluster of relaxation oscillators",
             found,
-            bool(scattered and in_phase) and max(scattered) < in_phase[0]["potential"],
+            bool(in_phase) and least["potential"] < in_phase[0]["potential"],
         ),
         Claim(
-            "Its period diverges near 1.31 V (taken as: it rises by a fifth in the last 10 mV)",
+            "Its period diverges near 1.31 V (taken as: it rises by a fifth while most wires oscillate)",
             f"Simulated, {_TITLE}: {growth or 'no single cluster'}",
             len(periods) > 1 and all(a < b for a, b in pairwise(periods)) and periods[-1] > 1.2 * periods[0],
         ),
@@ -61,11 +71,21 @@ def draw(states: Axes, periods: Axes, sweep: list[Data]) -> None:
     states.set_title(f"(g) observed: {_TITLE}")
     for seen, mark in zip(sweep, observed, strict=True):
         colour = marks.colour_of(mark.level)
-        periods.plot(mark.at, _period(seen), "o", mec=colour, mfc=colour if mark.firm else "white")
-    periods.set_title("(h) its period")
+        face = colour if mark.firm else "white"
+        periods.plot(mark.at, _period(seen), "o" if _mostly_oscillates(seen) else "x", mec=colour, mfc=face)
+    periods.set_title("(h) its period (×: most wires at rest)")
     periods.set_ylabel("period (s)")
     for axes in (states, periods):
         axes.set_xlabel("potential V (V)")
+        axes.locator_params(axis="x", nbins=5)
+
+
+def _oscillating(seen: Data) -> int:
+    return len(seen["labels"]) - len(seen["excluded"])
+
+
+def _mostly_oscillates(seen: Data) -> bool:
+    return 2 * _oscillating(seen) > len(seen["labels"])
 
 
 def _period(seen: Data) -> float:

@@ -6,7 +6,7 @@ import pytest
 import labctl
 from analysis.theory import reduce_phase
 from labctl.reports.experiments import phase_models
-from labctl.reproduce import Effort, many_clusters, reproduce, three_clusters
+from labctl.reproduce import Effort, many_clusters, published_sweep, reproduce, three_clusters
 from protocols import response_curve
 from simulators.nickel import wire_model
 from studies.response_accuracy import errors
@@ -116,10 +116,33 @@ def test_the_claims_on_the_sequence_hold_for_the_papers_and_fail_for_it_reversed
     assert [claim.agrees for claim in many_clusters.claims(evidence(rising[::-1]))] == [False] * 6
 
 
+def test_the_claims_on_the_published_cell_need_its_sequence_and_a_rising_period():
+    def verdicts(*rows):
+        sweep = [
+            {
+                "potential": 1.2 + index / 50,
+                "n_clusters": n,
+                "sizes": [4] * n,
+                "labels": [0] * 8,
+                "excluded": [],
+            }
+            | {"state": "clustered" if n else "desynchronized", "order_parameters": [0.9 if n else 0.1] * 6}
+            | {"frequencies_hz": [1 / period] * 8}
+            for index, (n, period) in enumerate(rows)
+        ]
+        return [claim.agrees for claim in published_sweep.claims(sweep)]
+
+    rows = [(2, 2.4), (0, 2.6), (1, 2.8), (1, 3.6)]
+    assert verdicts(*rows) == [True] * 3
+    assert verdicts(*rows[::-1]) == [False] * 3
+
+
 def test_a_figure_is_computed_from_runs_through_the_drivers_and_labelled_as_simulated(tmp_path, monkeypatch):
     monkeypatch.setattr(many_clusters, "_QUICK_PREDICTED", ())
     monkeypatch.setattr(many_clusters, "_QUICK_OBSERVED_ONLY", (1.09,))
-    (claim,) = reproduce("many-clusters", tmp_path, Effort(quick=True, workers=1))
-    assert claim.agrees
-    assert claim.found.startswith("Simulated")
+    monkeypatch.setattr(published_sweep, "_QUICK_POTENTIALS", (1.285, 1.305))
+    four, scattered, _, period = reproduce("many-clusters", tmp_path, Effort(quick=True, workers=1))
+    assert four.agrees and four.found.startswith("Simulated, ideal cell, K = -0.88")
+    assert not scattered.agrees and scattered.found.startswith("Simulated, published cell, K = -0.3")
+    assert "at 1.305 V" in period.found
     assert (tmp_path / "many-clusters.png").read_bytes().startswith(b"\x89PNG")

@@ -186,7 +186,7 @@ def _shows_potentials(table: Table, time: int | None, options: Options) -> bool:
 def _potential_wires(table: Table, columns: list[int], units: list[str], options: Options) -> Wires:
     if currents := [index for index, unit in zip(columns, units, strict=True) if amperes_in(unit)]:
         raise InputError(
-            f"{table.labels(currents)} is in a unit of current, so it holds no potentials. "
+            f"The unit of {table.labels(currents)} is that of a current, not of a potential. "
             "Leave out --holds potentials, or choose the wires with --columns."
         )
     sizes = [volts_in(options.unit or unit) for unit in units]

@@ -20,11 +20,12 @@ def persistent_clusters(seen: Finding) -> int | None:
     """
     if seen["state"] not in ("clustered", "partial") or seen.get("doubt"):
         return None
+    if seen["state"] == "clustered":
+        return int(seen["n_clusters"])
     labels = seen["labels"]
     with_clusters = [group for group in seen.get("locked_groups", ()) if any(labels[w] >= 0 for w in group)]
     holds_most = 2 * sum(seen["sizes"]) > len(labels) - len(seen["excluded"])
-    is_one_state = seen["state"] == "clustered" or (holds_most and len(with_clusters) <= 1)
-    return int(seen["n_clusters"]) if is_one_state else None
+    return int(seen["n_clusters"]) if holds_most and len(with_clusters) <= 1 else None
 
 
 def coupled_states(recording: Recording) -> list[Finding]:
