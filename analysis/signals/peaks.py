@@ -112,7 +112,8 @@ def _fitted(phases: Array, centres: Array, smoothing: float) -> Peaks | None:
             return None
         centres, widths, sizes = (centres + moves)[kept], widths[kept], sizes[kept]
     fit = np.log(_likelihoods(wrapped(phases[:, None] - centres), widths, sizes)[1]).sum()
-    return Peaks(centres, widths, sizes, float(fit - _cost(centres, widths / np.sqrt(sizes)) - _excess(widths)))
+    cost = _cost(centres, widths / np.sqrt(sizes)) + _excess(widths)
+    return Peaks(centres, widths, sizes, float(fit - cost))
 
 
 def _cost(centres: Array, precisions: Array) -> float:
@@ -128,7 +129,7 @@ def _cost(centres: Array, precisions: Array) -> float:
 
 
 def _excess(widths: Array) -> float:
-    """What unusual widths cost. It decides only among few wires, between one wide peak and two narrow ones."""
+    """What unusual widths cost. Among few wires, it decides between one wide peak and two narrow ones."""
     return float(np.sum((np.maximum(widths - _USUAL_WIDTH, 0) / 0.1) ** 2) / 2)
 
 

@@ -39,8 +39,8 @@ _SAME_POTENTIAL = 0.005
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
-def hold(potential: float, effort: Effort) -> Run:
-    return "hold", {"potential": potential, "coupling": _COUPLING, "duration": 300 if effort.quick else 600}
+def hold(potential: float, effort: Effort, coupling: float = _COUPLING) -> Run:
+    return "hold", {"potential": potential, "coupling": coupling, "duration": 300 if effort.quick else 600}
 
 
 def chain(potential: float, effort: Effort) -> Run:

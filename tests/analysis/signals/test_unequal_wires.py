@@ -103,7 +103,9 @@ def test_a_splay_state_is_locked_but_has_no_clusters(wires):
     assert found.locked_groups == (tuple(range(wires)),)
 
 
-@pytest.mark.parametrize(("name", "seed"), [("two wires change cluster", 9085), ("alternately early and late", 9019)])
+@pytest.mark.parametrize(
+    ("name", "seed"), [("two wires change cluster", 9085), ("alternately early and late", 9019)]
+)
 def test_the_calm_after_the_last_spike_is_not_steady(name, seed):
     assert real_arrays.mistake(name, seed) is None
 
@@ -142,5 +144,5 @@ def test_the_array_check_judges_a_wire_by_the_spread_of_its_array():
 
 @pytest.mark.parametrize("change", [{"coupling": -1}, {"total_ohms": 0}, {"coupling": float("nan")}])
 def test_an_impossible_circuit_is_refused(change):
-    with pytest.raises(InputError, match="K|R_tot"):
+    with pytest.raises(InputError, match=r"K|R_tot"):
         find_clusters(plain([0.0, 1.0]), 50, circuit=replace(circuit_at(1.05), **change))

@@ -86,14 +86,28 @@ def test_a_wire_is_described_plotted_and_excluded_by_mouse_or_keys(replaying):
         replaying.press(key)
     assert replaying.window.runner.run.status().excluded == {4} and wire_map.marks[4] == "out"
 
-    # The larger cluster becomes the smaller, and must keep its colour.
+    # The larger cluster becomes the smaller. The replay stands still, so they are numbered as in a report.
     for wire in (0, 1, 2):
         replaying.click(wire_map, Qt.ControlModifier, wire_map.tile(wire).center().toPoint())
     replaying.wait_for(lambda: view.state.text() == "2 clusters, 4:3")
-    assert colour_on_screen(wire_map, 3) == cluster_colour(0)
+    replaying.wait_for(lambda: colour_on_screen(wire_map, 3) == cluster_colour(1))
+    assert live.look.labels == live.look.clusters.labels
 
     replaying.press(Qt.Key_X)
     replaying.wait_for(lambda: view.state.text() == "2 clusters, 4:4")
+
+
+def test_the_chosen_cell_runs_and_its_potentials_can_be_plotted(operator):
+    window, live = operator.window, operator.window.live
+    window.options.cell.show_cell("realistic")
+    run = operator.start("10×", duration="1 h")
+    operator.wait_for(lambda: live.signal.isEnabled() and run.feed.samples > 4000)
+    live.signal.setCurrentText("Potential")
+    operator.wait_for(lambda: live.frame and live.frame.potentials)
+    assert 0.8 < np.nanmean(live.traces.curves[0].yData) < 1.0
+    operator.wait_for(lambda: live.look)
+    assert live.look.clusters.signal == "potentials"
+    assert run.feed.header.metadata["cell"] == "realistic"
 
 
 def test_a_job_starts_at_once_ends_in_three_clusters_and_offers_its_files(
