@@ -27,6 +27,8 @@ _FIGURES = {
 
 def calibration_from(table: Mapping[str, Any]) -> Calibration:
     """The cell of a file. What it leaves out is as in `ideal` or, with those kinetics, `published`."""
+    if not table:
+        raise SimulatorError("It gives no figures. Write some, such as frequency_spread = 0.01.")
     _refuse_unknown("A cell", table, ["kinetics", *_FIGURES, "parameters", "onset"])
     kinetics = table.get("kinetics", "calibrated")
     if kinetics not in get_args(Kinetics):

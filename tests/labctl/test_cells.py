@@ -43,6 +43,7 @@ def test_the_realistic_demonstration_ends_in_three_clusters_and_drifting_wires(c
         ("frequency_spred = 0.01", "Did you mean frequency_spread?"),
         ("kinetics = 'haim'", '"calibrated" or "published"'),
         ("[parameters]\nE9 = 1", "no key 'E9'"),
+        ("# nothing yet", "no figures"),
         ("frequency_spread 0.01", "line 1"),
     ],
 )
