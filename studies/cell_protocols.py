@@ -50,7 +50,8 @@ def _model(recording: labctl.Recording, model: dict[str, Any], cell: Calibration
     hours = (model["start"] + model["stop"]) / 2 / recording.rate_hz / 3600
     model = model | {"potential": model["potential"] - cell.hopf_drift * hours}
     stability = reduce_phase(wire_model(model["potential"], calibration=cell)).stability(model["coupling"], 6)
-    figures = ", ".join(f"{name} {error:.1%}" for name, error in errors(model, cell).items())
+    found = errors(model, cell)
+    figures = f"Z {found['Z']:.1%}, Γ {found['Γ']:.1%}"
     predicted = model["prediction"]["most_stable"] or model["verdict"]
     return f"{figures}; predicts {predicted} (adjoint: {min(stability, key=stability.__getitem__)})"
 

@@ -1,3 +1,4 @@
+import json
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -35,3 +36,15 @@ def cli(capsys):
         return SimpleNamespace(status=ending.value.code or 0, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture
+def analyze(cli):
+    """The object that `labctl analyze ARGUMENTS --json` prints."""
+
+    def json_of(*arguments):
+        done = cli("analyze", *arguments, "--json")
+        assert done.status == 0, done.err
+        return json.loads(done.out)
+
+    return json_of

@@ -206,5 +206,7 @@ def wire_periods(signal: Array, period: float) -> tuple[Array, Mask]:
         # A wire may be too fast or too slow to repeat at any lag near the array's period.
         lines, clear = own_lines(signal[odd])
         clear &= (np.abs(np.log(lines / period)) > np.log(2.3)) & (lines > 3)
+        # A line that nearly all wires share, far from the array's period, has leaked through the decimation.
+        clear &= clear.sum() <= 0.75 * wires
         periods[odd[clear]], repeats[odd[clear]] = lines[clear], True
     return periods, repeats

@@ -63,16 +63,6 @@ def run(tmp_path_factory):
     )
 
 
-@pytest.fixture
-def analyze(cli):
-    def json_of(*arguments):
-        done = cli("analyze", *arguments, "--json")
-        assert done.status == 0, done.err
-        return json.loads(done.out)
-
-    return json_of
-
-
 def test_the_run_and_each_segment_are_judged_while_the_cell_was_on(analyze, run):
     found = analyze(run)
     assert (found["channels"], found["samples"], found["rate_hz"]) == (12, 250 * RATE, RATE)

@@ -1,7 +1,5 @@
 """Electrode potentials in recordings, other programs' files, exports and replays."""
 
-import json
-
 import h5py
 import numpy as np
 import pytest
@@ -41,16 +39,6 @@ def currents(tmp_path):
 @pytest.fixture
 def potentials(tmp_path):
     return write_table(tmp_path / "potentials.csv", 1e3 * E, "mV")
-
-
-@pytest.fixture
-def analyze(cli):
-    def json_of(*arguments):
-        done = cli("analyze", *arguments, "--json")
-        assert done.status == 0, done.err
-        return json.loads(done.out)
-
-    return json_of
 
 
 def test_the_circuit_reveals_clusters_that_the_currents_hide(currents, analyze, cli):

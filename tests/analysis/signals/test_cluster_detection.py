@@ -131,8 +131,9 @@ def test_hum_is_no_oscillation_and_hides_none(mains, rate):
     assert find_clusters(plain(THREE, seconds=40, rate=rate) + hum, rate).sizes == (5, 4, 3)
 
 
-def test_hum_on_a_steady_array_with_a_clipped_wire_is_no_cluster():
-    assert hard_arrays.mistake("combined", 34) is None
+@pytest.mark.parametrize("seed", [34, 10036])
+def test_hum_on_a_steady_array_with_a_clipped_wire_is_no_cluster(seed):
+    assert hard_arrays.mistake("combined", seed) is None
 
 
 def test_drift_steps_and_silence_are_steady():
