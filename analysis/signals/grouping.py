@@ -91,6 +91,8 @@ def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float
     lone = int(np.sum(~cores.any(axis=1)))
     strays = lone + min(int(sizes[sizes < many(len(phases))].sum()), lone // 2)
     in_frame = (phases - group.frame).astype(np.float32)
+    # Beside wires that hardly move at all, a shorter way shows that a wire is only passing through.
+    passing = np.abs(in_frame[:, -1] - in_frame[:, 0]) > np.clip(10 * np.median(group.ranges), 0.5, held)
     clusters, faint = [], False
     for peak in np.flatnonzero(sizes >= max(2, len(phases) / 100)):
         core, offsets = cores[:, peak], in_frame - np.float32(peaks.centres[peak])
@@ -101,10 +103,15 @@ def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float
         unlikely = 0.005 if group.sliding and lone > 3 else 0.2
         if contrast < _CONTRAST or _chance_of_meeting(group.offsets[core], strays) > unlikely:
             continue
-        if large[peak] or _holds(in_frame[group.wires], core, in_large):
+        if large[peak] or (
+            _stands_apart(group, core, in_large, len(phases))
+            and _holds(in_frame[group.wires], core, in_large)
+        ):
             members = _stay_within(offsets, min(max(reaches[peak], 0.75 * held), room))
             members[group.wires] = core
-            clusters.append(np.flatnonzero(members & free))
+            members &= free & ~passing
+            if members.sum() >= 2:
+                clusters.append(np.flatnonzero(members))
     return Population(np.unique(np.concatenate([group.wires, *clusters])), group.frame, clusters, faint)
 
 
@@ -136,6 +143,16 @@ def _chance_of_meeting(offsets: Array, strays: int) -> float:
     return float(wires * bdtrc(len(offsets) - 2, wires - 1, min(width / TAU, 1)))
 
 
+def _stands_apart(group: LockedGroup, core: Mask, in_large: Mask, wires: int) -> bool:
+    """Whether a small peak is more than the tail of a large one, or a few of many drifting wires at rest."""
+    own = group.offsets[core]
+    gap = np.abs(wrapped(own[:, None] - group.offsets[in_large])).min()
+    is_firm = np.median(group.ranges[core]) < _FIRM
+    return bool(
+        gap > np.ptp(wrapped(own - own[0])) / 2 and (is_firm or 8 * len(own) >= wires - len(group.wires))
+    )
+
+
 def _holds(in_frame: Array, core: Mask, in_large: Mask) -> bool:
     """Whether a small cluster keeps its shape and its place about as well as the large ones do."""
     allowed = 1.5 * np.median(np.ptp(in_frame[in_large], axis=1)) + 0.15
@@ -146,7 +163,6 @@ def _holds(in_frame: Array, core: Mask, in_large: Mask) -> bool:
 
 
 def _stay_within(offsets: Array, reach: float) -> Mask:
-    """Of wires × times of unwrapped phase, the wires that neither leave ± `reach` nor cross most of it."""
+    """Of wires × times of unwrapped phase, the wires that never leave ± `reach`."""
     turns = np.rint(offsets[:, :1] / TAU)
-    crossing = np.abs(offsets[:, -1] - offsets[:, 0]) > 1.4 * reach
-    return (np.abs(offsets - TAU * turns).max(axis=1) <= reach) & ~crossing
+    return np.abs(offsets - TAU * turns).max(axis=1) <= reach

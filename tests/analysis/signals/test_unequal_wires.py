@@ -9,7 +9,7 @@ import pytest
 from analysis.errors import InputError
 from analysis.signals import CircuitSettings, TooShortError, check_wires, electrode_potentials, find_clusters
 from simulators.nickel import load_calibration
-from tests.analysis.signals import cell_truth, real_arrays
+from tests.analysis.signals import cell_truth, hard_arrays, real_arrays
 from tests.analysis.signals.known_arrays import TAU, balanced, mistake, plain
 
 RATE = cell_truth.RATE_HZ
@@ -88,6 +88,15 @@ def test_wires_that_slip_together_are_no_cluster_but_as_many_that_hold_are():
     assert (slipping.sizes, slipping.drifting) == ((31, 30), (61, 62, 63))
     assert find_clusters(plain(lambda time: offsets(time, 0)), 50).sizes == (31, 30, 3)
     assert find_clusters(plain(balanced(7, 6, 2)), 50).sizes == (7, 6, 2)
+
+
+def test_a_slow_drifter_is_no_member_in_a_short_window():
+    assert hard_arrays.mistake("combined", 9001) is None
+
+
+def test_the_tail_of_a_cluster_is_no_further_cluster():
+    offsets = np.append(balanced(30, 30) + np.tile(np.linspace(-0.25, 0.25, 30), 2), [0.4, 0.65, 0.9])
+    assert find_clusters(plain(offsets), 50).n_clusters == 2
 
 
 def test_clusters_that_are_still_forming_get_no_confident_count():
