@@ -1,7 +1,7 @@
 """`labctl analyze --report` on recordings of 1 h and 10 h: the whole process, start-up included.
 
-The recordings are 64 wires at 200 Hz in three known clusters. The longer takes 1.9 GB of temporary disk, and
-twice that while it is made.
+The recordings are 64 wires at 200 Hz in three known clusters, with a circuit, so that phases come from
+potentials. The longer takes 1.9 GB of temporary disk, and twice that while it is made.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from benchmarks.harness.result import Figure, Result
 from benchmarks.harness.timing import LINEAR, exponent
 from labctl.recordings import Recorder
 from labctl.recordings.layout import grid_for
-from labctl.stream import Block, Header
+from labctl.stream import Block, Event, Header
 
 RATE_HZ, FREQUENCY_HZ, SIZES = 200, 0.42, [25, 20, 19]
 FLAT = 1.2
@@ -31,6 +31,8 @@ def _record(path: Path, seconds: int) -> None:
     noise = np.random.default_rng(0).normal(0, 1e-6, phase.shape)
     currents = (2e-4 + 5e-5 * np.cos(phase) + 1e-5 * np.cos(2 * phase) + noise).astype(np.float32)
     recorder = Recorder(path, Header(RATE_HZ, tuple(map(str, range(wires))), *grid_for(wires)))
+    circuit = {"potential": 1.05, "cell_on": True, "coupling": -0.88, "total_ohms": 652.0}
+    recorder.write(Event(0, "settings", circuit))
     for start in range(0, seconds * RATE_HZ, rows):
         recorder.write(Block(start, currents, np.empty((rows, 0), np.float32)))
     recorder.close("completed")

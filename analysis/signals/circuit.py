@@ -74,10 +74,11 @@ def wire_currents(potentials: Array, circuit: CircuitHistory, first_sample: int 
 def phase_signal(currents: Array, circuit: Sequence[CircuitSettings], samples: ArrayLike) -> Array:
     """−E, in the scale of a current: (V − E)/R_p, by the last V and R_p. At K = 0 it is the current."""
     last = next(settings for settings in reversed(circuit) if not isnan(settings.potential))
-    signal = potentials_at(currents, circuit, samples)
-    signal -= last.potential
-    signal /= -last.parallel_ohms
-    return signal
+    spans = list(_spans(circuit, samples))
+    if [settings for settings, _ in spans] == [last] and spans[0][1].start == 0:
+        # The usual case, in a third of the time.
+        return currents + last.coupling * _mean_of_wires(currents)
+    return (last.potential - potentials_at(currents, circuit, samples)) / last.parallel_ohms
 
 
 def settings_during(circuit: CircuitHistory, start: int, stop: int) -> list[CircuitSettings]:

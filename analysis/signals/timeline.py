@@ -18,6 +18,8 @@ from analysis.signals.tracking import ClusterTracker
 
 _FRAMES = 300
 _SECONDS_APART = 10
+_ROWS_KEPT = 24576
+"""Two minutes at 200 Hz, which the analysis of a frame reads several times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +74,23 @@ def history(
         if not np.isfinite(read(max(start, end - 8), end)).any():
             continue
         origin = origins[np.searchsorted(origins, end) - 1]
+        recent = _keeping(read, max(origin, end - _ROWS_KEPT), end)
         try:
             found = clusters_of(
-                read, origin, end, rate_hz, cycles=cycles, exclude=exclude, clip=clip, circuit=circuit
+                recent, origin, end, rate_hz, cycles=cycles, exclude=exclude, clip=clip, circuit=circuit
             )
         except TooShortError:
             continue
         orders[frame], labels[frame] = found.order_parameters, tracker.update(found)
         states[frame], counts[frame] = found.state, found.n_clusters
     return History(ends / rate_hz, orders, labels, tuple(states), counts)
+
+
+def _keeping(read: Read, first: int, last: int) -> Read:
+    """The same signal, with those samples held in memory."""
+    kept = read(first, last)
+
+    def rows(start: int, stop: int) -> Array:
+        return kept[start - first : stop - first] if first <= start <= stop <= last else read(start, stop)
+
+    return rows
