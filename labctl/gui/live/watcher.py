@@ -30,10 +30,7 @@ class Look:
     time: float
     clusters: Clusters
     labels: tuple[int, ...]
-    """While the signal runs, a cluster keeps its number from look to look.
-
-    When it stops, they are numbered by size, as in reports and exports.
-    """
+    """As `Numbering` gives them. When the signal stops, they are by size at once."""
     phases: Array
     """In the frame that turns with the array, where a locked state stands still."""
 
@@ -75,16 +72,16 @@ class Watcher:
             self._failed(error)
 
     def _keep_looking(self) -> None:
-        from analysis.signals import ClusterTracker
+        from labctl.gui.live.numbering import Numbering
 
-        tracker, rest, seen, replayed = ClusterTracker(), 0.0, None, None
+        numbering, rest, seen, replayed = Numbering(), 0.0, None, None
         while not self._closed.wait(rest) and self.run.result is None:
             began, state = time.thread_time(), (self.run.feed.samples, self.run.status().excluded)
             is_running, seen = state != seen, state
             if is_running:
                 clusters = self.run.clusters()
                 if clusters is not None:
-                    self._publish(clusters, tracker.update(clusters))
+                    self._publish(clusters, numbering.update(clusters))
                 self.fresh = clusters is not None
             if self.look and not (is_running and self.fresh):
                 last = self.look.clusters
@@ -94,9 +91,9 @@ class Watcher:
                     last = replayed if replayed and replayed.stop >= last.stop else last
                 if last is not self.look.clusters or last.labels != self.look.labels:
                     self._publish(last, last.labels)
-                tracker = ClusterTracker()
+                numbering = Numbering()
                 if self.fresh:
-                    tracker.update(last)
+                    numbering.update(last)
             rest = max(_LOOK_SECONDS, _REST * (time.thread_time() - began))
         if not self._closed.is_set() and (clusters := self._final_clusters()):
             self._publish(clusters, clusters.labels)

@@ -6,11 +6,13 @@ from PyQt5.QtCore import QEvent, QPointF, Qt
 from PyQt5.QtGui import QMouseEvent
 from PyQt5.QtWidgets import QApplication
 
+from analysis.signals import Clusters
 from labctl import read
 from labctl.engine.planning import plan_job
 from labctl.gui.application import open_window
 from labctl.gui.live.frames import MISSING, MOST_POINTS, Framing, make_frame
 from labctl.gui.live.log_view import MOST_LINES, LogView
+from labctl.gui.live.numbering import Numbering
 from labctl.gui.live.order_plot import OrderHistory
 from labctl.gui.live.wire_map import WireMap
 from labctl.gui.window import Window
@@ -95,6 +97,17 @@ def test_a_wire_is_described_plotted_and_excluded_by_mouse_or_keys(replaying):
 
     replaying.press(Qt.Key_X)
     replaying.wait_for(lambda: view.state.text() == "2 clusters, 4:4")
+
+
+def test_colours_follow_the_order_of_sizes_only_when_it_lasts():
+    def first_wires_number(labels, stop):
+        clusters = Clusters("clustered", labels, (), (), (), (), (), (), stop - 100, stop)
+        return numbering.update(clusters)[0]
+
+    numbering, larger, smaller = Numbering(), (0, 0, 0, 0, 1, 1, 1), (1, 1, 1, 0, 0, 0, 0)
+    flickering = [first_wires_number([larger, smaller][look % 2], 100 + 40 * look) for look in range(9)]
+    assert flickering == [0] * 9
+    assert [first_wires_number(smaller, stop) for stop in (500, 550, 600, 650)] == [0, 0, 1, 1]
 
 
 def test_the_chosen_cell_runs_and_its_potentials_can_be_plotted(operator):
