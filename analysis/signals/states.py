@@ -42,6 +42,10 @@ def judge(phases: Array, cycles_apart: float) -> Verdict:
     if wires < 2:
         return Verdict("desynchronized")
     verdict = _lasting(phases, cycles_apart)
+    if verdict.state == "desynchronized" and wires >= 8:
+        # No wires are surely locked, but the phases may still be too orderly to call them free.
+        orders = np.abs(_powers(phases)[: wires // 2].mean(axis=1)).mean(axis=1)
+        verdict = replace(verdict, doubt=FAINT if _gathers(orders, wires, times=4) else "")
     if points < 2 * _GLIMPSE or verdict.state == "clustered":
         return verdict
     if span := _interruption(phases):
@@ -131,15 +135,13 @@ def _interruption(phases: Array) -> tuple[int, int] | None:
 def _over_time(phases: Array, cycles_apart: float, lasting: Verdict) -> Verdict:
     """Look for a trend, and for clusters that no wires stay in: they form, break up or change all members."""
     wires, points = phases.shape
-    powers = np.array(list(accumulate([phasors(phases)] * _HARMONICS, np.multiply)))
+    powers = _powers(phases)
     orders = _order_course(powers)
     trend = _thirds(orders)
     noise = 0.5 / np.sqrt(wires)
     changing = _gathers(orders, wires) and np.abs(trend[:, 2] - trend[:, 0]).max() > 0.2 + noise
     if changing:
         lasting = replace(lasting, doubt=CHANGING)
-    elif lasting.state == "desynchronized" and _gathers(orders[: wires // 2].mean(axis=1), wires):
-        lasting = replace(lasting, doubt=FAINT)
 
     def glimpse(end: int) -> list[Indices]:
         end = min(max(end, _GLIMPSE), points)
@@ -169,14 +171,19 @@ def _over_time(phases: Array, cycles_apart: float, lasting: Verdict) -> Verdict:
     return Verdict("partial", last, lasting.locked, "" if steady else CHANGING, members_of_end=True)
 
 
+def _powers(phases: Array) -> Phasors:
+    """Harmonics × wires × times of exp(inφ)."""
+    return np.array(list(accumulate([phasors(phases)] * _HARMONICS, np.multiply)))
+
+
 def _order_course(powers: Phasors) -> Array:
-    """R1, R2, … against time, from harmonics × wires × times of exp(inφ)."""
+    """R1, R2, … against time."""
     return uniform_filter1d(np.abs(powers.mean(axis=1)), _GLIMPSE, axis=1, mode="nearest")
 
 
-def _gathers(orders: Array, wires: int) -> bool:
-    """Whether the phases are ever far from random, which gives each R² about 1/N."""
-    return bool(orders.max() ** 2 > np.clip(8 / wires, 0.12, 0.7))
+def _gathers(orders: Array, wires: int, times: float = 8) -> bool:
+    """Whether any R² is so many `times` what random phases give, which is about 1/N."""
+    return bool(orders.max() ** 2 > np.clip(times / wires, 0.12, 0.7))
 
 
 def _lasts(cluster: Indices, lasting: list[Indices]) -> bool:

@@ -127,6 +127,7 @@ def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int])
         panels.draw_traces(axes["traces"], times, currents, labels, excluded)
         if not contents["unit_known"]:
             axes["traces"].set_ylabel("current (as in the file;\nunit not given)")
+            axes["traces"].ticklabel_format(axis="y", scilimits=(-2, 4))
     if potentials is not None:
         panels.draw_traces(
             axes["potentials"], times, potentials, labels, excluded, scale=1, with_key=currents is None

@@ -69,7 +69,7 @@ def draw(states: Axes, periods: Axes, sweep: list[Data]) -> None:
     observed = marks.observed_marks(sweep, "potential")
     marks.draw_states(states, observed)
     if key := marks.states_key(observed):
-        states.legend(handles=key, loc="upper left", fontsize=7)
+        states.legend(handles=key, loc="best", fontsize=7)
     states.set_title(f"(g) observed: {_TITLE}")
     for seen, mark in zip(sweep, observed, strict=True):
         colour = marks.colour_of(mark.level)

@@ -90,6 +90,14 @@ def test_wires_that_slip_together_are_no_cluster_but_as_many_that_hold_are():
     assert find_clusters(plain(balanced(7, 6, 2)), 50).sizes == (7, 6, 2)
 
 
+def test_phases_that_gather_without_locking_are_not_called_desynchronized_with_confidence():
+    detuning = np.linspace(-0.04, 0.04, 16)
+    passing = plain(lambda time: balanced(8, 8) + TAU * 0.45 * np.roll(detuning, 4) * (time - 13), seconds=26)
+    found = find_clusters(passing, 50)
+    assert found.order_parameters[1] > 0.5
+    assert found.doubt
+
+
 def test_a_slow_drifter_is_no_member_in_a_short_window():
     assert hard_arrays.mistake("combined", 9001) is None
 
