@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from analysis.errors import InputError
 from analysis.signals.circuit import CircuitHistory, CircuitSettings, phase_signal, settings_during
 from analysis.signals.clusters import Clusters
-from analysis.signals.mains import hum_frequencies, is_alias, is_mains
+from analysis.signals.mains import hum_frequencies, hum_note, is_alias, is_mains
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
 from analysis.signals.screening import wild_weights
@@ -92,16 +92,14 @@ def clusters_of(
     if found.inverted:
         notes.append(f"{len(found.inverted)} of the wires read with the opposite sign and were turned over.")
     humming = hum_frequencies(read, found.start, found.stop, rate_hz, wanted)
-    mains = " or ".join(map(str, humming))
-    aliased = is_alias(found.frequencies_hz, rate_hz, humming)
     # Overtones on one distorting channel, or a transient, can lead the search for a period to the hum itself.
-    if is_mains(found.frequencies_hz) or (aliased and _is_faint(found)):
+    if is_mains(found.frequencies_hz) or (
+        is_alias(found.frequencies_hz, rate_hz, humming) and _is_faint(found)
+    ):
         found = aperiodic_state(read, start, found.stop, rate_hz, wanted, levels, whole=cycles is None)
-        notes, aliased = list(found.notes), False
-    if aliased:
-        notes.append(f"At this sample rate, mains hum at {mains} Hz would have the wires' frequency.")
-    elif humming:
-        notes.append(f"Mains hum at {mains} Hz was set aside.")
+        notes = list(found.notes)
+    if humming:
+        notes.append(hum_note(found.frequencies_hz, rate_hz, humming))
     return replace(found, notes=tuple(notes), signal="potentials" if known else "currents")
 
 

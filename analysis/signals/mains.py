@@ -33,6 +33,13 @@ def is_alias(frequencies_hz: Sequence[float], rate_hz: float, humming: Sequence[
     return _mostly_at(frequencies_hz, [_folded(mains, rate_hz) for mains in humming])
 
 
+def hum_note(frequencies_hz: Sequence[float], rate_hz: float, humming: Sequence[int]) -> str:
+    mains = " or ".join(map(str, humming))
+    if is_alias(frequencies_hz, rate_hz, humming):
+        return f"At this sample rate, mains hum at {mains} Hz would have the wires' frequency."
+    return f"Mains hum at {mains} Hz was set aside."
+
+
 def _mostly_at(frequencies_hz: Sequence[float], lines_hz: Sequence[float]) -> bool:
     known = np.array(frequencies_hz)[np.isfinite(frequencies_hz)]
     return any(2 * np.sum(np.abs(known - line) < _wander(line)) > len(known) for line in lines_hz)

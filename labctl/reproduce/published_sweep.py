@@ -27,7 +27,7 @@ def compute(effort: Effort) -> list[Data]:
     """The state at each potential, each from a fresh start."""
     potentials = _QUICK_POTENTIALS if effort.quick else _POTENTIALS
     # These wires need the whole ten minutes to spread out.
-    runs = [("hold", {"potential": each, "coupling": _COUPLING, "duration": 600}) for each in potentials]
+    runs = [experiment.hold(potential, Effort(quick=False), _COUPLING) for potential in potentials]
     states: list[Data] = experiment.simulate(runs, effort, _CELL)["states"]
     return states
 
