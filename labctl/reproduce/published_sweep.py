@@ -55,7 +55,7 @@ def claims(sweep: list[Data]) -> list[Claim]:
         Claim(
             "Then they form one cluster of relaxation oscillators",
             found,
-            bool(in_phase) and least["potential"] < in_phase[0]["potential"],
+            scattered and bool(in_phase) and least["potential"] < in_phase[0]["potential"],
         ),
         Claim(
             "Its period diverges near 1.31 V (taken as: it rises by a fifth while most wires oscillate)",

@@ -135,6 +135,7 @@ def test_the_claims_on_the_published_cell_need_its_sequence_and_a_rising_period(
     rows = [(2, 2.4), (0, 2.6), (1, 2.8), (1, 3.6)]
     assert verdicts(*rows) == [True] * 3
     assert verdicts(*rows[::-1]) == [False] * 3
+    assert verdicts(rows[0], *rows[2:]) == [False, False, True]
 
 
 def test_a_figure_is_computed_from_runs_through_the_drivers_and_labelled_as_simulated(tmp_path, monkeypatch):
