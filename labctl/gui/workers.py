@@ -34,6 +34,7 @@ class Workers(QObject):
         self.pending = 0
         self._latest: dict[str, object] = {}
         self._closed = False
+        self._posting = threading.RLock()
         self._posted.connect(self._call, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
 
     def submit(
@@ -69,15 +70,18 @@ class Workers(QObject):
 
     def post(self, call: Callable[[], object]) -> None:
         """From any thread: make a call on the GUI thread."""
-        with suppress(RuntimeError):  # The window is gone.
-            self._posted.emit(call)
+        # To emit while the GUI thread deletes this object would crash, so `close` waits for it.
+        with self._posting, suppress(RuntimeError):  # The window is gone.
+            if not self._closed:
+                self._posted.emit(call)
 
     def report(self, error: BaseException) -> None:
         """Show an error. Any thread may."""
         self.post(lambda: self.failed.emit(in_plain_words(error)))
 
     def close(self) -> None:
-        self._closed = True
+        with self._posting:
+            self._closed = True
 
     def _call(self, call: Callable[[], object]) -> None:
         if not self._closed:

@@ -143,3 +143,12 @@ def test_a_bug_becomes_a_message_and_the_window_goes_on(operator):
     assert sys.excepthook is hook
     operator.press(Qt.Key_Escape)
     assert not operator.error and operator.window.run.start.isEnabled()
+
+
+def test_a_worker_does_not_touch_a_window_that_has_closed(operator):
+    workers = operator.window.workers
+    with operator.qtbot.waitSignal(workers._posted):
+        workers.post(int)
+    operator.window.close()
+    with operator.qtbot.assertNotEmitted(workers._posted):
+        workers.post(int)
