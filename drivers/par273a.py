@@ -131,8 +131,13 @@ class Par273A:
         )
 
     def overload(self) -> Overload:
-        now, _, _ = self._query("OVER")
-        return Overload(current=bool(now & 1), potential=bool(now & 2))
+        now, latched, _ = self._query("OVER")
+        return Overload(
+            current=bool(now & 1),
+            potential=bool(now & 2),
+            current_latched=bool(latched & 1),
+            potential_latched=bool(latched & 2),
+        )
 
     def set_potential(self, volts: float) -> float:
         achieved = LIMITS.nearest_potential(volts)

@@ -3,7 +3,7 @@
 import importlib
 import math
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol
@@ -99,8 +99,12 @@ class Status:
 
 @dataclass(frozen=True)
 class Overload:
+    """`current` and `potential` are overloaded now. A make that latches overloads also says what has been."""
+
     current: bool
     potential: bool
+    current_latched: bool = field(default=False, compare=False)
+    potential_latched: bool = field(default=False, compare=False)
 
 
 class Potentiostat(Protocol):
@@ -114,7 +118,7 @@ class Potentiostat(Protocol):
     def status(self) -> Status: ...
 
     def overload(self) -> Overload:
-        """The overloads present now, in one exchange."""
+        """The overloads present now, and those latched since the last call, in one exchange."""
 
     def set_potential(self, volts: float) -> float: ...
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 import os
 import threading
-from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +15,18 @@ from numpy.typing import NDArray
 from labctl.errors import InputError
 from labctl.recordings import disk
 from labctl.recordings.encoding import check_version, event_from_json, header_from
-from labctl.recordings.journal_records import SIGNATURE, Kind, Record, payload_of, records
+from labctl.recordings.journal_records import SIGNATURE, BlockIndex, Kind, Record, payload_of, records
 from labctl.recordings.recording import Recording
 from labctl.stream import Event, Header, Outcome
 
-# One block in this many is indexed, and the rest are found by walking from it.
-_INDEX_STEP = 64
+
+@dataclass(frozen=True)
+class Written:
+    """What the writer of a journal knows about it, and a reader would have to search it for."""
+
+    size: int
+    samples: int
+    blocks: BlockIndex
 
 
 def open_journal(path: Path) -> Recording:
@@ -42,20 +48,24 @@ def open_journal(path: Path) -> Recording:
 class JournalReader:
     """The journal as it stood when opened. Every record is checked then, so that `events` has all gaps."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, written: Written | None = None) -> None:
+        """With `written`, the journal is this program's own, and is not checked."""
         # Unbuffered: a buffer would read 8 kB for each head of 32 bytes.
         self._file = path.open("rb", buffering=0)
         self._seeking = threading.Lock()
         self._samples = 0
         self._losses: list[Event] = []
-        self._index: list[Record] = []
+        self._index = BlockIndex()
         try:
             # Asked first: if the writer ends meanwhile, its last record is within the size.
             running = disk.is_being_written(self._file.fileno())
             self.outcome: Outcome = "running" if running else "interrupted"
             self.size = os.fstat(self._file.fileno()).st_size
             self.header, self._body = self._read_header(path)
-            self._survey()
+            if written is None:
+                self._survey()
+            else:
+                self.size, self._samples, self._index = written.size, written.samples, written.blocks
         except BaseException:
             self._file.close()
             raise
@@ -83,6 +93,13 @@ class JournalReader:
         if Kind.EVENT in kinds:
             yield from self._losses
 
+    def event_at(self, offset: int) -> Event:
+        with self._seeking:
+            payload = payload_of(self._file, next(records(self._file, offset, self.size)))
+        if payload is None:
+            raise InputError(f"An event in {Path(self._file.name).name} is damaged. Check the disk.")
+        return event_from_json(payload)
+
     def close(self) -> None:
         self._file.close()
 
@@ -102,7 +119,7 @@ class JournalReader:
         )
 
     def _survey(self) -> None:
-        sound_until, blocks = self._body, 0
+        sound_until = self._body
         last: Record | None = None
         for record in records(self._file, self._body, self.size):
             last = record
@@ -115,9 +132,7 @@ class JournalReader:
                 self._lose_until(record.start, "these samples were not recorded")
             sound_until, self._samples = record.end, max(self._samples, record.start + record.rows)
             if record.kind == Kind.BLOCK:
-                if blocks % _INDEX_STEP == 0:
-                    self._index.append(record)
-                blocks += 1
+                self._index.add(record.start, record.offset)
             elif record.kind == Kind.END:
                 self.outcome = json.loads(payload)["outcome"]
         if last and last.end > sound_until:
@@ -130,8 +145,7 @@ class JournalReader:
 
     def _rows(self, start: int, stop: int, columns_before: int, width: int) -> NDArray[np.float32]:
         rows = np.full((stop - start, width), np.nan, np.float32)
-        indexed = bisect_right(self._index, start, key=lambda record: record.start)
-        offset = self._index[indexed - 1].offset if indexed else self._body
+        offset = self._index.offset_before(start) or self._body
         with self._seeking:
             for record in records(self._file, offset, self.size):
                 if record.start >= stop:

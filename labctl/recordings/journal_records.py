@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import struct
+from array import array
+from bisect import bisect_right
 from collections.abc import Iterator
 from enum import IntEnum
 from pathlib import Path
@@ -16,6 +18,7 @@ _MARK = b"\xa7LC\xd1"
 _FIELDS = struct.Struct("<4sIqIII")  # mark, kind, start, rows, payload length, payload CRC
 _HEAD_SIZE = _FIELDS.size + 4  # and the CRC of those fields
 _SEARCH_BYTES = 1 << 16
+_INDEX_STEP = 64
 
 
 class Kind(IntEnum):
@@ -39,6 +42,24 @@ class Record(NamedTuple):
     @property
     def end(self) -> int:
         return self.offset + _HEAD_SIZE + self.length
+
+
+class BlockIndex:
+    """Where in the file to look for a sample. One block in 64 is noted; the rest are walked to from it."""
+
+    def __init__(self) -> None:
+        self._starts, self._offsets = array("q"), array("q")
+        self._blocks = 0
+
+    def add(self, start: int, offset: int) -> None:
+        if self._blocks % _INDEX_STEP == 0:
+            self._offsets.append(offset)  # First, since another thread may be searching the starts.
+            self._starts.append(start)
+        self._blocks += 1
+
+    def offset_before(self, sample: int) -> int | None:
+        found = bisect_right(self._starts, sample)
+        return self._offsets[found - 1] if found else None
 
 
 def journal_of(path: Path) -> Path:

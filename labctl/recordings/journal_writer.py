@@ -18,7 +18,7 @@ class JournalWriter:
 
     def __init__(self, path: Path, first_records: bytes) -> None:
         self._file = path.open("xb", buffering=0)
-        self._size = 0
+        self.size = 0
         self._sync_failure: OSError | None = None
         try:
             disk.mark_as_being_written(self._file.fileno())
@@ -40,11 +40,11 @@ class JournalWriter:
             remaining = memoryview(record)
             while remaining:
                 remaining = remaining[self._file.write(remaining) :]
-            self._size += len(record)
+            self.size += len(record)
         except BaseException:
             # Taking back the fragment usually leaves room for the few bytes that say how the run ended.
             with suppress(OSError):
-                self._file.seek(self._size)
+                self._file.seek(self.size)
                 self._file.truncate()
             raise
 
@@ -63,8 +63,8 @@ class JournalWriter:
     def _keep_syncing(self) -> None:
         synced = 0
         while not self._closing.wait(SYNC_SECONDS):
-            if synced != self._size:
-                synced = self._size
+            if synced != self.size:
+                synced = self.size
                 try:
                     os.fsync(self._sync_file.fileno())
                 except OSError as error:

@@ -6,16 +6,20 @@ import errno
 import os
 import shutil
 import threading
+from array import array
+from collections import defaultdict
 from contextlib import closing, suppress
 from pathlib import Path
 
 from labctl.errors import InputError, LabctlError
 from labctl.recordings import disk
+from labctl.recordings.circuit import CircuitLog
 from labctl.recordings.encoding import event_to_json, header_to_json, to_json
 from labctl.recordings.hdf5_writer import write_hdf5
-from labctl.recordings.journal_reader import JournalReader
-from labctl.recordings.journal_records import SUFFIX, Kind, journal_of, pack, recording_of
+from labctl.recordings.journal_reader import JournalReader, Written
+from labctl.recordings.journal_records import SUFFIX, BlockIndex, Kind, journal_of, pack, recording_of
 from labctl.recordings.journal_writer import JournalWriter
+from labctl.recordings.run_so_far import RunSoFar
 from labctl.stream import Block, Event, Header, Outcome
 
 _SPARE_BYTES = 1 << 20
@@ -50,6 +54,8 @@ class Recorder:
         """After `close`, what to tell the user if the journal is still there."""
         self._widths = len(header.wires), len(header.monitors)
         self._samples = 0
+        self._blocks = BlockIndex()
+        self._event_offsets: dict[str, array[int]] = defaultdict(lambda: array("q"))
         self._writing = threading.RLock()
         self._closing = threading.RLock()
         self._kept_in: Path | None = None
@@ -71,15 +77,26 @@ class Recorder:
             try:
                 if isinstance(item, Block):
                     self._write_block(item)
+                elif item.kind == "traffic":
+                    self._write_json(Kind.TRAFFIC, event_to_json(item))
                 else:
-                    kind = Kind.TRAFFIC if item.kind == "traffic" else Kind.EVENT
-                    self._write_json(kind, event_to_json(item))
+                    offset = self._journal.size
+                    self._write_json(Kind.EVENT, event_to_json(item))
+                    self._event_offsets[item.kind].append(offset)
                 self._journal.check_synced()
             except OSError as error:
                 raise LabctlError(
                     f"Cannot write to {self.path}: {_reason(error)}. What was recorded so far is kept. "
                     "Make room on that drive, or record to another."
                 ) from error
+
+    def read_so_far(self, circuit: CircuitLog) -> RunSoFar:
+        """What has been written, opened in a time that does not depend on how much that is."""
+        with self._writing:
+            written = Written(self._journal.size, self._samples, self._blocks)
+            event_offsets = dict(self._event_offsets)
+        path = journal_of(self.path)
+        return RunSoFar(path, JournalReader(path, written), event_offsets, circuit)
 
     def close(self, outcome: Outcome) -> Path:
         """End the run, and return the file that holds it: the HDF5 file, or else the journal."""
@@ -117,7 +134,9 @@ class Recorder:
         payload = b"".join(
             part.astype("<f4", copy=False).tobytes() for part in (block.currents, block.monitors)
         )
+        offset = self._journal.size
         self._journal.append(pack(Kind.BLOCK, block.start, rows, payload))
+        self._blocks.add(block.start, offset)
         self._samples = block.stop
 
     def _write_json(self, kind: Kind, text: str) -> None:

@@ -55,10 +55,6 @@ class Recording:
         self.samples = len(source)
         self.channels = len(header.wires)
         self.outcome = outcome
-        self.events = timeline.in_order(events)
-        self.segments = timeline.segments_of(self.events, self.samples)
-        self.gaps = timeline.gaps_of(self.events)
-        self.results = timeline.results_of(self.events)
         self.assumptions = tuple(assumptions)
         self.holds: str = header.metadata.get("holds", "currents")
         """What the file has for each wire: "currents" or "potentials"."""
@@ -66,8 +62,32 @@ class Recording:
         """True if the currents were asked for as the signal, even where the circuit is known."""
         self._source = source
         self._transcript = transcript
-        self._settings = [event for event in self.events if event.kind == "settings"]
+        self._events = timeline.in_order(events)
+        self._by_kind: dict[tuple[str, ...], list[Event]] = {}
         self._closed = False
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """All but the instruments' traffic, in order of time."""
+        return self._events
+
+    def events_of(self, *kinds: str) -> Sequence[Event]:
+        """The `events` of these kinds."""
+        if kinds not in self._by_kind:
+            self._by_kind[kinds] = [event for event in self.events if event.kind in kinds]
+        return self._by_kind[kinds]
+
+    @cached_property
+    def segments(self) -> tuple[timeline.Segment, ...]:
+        return timeline.segments_of(self.events_of("segment_start", "segment_end"), self.samples)
+
+    @cached_property
+    def gaps(self) -> tuple[timeline.Gap, ...]:
+        return timeline.gaps_of(self.events_of("gap"))
+
+    @cached_property
+    def results(self) -> dict[str, Any]:
+        return timeline.results_of(self.events_of("result"))
 
     @property
     def duration(self) -> float:
@@ -153,8 +173,9 @@ class Recording:
 
     def settings_at(self, sample: int) -> dict[str, Any] | None:
         """The settings in force at a sample, or None if none had been recorded by then."""
-        index = bisect_right(self._settings, sample, key=lambda event: event.sample)
-        return dict(self._settings[index - 1].data) if index else None
+        settings = self.events_of("settings")
+        index = bisect_right(settings, sample, key=lambda event: event.sample)
+        return dict(settings[index - 1].data) if index else None
 
     def clusters(
         self, start: int | None = None, stop: int | None = None, *, exclude: Iterable[int] = ()

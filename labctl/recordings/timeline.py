@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
@@ -112,16 +113,26 @@ def constant_stretches(events: Iterable[Event], start: int, stop: int) -> list[t
 
     A recording with no settings, such as another program's, is taken to have the cell on throughout.
     """
-    changes = settings_changes(events)
-    if not changes:
-        return [(start, stop)]
-    ends = [*(change.sample for change in changes[1:]), stop]
-    stretches = [
-        (max(change.sample, start), min(end, stop))
-        for change, end in zip(changes, ends, strict=True)
-        if change.data.get("cell_on")
-    ]
-    return [(first, last) for first, last in stretches if first < last]
+    settings = [event for event in events if event.kind == "settings"]
+    return list(stretches_backwards(settings, start, stop))[::-1]
+
+
+def stretches_backwards(settings: Sequence[Event], start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """`constant_stretches`, last first. It looks at no more of the "settings" events than it must."""
+    if not settings:
+        yield start, stop
+        return
+    end = stop
+    for index in reversed(range(bisect_left(settings, stop, key=lambda event: event.sample))):
+        event = settings[index]
+        if event.sample > start and index > 0 and _achieved(event) == _achieved(settings[index - 1]):
+            continue
+        first = max(event.sample, start)
+        if event.data.get("cell_on") and first < end:
+            yield first, end
+        end = event.sample
+        if end <= start:
+            return
 
 
 def settings_changes(events: Iterable[Event]) -> list[Event]:

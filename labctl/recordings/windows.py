@@ -33,25 +33,26 @@ def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.
 
 def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """All of start..stop, less any time at its ends with the cell off."""
-    stretches = timeline.constant_stretches(recording.events, start, stop)
+    stretches = list(timeline.stretches_backwards(recording.events_of("settings"), start, stop))[::-1]
     return _across(recording, stretches, start, stop, tuple(exclude), cycles=None)
 
 
 def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """The last 30 cycles in start..stop with the cell on and the settings unchanged."""
     exclude = tuple(exclude)
-    stretches = timeline.constant_stretches(recording.events, start, stop)
-    for first, last in reversed(stretches):
+    stretches = []
+    for first, last in timeline.stretches_backwards(recording.events_of("settings"), start, stop):
+        stretches.append((first, last))
         with suppress(TooShortError):
             found = _after_last_gap(recording, first, last, exclude)
             if found.state != "steady" or last - first >= _STEADY_SECONDS * recording.rate_hz:
-                if later := stretches[-1][1] - last:
+                if later := stretches[0][1] - last:
                     seconds = later / recording.rate_hz
                     return _noting(
                         found, f"The {seconds:.4g} s that follow held no setting long enough to judge."
                     )
                 return found
-    return _across(recording, stretches, start, stop, exclude, _CYCLES)
+    return _across(recording, stretches[::-1], start, stop, exclude, _CYCLES)
 
 
 def _after_last_gap(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> Clusters:
@@ -90,7 +91,7 @@ def _clusters(
                 f"Cannot exclude wire {wire + 1} (index {wire}): "
                 f"{recording.path.name} has wires 1 to {recording.channels}."
             )
-    by_operator = timeline.excluded_before(recording.events, stop)
+    by_operator = timeline.excluded_before(recording.events_of("exclude"), stop)
     found = clusters_of(
         samples_to_analyse(recording),
         start,
