@@ -3,6 +3,7 @@
 The names below are the public interface. Each is imported on first use, so that the command starts quickly.
 """
 
+import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +11,13 @@ from labctl._siblings import claim_sibling_packages
 
 if TYPE_CHECKING:
     from labctl.engine.job import RunResult
-    from labctl.engine.script import RunFailed, run
     from labctl.errors import InputError, LabctlError, OptionNeeded
+    from labctl.log import start_log
     from labctl.recordings import Recording, convert_journal, read
     from labctl.recordings.export import export
     from labctl.replay.script import play
     from labctl.reports.recording import draw_report
+    from labctl.running import RunFailed, resume, run
     from labctl.scripting.bench import Bench
     from labctl.scripting.declaration import protocol
     from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
@@ -41,17 +43,20 @@ __all__ = [
     "play",
     "protocol",
     "read",
+    "resume",
     "run",
+    "start_log",
 ]
 
 _HOMES = {
     "engine.job": ["RunResult"],
-    "engine.script": ["RunFailed", "run"],
     "errors": ["InputError", "LabctlError", "OptionNeeded"],
+    "log": ["start_log"],
     "recordings": ["Recording", "convert_journal", "read"],
     "recordings.export": ["export"],
     "replay.script": ["play"],
     "reports.recording": ["draw_report"],
+    "running": ["RunFailed", "resume", "run"],
     "scripting.bench": ["Bench"],
     "scripting.declaration": ["protocol"],
     "scripting.parameters": ["Coupling", "Duration", "Parameter", "Potential", "Resistance"],
@@ -70,3 +75,5 @@ def __dir__() -> list[str]:
 
 
 claim_sibling_packages()
+# Nothing is printed unless the program, or `start_log`, asks for the log.
+logging.getLogger(__name__).addHandler(logging.NullHandler())

@@ -1,27 +1,31 @@
 """Keeps a user's `analysis.py` or `protocols/` from hiding our packages of the same names.
 
 Our submodules always resolve to ours. Any other name is looked up in the user's namesake, which is
-imported only then, so their scripts keep working and are never run by accident.
+imported only then, so their scripts keep working and are never run by accident. A user's script has a
+module name of its own here too, so that a process pool's workers can import its functions.
 """
 
+import os
 import sys
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import module_from_spec, spec_from_file_location
+from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 _ROOT = Path(__file__).resolve().parent.parent
-_NAMES = ("analysis", "drivers", "protocols", "simulators")
+PACKAGES = ("analysis", "drivers", "protocols", "simulators")
+_NAMESAKE = "_namesake"
+_SCRIPT = "labctl._script_"
 
 
 def claim_sibling_packages() -> None:
     sys.meta_path.insert(0, _Finder())
-    for name in _NAMES:
+    for name in PACKAGES:
         if name in sys.modules and not _is_ours(getattr(sys.modules[name], "__file__", None)):
             theirs = sys.modules[name]
             theirs.__path__ = [str(_ROOT / name), *getattr(theirs, "__path__", ())]
@@ -29,24 +33,30 @@ def claim_sibling_packages() -> None:
 
 def own_folders(package: str) -> list[str]:
     """Where a package's modules are, leaving out a user's folder of the same name."""
-    return [str(_ROOT / package)] if package in _NAMES else list(import_module(package).__path__)
+    return [str(_ROOT / package)] if package in PACKAGES else list(import_module(package).__path__)
 
 
 def _is_ours(file: str | None) -> bool:
     return file is not None and Path(file).resolve().parent.parent == _ROOT and file.endswith("__init__.py")
 
 
-def _namesake_spec(name: str) -> ModuleSpec | None:
-    return PathFinder.find_spec(name, [entry for entry in sys.path if Path(entry).resolve() != _ROOT])
+def script_module_name(script: Path) -> str:
+    return _SCRIPT + os.fsencode(script).hex()
 
 
-@cache
-def _load(name: str, origin: str) -> ModuleType:
-    spec = spec_from_file_location(name, origin)
-    assert spec is not None and spec.loader is not None
-    module = module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def users_spec(name: str, folders: Sequence[str]) -> ModuleSpec | None:
+    """For `analysis.NAME` that is not ours, the module in the user's `analysis` in one of these folders."""
+    package, _, module = name.partition(".")
+    if not module or "." in module or PathFinder.find_spec(name, [str(_ROOT / package)]):
+        return None
+    theirs = PathFinder.find_spec(package, [each for each in folders if Path(each).resolve() != _ROOT])
+    if theirs is None:
+        return None
+    if module != _NAMESAKE:
+        return PathFinder.find_spec(name, list(theirs.submodule_search_locations or ()))
+    if theirs.origin is None:
+        return None
+    return spec_from_file_location(name, theirs.origin, submodule_search_locations=None)
 
 
 def _from_namesake(name: str, own_lookup: Any, attribute: str) -> Any:
@@ -56,10 +66,10 @@ def _from_namesake(name: str, own_lookup: Any, attribute: str) -> Any:
         except AttributeError:
             pass
     is_our_module = PathFinder.find_spec(attribute, [str(_ROOT / name)]) is not None
-    spec = None if is_our_module or attribute.startswith("__") else _namesake_spec(name)
-    if spec is None or spec.origin is None:
+    namesake = f"{name}.{_NAMESAKE}"
+    if is_our_module or attribute.startswith("__") or users_spec(namesake, sys.path) is None:
         raise AttributeError(f"module {name!r} has no attribute {attribute!r}")
-    return getattr(_load(name, spec.origin), attribute)
+    return getattr(import_module(namesake), attribute)
 
 
 class _Loader(SourceFileLoader):
@@ -73,14 +83,13 @@ class _Finder(MetaPathFinder):
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
+        if name.startswith(_SCRIPT):
+            return spec_from_file_location(name, os.fsdecode(bytes.fromhex(name.removeprefix(_SCRIPT))))
         package, _, module = name.partition(".")
-        if package not in _NAMES or "." in module:
+        if package not in PACKAGES or "." in module:
             return None
         home = _ROOT / package
         if not module:
             source = str(home / "__init__.py")
             return spec_from_file_location(name, source, loader=_Loader(name, source))
-        if ours := PathFinder.find_spec(name, [str(home)]):
-            return ours
-        theirs = _namesake_spec(package)
-        return PathFinder.find_spec(name, list(theirs.submodule_search_locations or ())) if theirs else None
+        return PathFinder.find_spec(name, [str(home)]) or users_spec(name, sys.path)

@@ -26,6 +26,13 @@ def array_check(
     As a step, it returns the bad wires, counted from 0.
     """
     (potential,) = absolute(bench, [potential], relative_to, total_ohms)
+    label = f"Array check at {potential:g} V"
+    return bench.step(label, partial(_measure, bench, potential, duration, exclude, total_ohms))
+
+
+def _measure(
+    bench: Bench, potential: float, duration: float, exclude: bool, total_ohms: float | None
+) -> list[int]:
     bench.cell_off()
     bench.wait(steps.REST)
     with bench.segment("Offsets, cell off") as off:

@@ -1,4 +1,6 @@
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +17,8 @@ __all__ = ["absolute", "find_hopf"]
 _HIGHEST, _LOWEST = 1.05, 0.94
 _FINE_STEPS = (3, 2, 1, 0, -1)
 _FARTHEST_OFFSET = 0.5
+# This share of R_tot moves the Hopf point by about 1 mV, which is the potentiostat's step.
+_SAME_OHMS = 0.01
 
 
 @protocol(check_first=True, report=hopf_report)
@@ -38,12 +42,29 @@ def find_hopf(
     shrinks. It ends at the second steady state in a row, and five finer steps follow. As a step, it returns
     the potential.
     """
+    for potential in (highest, lowest):
+        bench.check(potential=potential)
     potentials = [round(highest - k * step, 6) for k in range(int((highest - lowest) / step + 1e-6) + 1)]
     if len(potentials) < 4:
         raise InputError(
             f"From {highest:g} V down to {lowest:g} V in steps of {step:g} V is fewer than 4 potentials. "
             "Raise highest, or take a smaller step."
         )
+    # One step: near onset, a scan that was resumed from zero current would find too small an amplitude.
+    scan = partial(_scan, bench, potentials, lowest, fine_step, duration, settle, total_ohms)
+    return bench.step(f"Hopf scan at {total_ohms or bench.total_ohms:g} Ω", scan)
+
+
+def _scan(
+    bench: Bench,
+    potentials: list[float],
+    lowest: float,
+    fine_step: float,
+    duration: float,
+    settle: float,
+    total_ohms: float | None,
+) -> float:
+    highest = potentials[0]
     scan: list[dict[str, Any]] = []
 
     def measure(potential: float, restart: bool) -> None:
@@ -61,13 +82,14 @@ def find_hopf(
     # Amplitude² is a straight line only close to onset. An extrapolated point may lie outside the range.
     for k in _FINE_STEPS if fine_step else ():
         measure(round(min(max(rough + k * fine_step, lowest), highest), 3), restart=k == _FINE_STEPS[0])
-    if bench.dry_run:
-        bench.result("hopf", {"potential": rough})
-        return rough
-    onset = _fit(scan)
-    bench.result("hopf", onset.as_dict() | {"total_ohms": scan[0]["total_ohms"]})
-    bench.note(onset.describe())
-    return onset.potential
+    point = {"potential": rough}
+    if not bench.dry_run:
+        onset = _fit(scan)
+        point = onset.as_dict()
+        bench.note(onset.describe())
+    bench.result("hopf", point | {"total_ohms": scan[0]["total_ohms"]})
+    bench.append("hopf_points", {"potential": point["potential"], "total_ohms": bench.total_ohms})
+    return point["potential"]
 
 
 def _fit(scan: list[dict[str, Any]]) -> "Onset":
@@ -83,7 +105,8 @@ def absolute(
     """Potentials that are counted from the Hopf point, as the potentiostat must be given them.
 
     `relative_to` is "hopf" (this run's, found now if need be), volts, or the recording of an earlier search.
-    If it is empty, the potentials are absolute already.
+    If it is empty, the potentials are absolute already. The point moves with R_tot, so only one that was
+    found at `total_ohms`, or else at the bench's present R_tot, is used.
     """
     if not (relative_to := str(relative_to).strip()):
         return list(potentials)
@@ -92,10 +115,11 @@ def absolute(
             f"With relative_to, a potential of {farthest:g} V means that far from the Hopf point. "
             f"Give distances of at most {_FARTHEST_OFFSET:g} V, such as 0.05."
         )
+    ohms = total_ohms or bench.total_ohms
     if relative_to.lower() != "hopf":
-        origin = _stated_hopf_point(relative_to)
-    elif "hopf" in bench.results:
-        origin = bench.results["hopf"]["potential"]
+        origin = _stated_hopf_point(relative_to, ohms)
+    elif (known := _point_at(ohms, bench.results)) is not None:
+        origin = known
     else:
         for extreme in (_LOWEST + min(potentials), _HIGHEST + max(potentials)):
             bench.check(potential=extreme)
@@ -105,7 +129,16 @@ def absolute(
     return [round(origin + potential, 4) for potential in potentials]
 
 
-def _stated_hopf_point(text: str) -> float:
+def _point_at(total_ohms: float, results: Mapping[str, Any]) -> float | None:
+    """The latest Hopf point at this R_tot."""
+    points = [*results.get("hopf_points", []), *([results["hopf"]] if "hopf" in results else [])]
+    for point in reversed(points):
+        if math.isclose(point.get("total_ohms") or total_ohms, total_ohms, rel_tol=_SAME_OHMS):
+            return float(point["potential"])
+    return None
+
+
+def _stated_hopf_point(text: str, total_ohms: float) -> float:
     if not text.lower().endswith((".h5", ".journal")):
         try:
             return float(text.removesuffix("V"))
@@ -116,4 +149,10 @@ def _stated_hopf_point(text: str) -> float:
     with labctl.read(text) as recording:
         if "hopf" not in recording.results:
             raise InputError(f"{text} holds no Hopf point. Name a recording of find_hopf that found one.")
-        return float(recording.results["hopf"]["potential"])
+        if (potential := _point_at(total_ohms, recording.results)) is None:
+            theirs = recording.results["hopf"]["total_ohms"]
+            raise InputError(
+                f"The Hopf point in {text} is for R_tot = {theirs:g} Ω, and this run has {total_ohms:g} Ω. "
+                f"The point moves with R_tot: give total_ohms={theirs:g}, or relative_to=hopf."
+            )
+        return potential

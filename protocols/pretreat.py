@@ -28,20 +28,27 @@ def pretreat(
         bench.check(potential=potential)
     bench.set_coupling(0, total_ohms)
     for number, (potential, seconds) in enumerate(holds, 1):
-        steps.ramp(bench, potential, rate)
-        bench.cell_on()
         name = f"Hold {number}, {potential:g} V"
-        with bench.segment(name) as span:
-            bench.wait(seconds)
-        hold = {"potential": bench.potential, "seconds": seconds, "start": span.start, "stop": span.stop}
-        try:
-            current = bench.analyze(partial(_mean_total, start=span.start, stop=span.stop), in_dry_run=0.0)
-        except Exception as error:  # The treatment matters more than its figures.
-            bench.append("holds", hold | {"current": None, "charge": None})
-            bench.note(f"{name}: the current could not be read back ({error}).")
-        else:
-            bench.append("holds", hold | {"current": current, "charge": current * seconds})
-            bench.note(f"{name}: {current * 1e3:.2f} mA on average, {current * seconds:.3g} C")
+        bench.step(f"{name}, {seconds:g} s", partial(_hold, bench, name, potential, seconds, rate))
+
+
+def _hold(bench: Bench, name: str, potential: float, seconds: float, rate: float) -> None:
+    steps.ramp(bench, potential, rate)
+    bench.cell_on()
+    with bench.segment(name) as span:
+        paused_before = bench.paused_time
+        bench.wait(seconds)
+    # The current flows during a pause too.
+    seconds += bench.paused_time - paused_before
+    hold = {"potential": bench.potential, "seconds": seconds, "start": span.start, "stop": span.stop}
+    try:
+        current = bench.analyze(partial(_mean_total, start=span.start, stop=span.stop), in_dry_run=0.0)
+    except Exception as error:  # The treatment matters more than its figures.
+        bench.append("holds", hold | {"current": None, "charge": None})
+        bench.note(f"{name}: the current could not be read back ({error}).")
+    else:
+        bench.append("holds", hold | {"current": current, "charge": current * seconds})
+        bench.note(f"{name}: {current * 1e3:.2f} mA on average, {current * seconds:.3g} C")
 
 
 def _mean_total(recording: Recording, start: int, stop: int | None) -> float:

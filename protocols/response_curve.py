@@ -54,29 +54,33 @@ def response_curve(
     largest = max(amplitude, _LARGEST) if tries > 1 else amplitude
     for extreme in (potential - largest, potential + largest):
         bench.check(potential=extreme)
-    with bench.segment(f"Response at {potential:g} V"):
-        steps.go_to(bench, potential, 0, total_ohms)
-        bench.wait(warm_up)
+    name = f"Response at {potential:g} V"
+
+    def find_model(size: float) -> dict[str, Any]:
         for attempt in bench.attempts(range(1, tries + 1)):
-            start, stop = _give_pulses(bench, pulses, amplitude, width, interval)
-            model = {"potential": bench.potential, "amplitude": amplitude} | _analyze(
-                bench, start, stop, coupling
-            )
-            resized = min(_suitable(amplitude, model), largest)
+            start, stop = _give_pulses(bench, pulses, size, width, interval)
+            settings = {"potential": bench.potential, "total_ohms": bench.total_ohms, "amplitude": size}
+            model = settings | _analyze(bench, start, stop, coupling)
+            resized = min(_suitable(size, model), largest)
             if resized < _SMALLEST:
-                model |= _unmeasured(
-                    "too small to measure", "Even the smallest pulses would upset the oscillation."
-                )
+                reason = "Even the smallest pulses would upset the oscillation."
+                return model | _unmeasured("too small to measure", reason)
+            if attempt == tries or (resized == size and not bench.dry_run):
                 break
-            if attempt == tries or (resized == amplitude and not bench.dry_run):
-                break
-            bench.note(
-                f"Pulses of {amplitude * 1e3:g} mV do not suit these wires. Trying {resized * 1e3:g} mV."
-            )
-            amplitude = resized
-    bench.append("phase_models", model)
-    bench.note(f"{potential:g} V, predicted for K = {coupling:g}: {model['description']}")
-    return model
+            bench.note(f"Pulses of {size * 1e3:g} mV do not suit these wires. Trying {resized * 1e3:g} mV.")
+            size = resized
+        return model
+
+    def whole_step() -> dict[str, Any]:
+        with bench.segment(name):
+            steps.go_to(bench, potential, 0, total_ohms)
+            bench.wait(warm_up)
+            model = find_model(amplitude)
+        bench.append("phase_models", model)
+        bench.note(f"{potential:g} V, predicted for K = {coupling:g}: {model['description']}")
+        return model
+
+    return bench.step(name, whole_step)
 
 
 def _give_pulses(

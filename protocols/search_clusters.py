@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import cycle, pairwise
 from typing import Annotated, Any
 
@@ -46,8 +47,9 @@ def search_clusters(
         seen = steps.observe(
             bench, potential, coupling, duration, settle=settle, total_ohms=total_ohms, trial=trial
         )
-        if bench.dry_run or _shows(seen, clusters):
-            found = _confirm(bench, clusters, confirm)
+        is_only_listed = bench.dry_run and seen["state"] == "unknown"
+        if is_only_listed or _shows(seen, clusters):
+            found = bench.step("Confirming", partial(_confirm, bench, clusters, confirm))
         if found:
             break
         if _large_clusters(seen) == clusters:

@@ -19,6 +19,7 @@ def state_map(
     relative_to: steps.RelativeTo = "",
 ) -> list[dict[str, Any]]:
     """Map the states over potential and coupling, starting each from zero current."""
+    steps.check_size(len(potentials) * len(couplings) * repeats)
     potentials = absolute(bench, potentials, relative_to, total_ohms)
     # The potential varies fastest, since resistors may have to be set by hand.
     settings = [(potential, coupling) for coupling in couplings for potential in potentials]

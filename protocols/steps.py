@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from statistics import median, median_low
 from typing import Annotated, Any
 
-from labctl import Bench, Coupling, Duration, Parameter, Potential, Resistance
+from labctl import Bench, Coupling, Duration, InputError, Parameter, Potential, Resistance
 from labctl.reports.experiments.findings import persistent_clusters
 
 __all__ = [
+    "MOST_STEPS",
     "REST",
     "Back",
     "Couplings",
@@ -20,6 +21,7 @@ __all__ = [
     "Restart",
     "Settle",
     "TotalOhms",
+    "check_size",
     "dwell",
     "go_to",
     "look",
@@ -47,18 +49,44 @@ RelativeTo = Annotated[
 
 REST = 10.0
 """Seconds with the cell off, for the wires to forget their phases."""
+MOST_STEPS = 10_000
+"""Of one sweep or map, with its repeats."""
 # A step of 10 mV draws 1 mA more from 64 wires at 652 Ω while their double layers charge.
-_RAMP_STEP = 0.01
+_LARGEST_RAMP_STEP, _SMALLEST_RAMP_STEP = 0.01, 0.001
+_RAMP_STEP_SECONDS = 1.0
 
 
 def ramp(bench: Bench, potential: float, rate: float = 0.01) -> None:
-    """Move to a potential at `rate` V/s, in steps too small to overload the current range."""
+    """Move to a potential at `rate` V/s, in steps too small to overload the current range.
+
+    It takes the distance over the rate, and any pause. With the cell off, the potential is set at once.
+    """
+    if not rate > 0:
+        raise InputError(f"A ramp's rate cannot be {rate:g} V/s. Give a rate above 0, whichever way it goes.")
+    bench.check(potential=potential)
     start = bench.potential if bench.is_on and bench.potential is not None else potential
-    steps = math.ceil(round(abs(potential - start) / _RAMP_STEP, 6))
-    for step in range(1, steps):
-        bench.set_potential(start + (potential - start) * step / steps)
-        bench.wait(abs(potential - start) / steps / rate)
-    bench.set_potential(potential)
+    distance = round(abs(potential - start), 9)
+    if not distance:
+        bench.set_potential(potential)
+        return
+    largest = min(max(rate * _RAMP_STEP_SECONDS, _SMALLEST_RAMP_STEP), _LARGEST_RAMP_STEP)
+    count, seconds = math.ceil(round(distance / largest, 6)) or 1, distance / rate
+    began = bench.time - bench.paused_time
+    for step in range(1, count + 1):
+        bench.set_potential(potential if step == count else start + (potential - start) * step / count)
+        bench.wait_until(began + bench.paused_time + seconds * step / count)
+    taken = bench.time - bench.paused_time - began
+    if count > 1 and taken > 1.01 * seconds + 0.05:
+        bench.note(f"A ramp ran at {distance / taken:.3g} V/s, not {rate:g}: the commands take too long.")
+
+
+def check_size(count: int) -> None:
+    """Refuse a sweep or a map of more than `MOST_STEPS` steps. Call it before listing them."""
+    if count > MOST_STEPS:
+        raise InputError(
+            f"The plan has {count:,} steps, and a sweep or a map may have {MOST_STEPS:,} at most. "
+            "Take fewer values or fewer repeats."
+        )
 
 
 def go_to(
@@ -99,7 +127,7 @@ def look(bench: Bench) -> dict[str, Any]:
         "description": "unknown",
         "n_clusters": 0,
     }
-    if bench.dry_run:
+    if bench.dry_run and not bench.resuming:
         return seen
     try:
         clusters = bench.clusters()
@@ -131,15 +159,22 @@ def observe(
     total_ohms: float | None = None,
     **tags: Any,
 ) -> dict[str, Any]:
-    """Hold one setting as a segment, and add what it shows, with the tags, to the result "observations"."""
+    """Hold one setting as a step and a segment, and add what it shows, with the tags, to "observations"."""
     name = f"{potential:g} V, K = {coupling:g}"
-    with bench.segment(name, **tags):
-        go_to(bench, potential, coupling, total_ohms, restart=restart, rest=rest)
-        settled = dwell(bench, duration, settle)
-        seen = look(bench) | {"restarted": restart, "settled": settled} | tags
-    bench.append("observations", seen)
-    bench.note(f"{name}: {seen['description']}{' (not settled)' if settled is False else ''}")
-    return seen
+
+    def measure() -> dict[str, Any]:
+        restarted = restart or bench.resuming
+        if restarted and not restart:
+            bench.note(f"{name} starts from zero current: the last step's state ended with the earlier run.")
+        with bench.segment(name, **tags):
+            go_to(bench, potential, coupling, total_ohms, restart=restarted, rest=rest)
+            settled = dwell(bench, duration, settle)
+            seen = look(bench) | {"restarted": restarted, "settled": settled} | tags
+        bench.append("observations", seen)
+        bench.note(f"{name}: {seen['description']}{' (not settled)' if settled is False else ''}")
+        return seen
+
+    return bench.step(f"{name}, {duration:g} s", measure)
 
 
 def sweep(
@@ -152,6 +187,7 @@ def sweep(
     **options: Any,
 ) -> list[dict[str, Any]]:
     """`observe` each (potential, coupling) in turn. Every repeat begins from zero current."""
+    check_size(repeats * (2 * len(settings) - 1 if back else len(settings)))
     route = [(setting, "out") for setting in settings]
     if back:
         route += [(setting, "back") for setting in reversed(settings[:-1])]

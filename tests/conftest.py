@@ -9,6 +9,7 @@ from hypothesis import settings
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 # Compiled kernels are shared by all the tests, and kept out of the user's own cache.
 os.environ.setdefault("LABCTL_CACHE", str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "kernels"))
+os.environ["LABCTL_LOGS"] = str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "logs")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

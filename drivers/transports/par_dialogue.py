@@ -6,6 +6,7 @@ one of the right length, ending in the right IDs, answers this line and shows th
 """
 
 import contextlib
+import logging
 import re
 import threading
 import time
@@ -14,6 +15,8 @@ from collections.abc import Callable, Iterator
 
 from drivers.errors import ConnectionLost, InstrumentError, Preempted
 from drivers.transports.par_links import Link, Reply
+
+_log = logging.getLogger(__name__)
 
 _ID = 2731
 _LONGEST_LINE = 78  # the input buffer holds 80 characters, terminator included
@@ -65,13 +68,16 @@ class Dialogue:
             with self._turn(epoch):
                 try:
                     numbers, reply = self._exchange(commands, count)
-                except ConnectionLost:
+                except ConnectionLost as error:
+                    _log.info("%s was not answered: %s", commands, error)
                     if reopened:
                         raise
                     reopened = True  # the link may have dropped long ago, and be back by now
                     continue
                 if numbers is not None and accept(numbers):
+                    _log.debug("%s gave %s", commands, numbers)
                     return numbers
+                _log.info("%s got the doubtful reply %r", commands, reply.text)
                 heard = reply.text.strip() or heard
                 if reply.flagged and (code := self._error_code()):
                     # Noise on the line can cause one error, but hardly the same one twice.

@@ -1,10 +1,12 @@
 """A serial port or pyserial URL, read one whole reply at a time."""
 
 import contextlib
+import os
 import re
 import select
 import socket
 import time
+import weakref
 from typing import Any
 
 from drivers.errors import ConnectionLost, SettingError
@@ -77,6 +79,12 @@ class SerialPort:
                 self._socket.close()
             port.close()
 
+    def let_go_in_child(self) -> None:
+        """Close a forked child's copy. Otherwise a pool's worker would hold the port after we are killed."""
+        # Ports of other kinds talk to their far end as they close, which would end the parent's link too.
+        if self._socket is not None or hasattr(self._port, "fd"):
+            self.close()
+
     def _open(self) -> None:
         import serial
 
@@ -99,6 +107,7 @@ class SerialPort:
                 f"Cannot open the {self._instrument} at {self.address}. {_remedy(error, over_socket)}"
             ) from error
         self._port, self.unread = port, ""
+        _opened.add(self)
         self._socket = getattr(port, "_socket", None) if over_socket else None
         if self._socket is not None:
             # Nagle's algorithm would hold a line for 40 ms behind one that gets no reply.
@@ -122,6 +131,18 @@ class SerialPort:
             f"The link to the {self._instrument} at {self.address} broke ({error}). "
             "Check its cable and power."
         )
+
+
+_opened: weakref.WeakSet[SerialPort] = weakref.WeakSet()
+
+
+def _let_go_of_ports() -> None:
+    for port in list(_opened):
+        port.let_go_in_child()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_let_go_of_ports)
 
 
 def _remedy(error: OSError, over_socket: bool) -> str:

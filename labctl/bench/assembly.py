@@ -27,11 +27,6 @@ class Instruments:
     simulated: SimulatedBench | None
     """The simulators, when they are in this process."""
 
-    @property
-    def stepped(self) -> bool:
-        """Time passes only as samples are read."""
-        return self.simulated is not None
-
     def identities(self) -> dict[str, dict[str, str]]:
         return {
             name: getattr(self, name).identity() for name in ("potentiostat", "daq", "parallel", "series")

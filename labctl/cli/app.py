@@ -3,7 +3,9 @@
 import atexit
 import gc
 import io
+import logging
 import os
+import platform
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -16,6 +18,9 @@ from drivers.errors import InstrumentError
 from labctl import __version__
 from labctl.cli.terminal import err
 from labctl.errors import LabctlError
+from labctl.log import start_log
+
+_log = logging.getLogger(__name__)
 
 # Each is a module beside this one, whose `command` is a function or a group of commands.
 COMMANDS = (
@@ -33,6 +38,9 @@ def _print_version(asked: bool) -> None:
 def _labctl(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Print the diagnostic log too, in detail. Any command takes it.")
     ] = False,
 ) -> None:
     """Run, record and analyse experiments on arrays of electrochemical oscillators."""
@@ -67,11 +75,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 2 on bad input, 1 on any other failure and 130 when interrupted."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     _prepare_process()
+    # Taken out here, so that it may stand before or after the command's name.
+    log = start_log(verbose="--verbose" in arguments)
+    arguments = [argument for argument in arguments if argument != "--verbose"]
+    _log.info("labctl %s, Python %s, %s: %s", __version__, platform.python_version(), sys.platform, arguments)
+    _log.debug("The log is kept in %s", log)
     try:
         # Only the named command is imported: `labctl safe` must start quickly, whatever else is broken.
         application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")
     except (LabctlError, AnalysisError, InstrumentError, OSError) as error:
+        _log.error("The command failed", exc_info=error)
         err.print(str(error))
         sys.exit(2 if isinstance(error, ValueError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)
+    except Exception:
+        _log.exception("The command met an unexpected error")
+        raise

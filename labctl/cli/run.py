@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from labctl.bench import SIMULATED
-from labctl.cli.run_options import BenchName, Cell, Faults, Out, Parameters, Seed, Speed
+from labctl.cli.run_options import Cell, Faults, Out, Parameters, Seed, Speed
 from labctl.cli.terminal import assignments
 from labctl.cli.terminal import out as console
+from labctl.errors import InputError
 from labctl.words import clock_time
 
 if TYPE_CHECKING:
@@ -18,10 +20,12 @@ if TYPE_CHECKING:
 
 def command(
     protocol: Annotated[
-        str, typer.Argument(help="A name from `labctl protocols`, SCRIPT.py or SCRIPT.py:NAME.")
-    ],
+        str | None, typer.Argument(help="A name from `labctl protocols`, SCRIPT.py or SCRIPT.py:NAME.")
+    ] = None,
     parameter: Parameters = None,
-    bench: BenchName = SIMULATED,
+    bench: Annotated[
+        str | None, typer.Option(metavar="sim|FILE", help="`sim`, which is the default, or a bench file.")
+    ] = None,
     cell: Cell = None,
     speed: Speed = None,
     seed: Seed = None,
@@ -32,17 +36,30 @@ def command(
     rehearse: Annotated[
         bool, typer.Option("--rehearse", help="Simulate the bench that --bench names.")
     ] = False,
+    resume: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN.h5", help="Go on with this unfinished run, on the same bench."),
+    ] = None,
     fault: Faults = None,
     report: Annotated[bool, typer.Option(help="End by drawing a picture beside the recording.")] = True,
 ) -> None:
     """Run a protocol and record it. A simulated bench runs flat out unless --speed is given."""
     from labctl.cli.terminal_run import run_in_terminal
-    from labctl.engine.planning import plan_job
+    from labctl.engine.planning import plan_job, plan_resumed_job
 
-    job = plan_job(
-        protocol, assignments(parameter), bench=bench, out=out, speed=speed, seed=seed, faults=fault or (),
-        rehearse=rehearse, report=report, cell=cell,
-    )  # fmt: skip
+    options: dict[str, Any] = {
+        "out": out, "speed": speed, "faults": fault or (), "rehearse": rehearse, "report": report,
+        "cell": cell,
+    }  # fmt: skip
+    if resume is not None:
+        if parameter or seed is not None:
+            raise InputError("A resumed run keeps the parameters and the seed. Leave out -p and --seed.")
+        job = plan_resumed_job(resume, protocol, bench=bench, **options)
+    elif protocol is None:
+        raise InputError("Name a protocol, or give --resume RUN.h5. `labctl protocols` lists them.")
+    else:
+        bench = SIMULATED if bench is None else bench
+        job = plan_job(protocol, assignments(parameter), bench=bench, seed=seed, **options)
     if dry_run:
         _list_steps(job)
     else:
@@ -57,8 +74,11 @@ def _list_steps(job: Job) -> None:
         console.print(
             f"{clock_time(step.earliest)} {'?' if step.optional else ' '} {'  ' * step.depth}{step.text}"
         )
+    if unlisted := listing.step_count - len(listing.steps):
+        console.print(f"… and {unlisted:,} more steps")
     if any(step.optional for step in listing.steps):
         console.print("Times are the earliest. Steps marked ? are taken only if the data calls for them.")
-    if listing.remark:
-        console.print(listing.remark)
-    console.print(f"Duration: {listing.duration}. Every setting listed is within the bench's limits.")
+    console.print(f"Duration: {listing.duration}.", end=" ")
+    if listing.reached_the_end:
+        console.print("Every setting listed is within the bench's limits.", end=" ")
+    console.print(listing.remark)

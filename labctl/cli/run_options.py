@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-BenchName = Annotated[str, typer.Option("--bench", metavar="sim|FILE", help="`sim`, or a bench file.")]
 Cell = Annotated[
     str | None,
     typer.Option(

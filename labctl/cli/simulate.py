@@ -26,7 +26,7 @@ def command(
     """Serve the simulated instruments to other programs, in real time, until stopped."""
     from labctl.bench.loading import load_bench, save_simulated_bench
     from labctl.bench.simulation import SimulatedBench, Simulation, cell_named, default_bench
-    from labctl.engine.interrupts import interrupts_call
+    from labctl.terminal.interrupts import interrupts_call
 
     if seed < 0:
         raise InputError(f"The seed cannot be {seed}. Give a whole number, 0 or more.")

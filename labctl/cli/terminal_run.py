@@ -10,19 +10,15 @@ import typer
 from analysis.errors import AnalysisError
 from drivers.errors import SettingError
 from labctl.cli.terminal import err, out
-from labctl.engine.console import follow
-from labctl.engine.dry_run import dry_run
 from labctl.engine.job import Job, RunResult
-from labctl.engine.run import Run
 from labctl.errors import InputError
 from labctl.recordings import read
+from labctl.terminal.following import run_job
 
 
 def run_in_terminal(job: Job, expected: float | None = None) -> None:
     """Exits with the status that the run's ending calls for, unless it completed."""
-    if job.protocol.check_first:
-        expected = dry_run(job).longest
-    result = follow(Run(job), expected=expected)
+    result = run_job(job, expected=expected)
     # A Ctrl-C that was meant for the run must not cut off the news of how it ended.
     previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
     with suppress(OSError, SystemExit):  # The terminal may be gone.
@@ -39,14 +35,16 @@ def _announce(job: Job, result: RunResult) -> None:
         if result.outcome == "completed" and job.protocol.report is None:
             with read(result.path) as recording, suppress(AnalysisError, InputError):
                 out.print(f"Final state: {recording.clusters().describe()}")
-        origin = (
-            "" if job.kind == "real" else f" ({job.kind}{f', seed {job.seed}' * (job.kind == 'simulated')})"
-        )
+        origin = {"real": "", "replayed": " (replayed)", "simulated": f" (simulated, seed {job.seed})"}[
+            job.kind
+        ]
         out.print(f"Recording{origin}: {result.path}")
     if result.report is not None:
         out.print(f"Report: {result.report}")
     for line in filter(None, [*result.warnings, result.message]):
         err.print(line)
+    if result.resumable and result.safe:
+        err.print(f'To go on from the first unfinished step: labctl run --resume "{result.path}"')
     if not result.safe:
         err.print(
             "THE CELL MAY STILL BE ON: its state is unknown. Release CELL ENABLE on the potentiostat, "

@@ -1,1 +1,15 @@
-"""The run engine: it carries out a protocol, records it, and leaves the cell off however it ends."""
+"""The run engine: it carries out a protocol, records it, and leaves the cell off however it ends.
+
+docs/architecture.md has a diagram of its threads and processes.
+
+    planning, job   What to run, checked before any instrument is touched
+    dry_run         The same protocol against no instrument
+    earlier_run     What an unfinished run had done; `resuming` skips those steps
+    run             The supervisor: connects, starts the protocol, switches off, saves
+    controls        What each call of `Bench` does to the instruments
+    clocks          How time passes: on real instruments, or in a simulation
+    acquisition     The DAQ's reads, as blocks of samples
+    checks          The questions put to the instruments once a second
+    run_stream      Where all samples and events go: to the recorder, and to viewers
+    stopping        Why the run ends
+"""

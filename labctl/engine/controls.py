@@ -1,171 +1,338 @@
-"""Changing the instruments' settings in a safe order, recording each change, and checking that they hold."""
+"""What each call of `Bench` does in a run: commands in a safe order, each recorded, and the waits between."""
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.signals import Clusters, TooShortError, clusters_of
 from drivers.coupling import Plan, apply_plan
 from drivers.errors import InstrumentError
-from drivers.potentiostat import Overload
 from labctl.bench.assembly import Instruments
-from labctl.engine.ending import Stop
-from labctl.engine.feed import Feed
-from labctl.safety.interlocks import Interlocks, Tripped
+from labctl.engine.acquisition import Acquisition
+from labctl.engine.checks import Checks
+from labctl.engine.clocks import RealClock, SimulatedClock
+from labctl.engine.run_stream import RunStream
+from labctl.engine.stopping import Stop
+from labctl.recordings import Recording
+from labctl.recordings.timeline import add_result
+from labctl.safety.interlocks import Interlocks
 from labctl.safety.watchdog import Watchdog
 from labctl.scripting.settings import Settings
 
+T = TypeVar("T")
+
 _BUSY_SECONDS = 10.0
+# No check begins this close to the end of a pulse, which it would delay.
+_QUIET_SECONDS = 0.25
+_MADE_UP_SECONDS = 0.1
+_LATE_SECONDS = 0.25
 
 
 class Controls:
+    """The `Backend` of a run. The protocol's thread gives the commands, but any thread may `make_safe`."""
+
+    dry_run = False
+
     def __init__(
         self,
         instruments: Instruments,
-        feed: Feed,
+        stream: RunStream,
         stop: Stop,
-        now: Callable[[], int],
         interlocks: Interlocks | None,
         watchdog: Watchdog | None,
+        path: Path | None,
+        pause_requested: Callable[[], bool],
     ) -> None:
-        self.settings = Settings()
-        self.overload = Overload(current=False, potential=False)
+        assert stream.header is not None
+        self.bench = instruments.bench
+        self.rate_hz = stream.header.rate_hz
+        self.seed: int = stream.header.metadata["seed"]
+        self.identity: dict[str, str] | None = stream.header.metadata["instruments"]["potentiostat"]
+        self.simulated = instruments.simulated
+        self.real_time = instruments.simulated is None
+        self.stream = stream
+        self.stop = stop
+        self.pause_requested = pause_requested
         self._instruments = instruments
         self._potentiostat = instruments.potentiostat
-        self._feed = feed
-        self._stop = stop
-        self._now = now
         self._interlocks = interlocks
         self._watchdog = watchdog
+        self._clip = stream.header.metadata["clip"]
         self._lock = threading.RLock()
-        self.changed_at = 0
-        self.turns = 0
-        """Counts the commands and checks begun, so that one that never ends can be noticed."""
+        self._changed_at = 0
+        self._overshoot = 0.0
+        self._late_waits, self._latest = 0, 0.0
+        self._last_on: tuple[int, int] | None = None
 
-    @contextmanager
-    def exclusively(self) -> Iterator[None]:
-        """No check comes between the commands given inside, and none is given once the run is stopping."""
-        with self._lock:
-            self._stop.check()
-            self.turns += 1
-            yield
+        self.checks = Checks(instruments, stream, interlocks, path)
+        parts = Acquisition(instruments, stream, interlocks), stream, stop, self.checks, self._check_if_due
+        self.clock = SimulatedClock(self.simulated, *parts) if self.simulated else RealClock(*parts)
+
+        # Each of these is replaced whole, so that any thread may read it.
+        self.settings = Settings()
+        self.excluded: frozenset[int] = frozenset()
+        self.segments: tuple[str, ...] = ()
+        self.prompt: str | None = None
+        """What the run is waiting for the operator to do. Setting it to None confirms."""
+        self.paused = False
+        self.paused_samples = 0
+        self.waiting_until: float | None = None
+        self.steady_since = 0
+        """The sample at which the settings last changed, pulses aside."""
+        self.commands = 0
+        """Counts the commands and checks begun, so that one that never ends can be noticed."""
+        self.results: dict[str, Any] = {}
+        self.has_steps = False
 
     def set_potential(self, volts: float) -> float:
-        with self.exclusively():
+        self._checkpoint()
+        before = self.settings.potential
+        with self._exclusively():
             achieved = self._potentiostat.set_potential(volts)
-            self._record(
-                self._now(), potential=achieved, requested=self.settings.requested | {"potential": volts}
-            )
-            return achieved
+            self._record(self.settings.with_potential(achieved, volts))
+        if achieved != before:
+            self.steady_since = self._changed_at
+        return achieved
 
     def set_coupling(self, plan: Plan, coupling: float, total_ohms: float) -> None:
         """The cell must be off."""
+        self._checkpoint()
         instruments = self._instruments
-        with self.exclusively():
+        with self._exclusively():
             previous, self.settings = self.settings.plan, replace(self.settings, plan=None)
             apply_plan(plan, previous, self._potentiostat, instruments.parallel, instruments.series)
-            if instruments.simulated:
-                instruments.simulated.set_by_hand(plan)
-            requested = self.settings.requested | {"coupling": coupling, "total_ohms": total_ohms}
-            self._record(self._now(), plan=plan, requested=requested)
+            if self.simulated:
+                self.simulated.set_by_hand(plan)
+            self._record(self.settings.with_coupling(plan, coupling, total_ohms))
 
     def cell_on(self) -> None:
-        with self.exclusively():
+        self._checkpoint()
+        with self._exclusively():
             plan = self.settings.plan
             if plan is not None:  # Only the replay of another program's file has none.
-                self._check_resistors(plan)
+                self.checks.check_resistors(plan)
             if self._watchdog:
                 self._watchdog.arm()
             try:
                 self._potentiostat.cell_on()
-                self._record(self._now(), cell_on=True)
+                self._record(replace(self.settings, cell_on=True))
+                self.steady_since = self._changed_at
+                self.checks.cell_switched_on(self._changed_at)
                 if self._interlocks:
-                    self._interlocks.cell_switched(True, self.changed_at)
+                    self._interlocks.cell_switched(True, self._changed_at)
                 if plan and plan.compensation_ohms:
-                    self._stop.check()
+                    self.stop.check()
                     self._potentiostat.set_compensation(plan.compensation_ohms)
             except InstrumentError:
                 # A protocol may catch this and go on, and must not find the cell half on.
-                with self._stop.on_failure():
+                with self.stop.on_failure():
                     self.make_safe()
                 raise
 
     def cell_off(self) -> None:
+        self._checkpoint()
+        was_on = self.settings.cell_on
         # If it fails, the cell may be on, and no protocol may go on as if it were not.
-        with self.exclusively(), self._stop.on_failure():
-            self._switch_off()
+        with self._exclusively(), self.stop.on_failure():
+            self._switch_off(round(self.clock.now()))
+        if was_on:
+            self._last_on = (self.steady_since, self._changed_at)
+        self.steady_since = self._changed_at
 
     def make_safe(self) -> None:
         """Switch off from any thread, whatever another is doing. Raises unless both were read back as off."""
         if not self._lock.acquire(blocking=False):
             # Off at once; then again when the other thread, which may have been about to switch on, is done.
+            self._unwatch(round(self.clock.now()))
             with suppress(InstrumentError):
                 self._potentiostat.make_safe()
             if not self._lock.acquire(timeout=_BUSY_SECONDS):
                 self._potentiostat.make_safe()
                 return
         try:
-            self._switch_off()
+            # A real DAQ may have failed, and then the recording would end before the present sample.
+            self._switch_off(self.stream.samples if self.real_time else round(self.clock.now()))
         finally:
             self._lock.release()
 
-    def check_overload(self, sample: int) -> None:
-        with self.exclusively():
-            overload = self._potentiostat.overload()
-            if overload != self.overload:
-                self.overload = overload
-                self._feed.add_event(sample, "overload", **asdict(overload))
-            if self._interlocks:
-                names = " and ".join(name for name, on in asdict(overload).items() if on)
-                self._interlocks.check_overload(names, sample)
+    def pulse(self, amplitude: float, width: float) -> None:
+        self._checkpoint()
+        base, asked = self.settings, self.settings.requested["potential"]
+        assert asked is not None
+        # A pulse that could not be ended would leave the wires at the wrong potential.
+        with self._exclusively(), self.stop.on_failure():
+            self.mark("pulse", amplitude=amplitude, width=width)
+            achieved = self._potentiostat.set_potential(asked + amplitude)
+            self._record(base.with_potential(achieved, asked + amplitude))
+            end = self.clock.now() + width * self.rate_hz
+            quiet_from = end - _QUIET_SECONDS * self.rate_hz
+            while self.clock.now() < round(quiet_from):
+                self.stop.check()
+                self.clock.advance_towards(quiet_from)
+                self.clock.keep_up()
+            self.clock.hold_until(end)
+            self.stop.check()
+            self._potentiostat.set_potential(asked)
+            self._record(base)
 
-    def check_settings(self) -> None:
-        """Trip if a power cut, a button or another program has changed what was set."""
-        with self.exclusively():
-            status, settings = self._potentiostat.status(), self.settings
-            if not (settings.cell_on and settings.plan):
-                faults = {"the cell is on": status.cell_on and not settings.cell_on}
-            else:
-                plan = settings.plan
-                faults = {
-                    "the cell is off (a power cut, the front panel or `labctl safe`)": not status.cell_on,
-                    "CELL ENABLE is off": not status.cell_enabled,
-                    "the dummy cell is selected": status.dummy_cell,
-                    "it has left potentiostat mode": not status.potentiostatic,
-                    f"the potential is {status.potential:g} V": status.potential != settings.potential,
-                    "the current range has changed": status.autorange
-                    or status.current_range != plan.current_range,
-                    f"the compensation is {status.compensation:g} Ω": not math.isclose(
-                        status.compensation, plan.compensation_ohms
-                    ),
-                }
-            if fault := next((text for text, present in faults.items() if present), None):
-                raise Tripped("instrument", f"The potentiostat is no longer as it was set: {fault}.")
-            if settings.cell_on and settings.plan:
-                self._check_resistors(settings.plan)
+    def now(self) -> float:
+        self.stop.check()
+        return self.clock.now()
 
-    def _check_resistors(self, plan: Plan) -> None:
-        """A relay that moved could take R_p below what the compensation was planned for."""
-        ohms = self._instruments.parallel.read()
-        if ohms is not None and not math.isclose(ohms, plan.parallel_ohms):
-            raise Tripped("instrument", f"R_p is {ohms:g} Ω, not the {plan.parallel_ohms:g} Ω that was set.")
+    def wait(self, seconds: float) -> None:
+        # A wait ends on a whole sample, or when its thread wakes. The next wait makes up the difference.
+        end = self.now() - self._overshoot + seconds * self.rate_hz
+        end += self._checkpoint()
+        while not self.clock.has_reached(end):
+            self.waiting_until = end
+            self.clock.advance_towards(end)
+            end += self._checkpoint()
+        self.waiting_until = None
+        self._overshoot = min(self.clock.now() - end, _MADE_UP_SECONDS * self.rate_hz)
 
-    def _switch_off(self) -> None:
-        # The sample before the command, so that none taken with the cell off is marked as on.
-        sample = self._now() if self._instruments.stepped else self._feed.samples
-        if self._interlocks:  # The monitor shows the open cell's potential long before a slow link answers.
-            self._interlocks.cell_switched(False, sample)
+    def wait_until(self, moment: float) -> None:
+        end = moment * self.rate_hz
+        if (late := (self.now() - end) / self.rate_hz) > _LATE_SECONDS:
+            self._late_waits, self._latest = self._late_waits + 1, max(self._latest, late)
+        self._checkpoint()
+        while not self.clock.has_reached(end):
+            self.waiting_until = end
+            self.clock.advance_towards(end)
+            self._checkpoint()
+        self.waiting_until, self._overshoot = None, 0.0
+
+    def ask(self, text: str) -> None:
+        self.stop.check()
+        self.prompt = text  # Before the event, which may be answered at once.
+        try:
+            self.mark("prompt", text=text)
+            while self.prompt is not None:
+                self.stop.check()
+                self.clock.idle()
+        finally:
+            self.prompt = None
+
+    def mark(self, kind: str, **data: Any) -> int:
+        sample = round(self.now())
+        # A copy, since the protocol may change its lists before they have been written.
+        self.stream.add_event(sample, kind, **deepcopy(data))
+        if kind == "segment_start":
+            self.segments = (*self.segments, data["name"])
+        elif kind == "segment_end":
+            self.segments = self.segments[:-1]
+        elif kind == "result":
+            add_result(self.results, data)
+        elif kind == "step_start":
+            self.has_steps = True
+        return sample
+
+    def exclude(self, wire: int, excluded: bool, reason: str) -> None:
+        self.excluded = self.excluded | {wire} if excluded else self.excluded - {wire}
+        self.stream.add_event(self.stream.samples, "exclude", wire=wire, excluded=excluded, reason=reason)
+
+    def clusters(self) -> Clusters:
+        self._checkpoint()
+        self.clock.await_samples(round(self.now()))
+        if self.settings.cell_on:
+            return self.recent_clusters()
+        if self._last_on is None:
+            raise TooShortError("There are no clusters to find yet: the cell has not been on.")
+        with self.stream.recording() as recording:
+            options = {"exclude": self.excluded, "clip": self._clip, "circuit": self.stream.circuit.history}
+            return clusters_of(recording.currents, *self._last_on, self.rate_hz, **options)
+
+    def recent_clusters(self) -> Clusters:
+        """Any thread may ask, and no instrument is touched."""
+        assert self.stream.recent is not None
+        return self.stream.recent.clusters(
+            self.excluded, self._clip, self.steady_since, circuit=self.stream.circuit.history
+        )
+
+    def currents(self, seconds: float) -> NDArray[np.float32]:
+        self._checkpoint()
+        # The samples are a little behind the clock. That is worth a wait only if it would let in some
+        # from before the last change, which the protocol has waited to leave out.
+        clear_of_change = self._changed_at + round(seconds * self.rate_hz)
+        self.clock.await_samples(clear_of_change if clear_of_change <= self.now() + 1 else 0)
+        return self.stream.latest_currents(seconds)
+
+    def analyze(self, function: Callable[[Recording], T], in_dry_run: T) -> T:
+        self._checkpoint()
+        self.clock.await_samples(round(self.now()))
+        with self.stream.recording() as recording:
+            return function(recording)
+
+    def optional(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def check_last(self) -> None:
+        """What went wrong since the last check must not pass because the protocol has ended."""
+        with self._exclusively(), self.stop.on_failure():
+            self.checks.run(self.settings, round(self.clock.now()), full=self.settings.cell_on)
+
+    def warnings(self) -> list[str]:
+        """What the user should hear at the end of the run."""
+        found = [self.checks.overload_warning()]
+        if self._late_waits:
+            found.append(
+                f"The protocol fell behind its schedule: {self._late_waits} of its calls of wait_until came "
+                f"too late, by up to {self._latest:.3g} s. Commands take tens of milliseconds each."
+            )
+        return [warning for warning in found if warning]
+
+    def _check_if_due(self) -> None:
+        with self._exclusively():
+            if (sample := round(self.clock.now())) >= self.checks.next_sample:
+                self.checks.run(self.settings, sample)
+
+    def _checkpoint(self) -> int:
+        """Where a stop, a pause or a check that is due takes effect. Returns the samples spent paused."""
+        self.stop.check()
+        self.clock.keep_up()
+        if not self.pause_requested():
+            return 0
+        began, before = self.mark("pause"), self.paused_samples
+        self.paused = True
+        while self.pause_requested():
+            self.clock.idle()
+            self.paused_samples = before + round(self.now()) - began
+        self.paused = False
+        self.paused_samples = before + self.mark("resume") - began
+        return self.paused_samples - before
+
+    @contextmanager
+    def _exclusively(self) -> Iterator[None]:
+        """No other thread's check comes between the commands inside, and none is given once stopping."""
+        with self._lock:
+            self.stop.check()
+            self.commands += 1
+            yield
+
+    def _switch_off(self, sample: int) -> None:
+        """`sample` is from before the command, so that none taken with the cell off is marked as on."""
+        self._unwatch(round(self.clock.now()))
         self._potentiostat.make_safe()
         if self._watchdog:
             self._watchdog.disarm()
         if self.settings.cell_on:
-            self._record(max(sample, self.changed_at), cell_on=False)
+            self._record(replace(self.settings, cell_on=False), max(sample, self._changed_at))
 
-    def _record(self, sample: int, **changes: Any) -> None:
-        self.settings = replace(self.settings, **changes)
-        self.changed_at = sample
-        self._feed.add_event(sample, "settings", **self.settings.as_event())
+    def _unwatch(self, sample: int) -> None:
+        """The monitor shows the open cell's potential long before a slow link answers."""
+        if self._interlocks:
+            self._interlocks.cell_switched(False, sample)
+
+    def _record(self, settings: Settings, sample: int | None = None) -> None:
+        self.settings = settings
+        self._overshoot = min(self._overshoot, 0.5)  # A new setting gets its full time.
+        self._changed_at = round(self.clock.now()) if sample is None else sample
+        self.stream.add_event(self._changed_at, "settings", **settings.as_event())

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from inspect import ismodule
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from drivers.coupling import Plan
 from drivers.errors import SettingError
 from labctl.engine.job import Job
 from labctl.errors import InputError, LabctlError
+from labctl.recordings.timeline import add_result
+from labctl.scripting.arguments import LONGEST_PLAN_SECONDS
 from labctl.scripting.bench import Bench
 from labctl.scripting.finding import explain
 from labctl.scripting.settings import Settings
+from labctl.scripting.spelling import wrong_calls
 from labctl.words import span_in_words
 
 if TYPE_CHECKING:
@@ -24,9 +29,13 @@ if TYPE_CHECKING:
     from analysis.signals import Clusters
     from labctl.recordings import Recording
 
-_MOST_STEPS = 100_000
-# A protocol that looks this often at data which never changes is waiting for something to happen.
-_MOST_LOOKS = 1_000
+T = TypeVar("T")
+
+_MOST_LISTED = 10_000
+_LISTED_OF_A_LOOP = 50
+# A loop may have no end, so the dry run gives up after this many steps, or this much work.
+_MOST_STEPS = 1_000_000
+_MOST_CPU_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -45,10 +54,16 @@ class DryRun:
     """The times leave out commands, which take tens of milliseconds each, and waits for the operator."""
 
     steps: tuple[Step, ...]
+    """The first of them, if they are very many."""
+    step_count: int
     shortest: float
     longest: float | None
-    """None when no bound can be found."""
+    """None if the dry run did not reach the protocol's end. `remark` then says how far it got."""
     remark: str = ""
+
+    @property
+    def reached_the_end(self) -> bool:
+        return self.longest is not None
 
     @property
     def duration(self) -> str:
@@ -58,40 +73,63 @@ class DryRun:
         return shortest if shortest == longest else f"{shortest} to {longest}"
 
 
-class _Endless(BaseException):
-    """The protocol has gone on for longer than any list could."""
+class _GivenUp(BaseException):
+    """The protocol has gone on for longer than a dry run follows it."""
 
 
 def dry_run(job: Job) -> DryRun:
-    """Raises InputError or SettingError at the first setting that the bench cannot give."""
-    script = job.protocol.function.__code__.co_filename
+    """Raises at a wrong call, and at the first setting that the bench cannot give."""
+    if faults := wrong_calls(job.protocol):
+        raise InputError(" ".join(faults))
     listing = _Listing(job)
     try:
-        job.protocol(Bench(listing), **job.parameters)
-    except _Endless:
-        remark = "It goes on until the data, or the operator, stops it."
-        return DryRun(tuple(listing.steps[:50]), listing.before_data or 0.0, None, remark)
+        with job.protocol.modules_in_use():
+            job.call_protocol(listing)
+    except _GivenUp:
+        until = "the data or the operator" if listing.used_data else "the operator"
+        cut_short = listing.cut_short(f"It may go on until {until} stops it.")
+        shortest = listing.shortest if listing.first_read is None else listing.first_read
+        return replace(cut_short, steps=cut_short.steps[:_LISTED_OF_A_LOOP], shortest=shortest)
     except (InputError, SettingError) as error:
-        if not listing.looks:
+        if listing.first_read is None:
             raise
         raise InputError(
             f"{error} (The dry run had no data, so the real run may ask for another value.)"
         ) from error
-    except Exception as error:
-        if not listing.looks:
-            raise LabctlError(f"The dry run failed: {explain(error, script)}") from error
-        remark = f"The rest cannot be listed without data: {explain(error, script)}"
-        return DryRun(tuple(listing.steps), listing.shortest, None, remark)
-    except SystemExit:
-        pass
-    remark = "It looks at the data, so the real run may take other steps." if listing.looks else ""
-    return DryRun(tuple(listing.steps), listing.shortest, listing.longest, remark)
+    except (Exception, SystemExit) as error:
+        if not isinstance(error, SystemExit) or error.code:
+            reason = explain(error, job.protocol.function.__code__.co_filename)
+            if listing.first_read is None or _is_misspelling(error):
+                raise LabctlError(f"The dry run failed: {reason}") from error
+            return listing.cut_short(f"It cannot go on without data: {reason}.")
+    if listing.shortest > LONGEST_PLAN_SECONDS:
+        raise InputError(
+            f"{job.protocol.name} would take {listing.shortest / 86_400:,.0f} days, and a plan may last "
+            f"{LONGEST_PLAN_SECONDS / 86_400:g} at most. Check its times and the number of its steps."
+        )
+    remark = ""
+    if listing.used_data:
+        remark = "It looks at the data, so the real run may take other steps, which are not checked."
+    return DryRun(tuple(listing.steps), listing.step_count, listing.shortest, listing.longest, remark)
+
+
+def _is_misspelling(error: BaseException) -> bool:
+    """Whether it would happen with any data."""
+    from analysis.signals import Clusters
+
+    if isinstance(error, AttributeError):
+        return isinstance(error.obj, Bench | Clusters | Plan) or ismodule(error.obj)
+    if isinstance(error, NameError):  # A variable may have no value because the data took another branch.
+        return "is not defined" in str(error)
+    return isinstance(error, ImportError | SyntaxError)
 
 
 class _Listing:
     """The `Backend` of a dry run."""
 
     dry_run = True
+    real_time = False
+    paused_samples = 0
 
     def __init__(self, job: Job) -> None:
         self.bench = job.bench
@@ -100,34 +138,48 @@ class _Listing:
         self.identity: dict[str, str] | None = None
         self.settings = Settings()
         self.excluded: frozenset[int] = frozenset()
+        self.results: dict[str, Any] = {}
         self.steps: list[Step] = []
+        self.step_count = 0
         self.shortest = self.longest = 0.0
-        self.looks = 0
-        self.before_data: float | None = None
+        self.used_data = False
+        self.first_read: float | None = None
+        """When the protocol first got clusters or currents, which are made up."""
         self._depth = 0
         self._optional = 0
+        self._give_up_at = time.thread_time() + _MOST_CPU_SECONDS
 
-    def now(self) -> int:
-        return round(self.longest * self.rate_hz)
+    def cut_short(self, reason: str) -> DryRun:
+        remark = (
+            f"The dry run did not reach the end. It checked the first {self.step_count:,} steps "
+            f"({span_in_words(self.shortest)}), and nothing after them. {reason}"
+        )
+        return DryRun(tuple(self.steps), self.step_count, self.shortest, None, remark)
+
+    def now(self) -> float:
+        return self.longest * self.rate_hz
 
     def set_potential(self, volts: float) -> float:
         achieved = self.bench.check_potential(volts)
-        self.settings = replace(self.settings, potential=achieved)
+        self.settings = self.settings.with_potential(achieved, volts)
         self._list(f"Set the potential to {achieved:.3f} V")
         return achieved
 
     def set_coupling(self, plan: Plan, coupling: float, total_ohms: float) -> None:
-        requested = self.settings.requested | {"coupling": coupling, "total_ohms": total_ohms}
-        self.settings = replace(self.settings, plan=plan, requested=requested)
+        self.settings = self.settings.with_coupling(plan, coupling, total_ohms)
         by_hand = "manual" in (self.bench.parallel.kind, self.bench.series.kind)
         self._list(
             f"Set K = {plan.coupling:.3f} at {plan.total_ohms:.0f} Ω: R_p = {plan.parallel_ohms:g} Ω, "
             f"R_s = {plan.series_ohms:g} Ω{' (waits for the operator)' if by_hand else ''}"
         )
 
-    def switch_cell(self, on: bool) -> None:
-        self.settings = replace(self.settings, cell_on=on)
-        self._list("Cell on" if on else "Cell off")
+    def cell_on(self) -> None:
+        self.settings = replace(self.settings, cell_on=True)
+        self._list("Cell on")
+
+    def cell_off(self) -> None:
+        self.settings = replace(self.settings, cell_on=False)
+        self._list("Cell off")
 
     def pulse(self, amplitude: float, width: float) -> None:
         self._list(f"Pulse of {amplitude * 1e3:+g} mV for {width:g} s", width)
@@ -135,6 +187,11 @@ class _Listing:
     def wait(self, seconds: float) -> None:
         if seconds:
             self._list(f"Wait {'up to ' if self._optional else ''}{span_in_words(seconds)}", seconds)
+        else:
+            self._count_step()
+
+    def wait_until(self, moment: float) -> None:
+        self.wait(max(0.0, moment - self.longest))
 
     def ask(self, text: str) -> None:
         self._list(f"Ask the operator: {text}")
@@ -142,8 +199,10 @@ class _Listing:
     def mark(self, kind: str, **data: Any) -> int:
         if kind == "segment_start":
             self._list(f"Segment: {data['name']}")
+        elif kind == "result":
+            add_result(self.results, data)
         self._depth += {"segment_start": 1, "segment_end": -1}.get(kind, 0)
-        return self.now()
+        return round(self.now())
 
     def exclude(self, wire: int, excluded: bool, reason: str) -> None:
         self.excluded |= {wire}
@@ -152,21 +211,24 @@ class _Listing:
         """A steady array."""
         from analysis.signals import Clusters
 
-        self._look("Find the clusters")
+        self._read_data("Find the clusters")
         zeros, unknown = (0.0,) * self.bench.wires, (math.nan,) * self.bench.wires
+        now = round(self.now())
         return Clusters(
             "steady", labels=(-1,) * self.bench.wires, order_parameters=(0.0,) * 6, frequencies_hz=unknown,
-            excluded=(), phases=unknown, amplitudes=zeros, means=zeros, start=self.now(), stop=self.now(),
+            excluded=(), phases=unknown, amplitudes=zeros, means=zeros, start=now, stop=now,
         )  # fmt: skip
 
     def currents(self, seconds: float) -> NDArray[np.float32]:
         import numpy as np
 
-        self._look(f"Read the last {span_in_words(seconds)} of currents")
+        self._read_data(f"Read the last {span_in_words(seconds)} of currents")
         return np.zeros((round(min(seconds, self.longest) * self.rate_hz), self.bench.wires), np.float32)
 
-    def recording(self) -> Recording:
-        raise LabctlError("A dry run has no recording.")
+    def analyze(self, function: Callable[[Recording], T], in_dry_run: T) -> T:
+        self.used_data = True
+        self._list("Analyse the recording")
+        return in_dry_run
 
     @contextmanager
     def optional(self) -> Iterator[None]:
@@ -176,17 +238,21 @@ class _Listing:
         finally:
             self._optional -= 1
 
-    def _look(self, text: str) -> None:
-        self.looks += 1
-        if self.before_data is None:
-            self.before_data = self.shortest
-        if self.looks > _MOST_LOOKS:
-            raise _Endless
+    def _read_data(self, text: str) -> None:
+        self.used_data = True
+        if self.first_read is None:
+            self.first_read = self.shortest
         self._list(text)
 
     def _list(self, text: str, seconds: float = 0.0) -> None:
-        if len(self.steps) >= _MOST_STEPS:
-            raise _Endless
-        self.steps.append(Step(text, self.shortest, self._depth, self._optional > 0))
+        self._count_step()
+        if len(self.steps) < _MOST_LISTED:
+            self.steps.append(Step(text, self.shortest, self._depth, self._optional > 0))
         self.longest += seconds
         self.shortest += 0.0 if self._optional else seconds
+
+    def _count_step(self) -> None:
+        is_overdue = self.step_count % 100 == 99 and time.thread_time() > self._give_up_at
+        if is_overdue or self.step_count >= _MOST_STEPS:
+            raise _GivenUp
+        self.step_count += 1

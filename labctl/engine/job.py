@@ -16,12 +16,17 @@ from labctl import __version__
 from labctl.bench.assembly import Instruments
 from labctl.bench.file import BenchFile
 from labctl.bench.simulation import Simulation
+from labctl.engine.earlier_run import EarlierRun
+from labctl.engine.resuming import ResumedBench
 from labctl.recordings.journal_records import journal_of
+from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
+from labctl.scripting.spelling import wrong_calls
 from labctl.stream import Header, Outcome
 
 if TYPE_CHECKING:
-    from labctl.engine.live import Live
+    from labctl.engine.controls import Controls
+    from labctl.scripting.backend import Backend
 
 BenchKind = Literal["simulated", "replayed", "real"]
 
@@ -43,14 +48,41 @@ class Job:
     report: bool = True
     replayed: Header | None = None
     """The header of the recording that stands in for the cell."""
-    perform: Callable[[Live], None] | None = None
+    perform: Callable[[Controls], None] | None = None
     """What the run does, if not simply its protocol."""
+    earlier: EarlierRun | None = None
+    """The unfinished run that this one goes on with."""
 
     @property
     def kind(self) -> BenchKind:
         if self.replayed:
             return "replayed"
         return "simulated" if self.simulation or self.bench.simulated else "real"
+
+    @property
+    def needs_dry_run(self) -> bool:
+        """A resumed run always does: that finds a protocol that no longer fits its recording."""
+        return self.protocol.check_first or self.earlier is not None
+
+    def notices(self) -> list[str]:
+        """What the operator should hear as the run starts."""
+        notices = [f"{fault} The run will fail if it gets there." for fault in wrong_calls(self.protocol)]
+        if self.earlier is not None:
+            then, now = self.earlier.metadata["protocol"], self.protocol.describe(self.parameters)
+            modules = then.get("modules", {}).items()
+            changed = [file for file, source in modules if now.get("modules", {}).get(file, source) != source]
+            if then["source"] != now["source"]:
+                changed.insert(0, "The protocol's text")
+            notices += [f"{what} has changed since {self.earlier.path.name}." for what in changed]
+        return notices
+
+    def call_protocol(self, backend: Backend) -> None:
+        if self.earlier is None:
+            self.protocol.call_with_copies(Bench(backend), self.parameters)
+        else:
+            bench = ResumedBench(backend, self.earlier)
+            self.protocol.call_with_copies(bench, self.parameters)
+            bench.check_resumed()
 
     def header(self, instruments: Instruments) -> Header:
         bench = instruments.bench
@@ -75,6 +107,11 @@ class Job:
             )
         if self.simulation:
             metadata |= self.simulation.cell.as_metadata()
+        elif self.bench.path:
+            metadata["bench_file"] = str(self.bench.path.absolute())
+        if self.earlier:
+            metadata["resumes"] = str(self.earlier.path)
+            metadata["earlier_parts"] = [*self.earlier.metadata.get("earlier_parts", []), self.earlier.name]
         wires = tuple(f"wire {number}" for number in range(1, bench.wires + 1))
         return Header(instruments.daq.rate_hz, wires, bench.grid, bench.positions, monitors, metadata)
 
@@ -92,18 +129,17 @@ class RunResult:
     results: Mapping[str, Any]
     warnings: tuple[str, ...]
     error: BaseException | None
+    resumable: bool = False
+    """It did not complete, and has steps that `labctl.resume` can go on with."""
 
 
 def new_recording_path(name: str, folder: str | Path = "runs") -> Path:
     """A name, from the date and time, that no run has."""
     stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{name}"
-    return next(path for path in _numbered(Path(folder, f"{stem}.h5")) if not journal_of(path).exists())
+    return next(path for path in free_names(Path(folder, f"{stem}.h5")) if not journal_of(path).exists())
 
 
-def new_report_path(recording: Path) -> Path:
-    return next(_numbered(recording.with_suffix(".png")))
-
-
-def _numbered(path: Path) -> Iterator[Path]:
+def free_names(path: Path) -> Iterator[Path]:
+    """The path itself and then numbered ones, leaving out those that exist."""
     others = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
     return (each for each in itertools.chain([path], others) if not os.path.lexists(each))

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from labctl.bench import CELLS
 from labctl.bench.file import BenchFile
+from labctl.bench.loading import bench_from
 from labctl.bench.simulation import SIMULATED, Simulation, bench_named, cell_named, twin_of
+from labctl.engine.earlier_run import EarlierRun, read_earlier_run
 from labctl.engine.job import Job, new_recording_path
 from labctl.errors import InputError
 from labctl.scripting.declaration import Protocol
@@ -50,6 +54,60 @@ def plan_job(
         raise _needs_simulation("A speed")
     path = new_recording_path(protocol.name) if out is None else Path(out)
     return Job(protocol, values, bench, simulation, path.absolute(), seed, report)
+
+
+def plan_resumed_job(
+    recording: str | Path,
+    protocol: Protocol | str | Path | None = None,
+    *,
+    bench: BenchFile | str | Path | None = None,
+    cell: str | Path | None = None,
+    rehearse: bool = False,
+    **options: Any,
+) -> Job:
+    """See `labctl.resume` for the arguments."""
+    earlier = read_earlier_run(recording)
+    metadata, name = earlier.metadata, earlier.path.name
+    if bench is None and metadata["bench_kind"] == "simulated" and "bench_file" not in metadata:
+        bench, rehearse = bench_from(metadata["bench"], f"The bench in {name}"), True
+    elif bench is None:
+        bench = metadata.get("bench_file")
+        if bench is None or not Path(bench).is_file():
+            raise InputError(f"The bench file of {name} cannot be found. Name it with --bench.")
+    if cell is None and (rehearse or bench == SIMULATED):
+        cell = metadata.get("cell")
+        if cell not in (None, *CELLS):
+            raise InputError(f"{name} was simulated with the cell {cell}. Name that file with --cell.")
+    if options.get("out") is None:
+        options["out"] = new_recording_path(f"{metadata['protocol']['name']}_resumed", earlier.path.parent)
+    job = plan_job(
+        _earlier_protocol(earlier, protocol), metadata["protocol"]["parameters"],
+        bench=bench, cell=cell, rehearse=rehearse, seed=metadata["seed"], **options,
+    )  # fmt: skip
+    if (job.kind, job.bench.wires) != (metadata["bench_kind"], earlier.wires):
+        raise InputError(
+            f"{name} ran on a {metadata['bench_kind']} bench of {earlier.wires} wires, and cannot go on with "
+            f"a {job.kind} one of {job.bench.wires}. Give the same bench."
+        )
+    return replace(job, earlier=earlier)
+
+
+def _earlier_protocol(earlier: EarlierRun, given: Protocol | str | Path | None) -> Protocol:
+    recorded, name = earlier.metadata["protocol"], earlier.path.name
+    if given is not None:
+        protocol = as_protocol(given)
+    else:
+        try:
+            protocol = find_protocol(
+                f"{recorded['file']}:{recorded['name']}" if "file" in recorded else recorded["name"]
+            )
+        except InputError as error:
+            raise InputError(
+                f"The protocol of {name} cannot be loaded. Name its script as well. ({error})"
+            ) from error
+    if protocol.name != recorded["name"]:
+        raise InputError(f"{name} ran {recorded['name']}, and cannot go on with {protocol.name}.")
+    return protocol
 
 
 def _needs_simulation(what: str) -> InputError:

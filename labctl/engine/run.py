@@ -6,32 +6,38 @@ as soon as there is a reason to stop, without waiting for the protocol, which ma
 
 from __future__ import annotations
 
+import contextvars
 import ctypes
+import logging
 import math
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Self
 
 from analysis.signals import Clusters, TooShortError
 from labctl.bench.assembly import assemble
 from labctl.bench.simulation import SimulatedBench
-from labctl.engine.ending import Ending, Stop, Stopped
-from labctl.engine.feed import Feed
+from labctl.engine.controls import Controls
 from labctl.engine.job import BenchKind, Job, RunResult
-from labctl.engine.live import Live
-from labctl.engine.operator import Operator
-from labctl.engine.reporting import draw_run_report
+from labctl.engine.run_stream import RunStream
+from labctl.engine.stopping import Stop, Stopped, StopReason
 from labctl.recordings import check_new
 from labctl.safety.awake import staying_awake
+from labctl.safety.children import kept_from_children
 from labctl.safety.interlocks import Interlocks, Tripped, check_disk
 from labctl.safety.lock import bench_lock
 from labctl.safety.watchdog import Watchdog
-from labctl.scripting.bench import Bench
+from labctl.scripting.declaration import Protocol
 from labctl.scripting.settings import Settings
 
+_log = logging.getLogger(__name__)
+
+DrawReport = Callable[[Path, Protocol, list[str]], Path]
+"""Is given the recording, its protocol and the warnings, which it may add to. Returns the picture."""
 Phase = Literal["connecting", "running", "paused", "stopping", "saving", "ended"]
 
 # How long the engine itself tries to reach a lost potentiostat. The watchdog goes on after that.
@@ -39,6 +45,7 @@ PATIENCE_SECONDS = 30.0
 # Switching off that takes this long raises the alarm; and this long, is left to the watchdog as a hang.
 _ALARM_SECONDS, _HUNG_SECONDS = 5.0, 60.0
 _WATCH_SECONDS = 0.1
+_SIGNAL_SECONDS = 0.5
 _ALARM = (
     "THE CELL MAY STILL BE ON: the potentiostat cannot be reached. Release its CELL ENABLE button by hand."
 )
@@ -50,36 +57,39 @@ class Status:
 
     phase: Phase
     kind: BenchKind
-    settings: Settings
-    elapsed: float
-    """Seconds recorded."""
-    paused_for: float
-    """Seconds of that spent paused."""
-    wait_left: float | None
-    """Seconds until the wait in progress ends."""
-    total_current: float
-    overload: bool
-    segment: str | None
-    prompt: str | None
-    """What the operator must do before calling `confirm`."""
-    excluded: frozenset[int]
     alarm: str | None
     """Set while the cell's state is unknown."""
+    settings: Settings = field(default_factory=Settings)
+    elapsed: float = 0.0
+    """Seconds recorded."""
+    paused_for: float = 0.0
+    """Seconds of that spent paused."""
+    wait_left: float | None = None
+    """Seconds until the wait in progress ends."""
+    total_current: float = 0.0
+    overload: bool = False
+    segment: str | None = None
+    prompt: str | None = None
+    """What the operator must do before calling `confirm`."""
+    excluded: frozenset[int] = frozenset()
 
 
 class Run:
     """Any thread may call any method. None but `wait` blocks or touches an instrument."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, draw_report: DrawReport | None = None) -> None:
         if job.out is not None:
             check_new(job.out)
         self.job = job
         self.simulated: SimulatedBench | None = None
         self.result: RunResult | None = None
         self._stop = Stop()
-        self.feed = Feed(lambda error: self._stop.request(Ending.because_of(error)))
-        self._operator = Operator()
-        self._live: Live | None = None
+        self.stream = RunStream(self._stop)
+        self._draw_report = draw_report if job.report else None
+        # A notebook finds by it which cell a thread's `print` and `input` belong to.
+        self._context = contextvars.copy_context()
+        self._pause_requested = False
+        self._controls: Controls | None = None
         self._watchdog: Watchdog | None = None
         self._worker: threading.Thread | None = None
         self._phase: Phase = "connecting"
@@ -100,25 +110,26 @@ class Run:
 
     def abort(self, reason: str = "Stopped by the operator.") -> None:
         """Switch the cell off and end the run, whatever it is doing."""
-        self._stop.request(Ending("aborted", reason))
+        self._stop.request(StopReason("aborted", reason))
 
     def pause(self) -> None:
         """Hold the settings and go on recording. The protocol continues where it was on `resume`."""
-        self._operator.pause_requested = True
+        self._pause_requested = True
 
     def resume(self) -> None:
-        self._operator.pause_requested = False
+        self._pause_requested = False
 
     def confirm(self) -> None:
         """The operator has done what `status.prompt` asks."""
-        self._operator.prompt = None
+        if self._controls is not None:
+            self._controls.prompt = None
 
     def note(self, text: str) -> None:
-        self.feed.add_event(self.feed.samples, "note", text=text)
+        self.stream.add_event(self.stream.samples, "note", text=text)
 
     def exclude(self, wire: int, excluded: bool = True) -> None:
-        if self._live is not None:
-            self._live.exclude(wire, excluded, "excluded by the operator")
+        if self._controls is not None:
+            self._controls.exclude(wire, excluded, "excluded by the operator")
 
     def set_speed(self, speed: float | None) -> None:
         """For a bench simulated in this process. None is flat out."""
@@ -126,22 +137,24 @@ class Run:
             self.simulated.rig.speed = speed
 
     def status(self) -> Status:
-        live, feed = self._live, self.feed
-        rate = live.rate_hz if live else 1.0
-        until = live.waiting_until if live else None
+        controls, samples = self._controls, self.stream.samples
+        alarm = self._alarm or (_ALARM if time.monotonic() > self._alarm_due else None)
+        if controls is None:
+            return Status(self._phase, self.job.kind, alarm)
+        until, rate = controls.waiting_until, controls.rate_hz
         return Status(
-            phase="paused" if self._phase == "running" and self._operator.paused else self._phase,
+            phase="paused" if self._phase == "running" and controls.paused else self._phase,
             kind=self.job.kind,
-            settings=live.settings if live else Settings(),
-            elapsed=feed.samples / rate,
-            paused_for=(live.paused_samples if live else 0) / rate,
-            wait_left=None if until is None else max(0, until - feed.samples) / rate,
-            total_current=feed.total_current,
-            overload=bool(live and (live.controls.overload.current or live.controls.overload.potential)),
-            segment=next(reversed(live.segments), None) if live else None,
-            prompt=self._operator.prompt,
-            excluded=self._operator.excluded,
-            alarm=self._alarm or (_ALARM if time.monotonic() > self._alarm_due else None),
+            alarm=alarm,
+            settings=controls.settings,
+            elapsed=samples / rate,
+            paused_for=controls.paused_samples / rate,
+            wait_left=None if until is None else max(0, until - samples) / rate,
+            total_current=self.stream.total_current,
+            overload=any(controls.checks.overloaded.values()),
+            segment=next(reversed(controls.segments), None),
+            prompt=controls.prompt,
+            excluded=controls.excluded,
         )
 
     def clusters(self) -> Clusters | None:
@@ -150,24 +163,30 @@ class Run:
         It takes some tens of milliseconds, so a window calls it from a worker thread.
         """
         with suppress(TooShortError):
-            if self._live is not None and self._live.settings.cell_on:
-                return self._live.recent_clusters()
+            if self._controls is not None and self._controls.settings.cell_on:
+                return self._controls.recent_clusters()
         return None
 
     def _supervise(self) -> None:
-        try:
-            # Each of these steps is taken even if the one before it failed.
-            with ExitStack() as closing, suppress(Stopped), self._stop.on_failure():
-                live = self._live = self._connect(closing)
-                closing.callback(live.timekeeper.finish)
-                closing.callback(self._make_safe, live)
-                self._watch(live)
-        except Exception as error:
-            self._warnings.append(f"A clean-up step failed: {Ending.because_of(error).message}")
-        finally:
-            self._conclude()
+        job = self.job
+        _log.info("Starting %s on a %s bench: %s", job.protocol.name, job.kind, dict(job.parameters))
+        with ExitStack() as until_saved:
+            try:
+                # Each of these steps is taken even if the one before it failed.
+                with ExitStack() as closing, suppress(Stopped), self._stop.on_failure():
+                    until_saved.enter_context(job.protocol.modules_in_use())
+                    with kept_from_children(until_saved):
+                        controls = self._controls = self._connect(closing)
+                        closing.callback(self._make_safe, controls)
+                        controls.clock.start()
+                    self._watch(controls)
+            except Exception as error:
+                _log.exception("A clean-up step failed")
+                self._warnings.append(f"A clean-up step failed: {StopReason.because_of(error).message}")
+            finally:
+                self._conclude()
 
-    def _connect(self, closing: ExitStack) -> Live:
+    def _connect(self, closing: ExitStack) -> Controls:
         job, bench = self.job, self.job.bench
         if job.out is not None:
             check_disk(next(folder for folder in job.out.parents if folder.exists()), bench.limits)
@@ -182,25 +201,28 @@ class Run:
             closing.enter_context(bench_lock(bench.potentiostat.address))
             closing.enter_context(staying_awake())
         self._stop.check()
-        instruments = assemble(bench, self.simulated, closing, self.feed.tap, self._ask)
+        instruments = assemble(bench, self.simulated, closing, self.stream.tap, self._ask)
         header = job.header(instruments)
         if self._watchdog is not None:
             self._watchdog.wait_until_ready()
         self._stop.check()
-        self.feed.open(job.out, header, real_time=not instruments.stepped)
+        self.stream.open(job.out, header, real_time=self.simulated is None)
+        _log.info("Recording to %s from %s", job.out, header.metadata["instruments"])
         interlocks = None if job.replayed else Interlocks(bench.limits, header)
-        return Live(instruments, self.feed, self._stop, self._operator, interlocks, self._watchdog, job.out)
+        return Controls(
+            instruments, self.stream, self._stop, interlocks, self._watchdog, job.out,
+            pause_requested=lambda: self._pause_requested,
+        )  # fmt: skip
 
     def _ask(self, text: str) -> None:
-        assert self._live is not None
+        assert self._controls is not None
         if not self.job.replayed:  # A recording does not care where the resistors are.
-            self._live.ask(text)
+            self._controls.ask(text)
 
-    def _watch(self, live: Live) -> None:
-        live.timekeeper.start()
+    def _watch(self, controls: Controls) -> None:
         self._phase = "running"
         self._worker = threading.Thread(
-            target=self._perform, args=(live,), name="labctl protocol", daemon=True
+            target=self._context.run, args=(self._perform, controls), name="labctl protocol", daemon=True
         )
         self._worker.start()
         while not self._stop.wait(_WATCH_SECONDS):
@@ -208,80 +230,107 @@ class Run:
                 raise Tripped(
                     "watchdog", "This program stood still for 2 s, or its watchdog process was ended."
                 )
-            live.timekeeper.check_alive(_WATCH_SECONDS)
-            self.feed.check_pace()
+            controls.clock.check_alive(
+                _WATCH_SECONDS, controls.commands if controls.settings.cell_on else None
+            )
+            self.stream.check_pace()
 
-    def _perform(self, live: Live) -> None:
-        protocol = self.job.protocol
+    def _perform(self, controls: Controls) -> None:
         try:
-            if self.job.perform is None:
-                protocol(Bench(live), **self.job.parameters)
-            else:
-                self.job.perform(live)
-            self._stop.request(Ending("completed"))
+            self._call_protocol(controls)
+            controls.check_last()
+            self._stop.request(StopReason("completed"))
         except Stopped:
             pass
-        except SystemExit as leaving:
-            failure = Ending("failed", f"The protocol exited: {leaving.code}", leaving)
-            self._stop.request(failure if leaving.code else Ending("completed"))
         except BaseException as error:
-            self._stop.request(Ending.because_of(error, protocol.function.__code__.co_filename))
+            if isinstance(error, EOFError):  # On Windows, Ctrl-C ends an `input()` before its signal arrives.
+                self._stop.wait(_SIGNAL_SECONDS)
+            self._stop.request(StopReason.because_of(error, self.job.protocol.function.__code__.co_filename))
 
-    def _make_safe(self, live: Live) -> None:
-        self._phase = "stopping"
+    def _call_protocol(self, controls: Controls) -> None:
+        job = self.job
+        if job.protocol.modules is not None:
+            job.protocol.modules.on_import = lambda file, source: self.stream.add_event(
+                self.stream.samples, "module", file=file, source=source
+            )
+        for text in job.notices():
+            controls.mark("notice", text=text)
+        try:
+            (job.perform or job.call_protocol)(controls)
+        except SystemExit as leaving:
+            if leaving.code:
+                self._stop.request(StopReason("failed", f"The protocol exited: {leaving.code}", leaving))
+
+    def _make_safe(self, controls: Controls) -> None:
+        """Switch off, and then read the last samples."""
+        began, self._phase = self._phase == "running", "stopping"
         if self._watchdog is not None:
             self._watchdog.take_over_in(_HUNG_SECONDS)
             self._alarm_due = time.monotonic() + _ALARM_SECONDS
+        if self._keep_switching_off(controls):
+            self._alarm_due = math.inf
+            if self._alarm is not None:
+                self._alarm = None
+                self._notice("The potentiostat answered. The cell is off.")
+        if began:
+            controls.clock.finish()
+
+    def _keep_switching_off(self, controls: Controls) -> bool:
         deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             try:
-                live.controls.make_safe()
-                break
+                controls.make_safe()
+                return True
             except Exception as error:
                 if self._alarm is None:
                     self._alarm = f"{_ALARM} {error}"
-                    self.feed.add_event(self.feed.samples, "notice", text=self._alarm)
-                if time.monotonic() > deadline:
-                    return
-                live.timekeeper.record_on(0.1)
-        self._alarm_due = math.inf
-        if self._alarm is not None:
-            self._alarm = None
-            self.feed.add_event(
-                self.feed.samples, "notice", text="The potentiostat answered. The cell is off."
-            )
+                    self._notice(self._alarm)
+            if time.monotonic() > deadline:
+                return False
+            controls.clock.record_on(0.1)
+
+    def _notice(self, text: str) -> None:
+        self.stream.add_event(self.stream.samples, "notice", text=text)
 
     def _conclude(self) -> None:
-        ending = self._stop.ending or Ending("failed", "The run engine stopped unexpectedly.")
-        outcome, message = ending.outcome, ending.message
-        safe = self._alarm is None
-        if not safe and outcome == "completed":
-            outcome, message = "failed", "The cell could not be switched off."
         self._abandon_protocol()
         self._phase = "saving"
-        path = self.job.out if self.feed.header else None
+        self.stream.flush()
+        reason, *later = self._stop.reasons()
+        controls, safe = self._controls, self._alarm is None
+        if not safe and reason.outcome == "completed":
+            reason = StopReason("failed", "The cell could not be switched off.")
+        self._warnings += [f"Also, as the run ended: {each.message}" for each in later]
+        self._warnings += controls.warnings() if controls else []
+        path = self.job.out if self.stream.header else None
         report: Path | None = None
         try:
-            sample = self.feed.samples
-            if isinstance(ending.error, Tripped):
-                self.feed.add_event(
-                    sample, "interlock", name=ending.error.interlock, message=str(ending.error)
-                )
-            self.feed.add_event(
-                sample, "end", outcome=outcome, message=message, traceback=ending.traceback, safe=safe
-            )
-            if warning := self.feed.close(outcome):
-                self._warnings.append(warning)
-            if path and self.job.report and self.feed.samples:
-                report = draw_run_report(path, self.job.protocol, self._warnings)
+            self._save(reason, safe)
+            if path and self._draw_report and self.stream.samples:
+                report = self._draw_report(path, self.job.protocol, self._warnings)
         except Exception as error:
-            self._warnings.append(f"Saving did not finish: {Ending.because_of(error).message}")
+            _log.exception("Saving did not finish")
+            self._warnings.append(f"Saving did not finish: {StopReason.because_of(error).message}")
         finally:
-            results = dict(self._live.results) if self._live else {}
+            _log.info("The run %s. %s", reason.outcome, reason.message, exc_info=reason.error)
+            results = dict(controls.results) if controls else {}
+            has_steps = controls is not None and controls.has_steps and not self.job.replayed
             self.result = RunResult(
-                outcome, message, path, report, safe, results, tuple(self._warnings), ending.error
-            )
+                reason.outcome, reason.message, path, report, safe, results, tuple(self._warnings),
+                reason.error, resumable=has_steps and reason.outcome != "completed",
+            )  # fmt: skip
             self._phase = "ended"
+
+    def _save(self, reason: StopReason, safe: bool) -> None:
+        sample = self.stream.samples
+        if isinstance(reason.error, Tripped):
+            self.stream.add_event(sample, "interlock", name=reason.error.interlock, message=str(reason.error))
+        self.stream.add_event(
+            sample, "end", outcome=reason.outcome, message=reason.message, traceback=reason.traceback,
+            safe=safe, warnings=list(self._warnings),
+        )  # fmt: skip
+        if warning := self.stream.close(reason.outcome):
+            self._warnings.append(warning)
 
     def _abandon_protocol(self) -> None:
         """A protocol stuck in a loop can no longer reach an instrument, but would keep a core busy."""

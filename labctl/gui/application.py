@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import sys
 import traceback
@@ -16,8 +17,8 @@ from PyQt5.QtGui import QFontInfo
 from PyQt5.QtWidgets import QApplication
 
 from labctl.bench import SIMULATED
-from labctl.engine.interrupts import interrupts_call
 from labctl.gui.window import Window
+from labctl.terminal.interrupts import interrupts_call
 
 if TYPE_CHECKING:
     from labctl.engine.job import Job
@@ -92,6 +93,7 @@ def guarding(window: Window) -> Iterator[list[str]]:
 
     def report(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         """PyQt5 would abort the process."""
+        logging.getLogger(__name__).error("An error in the window", exc_info=error)
         window.workers.report(error)
         with suppress(OSError, ValueError, AttributeError):
             traceback.print_exception(error)

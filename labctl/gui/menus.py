@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QMenu, QWidget
 
+from labctl.gui.dialogs import choose_file
+
 if TYPE_CHECKING:
     from labctl.gui.window import Window
 
@@ -53,12 +55,17 @@ def _run(window: Window) -> list[Entry]:
         else:
             window.reveal(run)
 
+    def choose_unfinished_run() -> None:
+        kinds = "Recordings (*.h5 *.journal)"
+        choose_file(window, "Go on with a run", window.options.folder.text(), kinds, window.resume_run)
+
     return [
         ("&Start", "F5", start),
         ("Add to the &queue", "Ctrl+F5", run.enqueue.click),
         ("&Dry run", "F4", run.steps.click),
         ("&Pause or resume", "F6", run.pause.click),
         ("&Abort", "Shift+F5", run.abort.click),
+        ("&Go on with an unfinished run…", "", choose_unfinished_run),
         None,
         ("&Confirm the prompt", "F8", window.state.confirm),
         ("Add a &note", "Ctrl+N", partial(window.reveal, window.live.log.note)),

@@ -104,6 +104,7 @@ class Window(QMainWindow):
         self.live.concluded.connect(self.messages.announce)
         self.live.looked.connect(self.theory.observe)
         self.messages.recording_wanted.connect(self.open_file)
+        self.messages.resume_wanted.connect(self.resume_run)
         self.recordings.opened.connect(self.theory.offer)
         self.recordings.exporter.saved.connect(self.messages.tell_saved)
         on(self._leaving.timeout, self.close)
@@ -111,6 +112,12 @@ class Window(QMainWindow):
     def start_job(self, job: Job) -> None:
         self.run.show_job(job)
         self.runner.start(Request(job.protocol.name, lambda: job))
+
+    def resume_run(self, recording: Path) -> None:
+        if self.runner.busy:
+            self.messages.show_error("A run is in progress. Resume the other when it has ended.")
+        else:
+            self.runner.start(Request(f"Resuming {recording.name}", self.options.resuming_planner(recording)))
 
     def open_file(self, path: Path) -> None:
         """A script, a bench file or a recording."""

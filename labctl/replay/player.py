@@ -11,7 +11,8 @@ from typing import Any
 
 from analysis.signals import Clusters, TooShortError
 from drivers.coupling import Plan
-from labctl.engine.live import Live
+from labctl.engine.clocks import SimulatedClock
+from labctl.engine.controls import Controls
 from labctl.recordings import Recording
 from labctl.recordings.circuit import UNKNOWN, in_force, stated_circuit
 from labctl.recordings.timeline import excluded_before
@@ -78,103 +79,104 @@ class Replay:
         )
         self._seeks.append((start, target))
 
-    def _play(self, live: Live) -> None:
+    def _play(self, controls: Controls) -> None:
+        # A paused run holds the cell and records on. A paused replay stands still, which is done here.
+        pause_requested, controls.pause_requested = controls.pause_requested, lambda: False
         if not self._has_settings:
-            live.controls.cell_on()
-        self._repeat_circuit(live, 0)
+            controls.cell_on()
+        self._repeat_circuit(controls, 0)
         while True:
             if self._seeks:
-                self._jump(live)
-            self._repeat_events(live)
+                self._jump(controls)
+            self._repeat_events(controls)
             at_end = self._sample >= self.recording.samples
             if at_end and not self._hold_at_end:
-                self._look(live)
+                self._keep_clusters(controls)
                 return
             hurrying = self._sample < self._hurry_until
-            live.operator.paused = not hurrying and (at_end or live.operator.pause_requested)
-            if live.operator.paused:
-                live.stop.wait(_REST_SECONDS)
+            controls.paused = not hurrying and (at_end or pause_requested())
+            if controls.paused:
+                controls.stop.wait(_REST_SECONDS)
             else:
-                self._step(live, hurrying)
-            live.stop.check()
+                self._step(controls, hurrying)
+            controls.stop.check()
 
-    def _step(self, live: Live, hurrying: bool) -> None:
+    def _step(self, controls: Controls, hurrying: bool) -> None:
         events = self.recording.events
         until = self._hurry_until if hurrying else self.recording.samples
         if self._next_event < len(events):
             until = min(until, events[self._next_event].sample)
-        before = live.feed.samples
+        before = controls.stream.samples
         if hurrying:
-            live.timekeeper.skip(until - self._sample)
+            assert isinstance(controls.clock, SimulatedClock)
+            controls.clock.skip(until - self._sample)
         else:
-            live.timekeeper.step_towards(before + until - self._sample)
-        self._sample += live.feed.samples - before
+            controls.clock.advance_towards(before + until - self._sample)
+        self._sample += controls.stream.samples - before
 
-    def _repeat_events(self, live: Live) -> None:
+    def _repeat_events(self, controls: Controls) -> None:
         events, at_end = self.recording.events, self._sample >= self.recording.samples
         while self._next_event < len(events) and (at_end or events[self._next_event].sample <= self._sample):
-            self._repeat(live, events[self._next_event])
+            self._repeat(controls, events[self._next_event])
             self._next_event += 1
 
-    def _repeat(self, live: Live, event: Event) -> None:
+    def _repeat(self, controls: Controls, event: Event) -> None:
         data = event.data
         if event.kind == "settings":
-            self._restore(live, data)
+            self._restore(controls, data)
         elif event.kind == "circuit" and event.sample:
-            self._repeat_circuit(live, event.sample)
+            self._repeat_circuit(controls, event.sample)
         elif event.kind == "exclude":
-            live.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
+            controls.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
         elif event.kind == "interlock":
-            live.mark("notice", text=f"The recorded run tripped here. {data['message']}")
+            controls.mark("notice", text=f"The recorded run tripped here. {data['message']}")
         elif event.kind in _COPIED:
-            live.mark(event.kind, **data)
+            controls.mark(event.kind, **data)
 
-    def _repeat_circuit(self, live: Live, sample: int) -> None:
+    def _repeat_circuit(self, controls: Controls, sample: int) -> None:
         """Needed only where the settings do not give the circuit."""
         if self._circuit:
-            live.feed.add_event(live.feed.samples, "circuit", **in_force(self._circuit, sample))
+            controls.stream.add_event(controls.stream.samples, "circuit", **in_force(self._circuit, sample))
 
-    def _restore(self, live: Live, recorded: Mapping[str, Any]) -> None:
+    def _restore(self, controls: Controls, recorded: Mapping[str, Any]) -> None:
         """Bring the simulated instruments to a recorded state, in the order that a run would."""
-        controls, before = live.controls, live.settings
+        before = controls.settings
         requested = recorded.get("requested") or recorded
         known = recorded.get("parallel_ohms") is not None
         plan = Plan(**{each.name: recorded[each.name] for each in fields(Plan)}) if known else before.plan
         if before.cell_on and (not recorded.get("cell_on") or plan != before.plan):
-            self._look(live)
+            self._keep_clusters(controls)
             controls.cell_off()
         if plan is not None and plan != before.plan:
             controls.set_coupling(plan, requested["coupling"], requested["total_ohms"])
         if recorded.get("potential") not in (None, before.potential):
             controls.set_potential(requested["potential"])
-        if recorded.get("cell_on") and not live.settings.cell_on:
+        if recorded.get("cell_on") and not controls.settings.cell_on:
             controls.cell_on()
-        if live.settings != before:
-            live.steady_since = live.feed.samples
 
-    def _jump(self, live: Live) -> None:
+    def _jump(self, controls: Controls) -> None:
         start, self._hurry_until = self._seeks[-1]
         self._seeks.clear()
         recording = self.recording
-        assert live.simulated is not None
-        for name in reversed(live.segments):
-            live.mark("segment_end", name=name)
-        if live.feed.samples:
+        assert controls.simulated is not None
+        for name in reversed(controls.segments):
+            controls.mark("segment_end", name=name)
+        if controls.stream.samples:
             # No sample is missing, but the two sides must never be analysed as one signal.
-            live.mark("gap", length=0, cause=f"the replay jumped to {start / recording.rate_hz:g} s")
-        live.simulated.seek(start)
-        self._sample, live.steady_since = start, live.feed.samples
+            controls.mark("gap", length=0, cause=f"the replay jumped to {start / recording.rate_hz:g} s")
+        controls.simulated.seek(start)
+        self._sample, controls.steady_since = start, controls.stream.samples
         self._next_event = bisect_right(recording.events, start, key=lambda event: event.sample)
         if self._has_settings:
-            self._restore(live, recording.settings_at(start) or {})
-        self._repeat_circuit(live, start)
+            self._restore(controls, recording.settings_at(start) or {})
+        self._repeat_circuit(controls, start)
         for segment in recording.segments:
             if segment.start <= start < segment.stop:
-                live.mark("segment_start", name=segment.name, tags=dict(segment.tags))
+                controls.mark("segment_start", name=segment.name, tags=dict(segment.tags))
         for wire, reason in excluded_before(recording.events, start).items():
-            live.exclude(wire, True, reason)
+            controls.exclude(wire, True, reason)
 
-    def _look(self, live: Live) -> None:
+    def _keep_clusters(self, controls: Controls) -> None:
         with suppress(TooShortError):
-            if live.settings.cell_on:
-                self.last_clusters = live.recent_clusters()
+            if controls.settings.cell_on:
+                self.last_clusters = controls.recent_clusters()

@@ -8,10 +8,10 @@ from typing import Any
 
 from labctl.engine.job import RunResult
 from labctl.engine.planning import as_protocol, parse_speed
-from labctl.engine.script import complete
 from labctl.recordings import read
 from labctl.replay.player import Replay
 from labctl.replay.what_if import job_against
+from labctl.running import complete
 from labctl.scripting.declaration import Protocol
 
 

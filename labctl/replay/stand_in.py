@@ -9,8 +9,8 @@ from typing import Any
 from labctl.bench.file import BenchFile
 from labctl.bench.loading import bench_from
 from labctl.bench.simulation import Simulation, default_bench, twin_of
+from labctl.engine.controls import Controls
 from labctl.engine.job import Job
-from labctl.engine.live import Live
 from labctl.errors import InputError
 from labctl.recordings import Recording
 from labctl.scripting.declaration import Protocol
@@ -23,7 +23,7 @@ def replay_job(
     recording: Recording,
     protocol: Protocol,
     parameters: Mapping[str, Any],
-    perform: Callable[[Live], None],
+    perform: Callable[[Controls], None],
     *,
     speed: float | None,
     out: Path | None,

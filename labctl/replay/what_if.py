@@ -8,8 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
 
+from labctl.engine.controls import Controls
 from labctl.engine.job import Job, new_recording_path
-from labctl.engine.live import Live
 from labctl.errors import LabctlError
 from labctl.recordings import Recording
 from labctl.recordings.circuit import UNKNOWN, circuit_events, in_force
@@ -35,8 +35,8 @@ def job_against(
     """`protocol` sees the recorded currents, and a notice marks each setting that they did not have."""
     values = protocol.bind(parameters or {})
 
-    def perform(live: Live) -> None:
-        protocol(Bench(cast(Backend, _Comparing(live, recording))), **values)
+    def perform(controls: Controls) -> None:
+        protocol.call_with_copies(Bench(cast(Backend, _Comparing(controls, recording))), values)
 
     path = Path(out) if out else new_recording_path(f"{protocol.name}_replayed")
     return replay_job(recording, protocol, values, perform, speed=speed, out=path, report=report)
@@ -45,45 +45,54 @@ def job_against(
 class _Comparing:
     """A run's backend, except that each wait is first set beside the recording."""
 
-    def __init__(self, live: Live, recording: Recording) -> None:
-        self._live = live
+    def __init__(self, controls: Controls, recording: Recording) -> None:
+        self._controls = controls
         self._recording = recording
         self._changes = [event.sample for event in recording.events if event.kind == "settings"]
         self._gaps = list(recording.gaps)
         self._last_told: set[str] = set()
         # The potentials follow from the circuit that the samples had, whatever the protocol sets.
         known = circuit_events(recording.header, recording.events) if recording.phase_circuit else [UNKNOWN]
-        live.feed.add_event(0, "circuit", **in_force(known, 0))
+        controls.stream.add_event(0, "circuit", **in_force(known, 0))
         self._circuit = deque(event for event in known if event.sample)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._live, name)
+        return getattr(self._controls, name)
 
     def pulse(self, amplitude: float, width: float) -> None:
         self._tell({"it is given pulses that it did not have at those moments"})
-        self._live.pulse(amplitude, width)
+        self._controls.pulse(amplitude, width)
 
     def wait(self, seconds: float) -> None:
-        live, recording = self._live, self._recording
-        start = live.now()
-        stop = start + round(seconds * live.rate_hz)
+        self._follow_recording(self._controls.now() / self._controls.rate_hz + seconds)
+        self._controls.wait(seconds)
+
+    def wait_until(self, moment: float) -> None:
+        self._follow_recording(moment)
+        self._controls.wait_until(moment)
+
+    def _follow_recording(self, until: float) -> None:
+        """Take over its gaps and circuit up to that second. If it ends before, play the rest and raise."""
+        controls, recording = self._controls, self._recording
+        start = round(controls.now())
+        stop = max(start, round(until * controls.rate_hz))
         self._tell(self._differences(start, min(stop, recording.samples)))
         while self._gaps and (gap := self._gaps[0]).start < stop:
-            live.feed.add_event(gap.start, "gap", length=gap.length, cause=gap.cause)
+            controls.stream.add_event(gap.start, "gap", length=gap.length, cause=gap.cause)
             del self._gaps[0]
         while self._circuit and self._circuit[0].sample < stop:
             change = self._circuit.popleft()
-            live.feed.add_event(change.sample, "circuit", **change.data)
-        live.wait_until(min(stop, recording.samples))
+            controls.stream.add_event(change.sample, "circuit", **change.data)
         if stop > recording.samples:
+            controls.wait_until(recording.duration)
             raise LabctlError(
                 f"{recording.path.name} ends after {recording.duration:g} s, and the protocol goes on "
-                f"to at least {stop / live.rate_hz:g} s. Shorten the protocol."
+                f"to at least {until:g} s. Shorten the protocol."
             )
 
     def _differences(self, start: int, stop: int) -> set[str]:
-        asked = self._live.settings.as_event()
-        brief = round(_BRIEF_SECONDS * self._live.rate_hz)
+        asked = self._controls.settings.as_event()
+        brief = round(_BRIEF_SECONDS * self._controls.rate_hz)
         edges = [start, *(sample for sample in self._changes if start < sample < stop), stop]
         lasting = [first for first, last in pairwise(edges) if last - first > brief]
         samples = lasting or [min(stop + brief, self._recording.samples - brief)]
@@ -93,7 +102,7 @@ class _Comparing:
 
     def _tell(self, differences: set[str]) -> None:
         for text in sorted(differences - self._last_told):
-            self._live.mark("notice", text=f"The data cannot respond: {text}.")
+            self._controls.mark("notice", text=f"The data cannot respond: {text}.")
         self._last_told |= differences
 
 

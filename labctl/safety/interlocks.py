@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import shutil
+from collections import defaultdict, deque
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.errors import LabctlError
+from labctl.safety.inrush import InrushAllowance
 
 if TYPE_CHECKING:
     from labctl.bench.file import Limits
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
 
 # Samples are judged in windows this long, by medians, so that one glitch or one spike does not end a run.
 _WINDOW_SECONDS = 0.25
+_SHORTEST_WINDOW = 3
+_CHECK_JITTER_SECONDS = 0.1
 # What changes faster than this is ringing: the wires' own cycle takes two seconds.
 _RINGING_SECONDS = 0.05
 # The potential monitor may read this far outside the window: its own error is a few millivolts.
@@ -41,110 +46,165 @@ def check_disk(folder: Path, limits: Limits) -> None:
         )
 
 
+@dataclass
+class _CellOn:
+    """The samples of one switch-on."""
+
+    start: int
+    stop: int | None = None
+
+
 class Interlocks:
-    """Raises `Tripped` when the samples or the overload flags pass a limit."""
+    """Raises `Tripped` when the samples or the overload flags pass a limit.
+
+    Samples arrive after the commands, so each is judged by what the cell was doing when it was taken.
+    """
 
     def __init__(self, limits: Limits, header: Header) -> None:
         self._limits = limits
         self._rate = header.rate_hz
-        self._window = max(3, round(_WINDOW_SECONDS * self._rate))
+        self._window = max(_SHORTEST_WINDOW, round(_WINDOW_SECONDS * self._rate))
+        self._wires = len(header.wires)
         monitors = list(header.monitors)
         self._potential_column = monitors.index("potential") if "potential" in monitors else None
-        clip = header.metadata.get("clip") or [(-np.inf, np.inf)] * len(header.wires)
+        clip = header.metadata.get("clip") or [(-np.inf, np.inf)] * self._wires
         # A clipped input cannot show a current above its limit, so its end of scale counts as the limit.
         self._wire_limits = np.minimum(limits.wire_current, 0.98 * np.abs(clip).min(axis=1))
+        self._inrush: dict[str, InrushAllowance] = defaultdict(lambda: InrushAllowance(limits.inrush_seconds))
+        self._cell_on: _CellOn | None = None
+        self._to_judge: deque[_CellOn] = deque()
         self._pending: list[NDArray[np.float32]] = []
-        self._armed_from: int | None = None
-        self._overloaded_since: int | None = None
+        self._last_overload_check = 0
+        self._overloaded_for: int | None = None
         self.charge = 0.0
         """Coulombs passed in this run."""
 
     def cell_switched(self, on: bool, sample: int) -> None:
-        self._armed_from = sample + round(self._limits.inrush_seconds * self._rate) if on else None
+        before, self._cell_on = self._cell_on, None
+        if before is not None:
+            before.stop = sample
+        if on:
+            self._cell_on = _CellOn(sample)
+            self._to_judge.append(self._cell_on)
 
     def check_samples(self, block: Block) -> None:
-        armed_from = self._armed_from
-        if armed_from is None:
-            self._pending = []
+        while self._to_judge and (on := self._to_judge[0]).start < block.stop:
+            stop = on.stop
+            has_ended = stop is not None and stop <= block.stop
+            if has_ended:
+                self._to_judge.popleft()
+            first = max(on.start, block.start)
+            last = max(first, stop) if stop is not None and has_ended else block.stop
+            self._check_part(block, first, last, on.start, has_ended)
+            if not has_ended:
+                return
+
+    def check_overload(self, overloaded: str, sample: int) -> None:
+        """`overloaded` names what the potentiostat reports as overloaded now, or is empty."""
+        interval, self._last_overload_check = sample - self._last_overload_check, sample
+        if (on := self._cell_on) is None:
             return
-        self.charge += float(np.abs(np.nansum(block.currents, axis=1, dtype=float)).sum()) / self._rate
+        if not self._counts("overload", bool(overloaded), on.start, sample, sample + interval):
+            self._overloaded_for = None
+        elif self._overloaded_for is None:
+            self._overloaded_for = 0
+        else:
+            self._overloaded_for += interval
+            # Checks are a second apart only to within the time that a command takes.
+            if self._overloaded_for / self._rate >= self._limits.overload_seconds - _CHECK_JITTER_SECONDS:
+                raise Tripped(
+                    "overload",
+                    f"The potentiostat's {overloaded} has been overloaded for "
+                    f"{self._limits.overload_seconds:g} s. Check the cell's leads and the current range.",
+                )
+
+    def _check_part(self, block: Block, first: int, last: int, switched_on: int, has_ended: bool) -> None:
+        part = slice(first - block.start, last - block.start)
+        self.charge += float(np.abs(np.nansum(block.currents[part], axis=1, dtype=float)).sum()) / self._rate
         if self._limits.charge is not None and self.charge > self._limits.charge:
             raise Tripped("charge", f"The run has passed its limit of {self._limits.charge:g} C of charge.")
         column = self._potential_column
-        potential = block.monitors[:, :0] if column is None else block.monitors[:, column : column + 1]
-        rows = np.hstack([block.currents, potential])[max(0, armed_from - block.start) :]
+        potential = block.monitors[part, :0] if column is None else block.monitors[part, column : column + 1]
+        rows = np.hstack([block.currents[part], potential])
         rows = np.concatenate([*self._pending, rows[~np.isnan(rows[:, 0])]])
-        whole = len(rows) // self._window * self._window
-        self._pending = [rows[whole:]]
-        if whole:
-            windows = rows[:whole].reshape(-1, self._window, rows.shape[1])
-            wires = block.currents.shape[1]
-            self._check_currents(windows[:, :, :wires])
-            self._check_potential(windows[:, :, wires:])
+        judged = len(rows) // self._window * self._window
+        # A window that is cut short is easily swayed by a spike. It is used only if no other would be judged.
+        if has_ended and last - switched_on < max(self._window, self._limits.inrush_seconds * self._rate):
+            judged = len(rows)
+        self._pending = [] if has_ended else [rows[judged:]]
+        for offset in range(0, judged - _SHORTEST_WINDOW + 1, self._window):
+            window, start = rows[offset : offset + self._window], last - len(rows) + offset
+            for name, fault in self._faults(window).items():
+                if self._counts(name, fault is not None, switched_on, start, start + len(window)):
+                    raise Tripped(name, str(fault))
 
-    def check_overload(self, overloaded: str, sample: int) -> None:
-        """`overloaded` names what the potentiostat reports as overloaded, or is empty."""
-        if not overloaded or self._armed_from is None or sample < self._armed_from:
-            self._overloaded_since = None
-        elif self._overloaded_since is None:
-            self._overloaded_since = sample
-        elif (sample - self._overloaded_since) / self._rate >= self._limits.overload_seconds:
-            raise Tripped(
-                "overload",
-                f"The potentiostat's {overloaded} has been overloaded for "
-                f"{self._limits.overload_seconds:g} s. Check the cell's leads and the current range.",
-            )
+    def _counts(self, name: str, is_over: bool, switched_on: int, start: int, stop: int) -> bool:
+        rate = self._rate
+        return self._inrush[name].refuses(is_over, switched_on / rate, start / rate, stop / rate)
 
-    def _check_currents(self, windows: NDArray[np.float32]) -> None:
-        totals = windows.sum(axis=2, dtype=float)
-        wobble = _distance_from_running_mean(totals, round(_RINGING_SECONDS * self._rate))
-        if ringing := _median_above(wobble, self._limits.oscillation):
-            raise Tripped(
-                "oscillation",
-                f"The total current is ringing by {ringing * 1e3:.1f} mA "
-                f"(limit {self._limits.oscillation * 1e3:g} mA): the feedback loop oscillates. "
-                "Use a weaker negative coupling.",
-            )
-        if (np.abs(windows).max(axis=(0, 1)) > self._wire_limits).any():
-            levels = np.median(np.abs(windows), axis=1).max(axis=0)
-            wire = int(np.argmax(levels / self._wire_limits))
-            if levels[wire] > self._wire_limits[wire]:
-                raise Tripped(
-                    "wire_current",
-                    f"Wire {wire + 1} carries {levels[wire] * 1e3:.2f} mA "
-                    f"(limit {self._wire_limits[wire] * 1e3:.3g} mA). Check it for a short circuit.",
-                )
-        if total := _median_above(np.abs(totals), self._limits.total_current):
-            raise Tripped(
-                "total_current",
-                f"The array carries {total * 1e3:.1f} mA (limit {self._limits.total_current * 1e3:g} mA). "
-                "Lower the potential or raise R_tot.",
-            )
+    def _faults(self, window: NDArray[np.float32]) -> dict[str, str | None]:
+        """For each interlock, what is wrong with these samples, or None."""
+        currents, potential = window[:, : self._wires], window[:, self._wires :]
+        total = currents.sum(axis=1, dtype=float)
+        return {
+            "oscillation": self._ringing(total),
+            "wire_current": self._wire_current(np.abs(currents)),
+            "total_current": self._total_current(np.abs(total)),
+            "potential": self._stray_potential(potential),
+        }
 
-    def _check_potential(self, windows: NDArray[np.float32]) -> None:
+    def _ringing(self, total: NDArray[np.float64]) -> str | None:
+        wobble = _distance_from_running_mean(total, round(_RINGING_SECONDS * self._rate))
+        if (ringing := _median_above(wobble, self._limits.oscillation)) is None:
+            return None
+        return (
+            f"The total current is ringing by {ringing * 1e3:.1f} mA "
+            f"(limit {self._limits.oscillation * 1e3:g} mA): the feedback loop oscillates. "
+            "Use a weaker negative coupling."
+        )
+
+    def _wire_current(self, currents: NDArray[np.float32]) -> str | None:
+        if not (currents > self._wire_limits).any():
+            return None
+        levels = np.median(currents, axis=0)
+        wire = int(np.argmax(levels / self._wire_limits))
+        if levels[wire] <= self._wire_limits[wire]:
+            return None
+        return (
+            f"Wire {wire + 1} carries {levels[wire] * 1e3:.2f} mA "
+            f"(limit {self._wire_limits[wire] * 1e3:.3g} mA). Check it for a short circuit."
+        )
+
+    def _total_current(self, total: NDArray[np.float64]) -> str | None:
+        if (level := _median_above(total, self._limits.total_current)) is None:
+            return None
+        return (
+            f"The array carries {level * 1e3:.1f} mA (limit {self._limits.total_current * 1e3:g} mA). "
+            "Lower the potential or raise R_tot."
+        )
+
+    def _stray_potential(self, potential: NDArray[np.float32]) -> str | None:
         low, high = self._limits.potential
         lowest, highest = low - _MONITOR_MARGIN_VOLTS, high + _MONITOR_MARGIN_VOLTS
-        if ((lowest <= windows) & (windows <= highest)).all():
-            return
-        for level in np.median(windows, axis=1).ravel():
-            if not lowest <= level <= highest:
-                raise Tripped(
-                    "potential",
-                    f"The potential monitor reads {level:.3f} V, outside the window {low:g} to {high:g} V. "
-                    "Check the reference electrode and the external input.",
-                )
+        if not potential.size or (lowest <= potential.min() and potential.max() <= highest):
+            return None
+        if lowest <= (level := float(np.median(potential))) <= highest:
+            return None
+        return (
+            f"The potential monitor reads {level:.3f} V, outside the window {low:g} to {high:g} V. "
+            "Check the reference electrode and the external input."
+        )
 
 
-def _median_above(windows: NDArray[np.float64], limit: float) -> float | None:
-    """The largest median of any window, if it passes the limit."""
+def _median_above(values: NDArray[np.float64], limit: float) -> float | None:
     # The maximum is far cheaper than the median, and nearly always settles it.
-    if windows.max() > limit and (level := float(np.median(windows, axis=1).max())) > limit:
+    if values.max() > limit and (level := float(np.median(values))) > limit:
         return level
     return None
 
 
-def _distance_from_running_mean(totals: NDArray[np.float64], span: int) -> NDArray[np.float64]:
-    span = max(3, span | 1)
-    sums = np.cumsum(np.hstack([np.zeros((len(totals), 1)), totals]), axis=1)
-    smooth = (sums[:, span:] - sums[:, :-span]) / span
-    return np.abs(totals[:, span // 2 : -(span // 2)] - smooth)
+def _distance_from_running_mean(total: NDArray[np.float64], span: int) -> NDArray[np.float64]:
+    """The mean is over an odd number of samples: `span`, or fewer in a short window."""
+    half = max(1, min(span // 2, len(total) // 4))
+    smooth = np.convolve(total, np.full(2 * half + 1, 1 / (2 * half + 1)), "valid")
+    return np.abs(total[half:-half] - smooth)

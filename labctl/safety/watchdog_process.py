@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import json
+import logging
 import math
 import os
 import queue
@@ -20,6 +21,7 @@ from drivers.errors import InstrumentError
 from drivers.potentiostat import connect, limits
 from drivers.transports import is_visa
 from drivers.transports.visa_port import resource_manager
+from labctl.log import start_log
 from labctl.safety.lock import BenchBusy, bench_lock
 from labctl.safety.watchdog import ARMED
 
@@ -128,6 +130,7 @@ def _show(text: str) -> None:
 
 
 def _say(text: str) -> None:
+    logging.getLogger("labctl.watchdog").warning(text)
     with suppress(OSError, AttributeError):  # The terminal may be gone.
         sys.stderr.write(f"{text}\n")
         sys.stderr.flush()
@@ -136,4 +139,5 @@ def _say(text: str) -> None:
 if __name__ == "__main__":
     # A shutdown sends this to every process, and the watchdog must outlive the engine.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    start_log()
     watch(**json.loads(sys.argv[1]))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 if TYPE_CHECKING:
     import numpy as np
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from labctl.recordings import Recording
     from labctl.scripting.settings import Settings
 
+T = TypeVar("T")
+
 
 class Backend(Protocol):
     """The bench has checked every argument before it gets here."""
@@ -23,26 +26,31 @@ class Backend(Protocol):
     rate_hz: float
     seed: int
     dry_run: bool
+    real_time: bool
+    """Time passes by itself. Otherwise it passes only in commands and waits."""
     identity: dict[str, str] | None
     """The potentiostat's."""
+    settings: Settings
+    excluded: frozenset[int]
+    results: dict[str, Any]
+    paused_samples: int
 
-    @property
-    def settings(self) -> Settings: ...
-
-    @property
-    def excluded(self) -> frozenset[int]: ...
-
-    def now(self) -> int: ...
+    def now(self) -> float:
+        """In samples."""
 
     def set_potential(self, volts: float) -> float: ...
 
     def set_coupling(self, plan: Plan, coupling: float, total_ohms: float) -> None: ...
 
-    def switch_cell(self, on: bool) -> None: ...
+    def cell_on(self) -> None: ...
+
+    def cell_off(self) -> None: ...
 
     def pulse(self, amplitude: float, width: float) -> None: ...
 
     def wait(self, seconds: float) -> None: ...
+
+    def wait_until(self, moment: float) -> None: ...
 
     def ask(self, text: str) -> None: ...
 
@@ -55,7 +63,7 @@ class Backend(Protocol):
 
     def currents(self, seconds: float) -> NDArray[np.float32]: ...
 
-    def recording(self) -> Recording: ...
+    def analyze(self, function: Callable[[Recording], T], in_dry_run: T) -> T: ...
 
     def optional(self) -> AbstractContextManager[None]:
         """Marks steps that the data may make unnecessary."""

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import json
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from drivers.errors import SettingError
 from labctl.errors import InputError
-from labctl.plain import plain
+from labctl.scripting.arguments import checked_number, checked_seconds, storable
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,6 +23,11 @@ if TYPE_CHECKING:
     from labctl.scripting.backend import Backend
 
 T = TypeVar("T")
+
+# In a simulation or a dry run, a loop that only asks for the time or the data would never end. So once it
+# has asked this often at one moment, each further question takes a little time.
+_FREE_QUESTIONS = 200
+_QUESTION_SECONDS = 0.02
 
 
 @dataclass
@@ -45,7 +47,8 @@ class Bench:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._results: dict[str, Any] = {}
+        self._in_step = False
+        self._questions, self._asked_at = 0, 0.0
 
     @property
     def wires(self) -> int:
@@ -62,8 +65,14 @@ class Bench:
 
     @property
     def time(self) -> float:
-        """Seconds since the run began, by the DAQ's clock."""
-        return self._backend.now() / self.rate_hz
+        """Seconds since the run began, by the DAQ's clock. It goes on during a pause."""
+        self._count_question()
+        return round(self._backend.now()) / self.rate_hz
+
+    @property
+    def paused_time(self) -> float:
+        """Seconds of `time` that the run has spent paused."""
+        return self._backend.paused_samples / self.rate_hz
 
     @property
     def potential(self) -> float | None:
@@ -75,6 +84,11 @@ class Bench:
         return self._backend.settings.plan
 
     @property
+    def total_ohms(self) -> float:
+        """The R_tot that was last asked for: at first, the bench file's."""
+        return self._backend.settings.requested["total_ohms"] or self._backend.bench.array.total_ohms
+
+    @property
     def is_on(self) -> bool:
         return self._backend.settings.cell_on
 
@@ -84,12 +98,17 @@ class Bench:
 
     @property
     def results(self) -> Mapping[str, Any]:
-        return MappingProxyType(self._results)
+        return MappingProxyType(self._backend.results)
 
     @property
     def dry_run(self) -> bool:
-        """True when the steps are only being listed. Guard with it whatever acts outside the bench."""
+        """True while steps are only listed, or skipped on resuming. Guard what acts outside the bench."""
         return self._backend.dry_run
+
+    @property
+    def resuming(self) -> bool:
+        """True in a resumed run until time first passes. Until then the cell is off, despite `is_on`."""
+        return False
 
     @cached_property
     def random(self) -> np.random.Generator:
@@ -107,13 +126,18 @@ class Bench:
     ) -> None:
         """Raise now if the bench would refuse these settings later. Nothing is changed."""
         if potential is not None:
-            self._backend.bench.check_potential(_number("The potential", potential))
+            self._backend.bench.check_potential(checked_number("The potential", potential))
         if coupling is not None:
             self._plan(coupling, total_ohms)
+        elif total_ohms is not None:
+            try:
+                self._plan(self._backend.settings.requested["coupling"] or 0, total_ohms)
+            except SettingError:  # It may be meant for another K.
+                self._plan(0, total_ohms)
 
     def set_potential(self, volts: float) -> float:
         """Set the circuit potential V, and return the value achieved."""
-        self._backend.bench.check_potential(volts := _number("The potential", volts))
+        self._backend.bench.check_potential(volts := checked_number("The potential", volts))
         return self._backend.set_potential(volts)
 
     def set_coupling(self, coupling: float, total_ohms: float | None = None) -> Plan:
@@ -127,10 +151,10 @@ class Bench:
             return plan
         was_on = self.is_on
         if was_on:
-            backend.switch_cell(False)
+            backend.cell_off()
         backend.set_coupling(plan, coupling, total_ohms)
         if was_on:
-            backend.switch_cell(True)
+            backend.cell_on()
         return plan
 
     def cell_on(self) -> None:
@@ -140,30 +164,41 @@ class Bench:
         if self.coupling is None:
             self.set_coupling(0)
         if not self.is_on:
-            self._backend.switch_cell(True)
+            self._backend.cell_on()
 
     def cell_off(self) -> None:
-        self._backend.switch_cell(False)
+        self._backend.cell_off()
 
     def pulse(self, amplitude: float, width: float) -> None:
         """Add `amplitude` volts for `width` seconds. Commands are late: the monitor has the truth."""
-        amplitude, width = _number("A pulse's amplitude", amplitude), _seconds(width)
+        amplitude, width = checked_number("A pulse's amplitude", amplitude), checked_seconds(width)
         if self.potential is None or not self.is_on:
             raise InputError("A pulse needs the cell on. Call cell_on first.")
         self._backend.bench.check_potential(self.potential + amplitude)
         self._backend.pulse(amplitude, width)
 
     def wait(self, seconds: float) -> None:
-        """Hold the settings while recording. Time spent paused does not count."""
-        self._backend.wait(_seconds(seconds))
+        """Hold the settings for this long from now. Time spent paused does not count.
+
+        Fractions of a sample add up. Commands take time too, so a timed loop should use `wait_until`.
+        """
+        self._backend.wait(checked_seconds(seconds))
+
+    def wait_until(self, time: float) -> None:
+        """Hold the settings until `bench.time` is `time` seconds, so that a loop does not drift.
+
+        A moment that has passed takes no time. If it is more than 0.25 s ago, the run ends with a warning.
+        To go on after a pause where the loop was, add `bench.paused_time`.
+        """
+        self._backend.wait_until(checked_seconds(time))
 
     def wait_until_settled(self, limit: float, *, at_least: float = 0, every: float = 25) -> bool:
-        """Wait until three looks, `every` seconds apart, show the same state. False if `limit` came first."""
+        """Wait until three checks in a row, `every` seconds apart, find the same state. False at `limit`."""
         from analysis.signals import TooShortError, settled
 
-        limit, every = _seconds(limit), max(_seconds(every), 1.0)
-        looks: list[Clusters] = []
-        earliest = min(limit, max(_seconds(at_least), 3 * every))
+        limit, every = checked_seconds(limit), max(checked_seconds(every), 1.0)
+        states: list[Clusters] = []
+        earliest = min(limit, max(checked_seconds(at_least), 3 * every))
         if self.dry_run:
             self.wait(earliest)
             with self._backend.optional():
@@ -175,10 +210,10 @@ class Bench:
             self.wait(min(every, limit - waited))
             waited += every
             try:
-                looks.append(self.clusters())
+                states.append(self.clusters())
             except TooShortError:
-                looks.clear()
-            if settled(looks):
+                states.clear()
+            if settled(states):
                 return True
         self._backend.mark("notice", text=f"The state had not settled after {limit:g} s.")
         return False
@@ -195,26 +230,47 @@ class Bench:
     @contextmanager
     def segment(self, name: str, **tags: Any) -> Iterator[Span]:
         """Name a part of the run. It is analysed and reported on its own."""
-        span = Span(self._backend.mark("segment_start", name=str(name), tags=_storable("A tag", tags)))
+        span = Span(self._backend.mark("segment_start", name=str(name), tags=storable("A tag", tags)))
         try:
             yield span
         finally:
             span.stop = self._backend.mark("segment_end", name=str(name))
 
+    def step(self, label: str, function: Callable[[], T]) -> T:
+        """Call `function` as one step of the run, and return its value, which must be storable as a result.
+
+        If the run is cut short, `labctl run --resume` skips the steps that were finished. It gives their
+        values, as plain lists and dictionaries, and their results. `label` says what the step does, such as
+        its settings: a run is resumed only if the labels are the same. A step inside another is part of it.
+        """
+        if self._in_step:
+            return function()
+        self._backend.mark("step_start", label=str(label))
+        self._in_step = True
+        try:
+            value = function()
+        finally:
+            self._in_step = False
+        settings = self._backend.settings.requested | {"cell_on": self.is_on}
+        stored = storable(f"The value of the step {label!r}", value)
+        self._backend.mark("step_end", label=str(label), value=stored, settings=settings)
+        return value
+
     def clusters(self) -> Clusters:
         """The state of the last 30 cycles with the cell on and the settings as they were then."""
+        self._count_question()
         return self._backend.clusters()
 
     def currents(self, seconds: float) -> NDArray[np.float32]:
-        """The last `seconds` of samples × wires."""
-        return self._backend.currents(_seconds(seconds))
+        """The last `seconds` of samples × wires, in amperes, up to the DAQ's latest read."""
+        self._count_question()
+        all_there_is = self._backend.now() / self.rate_hz + 1
+        return self._backend.currents(checked_seconds(min(checked_number("A time", seconds), all_there_is)))
 
     def analyze(self, function: Callable[[Recording], T], *, in_dry_run: T) -> T:
         """`function` of everything recorded so far. A dry run has no data, and gives `in_dry_run`."""
-        if self.dry_run:
-            return in_dry_run
-        with self._backend.recording() as recording:
-            return function(recording)
+        self._count_question()
+        return self._backend.analyze(function, in_dry_run)
 
     def exclude(self, wire: int, reason: str = "") -> None:
         """Leave a wire, counted from 0, out of the analysis. It is still recorded."""
@@ -224,15 +280,13 @@ class Bench:
 
     def result(self, name: str, value: Any) -> None:
         """Keep numbers, text, arrays, or lists and dictionaries of them, in the recording."""
-        self._results[str(name)] = value = _storable(f"The result {name!r}", value)
-        self._backend.mark("result", name=str(name), value=copy(value))
+        self._backend.mark("result", name=str(name), value=storable(f"The result {name!r}", value))
 
     def append(self, name: str, entry: Any) -> None:
         """Add one entry to a result that is a list, such as one point of a sweep."""
-        entries = self._results.setdefault(str(name), [])
-        if not isinstance(entries, list):
+        if not isinstance(self.results.get(str(name), []), list):
             raise InputError(f"The result {name!r} is not a list, so nothing can be appended to it.")
-        entries.append(entry := _storable(f"An entry of {name!r}", entry))
+        entry = storable(f"An entry of {name!r}", entry)
         self._backend.mark("result", name=str(name), value=entry, append=True)
 
     def note(self, text: str) -> None:
@@ -243,38 +297,23 @@ class Bench:
         """Tell the operator to do something, and wait until they confirm it."""
         self._backend.ask(str(text))
 
+    def _count_question(self) -> None:
+        backend = self._backend
+        if not backend.real_time:
+            self._questions = self._questions + 1 if backend.now() == self._asked_at else 0
+            if self._questions > _FREE_QUESTIONS:
+                backend.wait(_QUESTION_SECONDS)
+            self._asked_at = backend.now()
+
     def _plan(self, coupling: float, total_ohms: float | None) -> tuple[Plan, float, float]:
         """The settings, and the K and R_tot that they stand for."""
         from labctl.bench.dummy_record import require_dummy_test
 
         backend = self._backend
         if total_ohms is None:
-            total_ohms = backend.settings.requested["total_ohms"] or backend.bench.array.total_ohms
-        coupling, total_ohms = _number("K", coupling), _number("R_tot", total_ohms)
+            total_ohms = self.total_ohms
+        coupling, total_ohms = checked_number("K", coupling), checked_number("R_tot", total_ohms)
         plan = backend.bench.plan(coupling, total_ohms)
         if plan.compensation_ohms:
             require_dummy_test(backend.bench, backend.identity)
         return plan, coupling, total_ohms
-
-
-def _number(what: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what} cannot be {value!r}. Give a finite number.")
-    return float(value)
-
-
-def _seconds(value: Any) -> float:
-    if (seconds := _number("A time", value)) < 0:
-        raise InputError(f"A time cannot be {seconds:g} s. Give 0 or more.")
-    return seconds
-
-
-def _storable(what: str, value: Any) -> Any:
-    value = plain(value)
-    try:
-        json.dumps(value)
-    except TypeError as error:
-        raise InputError(
-            f"{what} cannot be stored: {error}. Use numbers, text, lists and dictionaries."
-        ) from None
-    return value

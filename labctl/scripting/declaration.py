@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any, overload
 
 from labctl.errors import InputError
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 
     from labctl.recordings import Recording
     from labctl.scripting.bench import Bench
+    from labctl.scripting.script_modules import ScriptModules
 
 Drawing = Callable[["Recording", "Figure"], None]
 
@@ -35,9 +38,18 @@ class Protocol:
         self.check_first = check_first
         # Read now: the file may be edited again before or during the run.
         self.source = _source_of(function)
+        self.modules: ScriptModules | None = None
+        """Those of its script, if it was loaded from one."""
 
     def __call__(self, bench: Bench, *arguments: Any, **parameters: Any) -> Any:
         return self.function(bench, *arguments, **parameters)
+
+    def call_with_copies(self, bench: Bench, values: Mapping[str, Any]) -> None:
+        """Of the values, so that a list that the dry run has changed does not reach the real run."""
+        self.function(bench, **deepcopy(dict(values)))
+
+    def modules_in_use(self) -> AbstractContextManager[None]:
+        return self.modules.in_use() if self.modules else nullcontext()
 
     def bind(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """A checked value for every parameter, from values or text."""
@@ -62,7 +74,10 @@ class Protocol:
     def describe(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """What a recording keeps of the protocol."""
         units = {field.name: field.about.unit for field in self.fields}
-        return {"name": self.name, "source": self.source, "parameters": dict(values), "units": units}
+        kept = {"name": self.name, "source": self.source, "parameters": dict(values), "units": units}
+        if self.modules:
+            kept |= {"file": str(self.modules.script), "modules": dict(self.modules.sources)}
+        return kept
 
 
 def _source_of(function: Callable[..., Any]) -> str:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import pkgutil
 import re
-import sys
 import traceback
-import zlib
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -15,6 +13,7 @@ from types import ModuleType
 from labctl._siblings import own_folders
 from labctl.errors import InputError
 from labctl.scripting.declaration import Protocol
+from labctl.scripting.script_modules import ScriptModules
 
 
 def installed_protocols() -> dict[str, Protocol]:
@@ -26,22 +25,19 @@ def installed_protocols() -> dict[str, Protocol]:
 
 
 def protocols_in(script: str | Path) -> dict[str, Protocol]:
-    """The protocols that a script defines. It is read afresh, so edits count at once."""
+    """The protocols that a script defines. It and the modules beside it are read afresh."""
     path = Path(script).resolve()
     if not path.is_file():
         raise InputError(f"There is no script {script}. Check the path.")
-    module = ModuleType(f"_labctl_script_{zlib.crc32(bytes(path)):08x}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    # Last, so that the script can import its neighbours and they cannot hide a library.
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+    modules = ScriptModules(path)
     try:
-        exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+        module = modules.load()
     except (Exception, SystemExit) as error:
         raise InputError(f"{path.name} cannot be loaded: {explain(error, str(path))}") from error
     if not (found := _defined_in(module)):
         raise InputError(f"{path.name} defines no protocol. Put @protocol above the function to run.")
+    for each in found.values():
+        each.modules = modules
     return found
 
 

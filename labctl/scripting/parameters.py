@@ -8,10 +8,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+from types import GenericAlias, NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin, get_type_hints
 
 from labctl.errors import InputError
+from labctl.scripting.arguments import LONGEST_PLAN_SECONDS
 
 _MOST_VALUES = 10_000
 _PREFIXES = {"k": "1e3", "": "1", "m": "1e-3", "µ": "1e-6", "μ": "1e-6", "u": "1e-6"}
@@ -55,27 +56,29 @@ class Field:
     name: str
     kind: type
     """float, int, bool or str: of the value, or of each entry of a list."""
-    depth: int
-    """0 for one value, 1 for a list, 2 for a list of rows."""
-    row_length: int | None
+    containers: tuple[type, ...]
+    """list or tuple, from the outside in: none for one value, one for a list, two for a list of rows."""
+    columns: tuple[Field, ...]
+    """For `tuple[float, int]` and its like, what each place holds."""
     choices: tuple[Any, ...]
     optional: bool
     required: bool
     default: Any
     about: Parameter
 
+    @property
+    def depth(self) -> int:
+        return len(self.containers)
+
     def parse(self, value: Any) -> Any:
-        """A checked value, from a value or from text such as `1050 mV`, `1,2,3` or `1.0:1.1:0.02`."""
+        """A checked value of the declared type, from a value or text: `1050 mV`, `1,2,3`, `1.0:1.1:0.02`."""
         if self.optional and (value is None or (isinstance(value, str) and value.lower() in ("", "none"))):
             return None
         if self.depth == 0:
             return self._single(value)
         if self.depth == 1:
-            return self._list(value)
-        rows = tuple(self._list(row) for row in self._entries(value, ";"))
-        if self.row_length and any(len(row) != self.row_length for row in rows):
-            raise self._refusal(value, f"rows of {self.row_length} values, with ; between the rows")
-        return rows
+            return self._row(value)
+        return self.containers[0](self._row(row) for row in self._entries(value, ";"))
 
     def format(self, value: Any) -> str:
         """Text that `parse` turns back into the value."""
@@ -105,19 +108,29 @@ class Field:
             entries = [entry for entry in value.strip().strip("[]()").split(separator) if entry.strip()]
         else:
             entries = list(value) if hasattr(value, "__iter__") else [value]
-        if not entries and self.default != ():
+        if not entries and self.default not in ((), []):
             raise self._refusal(value, "at least one value")
         return entries
 
-    def _list(self, value: Any) -> tuple[Any, ...]:
-        values: list[Any] = []
+    def _row(self, value: Any) -> Sequence[Any]:
+        entries: list[Any] = []
         for entry in self._entries(value, ","):
             is_range = isinstance(entry, str) and ":" in entry and self.kind in (int, float)
-            values += map(self._single, self._range(entry) if is_range else [entry])
-        return tuple(values)
+            entries += self._range(entry) if is_range else [entry]
+        if not self.columns:
+            return cast(Sequence[Any], self.containers[-1](map(self._single, entries)))
+        if len(entries) != len(self.columns):
+            wanted = f"{len(self.columns)} values"
+            raise self._refusal(
+                value, wanted if self.depth == 1 else f"rows of {wanted}, with ; between the rows"
+            )
+        return tuple(
+            column.parse(entry.strip() if isinstance(entry, str) else entry)
+            for column, entry in zip(self.columns, entries, strict=True)
+        )
 
     def _range(self, text: str) -> list[float]:
-        parts = [Decimal(repr(self._number(part))) for part in text.split(":")]
+        parts = [self._number(part) for part in text.split(":")]
         if len(parts) != 3 or not parts[2] or not 0 <= (parts[1] - parts[0]) / parts[2] < _MOST_VALUES:
             raise self._refusal(
                 text, f"FIRST:LAST:STEP, with a step that gets there within {_MOST_VALUES} values"
@@ -137,21 +150,24 @@ class Field:
             if (word := str(value).strip().lower()) not in _TRUTH:
                 raise self._refusal(value, "true or false")
             return _TRUTH[word]
-        number = self._number(value)
-        if self.kind is int and not number.is_integer():
+        exact = self._number(value)
+        if self.kind is int and exact != exact.to_integral_value():
             raise self._refusal(value, "a whole number")
+        number = self.kind(exact)
         low, high = self.about.min, self.about.max
         if (low is not None and number < low) or (high is not None and number > high):
             raise self._refusal(value, f"{self.limits} {self.about.unit}".strip())
-        return self.kind(number)
+        if self.about.unit == "s" and high is None and number > LONGEST_PLAN_SECONDS:
+            raise self._refusal(value, f"at most {LONGEST_PLAN_SECONDS / 86_400:g} days")
+        return number
 
-    def _number(self, value: Any) -> float:
+    def _number(self, value: Any) -> Decimal:
         unit = self.about.unit
         factors = {"": "1"} | {prefix + unit: factor for prefix, factor in _PREFIXES.items() if unit}
         factors |= _OTHER_UNITS.get(unit, {})
         match = _NUMBER.fullmatch(str(value).strip().replace("−", "-"))
         if match and match[2] in factors:
-            number = float(Decimal(match[1]) * Decimal(factors[match[2]]))
+            number = Decimal(match[1]) * Decimal(factors[match[2]])
             if math.isfinite(number):
                 return number
         decimal_point = ", with a decimal point" if "," in str(value) else ""
@@ -176,33 +192,52 @@ def fields_of(function: Callable[..., Any]) -> tuple[Field, ...]:
 def _field(parameter: inspect.Parameter, hint: Any) -> Field:
     required = parameter.default is parameter.empty
     default = None if required else parameter.default
-    if hint is None:
-        hint = float if default is None else type(default)
-    optional, depth, row_length, marks = not required and default is None, 0, None, []
+    field = _declared(parameter.name, _hint_like(default) if hint is None else hint, [])
+    field = replace(field, required=required, default=default)
+    if required:
+        return field
+    field = replace(field, optional=field.optional or default is None)
+    return replace(field, default=field.parse(default))
+
+
+def _hint_like(default: Any) -> Any:
+    """For a parameter with no annotation. Numbers in a list are floats, since others may be typed in."""
+    if not isinstance(default, list | tuple):
+        return float if default is None else type(default)
+    entry = _hint_like(default[0]) if default else float
+    entry = float if entry is int else entry
+    return GenericAlias(list, (entry,)) if isinstance(default, list) else GenericAlias(tuple, (entry, ...))
+
+
+def _declared(name: str, hint: Any, marks: list[Any]) -> Field:
+    """The field of a type. `marks` are those of the `Annotated` types around it, innermost first."""
+    optional = False
+    containers: list[type] = []
+    columns: tuple[Field, ...] = ()
     while (origin := get_origin(hint) or hint) in (Annotated, Union, UnionType, list, tuple, Sequence):
         arguments = get_args(hint)
         if origin is Annotated:
-            marks.append(arguments[1:])
+            marks = [*arguments[1:], *marks]
         elif origin in (Union, UnionType):
             optional = optional or NoneType in arguments
             arguments = tuple(argument for argument in arguments if argument is not NoneType)
+            if arguments[0] is int and float in arguments:
+                arguments = (float,)
         else:
-            depth += 1
-            if depth == 2 and origin is tuple and ... not in arguments:
-                row_length = len(arguments)
-                arguments = (float,)  # The columns of a row differ in unit, so no one unit applies.
+            containers.append(list if origin is list else tuple)
+            # People write tuple[float] for a tuple of any length, so only two places or more are columns.
+            if origin is tuple and len(arguments) > 1 and ... not in arguments:
+                columns = tuple(_declared(name, argument, marks) for argument in arguments)
+                arguments = (float if all(column.kind is float for column in columns) else str,)
         hint = arguments[0] if arguments else float
     choices = get_args(hint) if get_origin(hint) is Literal else ()
     kind = type(choices[0]) if choices else hint
-    if kind not in (float, int, bool, str) or depth > 2:
+    if kind not in (float, int, bool, str) or len(containers) > 2 or any(column.depth for column in columns):
         raise InputError(
-            f"The parameter {parameter.name} has a type that cannot be typed in. "
+            f"The parameter {name} has a type that cannot be typed in. "
             "Use float, int, bool, str, Literal or a list of them."
         )
-    about = _merge([mark for group in reversed(marks) for mark in group])
-    default = tuple(default) if isinstance(default, list) else default
-    field = Field(parameter.name, kind, depth, row_length, choices, optional, required, default, about)
-    return field if required else replace(field, default=field.parse(default))
+    return Field(name, kind, tuple(containers), columns, choices, optional, True, None, _merge(marks))
 
 
 def _merge(marks: Sequence[Any]) -> Parameter:

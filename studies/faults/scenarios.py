@@ -75,11 +75,14 @@ def _is_whole(run: Run, lost_samples: int) -> bool:
     """The file has every sample that was read, its outcome, and a gap for each lost sample."""
     assert run.result is not None
     if run.result.path is None:  # The short timeout can end a run while it connects.
-        return run.feed.samples == 0
+        return run.stream.samples == 0
     with read(run.result.path) as recording:
         missing = int(np.isnan(recording.currents()[:, 0]).sum())
         gaps_known = missing == sum(gap.length for gap in recording.gaps) <= lost_samples
-        return gaps_known and (recording.samples, recording.outcome) == (run.feed.samples, run.result.outcome)
+        return gaps_known and (recording.samples, recording.outcome) == (
+            run.stream.samples,
+            run.result.outcome,
+        )
 
 
 def _timed(fault: str, dice: random.Random) -> str:

@@ -25,7 +25,7 @@ def test_a_file_gives_the_figures_and_the_recording_keeps_them(tmp_path):
 
 
 def test_the_realistic_demonstration_ends_in_three_clusters_and_drifting_wires(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("labctl.engine.run.draw_run_report", lambda *arguments: None)
+    monkeypatch.setattr("labctl.terminal.following.draw_run_report", lambda *arguments: None)
     done = cli("demo", "--cell", "realistic", "--terminal", "--out", tmp_path / "demo.h5")
     assert "3 clusters" in done.out and "drifting" in done.out
     found = json.loads(cli("analyze", tmp_path / "demo.h5", "--json").out)

@@ -92,16 +92,16 @@ def test_pause_stops_the_samples_and_seek_restores_that_moments_state(original):
     run.start()
     try:
         until(lambda: run.status().phase == "paused")
-        assert run.feed.samples == 0
+        assert run.stream.samples == 0
         for seconds, potential, segment, compensation in ((60, 1.09, "second", 0), (8, 1.05, "first", 74.7)):
             replay.seek(seconds, lead_in=5)
             until(lambda seconds=seconds: replay.position == seconds)
             rig = run.simulated.rig
             assert (rig.circuit.potential, rig.compensation_ohms) == pytest.approx((potential, compensation))
             assert run.status().segment == segment
-            latest, _ = run.feed.recent.latest(5)
+            latest, _ = run.stream.recent.latest(5)
             np.testing.assert_array_equal(latest, original.currents(200 * (seconds - 5), 200 * seconds))
-        assert run.feed.samples == 2000
+        assert run.stream.samples == 2000
         run.set_speed(None)
         run.resume()
         until(lambda: replay.position == replay.duration)

@@ -66,8 +66,8 @@ def imagined():
     class Imagined(_Listing):
         dry_run = False
 
-        def switch_cell(self, on):
-            super().switch_cell(on)
+        def cell_on(self):
+            super().cell_on()
             self.switched = self.longest
 
         def clusters(self):

@@ -29,7 +29,8 @@ def test_a_sweep_lasts_its_steps_and_rests_and_settling_makes_that_a_range(liste
 @pytest.mark.parametrize(
     ("name", "parameters", "shortest", "longest"),
     [
-        ("find_hopf", {"highest": 1.04, "lowest": 0.98, "step": 0.01, "duration": 50}, 420, 620),
+        # Its ramps take 1 s for each coarse step, and 0.2 s for each fine one.
+        ("find_hopf", {"highest": 1.04, "lowest": 0.98, "step": 0.01, "duration": 50}, 422.8, 626.8),
         ("search_clusters", {"trials": 3, "duration": 100, "confirm": 60}, 170, 510),
         ("response_curve", {"pulses": 10, "interval": 20, "width": 0.1, "warm_up": 50}, 281, 502),
         ("response_curve", {"pulses": 10, "interval": 20, "width": 0.1, "warm_up": 50, "tries": 1}, 281, 281),

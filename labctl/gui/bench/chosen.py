@@ -108,7 +108,7 @@ class ChosenBench(QObject):
             self.changed.emit()
             if run.job.simulation is None:
                 self.switch_off()
-        elif run.job.simulation is None and run.feed.header is not None:
+        elif run.job.simulation is None and run.stream.header is not None:
             self.known_off = True
 
 

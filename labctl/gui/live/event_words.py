@@ -37,7 +37,7 @@ class Narrator:
             case "exclude":
                 line, name = f"Wire {data['wire'] + 1} {'ex' if data['excluded'] else 'in'}cluded", None
             case "overload":
-                over = " and ".join(what for what, is_over in data.items() if is_over)
+                over = " and ".join(what for what in ("current", "potential") if data[what])
                 line, name = (f"Overload of {over}", "overload") if over else ("Overload over", None)
             case "interlock":
                 line, name = f"Interlock {data['name']}: {data['message']}", "interlock"

@@ -140,7 +140,7 @@ class LiveView(QSplitter):
             self.frame = watcher.frame
             self._draw_frame()
         self.map_view.show_array(self.look, self.frame)
-        self.signal.setEnabled(bool(watcher.run.feed.circuit.history))
+        self.signal.setEnabled(bool(watcher.run.stream.circuit.history))
         potentials = self.signal.isEnabled() and self.signal.currentText() == "Potential"
         self.less_mean.setEnabled(not potentials)
         if self.isVisible():
@@ -160,18 +160,18 @@ class LiveView(QSplitter):
             self.concluded.emit(watcher.run, look and look.clusters.describe())
 
     def _draw_frame(self) -> None:
-        absolute = self.watcher is None or self.watcher.run.feed.circuit.knows_potential
+        absolute = self.watcher is None or self.watcher.run.stream.circuit.knows_potential
         self.traces.show_frame(self.frame, self.marks, absolute=absolute)
         self.raster.show_frame(self.frame, self.span.currentData())
 
     def _read_events(self, run: Run) -> None:
-        if run.feed.header is None:
+        if run.stream.header is None:
             return
-        events, self._events_read = run.feed.events_since(self._events_read)
-        rate_hz, lines = run.feed.header.rate_hz, []
+        events, self._events_read = run.stream.events_since(self._events_read)
+        rate_hz, lines = run.stream.header.rate_hz, []
         if self._replay is not None and run.result is None:
             # After a seek the recording's time is no longer the run's. The two are read a block apart.
-            offset = self._replay.position - run.feed.samples / rate_hz
+            offset = self._replay.position - run.stream.samples / rate_hz
             self._offset = offset if abs(offset - self._offset) > 1 else self._offset
         for event in events:
             time = event.sample / rate_hz

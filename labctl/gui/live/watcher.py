@@ -76,7 +76,7 @@ class Watcher:
 
         numbering, rest, seen, replayed = Numbering(), 0.0, None, None
         while not self._closed.wait(rest) and self.run.result is None:
-            began, state = time.thread_time(), (self.run.feed.samples, self.run.status().excluded)
+            began, state = time.thread_time(), (self.run.stream.samples, self.run.status().excluded)
             is_running, seen = state != seen, state
             if is_running:
                 clusters = self.run.clusters()
@@ -104,7 +104,7 @@ class Watcher:
         from analysis.signals import TooShortError
         from labctl.recordings import read
 
-        if self.run.result is not None and self.run.result.path is not None and self.run.feed.samples:
+        if self.run.result is not None and self.run.result.path is not None and self.run.stream.samples:
             with suppress(TooShortError), read(self.run.result.path) as recording:
                 return recording.clusters()
         if self._replay and self._replay.last_clusters:
@@ -112,39 +112,41 @@ class Watcher:
         return self.look.clusters if self.look else None
 
     def _publish(self, clusters: Clusters, labels: tuple[int, ...]) -> None:
-        assert self.run.feed.header is not None
+        assert self.run.stream.header is not None
         phases = np.array(clusters.phases)
         if self.look is not None:
             phases -= np.angle(np.nansum(np.exp(1j * (phases - self.look.phases))))
-        self.look = Look(clusters.stop / self.run.feed.header.rate_hz, clusters, labels, phases % (2 * np.pi))
+        self.look = Look(
+            clusters.stop / self.run.stream.header.rate_hz, clusters, labels, phases % (2 * np.pi)
+        )
 
     def _keep_framing(self) -> None:
         drawn = None
         while self._wanted.wait() and not self._closed.is_set():
             self._wanted.clear()
-            state = (self.run.feed.samples, self.look, self._framing, self.run.result is None)
+            state = (self.run.stream.samples, self.look, self._framing, self.run.result is None)
             if state != drawn:
                 drawn, self.frame = state, self._make_frame(self.look, self._framing) or self.frame
 
     def _make_frame(self, look: Look | None, framing: Framing) -> Frame | None:
-        feed = self.run.feed
-        if feed.header is None or feed.recent is None:
+        stream = self.run.stream
+        if stream.header is None or stream.recent is None:
             return None
-        now = feed.recent.samples / feed.header.rate_hz
+        now = stream.recent.samples / stream.header.rate_hz
         # An ended run is shown as it was last analysed, without the drop to zero as the cell went off.
         tail = now - look.time if look and self.run.result and 0 < now - look.time < 2 else 0.0
-        samples, rate_hz = feed.recent.latest(framing.seconds + tail)
+        samples, rate_hz = stream.recent.latest(framing.seconds + tail)
         samples = samples[: len(samples) - int(np.ceil(tail * rate_hz))]
         if not len(samples):
             return None
         labels = look.labels if look else (-1,) * samples.shape[1]
         left_out = [wire for wire, _ in look.clusters.excluded] if look else []
-        to_potentials = self._potentials if feed.circuit.history else None
+        to_potentials = self._potentials if stream.circuit.history else None
         return make_frame(samples, rate_hz, now - tail, labels, left_out, framing, to_potentials)
 
     def _potentials(self, currents: Array, seconds: Array) -> Array:
         from analysis.signals.circuit import potentials_at
 
-        feed = self.run.feed
-        assert feed.header is not None
-        return potentials_at(currents, feed.circuit.history, np.rint(seconds * feed.header.rate_hz))
+        stream = self.run.stream
+        assert stream.header is not None
+        return potentials_at(currents, stream.circuit.history, np.rint(seconds * stream.header.rate_hz))

@@ -7,7 +7,6 @@ from typing import Any
 
 from PyQt5.QtWidgets import QWidget
 
-from labctl.engine.manual import ManualControl
 from labctl.errors import InputError
 from labctl.gui.form import Form
 from labctl.gui.preferences import Preferences
@@ -16,6 +15,7 @@ from labctl.gui.running.runner import Request, Runner
 from labctl.gui.widgets import button, column, label, row, scrolling
 from labctl.gui.workers import Workers
 from labctl.scripting.bench import Bench
+from labctl.scripting.manual_control import ManualControl
 from labctl.scripting.parameters import Coupling, Potential, Resistance, fields_of
 
 Step = Callable[..., None]

@@ -61,10 +61,7 @@ class RunOptions(QWidget):
             from labctl.engine.job import new_recording_path
             from labctl.engine.planning import plan_job
 
-            if self._bench.alarm:
-                raise InputError(
-                    "No run can start while the cell's state is unknown. Answer the alarm first."
-                )
+            self._check_alarm()
             found = protocol if isinstance(protocol, Protocol) else find_protocol(protocol)
             out = new_recording_path(found.name, folder)
             job = plan_job(found, values, bench=bench, out=out, **simulation)
@@ -73,6 +70,27 @@ class RunOptions(QWidget):
             return job
 
         return plan
+
+    def resuming_planner(self, recording: Path) -> Callable[[], Job]:
+        """As `planner`, for going on with an unfinished run. A real one goes on only on the chosen bench."""
+        options: dict[str, Any] = {"bench": self._bench.name}
+        if self._bench.name == SIMULATED:
+            options = {"speed": self.speed.speed}
+
+        def plan() -> Job:
+            from labctl.engine.planning import plan_resumed_job
+
+            self._check_alarm()
+            job = plan_resumed_job(recording, **options)
+            if "bench" not in options and job.simulation is None:
+                raise InputError(f"{recording.name} ran on {job.bench.name}. Choose that bench first.")
+            return job
+
+        return plan
+
+    def _check_alarm(self) -> None:
+        if self._bench.alarm:
+            raise InputError("No run can start while the cell's state is unknown. Answer the alarm first.")
 
     def _seed(self) -> int | None:
         text = self.seed.text().strip()

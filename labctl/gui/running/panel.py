@@ -149,7 +149,8 @@ class RunPanel(QWidget):
 
         def done(found: DryRun) -> None:
             self._expected = found.longest
-            self._say(f"Duration: {found.duration}")
+            unchecked = "" if found.reached_the_end else f". {found.remark}"
+            self._say(f"Duration: {found.duration}{unchecked}")
             if listing:
                 Listing(self, "Dry run", _steps_in_words(found))
 
@@ -186,10 +187,10 @@ def _dry_run(request: Request) -> DryRun:
 
 
 def _steps_in_words(found: DryRun) -> str:
-    lines = [
-        f"{clock_time(step.earliest)}   {'    ' * step.depth}{step.text}{' (if needed)' * step.optional}"
-        for step in found.steps[:_MOST_STEPS]
-    ]
-    if len(found.steps) > _MOST_STEPS:
-        lines.append(f"… and {len(found.steps) - _MOST_STEPS} more steps")
+    lines = []
+    for step in found.steps[:_MOST_STEPS]:
+        aside = " (if needed)" if step.optional else ""
+        lines.append(f"{clock_time(step.earliest)}   {'    ' * step.depth}{step.text}{aside}")
+    if unlisted := found.step_count - len(lines):
+        lines.append(f"… and {unlisted:,} more steps")
     return "\n".join([f"Duration: {found.duration}. {found.remark}", "", *lines])

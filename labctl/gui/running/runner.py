@@ -160,8 +160,9 @@ class Runner(QObject):
 def _prepared(request: Request) -> tuple[Run, float | None]:
     from labctl.engine.dry_run import dry_run
     from labctl.engine.run import Run
+    from labctl.reports.run_report import draw_run_report
 
     job = request.plan()
-    checked = job.protocol.check_first and job.kind != "replayed"
+    checked = job.needs_dry_run and job.kind != "replayed"
     expected = dry_run(job).longest if checked else request.expected
-    return Run(job), expected
+    return Run(job, draw_run_report), expected

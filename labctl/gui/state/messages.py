@@ -24,6 +24,7 @@ _COLOURS = {"light": ("#FBDDDA", "#DCEBFA"), "dark": ("#5C2422", "#1E3A57")}
 
 class Messages(QWidget):
     recording_wanted = pyqtSignal(Path)
+    resume_wanted = pyqtSignal(Path)
 
     def __init__(self) -> None:
         super().__init__()
@@ -63,6 +64,8 @@ class Messages(QWidget):
         if result.report is not None:
             lines.append(f"Report: {result.report}")
             actions["Open report"] = partial(self.show_file, result.report)
+        if result.resumable:
+            actions["Go on from the unfinished step"] = partial(self.resume_wanted.emit, result.path)
         actions["Open recording"] = partial(self.recording_wanted.emit, result.path)
         actions["Show folder"] = partial(self.show_file, result.path.parent)
         report = f", with the report {result.report.name} beside it" if result.report else ""

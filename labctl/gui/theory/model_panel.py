@@ -68,7 +68,7 @@ class ModelPanel(QWidget):
         self._preferences.set("model", name)
         self.description.setText(model.description)
         fields = [
-            Field(parameter, float, 0, None, (), False, False, float(value), Parameter())
+            Field(parameter, float, (), (), (), False, False, float(value), Parameter())
             for parameter, value in {**model.parameters, _KAPPA: 1.0}.items()
         ]
         form = Form(fields, self._preferences.get(f"model {name}", {}))

@@ -28,15 +28,22 @@ def persistent_clusters(seen: Finding) -> int | None:
     return int(seen["n_clusters"]) if holds_most and len(with_clusters) <= 1 else None
 
 
+def is_carried_over(finding: Finding) -> bool:
+    """It was measured before the run was resumed, so its `start` and `stop` are in another `recording`."""
+    return "recording" in finding
+
+
 def coupled_states(recording: Recording) -> list[Finding]:
     """The state at the end of each stretch of constant settings, leaving out those known to be uncoupled.
 
+    A resumed run's earlier observations come first.
     A protocol's own observation is used where there is one. Another program's file has no potential or K.
     """
     from labctl.recordings.timeline import constant_stretches
 
-    stored = [seen for seen in recording.results.get("observations", []) if "stop" in seen]
-    states = []
+    observations = [seen for seen in recording.results.get("observations", []) if "stop" in seen]
+    stored = [seen for seen in observations if not is_carried_over(seen)]
+    states = [seen for seen in observations if is_carried_over(seen) and seen["coupling"] != 0]
     for start, stop in constant_stretches(recording.events, 0, recording.samples):
         settings = recording.settings_at(start) or {}
         if settings.get("coupling") == 0 or stop - start < _SHORTEST_SECONDS * recording.rate_hz:
@@ -54,11 +61,19 @@ def phase_models(recording: Recording) -> list[Finding]:
     """
     models = recording.results.get("phase_models", [])
     states = coupled_states(recording) if models else []
-    return [model | {"observed": _observed_after(model, states)} for model in models]
+    parts = [*recording.header.metadata.get("earlier_parts", []), None]
+    return [model | {"observed": _observed_after(model, states, parts)} for model in models]
 
 
-def _observed_after(model: Finding, states: list[Finding]) -> Finding | None:
-    later = (seen for seen in states if seen["start"] >= model["stop"])
+def _observed_after(model: Finding, states: list[Finding], parts: list[str | None]) -> Finding | None:
+    """`parts` names the recordings in order, with None for this one."""
+
+    def is_later(seen: Finding) -> bool:
+        if seen.get("recording") == model.get("recording"):
+            return bool(seen["start"] >= model["stop"])
+        return parts.index(seen.get("recording")) > parts.index(model.get("recording"))
+
+    later = filter(is_later, states)
     return next((seen for seen in later if seen["potential"] == model["potential"]), None)
 
 

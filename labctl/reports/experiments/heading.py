@@ -25,6 +25,8 @@ def begin(
         f"{recording.channels} wires, {span_in_words(recording.duration)}, {recording.outcome}",
         settings,
     ]
+    if earlier := metadata.get("earlier_parts"):
+        parts.insert(1, f"resumes {printable(earlier[-1], 45)}")
     if (origin := recording.results.get("relative_to")) is not None:
         parts.append(f"Hopf point {origin:.4f} V")
     figure.text(0.012, 1 - 0.53 / height, "  ·  ".join(filter(None, parts)), color=FAINT)

@@ -14,7 +14,9 @@ from labctl.reports.wording import settings_line
 
 
 def draw(recording: Recording, figure: Figure) -> None:
-    scan = recording.results["hopf_scan"]
+    scans = recording.results["hopf_scan"]
+    total_ohms = recording.results.get("hopf", scans[-1])["total_ohms"]
+    scan = [seen for seen in scans if seen["total_ohms"] == total_ohms]
     volts, amplitudes, frequencies = (
         np.array([seen.get(name) for seen in scan], float)
         for name in ("potential", "amplitude", "frequency_hz")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import filterfalse
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from labctl.palette import cluster_colour
 from labctl.recordings import Recording
 from labctl.recordings.timeline import settings_changes
+from labctl.reports.experiments.findings import is_carried_over
 from labctl.reports.experiments.heading import begin
 from labctl.reports.wording import settings_line
 
@@ -18,7 +21,7 @@ _MOST_LABELLED = 10
 def draw(recording: Recording, figure: Figure) -> None:
     holds, rate = recording.results["holds"], recording.rate_hz
     charge = sum(hold["charge"] or 0 for hold in holds)
-    total_ohms = (recording.settings_at(holds[0]["start"]) or {})["total_ohms"]
+    total_ohms = (recording.settings_at(recording.samples) or {}).get("total_ohms")
     finding = f"Pre-treatment: {charge:.3g} C passed in {len(holds)} hold{'s' * (len(holds) > 1)}"
     begin(figure, recording, finding, settings_line({"coupling": 0, "total_ohms": total_ohms}), (10, 7))
     potential, current = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
@@ -34,7 +37,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     current.fill_between(starts / rate, low, high, color=cluster_colour(0), alpha=0.3, lw=0)
     current.plot(starts / rate, mean, color=cluster_colour(0), lw=0.6)
     current.set(xlabel="time (s)", ylabel="total current (mA)", xlim=(0, recording.duration))
-    for hold in holds:
+    for hold in filterfalse(is_carried_over, holds):
         start, stop = hold["start"] / rate, hold["stop"] / rate
         for axes in (potential, current):
             axes.axvspan(start, stop, color="#F2F2F2", lw=0, zorder=0)

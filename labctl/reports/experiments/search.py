@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from labctl.recordings import Recording
 from labctl.reports import panels
 from labctl.reports.experiments import states
-from labctl.reports.experiments.findings import Finding
+from labctl.reports.experiments.findings import Finding, is_carried_over
 from labctl.reports.experiments.heading import begin
 from labctl.reports.wording import settings_line
 
@@ -31,7 +31,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     states.draw_configuration(axes["G"], recording, last, inches=2.4)
     axes["G"].set_title(states.in_brief(last))
     axes["T"].set_title("At the end")
-    if "labels" in last:
+    if "labels" in last and not is_carried_over(last):
         samples = np.arange(max(last["stop"] - round(_TRACE_SECONDS * recording.rate_hz), 0), last["stop"])
         currents = recording.currents(samples[0], last["stop"])
         left_out = {wire["channel"] for wire in last["excluded"]}

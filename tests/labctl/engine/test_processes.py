@@ -139,7 +139,7 @@ def test_an_overrun_in_real_time_is_measured_by_the_computers_clock(served, even
     run = Run(plan_job("hold", bench=served.file, out=served.out, report=False)).start()
     eventually(lambda: served.rig.compensation_ohms > 74)
     served.rig.inject("daq-overrun", samples=100)
-    eventually(lambda: any(event.kind == "gap" for event in run.feed.events_since(0)[0]))
+    eventually(lambda: any(event.kind == "gap" for event in run.stream.events_since(0)[0]))
     run.abort()
     with read(run.wait().path) as recording:
         (gap,) = recording.gaps

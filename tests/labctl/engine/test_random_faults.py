@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from labctl import read
-from labctl.engine.manual import ManualControl
 from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
+from labctl.scripting.manual_control import ManualControl
 from studies.faults.scenarios import FAULTS
 
 

@@ -78,15 +78,15 @@ def test_a_stalled_disk_holds_up_nothing_and_trips_only_if_it_lasts(
     run = begin(stay_on)
     eventually(lambda: served.rig.compensation_ohms > 74)
     disk.clear()
-    stalled_at = run.feed.samples
-    eventually(lambda: run.feed.samples > stalled_at + 250 or run.status().phase != "running")
+    stalled_at = run.stream.samples
+    eventually(lambda: run.stream.samples > stalled_at + 250 or run.status().phase != "running")
     assert served.rig.cell_on
-    monkeypatch.setattr("labctl.engine.writer._STALL_SECONDS", 0.2)
+    monkeypatch.setattr("labctl.engine.run_stream._STALL_SECONDS", 0.2)
     eventually(lambda: is_safe(served.rig))
     disk.set()
     assert run.wait().error.interlock == "disk_stall"
     with read(served.out) as recording:
-        assert recording.samples == run.feed.samples and not recording.gaps
+        assert recording.samples == run.stream.samples and not recording.gaps
 
 
 def test_a_gap_has_its_length_though_the_board_stopped_counting(
@@ -105,7 +105,7 @@ def test_a_gap_has_its_length_though_the_board_stopped_counting(
         raise DaqOverrun("The DAQ's own memory overflowed.")
 
     monkeypatch.setattr(Daq, "read", overflow)
-    eventually(lambda: any(event.kind == "gap" for event in run.feed.events_since(0)[0]))
+    eventually(lambda: any(event.kind == "gap" for event in run.stream.events_since(0)[0]))
     taken = true_sample()
     run.abort()
     with read(run.wait().path) as recording:
@@ -186,7 +186,7 @@ def test_a_check_that_never_returns_ends_the_run(served, begin, eventually, monk
     returned, overload = threading.Event(), Par273A.overload
     run = begin(stay_on)
     eventually(lambda: served.rig.compensation_ohms > 74)
-    monkeypatch.setattr("labctl.engine.timekeeper._UNCHECKED_SECONDS", 2)
+    monkeypatch.setattr("labctl.engine.clocks._UNCHECKED_SECONDS", 2)
     monkeypatch.setattr(Par273A, "overload", lambda driver: returned.wait() and overload(driver))
     try:
         eventually(lambda: is_safe(served.rig), patience=30)

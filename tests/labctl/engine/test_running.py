@@ -14,9 +14,9 @@ from drivers.daq import Daq
 from drivers.errors import InstrumentError
 from drivers.par273a import Par273A
 from labctl import InputError, read
-from labctl.engine.feed import Feed
-from labctl.engine.manual import ManualControl
+from labctl.engine.run_stream import RunStream
 from labctl.recordings.journal_writer import JournalWriter
+from labctl.scripting.manual_control import ManualControl
 
 
 def switch_on(bench, coupling=-0.88):
@@ -173,10 +173,10 @@ def test_a_protocol_that_swallows_the_abort_cannot_switch_the_cell_back_on(start
 
 @pytest.mark.parametrize("commands", range(0, 24, 3))
 def test_aborting_at_any_command_of_switching_on_leaves_the_cell_off(start, monkeypatch, commands):
-    begun, sent, record = threading.Event(), [], Feed.add_event
+    begun, sent, record = threading.Event(), [], RunStream.add_event
 
-    def count(feed, sample, kind, **data):
-        record(feed, sample, kind, **data)
+    def count(stream, sample, kind, **data):
+        record(stream, sample, kind, **data)
         if begun.is_set() and data.get("direction") == ">":
             sent.append(data)
             if len(sent) > commands:
@@ -187,7 +187,7 @@ def test_aborting_at_any_command_of_switching_on_leaves_the_cell_off(start, monk
         switch_on(bench)
         bench.wait(1e6)
 
-    monkeypatch.setattr(Feed, "add_event", count)
+    monkeypatch.setattr(RunStream, "add_event", count)
     run = start(steps)
     assert run.wait().outcome == "aborted" and is_safe(run)
 

@@ -8,9 +8,9 @@ import time
 import pytest
 
 from labctl import protocol
-from labctl.engine.console import follow
 from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
+from labctl.terminal.following import follow
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no pseudo-terminals")

@@ -94,7 +94,7 @@ class Operator:
 
     def start_with_the_cell_on(self, speed="1×"):
         run = self.start(speed, duration="10 h")
-        self.wait_for(lambda: run.simulated.rig.compensation_ohms and run.feed.samples > 100)
+        self.wait_for(lambda: run.simulated.rig.compensation_ohms and run.stream.samples > 100)
         return run
 
     def wait_until_idle(self):
@@ -116,7 +116,7 @@ class Operator:
 @pytest.fixture
 def sit_down(qtbot, monkeypatch):
     """Opens windows. Their runs skip the report picture, which takes seconds and is the engine's affair."""
-    monkeypatch.setattr("labctl.engine.run.draw_run_report", lambda *arguments: None)
+    monkeypatch.setattr("labctl.reports.run_report.draw_run_report", lambda *arguments: None)
     operators = []
 
     def open_one(bench=None):

@@ -39,7 +39,7 @@ def replaying(operator, table):
         lambda: window.runner.replay.position >= 100 and window.runner.run.status().phase == "paused"
     )
     operator.wait_for(
-        lambda: window.live.look and window.live.look.clusters.stop == window.runner.run.feed.samples
+        lambda: window.live.look and window.live.look.clusters.stop == window.runner.run.stream.samples
     )
     operator.wait_for(lambda: window.live.frame and len(window.live.frame.clusters) == 2)
     return operator
@@ -114,13 +114,13 @@ def test_the_chosen_cell_runs_and_its_potentials_can_be_plotted(operator):
     window, live = operator.window, operator.window.live
     window.options.cell.show_cell("realistic")
     run = operator.start("10×", duration="1 h")
-    operator.wait_for(lambda: live.signal.isEnabled() and run.feed.samples > 4000)
+    operator.wait_for(lambda: live.signal.isEnabled() and run.stream.samples > 4000)
     live.signal.setCurrentText("Potential")
     operator.wait_for(lambda: live.frame and live.frame.potentials)
     assert 0.8 < np.nanmean(live.traces.curves[0].yData) < 1.0
     operator.wait_for(lambda: live.look)
     assert live.look.clusters.signal == "potentials"
-    assert run.feed.header.metadata["cell"] == "realistic"
+    assert run.stream.header.metadata["cell"] == "realistic"
 
 
 def test_a_job_starts_at_once_ends_in_three_clusters_and_offers_its_files(
@@ -128,7 +128,9 @@ def test_a_job_starts_at_once_ends_in_three_clusters_and_offers_its_files(
 ):
     seen, opened = {}, []
     monkeypatch.setattr("PyQt5.QtGui.QDesktopServices.openUrl", lambda url: opened.append(url) or True)
-    monkeypatch.setattr("labctl.engine.run.draw_run_report", lambda path, *rest: path.with_suffix(".png"))
+    monkeypatch.setattr(
+        "labctl.reports.run_report.draw_run_report", lambda path, *rest: path.with_suffix(".png")
+    )
 
     def operate():
         (window,) = (each for each in qapp.topLevelWidgets() if isinstance(each, Window) and each.isVisible())

@@ -111,7 +111,7 @@ def test_a_pause_holds_the_cell_and_notes_are_recorded(operator):
     operator.wait_for(window.live.log.note.isEnabled)
     operator.press(Qt.Key_N, Qt.ControlModifier)
     operator.type(window.focusWidget(), "<i>bubbles</i>")
-    noted_after = run.feed.samples
+    noted_after = run.stream.samples
     operator.press(Qt.Key_Return)
     operator.click(window.run.pause)
     operator.wait_for(lambda: "Resumed" in window.live.log.lines.toPlainText())

@@ -117,7 +117,7 @@ def test_closing_during_a_run_asks_and_then_stops_safely(operator):
 
     assert not run.simulated.rig.cell_on and run.simulated.rig.compensation_ohms == 0
     with read(run.result.path) as recording:
-        assert recording.outcome == "aborted" and recording.samples == run.feed.samples
+        assert recording.outcome == "aborted" and recording.samples == run.stream.samples
 
 
 def test_signals_stop_the_run_and_close_the_window(operator):

@@ -37,7 +37,7 @@ FIELDS = {field.name: field for field in everything.fields}
         ("potentials", "−0.5, 1", (-0.5, 1.0)),
         ("potentials", "[1, 1.02:1.08:0.02]", (1.0, 1.02, 1.04, 1.06, 1.08)),
         ("potentials", "1.1:1:-0.05", (1.1, 1.05, 1.0)),
-        ("holds", "-0.7, 60; 1.1, 300", ((-0.7, 60.0), (1.1, 300.0))),
+        ("holds", "-0.7, 60; 1.1, 300", [(-0.7, 60.0), (1.1, 300.0)]),
         ("repeats", "3", 3),
         ("restart", "No", False),
         ("order", "down", "down"),

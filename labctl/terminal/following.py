@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,9 +10,13 @@ from contextlib import contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from labctl.engine.interrupts import interrupts_call
-from labctl.engine.job import RunResult
+from labctl.engine.dry_run import dry_run
+from labctl.engine.job import Job, RunResult
 from labctl.engine.run import Run, Status
+from labctl.reports.run_report import draw_run_report
+from labctl.safety.children import in_forked_children
+from labctl.terminal.interrupts import interrupts_call
+from labctl.terminal.prompts import Prompts
 from labctl.words import clock_time
 
 _REFRESH_SECONDS = 0.1
@@ -21,16 +24,31 @@ _CLUSTER_SECONDS = 1.0
 _ALARM_SECONDS = 5.0
 
 
+def run_job(job: Job, *, expected: float | None = None, progress: bool = True) -> RunResult:
+    """Make the dry run that a job calls for, and then `follow` its run."""
+    if job.needs_dry_run:
+        listing = dry_run(job)
+        expected = listing.longest
+        if not listing.reached_the_end:
+            _console().print(listing.remark)
+    return follow(Run(job, draw_run_report), expected=expected, progress=progress)
+
+
 def follow(run: Run, *, expected: float | None = None, progress: bool = True) -> RunResult:
     """Start a run and stay with it to its end. `expected` is its longest duration in seconds."""
-    # Markup is off, so that notes and names are printed as their author wrote them.
-    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
-    with interrupts_call(run.abort):
+    console, streams = _console(), (sys.stdout, sys.stderr)
+    prompts = Prompts(run, console)
+
+    def print_past_the_bar() -> None:
+        """A child has a copy of the bar's lock, which nobody would release."""
+        sys.stdout, sys.stderr = streams
+
+    with interrupts_call(prompts.interrupt), in_forked_children(print_past_the_bar):
         run.start()
         try:
             # The terminal may close, and the run must not care.
             with suppress(OSError, SystemExit), _bar(run, console, expected, progress) as show:
-                _narrate(run, console, show)
+                _narrate(run, console, prompts, show)
         except BaseException:
             run.abort("Stopped because the terminal failed.")
             raise
@@ -41,12 +59,17 @@ def follow(run: Run, *, expected: float | None = None, progress: bool = True) ->
     return result
 
 
-def _narrate(run: Run, console: Console, show: Callable[[Status], None]) -> None:
+def _console() -> Console:
+    # Markup is off, so that notes and names are printed as their author wrote them.
+    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def _narrate(run: Run, console: Console, prompts: Prompts, show: Callable[[Status], None]) -> None:
     seen, next_alarm, ended = 0, 0.0, False
     while not ended:
         ended = run.wait(_REFRESH_SECONDS) is not None
         status = run.status()
-        events, seen = run.feed.events_since(seen)
+        events, seen = run.stream.events_since(seen)
         for event in events:
             if event.kind in ("note", "notice") and event.data["text"] != status.alarm:
                 console.print(event.data["text"])
@@ -54,44 +77,12 @@ def _narrate(run: Run, console: Console, show: Callable[[Status], None]) -> None
                 console.print(
                     f"{event.data['length']} samples were lost ({event.data['cause']}). The gap is recorded."
                 )
-            elif event.kind == "prompt":
-                _discard_typed_ahead()
-                console.print(f"{event.data['text']} Then press Enter.", style="bold")
-                threading.Thread(target=_await_enter, args=(run,), daemon=True).start()
+            elif event.kind == "prompt" and run.status().prompt is not None:
+                prompts.ask(event.data["text"])
         if status.alarm and not ended and time.monotonic() >= next_alarm:
             next_alarm = time.monotonic() + _ALARM_SECONDS
             console.print(f"{status.alarm} Still trying.", style="bold white on red")
         show(status)
-
-
-def _discard_typed_ahead() -> None:
-    """An Enter pressed earlier must not confirm a resistor that nobody has set."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        while msvcrt.kbhit():
-            msvcrt.getwch()
-    else:
-        import termios
-
-        with suppress(termios.error, OSError, ValueError, AttributeError):  # There may be no terminal.
-            termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)
-
-
-def _await_enter(run: Run) -> None:
-    line = b""
-    # Unbuffered, since Python cannot exit while a thread waits on the buffered stream.
-    with (
-        suppress(OSError, ValueError, AttributeError),
-        open(sys.stdin.fileno(), "rb", buffering=0, closefd=False) as keyboard,
-    ):
-        line = keyboard.readline()
-    if line:
-        run.confirm()
-    else:
-        run.abort(
-            "The run needs an operator's answer, and there is no keyboard. Use a terminal or the window."
-        )
 
 
 def _state_in_words(run: Run) -> str:
@@ -117,12 +108,12 @@ def _bar(
     on_screen = sys.stdout is not None and sys.stdout.isatty()
     with Progress(*columns, console=console, auto_refresh=False, redirect_stdout=on_screen) as bar:
         task = bar.add_task(run.job.protocol.name, total=None, text="connecting")
-        state, next_look = "", 0.0
+        state, next_state = "", 0.0
 
         def show(status: Status) -> None:
-            nonlocal state, next_look
-            if console.is_terminal and status.phase == "running" and time.monotonic() >= next_look:
-                state, next_look = _state_in_words(run), time.monotonic() + _CLUSTER_SECONDS
+            nonlocal state, next_state
+            if console.is_terminal and status.phase == "running" and time.monotonic() >= next_state:
+                state, next_state = _state_in_words(run), time.monotonic() + _CLUSTER_SECONDS
             total = expected or (status.elapsed + status.wait_left if status.wait_left else None)
             if run.result is not None and run.result.outcome == "completed":
                 total = status.elapsed

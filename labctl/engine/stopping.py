@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import traceback
 from collections.abc import Iterator
@@ -21,13 +22,13 @@ class Stopped(BaseException):
 
 
 @dataclass(frozen=True)
-class Ending:
+class StopReason:
     outcome: Outcome
     message: str = ""
     error: BaseException | None = None
 
     @classmethod
-    def because_of(cls, error: BaseException, script: str = "") -> Ending:
+    def because_of(cls, error: BaseException, script: str = "") -> StopReason:
         if isinstance(error, Tripped):
             return cls("tripped", f"Interlock {error.interlock}: {error}", error)
         if isinstance(error, KeyboardInterrupt):
@@ -42,27 +43,46 @@ class Ending:
 
 class Stop:
     def __init__(self) -> None:
-        self._endings: list[Ending] = []
+        self._reasons: list[StopReason] = []
+        self._data_errors: dict[type, Exception] = {}
         self._requested = threading.Event()
+        self._process = os.getpid()
 
-    @property
-    def ending(self) -> Ending | None:
-        return self._endings[0] if self._endings else None
-
-    def request(self, ending: Ending) -> None:
+    def request(self, reason: StopReason) -> None:
         # Only the first request takes the event's lock, so a signal handler may interrupt another.
-        if self._endings:
+        if self._reasons:
             return
-        self._endings.append(ending)
-        if self._endings[0] is ending:
+        self._reasons.append(reason)
+        if self._reasons[0] is reason:
             self._requested.set()
+
+    def data_failed(self, error: Exception) -> None:
+        """Samples could not be read or written, or broke a limit. That counts even after the run's end."""
+        self._data_errors.setdefault(type(error), error)
+        self.request(StopReason.because_of(error))
+
+    def reasons(self) -> list[StopReason]:
+        """Why the run ended, and then what else went wrong with its data.
+
+        The last samples are read and written after the protocol has returned. If they fail, the run did
+        not complete.
+        """
+        first = self._reasons[0] if self._reasons else StopReason("failed", "The run engine stopped.")
+        errors = [error for error in self._data_errors.values() if type(error) is not type(first.error)]
+        later = [StopReason.because_of(error) for error in errors]
+        return later if later and first.outcome == "completed" else [first, *later]
 
     def wait(self, seconds: float) -> bool:
         """Sleep, but not past a request to stop. True if there is one."""
         return self._requested.wait(seconds)
 
     def check(self) -> None:
-        if self._endings:
+        """Raises unless the protocol may go on."""
+        if os.getpid() != self._process:
+            raise LabctlError(
+                "A child process cannot use the bench. Let it return its answer to the protocol."
+            )
+        if self._reasons:
             raise Stopped
 
     @contextmanager
@@ -71,5 +91,5 @@ class Stop:
         try:
             yield
         except Exception as error:
-            self.request(Ending.because_of(error))
+            self.request(StopReason.because_of(error))
             raise Stopped from error

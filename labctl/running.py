@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from labctl.bench.simulation import SIMULATED
-from labctl.engine.console import follow
-from labctl.engine.dry_run import dry_run
 from labctl.engine.job import Job, RunResult
-from labctl.engine.planning import plan_job
-from labctl.engine.run import Run
+from labctl.engine.planning import plan_job, plan_resumed_job
 from labctl.errors import LabctlError
 from labctl.scripting.declaration import Protocol
+from labctl.terminal.following import run_job
 
 
 class RunFailed(LabctlError):
@@ -51,9 +51,37 @@ def run(
     return complete(job, progress)
 
 
+def resume(
+    recording: str | Path,
+    protocol: Protocol | str | Path | None = None,
+    *,
+    bench: str | Path | None = None,
+    out: str | Path | None = None,
+    speed: float | str | None = None,
+    faults: Sequence[str] = (),
+    rehearse: bool = False,
+    report: bool = True,
+    progress: bool = False,
+    cell: str | Path | None = None,
+) -> RunResult:
+    """Go on with an unfinished run from its first unfinished step, as `labctl run --resume` does.
+
+    The protocol, its parameters, the seed and the bench are those of `recording`. Give `protocol` or `bench`
+    if its file has moved, or if the protocol has no file. The new recording, by default beside the old, has
+    the results of both. The other arguments, the result and the errors are those of `run`.
+    """
+    job = plan_resumed_job(
+        recording, protocol, bench=bench, out=out, speed=speed, faults=faults, rehearse=rehearse,
+        report=report, cell=cell,
+    )  # fmt: skip
+    return complete(job, progress)
+
+
 def complete(job: Job, progress: bool) -> RunResult:
-    expected = dry_run(job).longest if job.protocol.check_first else None
-    result = follow(Run(job), expected=expected, progress=progress)
+    result = run_job(job, progress=progress)
+    with suppress(OSError, ValueError):  # The terminal may be gone.
+        for warning in result.warnings:
+            print(warning, file=sys.stderr)
     if result.outcome != "completed":
         raise RunFailed(result) from result.error
     return result

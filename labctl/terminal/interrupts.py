@@ -1,10 +1,14 @@
 """Turning Ctrl-C, a polite kill and a closed terminal into an orderly stop."""
 
+import ctypes
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+
+from labctl.safety.children import in_forked_children
 
 _REASONS = {
     "SIGINT": "Stopped by Ctrl-C.",
@@ -18,6 +22,9 @@ _REASONS = {
 @contextmanager
 def interrupts_call(stop: Callable[[str], None]) -> Iterator[None]:
     """Inside, these signals only call `stop(reason)`. Repeating one cannot break off the clean-up."""
+    # A stopped protocol may still be waiting in `input()`. Closing that stream at exit would then be a fatal
+    # error, so a reference to it is kept for ever.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(sys.stdin))
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -29,8 +36,13 @@ def interrupts_call(stop: Callable[[str], None]) -> Iterator[None]:
     # Under nohup a closed terminal is meant to be ignored.
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, handle) for number in numbers}
-    try:
-        yield
-    finally:
+
+    def restore() -> None:
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
+
+    try:
+        with in_forked_children(restore):
+            yield
+    finally:
+        restore()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from labctl.engine.ending import Ending
-from labctl.engine.job import new_report_path
+from labctl.engine.job import free_names
+from labctl.engine.stopping import StopReason
 from labctl.recordings import read
 from labctl.reports.page import page
 from labctl.scripting.declaration import Protocol
@@ -15,7 +15,7 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
     """The protocol's own report or, if it has none or that cannot be drawn, the general one."""
     from labctl.reports.recording import draw_report
 
-    out = new_report_path(path)
+    out = next(free_names(path.with_suffix(".png")))
     with read(path) as recording:
         if protocol.report is not None:
             try:
@@ -25,7 +25,7 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
             except Exception as error:
                 # A run that was cut short may lack what its report needs, and that is no news.
                 if recording.outcome == "completed":
-                    reason = Ending.because_of(error, protocol.report.__code__.co_filename).message
+                    reason = StopReason.because_of(error, protocol.report.__code__.co_filename).message
                     warnings.append(f"The protocol's own report could not be drawn: {reason}")
         draw_report(recording, out)
     return out

@@ -1,0 +1,76 @@
+"""The diagnostic log: what labctl did and what went wrong, for a fault report."""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import os
+import queue
+import sys
+from contextlib import suppress
+from functools import cache
+from logging.handlers import QueueHandler, QueueListener, RotatingFileHandler
+from pathlib import Path
+
+_LOGGERS = ("labctl", "drivers")
+_FILE_BYTES, _OLD_FILES = 2_000_000, 4
+_LINE = "%(asctime)s %(process)d %(levelname)s %(name)s: %(message)s"
+
+
+def log_file() -> Path:
+    """In the folder that LABCTL_LOGS names, or else in the user's own folder for logs."""
+    from platformdirs import user_log_path
+
+    return Path(os.environ.get("LABCTL_LOGS") or user_log_path("labctl", appauthor=False), "labctl.log")
+
+
+def start_log(verbose: bool = False) -> Path:
+    """Keep the diagnostic log, as every command does, and return its file.
+
+    With `verbose` it also has each setting and each exchange with the potentiostat, and is printed too.
+    """
+    entry, terminal = _handlers()
+    terminal.setLevel(logging.DEBUG if verbose else logging.CRITICAL + 1)
+    for logger in map(logging.getLogger, _LOGGERS):
+        logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+        logger.addHandler(entry)
+    return log_file()
+
+
+@cache
+def _handlers() -> tuple[QueueHandler, logging.Handler]:
+    """A thread does the writing: a slow disk or a blocked terminal must not hold up switching off."""
+    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    file, terminal = _SharedFile(), _Terminal()
+    file.setFormatter(logging.Formatter(_LINE))
+    terminal.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s", "%H:%M:%S"))
+    listener = QueueListener(records, file, terminal, respect_handler_level=True)
+    listener.start()
+    atexit.register(listener.stop)
+    return QueueHandler(records), terminal
+
+
+class _SharedFile(logging.Handler):
+    """Open only for each line, since Windows cannot rotate a file that another labctl has open."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # A log that cannot be written is no reason to stop, or to complain.
+            path = log_file()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = _QuietFile(path, "a", _FILE_BYTES, _OLD_FILES, "utf-8", errors="backslashreplace")
+            file.setFormatter(self.formatter)
+            file.emit(record)
+            file.close()
+
+
+class _QuietFile(RotatingFileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        pass
+
+
+class _Terminal(logging.Handler):
+    """Uses standard error as it is at that moment, since a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError, ValueError, AttributeError):  # The terminal may be gone.
+            sys.stderr.write(f"{self.format(record)}\n")
