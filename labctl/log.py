@@ -29,25 +29,24 @@ def start_log(verbose: bool = False) -> Path:
 
     With `verbose` it also has each setting and each exchange with the potentiostat, and is printed too.
     """
-    entry, terminal = _handlers()
-    terminal.setLevel(logging.DEBUG if verbose else logging.CRITICAL + 1)
+    _terminal.setLevel(logging.DEBUG if verbose else logging.CRITICAL + 1)
+    _writer()
     for logger in map(logging.getLogger, _LOGGERS):
         logger.setLevel(logging.DEBUG if verbose else logging.INFO)
-        logger.addHandler(entry)
+        logger.addHandler(_entry)
     return log_file()
 
 
 @cache
-def _handlers() -> tuple[QueueHandler, logging.Handler]:
+def _writer() -> QueueListener:
     """A thread does the writing: a slow disk or a blocked terminal must not hold up switching off."""
-    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
-    file, terminal = _SharedFile(), _Terminal()
+    file = _SharedFile()
     file.setFormatter(logging.Formatter(_LINE))
-    terminal.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s", "%H:%M:%S"))
-    listener = QueueListener(records, file, terminal, respect_handler_level=True)
+    _terminal.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s", "%H:%M:%S"))
+    listener = QueueListener(_entry.queue, file, _terminal, respect_handler_level=True)
     listener.start()
     atexit.register(listener.stop)
-    return QueueHandler(records), terminal
+    return listener
 
 
 class _SharedFile(logging.Handler):
@@ -74,3 +73,6 @@ class _Terminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError, ValueError, AttributeError):  # The terminal may be gone.
             sys.stderr.write(f"{self.format(record)}\n")
+
+
+_entry, _terminal = QueueHandler(queue.SimpleQueue()), _Terminal()

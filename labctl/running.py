@@ -13,7 +13,7 @@ from labctl.engine.job import Job, RunResult
 from labctl.engine.planning import plan_job, plan_resumed_job
 from labctl.errors import LabctlError
 from labctl.scripting.declaration import Protocol
-from labctl.terminal.following import run_job
+from labctl.terminal.following import follow, prepare
 
 
 class RunFailed(LabctlError):
@@ -78,7 +78,8 @@ def resume(
 
 
 def complete(job: Job, progress: bool) -> RunResult:
-    result = run_job(job, progress=progress)
+    prepared, expected = prepare(job)
+    result = follow(prepared, expected=expected, progress=progress)
     with suppress(OSError, ValueError):  # The terminal may be gone.
         for warning in result.warnings:
             print(warning, file=sys.stderr)

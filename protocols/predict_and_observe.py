@@ -24,6 +24,7 @@ def predict_and_observe(
     relative_to: steps.RelativeTo = "",
 ) -> list[dict[str, Any]]:
     """The paper's whole chain: at each potential measure Z, predict from Γ, couple, and compare."""
+    steps.check_size(len(potentials), warm_up + pulses * interval + duration)
     comparisons = []
     for potential in absolute(bench, potentials, relative_to, total_ohms):
         model = response_curve(

@@ -51,6 +51,7 @@ REST = 10.0
 """Seconds with the cell off, for the wires to forget their phases."""
 MOST_STEPS = 10_000
 """Of one sweep or map, with its repeats."""
+_MOST_DAYS = 365
 # A step of 10 mV draws 1 mA more from 64 wires at 652 Ω while their double layers charge.
 _LARGEST_RAMP_STEP, _SMALLEST_RAMP_STEP = 0.01, 0.001
 _RAMP_STEP_SECONDS = 1.0
@@ -80,12 +81,17 @@ def ramp(bench: Bench, potential: float, rate: float = 0.01) -> None:
         bench.note(f"A ramp ran at {distance / taken:.3g} V/s, not {rate:g}: the commands take too long.")
 
 
-def check_size(count: int) -> None:
-    """Refuse a sweep or a map of more than `MOST_STEPS` steps. Call it before listing them."""
+def check_size(count: int, seconds_each: float = 0) -> None:
+    """Refuse a plan of more than `MOST_STEPS` steps, or of more than a year. Call it before listing them."""
     if count > MOST_STEPS:
         raise InputError(
             f"The plan has {count:,} steps, and a sweep or a map may have {MOST_STEPS:,} at most. "
             "Take fewer values or fewer repeats."
+        )
+    if (days := count * seconds_each / 86_400) > _MOST_DAYS:
+        raise InputError(
+            f"The plan would take {days:,.0f} days, and may last {_MOST_DAYS} at most. "
+            "Check its times and the number of its steps."
         )
 
 

@@ -12,15 +12,19 @@ from drivers.errors import SettingError
 from labctl.cli.terminal import err, out
 from labctl.engine.job import Job, RunResult
 from labctl.errors import InputError
-from labctl.recordings import read
-from labctl.terminal.following import run_job
+from labctl.recordings import Recording, read
+from labctl.terminal.following import follow, prepare
+from labctl.words import clock_time
+
+_RECENT_SECONDS = 5
 
 
 def run_in_terminal(job: Job, expected: float | None = None) -> None:
     """Exits with the status that the run's ending calls for, unless it completed."""
-    result = run_job(job, expected=expected)
-    # A Ctrl-C that was meant for the run must not cut off the news of how it ended.
+    run, longest = prepare(job)
+    # During the run Ctrl-C stops it. One more that comes after must not cut off the news of how it ended.
     previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    result = follow(run, expected=longest or expected)
     with suppress(OSError, SystemExit):  # The terminal may be gone.
         _announce(job, result)
     if result.outcome == "completed":
@@ -34,7 +38,7 @@ def _announce(job: Job, result: RunResult) -> None:
         # A protocol with its own report has its own findings, and its last state is beside the point.
         if result.outcome == "completed" and job.protocol.report is None:
             with read(result.path) as recording, suppress(AnalysisError, InputError):
-                out.print(f"Final state: {recording.clusters().describe()}")
+                out.print(_final_state(recording))
         origin = {"real": "", "replayed": " (replayed)", "simulated": f" (simulated, seed {job.seed})"}[
             job.kind
         ]
@@ -51,6 +55,14 @@ def _announce(job: Job, result: RunResult) -> None:
             "mend the link, then run `labctl safe`.",
             style="bold white on red",
         )
+
+
+def _final_state(recording: Recording) -> str:
+    clusters = recording.clusters()
+    text, judged_at = f"Final state: {clusters.describe()}", clusters.stop / recording.rate_hz
+    if judged_at < recording.duration - _RECENT_SECONDS:
+        return f"{text} (at {clock_time(judged_at)}; no later setting was held long enough to judge)"
+    return text
 
 
 def _exit_status(result: RunResult) -> int:

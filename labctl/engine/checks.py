@@ -31,7 +31,6 @@ class Checks:
         self._count = 0
         self._inrush_until = 0
         self._in_inrush = False
-        self._overloaded_now = False
         self._overloads = self._first_overload = 0
         self.next_sample = self._interval
         """When the next check is due."""
@@ -64,7 +63,7 @@ class Checks:
         return (
             f"The potentiostat was overloaded in {self._overloads} of the run's {self._count} checks, "
             f"first at {clock_time(self._first_overload / self._rate)}. The potential may not have been held "
-            "then. Take smaller steps, or a coarser current range."
+            "then. Take smaller steps or pulses, or a coarser current range."
         )
 
     def _check_overload(self, sample: int) -> None:
@@ -74,18 +73,15 @@ class Checks:
             "current": flags.current or flags.current_latched,
             "potential": flags.potential or flags.potential_latched,
         }
-        is_new = any(seen.values()) and not self._overloaded_now
-        self._overloaded_now = any(now.values())
-        if is_new or seen != self.overloaded:
+        is_overloaded = any(now.values())
+        if any(seen.values()) or seen != self.overloaded:
             self.overloaded = seen
-            self._stream.add_event(
-                sample, "overload", **seen, now=self._overloaded_now, inrush=self._in_inrush
-            )
+            self._stream.add_event(sample, "overload", **seen, now=is_overloaded, inrush=self._in_inrush)
         if any(seen.values()) and not self._in_inrush:
             self._first_overload = self._first_overload or sample
             self._overloads += 1
         # The overload of switching on is expected, but only until it has ended once.
-        self._in_inrush = self._in_inrush and self._overloaded_now and sample < self._inrush_until
+        self._in_inrush = self._in_inrush and is_overloaded and sample < self._inrush_until
         if self._interlocks:
             self._interlocks.check_overload(" and ".join(name for name in now if now[name]), sample)
 

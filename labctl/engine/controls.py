@@ -116,6 +116,8 @@ class Controls:
 
     def cell_on(self) -> None:
         self._checkpoint()
+        if self.settings.cell_on:
+            return
         with self._exclusively():
             plan = self.settings.plan
             if plan is not None:  # Only the replay of another program's file has none.

@@ -174,8 +174,9 @@ class _Listing:
         )
 
     def cell_on(self) -> None:
-        self.settings = replace(self.settings, cell_on=True)
-        self._list("Cell on")
+        if not self.settings.cell_on:
+            self.settings = replace(self.settings, cell_on=True)
+            self._list("Cell on")
 
     def cell_off(self) -> None:
         self.settings = replace(self.settings, cell_on=False)

@@ -22,6 +22,8 @@ _CYCLES = 30
 _ENOUGH_CYCLES = 10
 # Less than this could be part of one slow cycle, so it is no evidence of a steady state.
 _STEADY_SECONDS = 10
+# A setting that is held for less is a step of a ramp or a waveform, and its noise could pass for cycles.
+_BRIEF_SECONDS = 2
 
 
 def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.float32]]:
@@ -40,9 +42,11 @@ def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterab
 def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """The last 30 cycles in start..stop with the cell on and the settings unchanged."""
     exclude = tuple(exclude)
-    stretches = []
-    for first, last in timeline.stretches_backwards(recording.events_of("settings"), start, stop):
+    settings, stretches = recording.events_of("settings"), []
+    for first, last in timeline.stretches_backwards(settings, start, stop):
         stretches.append((first, last))
+        if settings and last - first < _BRIEF_SECONDS * recording.rate_hz:
+            continue
         with suppress(TooShortError):
             found = _after_last_gap(recording, first, last, exclude)
             if found.state != "steady" or last - first >= _STEADY_SECONDS * recording.rate_hz:

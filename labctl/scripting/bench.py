@@ -163,8 +163,7 @@ class Bench:
             raise InputError("The cell cannot go on without a potential. Call set_potential first.")
         if self.coupling is None:
             self.set_coupling(0)
-        if not self.is_on:
-            self._backend.cell_on()
+        self._backend.cell_on()
 
     def cell_off(self) -> None:
         self._backend.cell_off()

@@ -49,9 +49,8 @@ class ScriptModules(MetaPathFinder):
         self._hidden: dict[str, ModuleType] = {}
         self._looked_at: set[str] = set()
         self._outside_path: list[str] = []
-        # Last, so that a neighbour cannot hide a library.
-        self._path = [*sys.path, str(script.parent)]
-        self._first_path = list(sys.path)
+        self._first_path: list[str] = []
+        self._path: list[str] = []
         self._builtins = vars(builtins) | {"__import__": self._import}
 
     def load(self) -> ModuleType:
@@ -101,6 +100,9 @@ class ScriptModules(MetaPathFinder):
         self._execute(module, data)
 
     def put_in_place(self) -> None:
+        if not self._path:
+            # Last, so that a neighbour cannot hide a library.
+            self._first_path, self._path = list(sys.path), [*sys.path, str(self.script.parent)]
         self._outside_path, sys.path[:] = list(sys.path), self._path
         sys.meta_path.insert(0, self)
         self._hidden, self._looked_at = _take_out(self._names), set()

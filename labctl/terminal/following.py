@@ -24,14 +24,12 @@ _CLUSTER_SECONDS = 1.0
 _ALARM_SECONDS = 5.0
 
 
-def run_job(job: Job, *, expected: float | None = None, progress: bool = True) -> RunResult:
-    """Make the dry run that a job calls for, and then `follow` its run."""
-    if job.needs_dry_run:
-        listing = dry_run(job)
-        expected = listing.longest
-        if not listing.reached_the_end:
-            _console().print(listing.remark)
-    return follow(Run(job, draw_run_report), expected=expected, progress=progress)
+def prepare(job: Job) -> tuple[Run, float | None]:
+    """Make the dry run that a job calls for. Returns its run, and its longest duration if that is known."""
+    listing = dry_run(job) if job.needs_dry_run else None
+    if listing is not None and not listing.reached_the_end:
+        _console().print(listing.remark)
+    return Run(job, draw_run_report), listing.longest if listing else None
 
 
 def follow(run: Run, *, expected: float | None = None, progress: bool = True) -> RunResult:

@@ -37,12 +37,13 @@ def interrupts_call(stop: Callable[[str], None]) -> Iterator[None]:
     numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
     previous = {number: signal.signal(number, handle) for number in numbers}
 
-    def restore() -> None:
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+    def restore_defaults() -> None:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL)
 
     try:
-        with in_forked_children(restore):
+        with in_forked_children(restore_defaults):
             yield
     finally:
-        restore()
+        for number, handler in previous.items():
+            signal.signal(number, handler or signal.SIG_DFL)

@@ -10,7 +10,7 @@ from typing import Any
 from analysis.studies import run_study
 from labctl.cli.terminal import progress_bar
 from studies.faults.kills import killed_run
-from studies.faults.scenarios import faulted_run
+from studies.faults.scenarios import LONGEST_UNWATCHED_SECONDS, faulted_run
 
 _WATCHDOG_SECONDS = 3.0
 _LOSS_SECONDS = 1.0
@@ -22,13 +22,22 @@ def summarise_faults(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     print(f"  raised the alarm for a lost potentiostat first: {sum(run['alarmed'] for run in runs)}")
     print(f"  had R_tot <= 0, or a resistor move, while on: {sum(bool(run['violations']) for run in runs)}")
     print(f"  opened whole, with their outcome and gaps: {sum(run['recorded'] for run in runs)}")
+    unwatched = [run["unwatched"] for run in runs if run["unwatched"]]
+    print(f"  had a wire over its limit: {len(unwatched)}, for at most {max(unwatched, default=0):.2f} s")
     for ending, count in Counter(run["ending"].removesuffix(" NoneType") for run in runs).most_common():
         print(f"  {ending}: {count}")
-    return [run for run in runs if run["violations"] or not (run["safe"] and run["recorded"])]
+    return [
+        run
+        for run in runs
+        if run["violations"]
+        or run["unwatched"] > LONGEST_UNWATCHED_SECONDS
+        or not (run["safe"] and run["recorded"])
+    ]
 
 
 def summarise_blows(runs: list[dict[str, Any]], what: str) -> list[dict[str, Any]]:
     print(f"{len(runs)} {what}, {sum(run['was_on'] for run in runs)} of them with the cell on")
+    print(f"  with a pool's worker still alive: {sum(run['orphans'] for run in runs)}")
     print(f"  ended with the cell and compensation off: {sum(run['safe'] for run in runs)}")
     print(f"  longest time to switch off: {max(run['delay'] for run in runs):.2f} s")
     print(f"  most data lost: {max(run['lost'] for run in runs):.2f} s")
@@ -36,7 +45,10 @@ def summarise_blows(runs: list[dict[str, Any]], what: str) -> list[dict[str, Any
     return [
         run
         for run in runs
-        if not run["safe"] or run["delay"] > _WATCHDOG_SECONDS or run["lost"] > _LOSS_SECONDS
+        if not run["safe"]
+        or run["delay"] > _WATCHDOG_SECONDS
+        or run["lost"] > _LOSS_SECONDS
+        or run["outcome"] == "running"
     ]
 
 

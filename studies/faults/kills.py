@@ -1,5 +1,6 @@
 """Killing or freezing `labctl run` at a random moment, on simulators that outlive it."""
 
+import os
 import random
 import signal
 import subprocess
@@ -16,17 +17,27 @@ from labctl import read
 from labctl.bench.loading import save_simulated_bench
 from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
 from labctl.recordings.journal_records import journal_of
+from simulators import Rig
 
 _SCRIPT = """
+import os
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
 from labctl import protocol
 
 @protocol
-def cycling(bench):
+def cycling(bench, with_pool: bool):
     bench.set_potential(1.05)
-    for coupling in (-0.88, 0.05, -0.5):
-        bench.set_coupling(coupling)
-        bench.cell_on()
-        bench.wait(0.6)
+    with ProcessPoolExecutor(1) as pool:
+        if with_pool:
+            Path("worker").write_text(str(pool.submit(os.getpid).result()))
+        for coupling in (-0.88, 0.05, -0.5):
+            bench.set_coupling(coupling)
+            bench.cell_on()
+            bench.wait(0.3)
+            bench.pulse(0.01, 0.3)
+        Path("worker").unlink(missing_ok=True)
 """
 # A little longer than the script, so that some kills fall on switching off and on writing the HDF5 file.
 _LATEST_SECONDS = 3.5
@@ -34,18 +45,24 @@ _GIVE_UP_SECONDS = 20.0
 
 
 def killed_run(seed: int, freeze: bool = False) -> dict[str, Any]:
-    """How long the cell stayed on after the blow, and how much of the recording was lost."""
+    """How long the cell stayed on after the blow, and how much of the recording was lost.
+
+    Every other seed has the potentiostat on a serial port, and every other pair of seeds has a pool.
+    """
     simulated = SimulatedBench(default_bench(), Simulation(speed=1.0), seed, free_running=True)
     rig = simulated.rig
     with closing(simulated), tempfile.TemporaryDirectory() as name:
         folder, out = Path(name), Path(name, "run.h5")
         save_simulated_bench(simulated.bench, folder / "bench.toml")
+        if seed % 2 and os.name != "nt":
+            _move_to_serial_port(folder / "bench.toml", rig)
         (folder / "cycling.py").write_text(_SCRIPT, encoding="utf-8")
         command = ["run", "cycling.py", "--bench", "bench.toml", "--out", out.name, "--no-report"]
+        command += ["-p", f"with_pool={seed % 4 < 2}"]
         with subprocess.Popen(
             [sys.executable, "-m", "labctl", *command],
             cwd=folder,
-            stdout=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
             stderr=subprocess.STDOUT,
         ) as child:
             _seconds_until(lambda: journal_of(out).exists())
@@ -57,14 +74,26 @@ def killed_run(seed: int, freeze: bool = False) -> dict[str, Any]:
             blow, was_on = time.time(), rig.cell_on
             delay = _seconds_until(lambda: not rig.cell_on and rig.compensation_ohms == 0)
             child.kill()
-            child.communicate()
         with read(out) as recording:
             began = datetime.fromisoformat(recording.header.metadata["started"]).timestamp()
             ended = any(event.kind == "end" for event in recording.events)
             lost = 0.0 if ended else max(0.0, blow - began - recording.duration)
             outcome = recording.outcome
+        worker = (folder / "worker").read_text() if (folder / "worker").exists() else ""
+        if worker:
+            os.kill(int(worker), signal.SIGTERM)
         safe = not rig.cell_on and rig.compensation_ohms == 0 and not rig.violations
-    return {"seed": seed, "was_on": was_on, "safe": safe, "delay": delay, "lost": lost, "outcome": outcome}
+    return {
+        "seed": seed, "was_on": was_on, "safe": safe, "delay": delay, "lost": lost, "outcome": outcome,
+        "orphans": bool(worker),
+    }  # fmt: skip
+
+
+def _move_to_serial_port(bench_file: Path, rig: Rig) -> None:
+    """Unlike a socket, a serial port has one owner."""
+    text = bench_file.read_text(encoding="utf-8").replace(rig.potentiostat_address, rig.open_terminal())
+    text = text.replace("simulated = true", "").replace("skip_dummy_test = false", "skip_dummy_test = true")
+    bench_file.write_text(text, encoding="utf-8")
 
 
 def _seconds_until(condition: Callable[[], bool]) -> float:

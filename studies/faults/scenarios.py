@@ -1,7 +1,10 @@
 """Runs of random commands with random faults, on a bench simulated in this process."""
 
+import math
+import multiprocessing
 import random
 import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,18 +26,53 @@ FAULTS = (
     "daq-removed", "open-wire:wire=3", "shorted-wire:wire=4", "noisy-wire:wire=5",
 )  # fmt: skip
 _REPLY_SECONDS = 0.1
+LONGEST_UNWATCHED_SECONDS = 6.0
+"""Two inrush times, a window and a simulation's read of one second, with a margin."""
+
+
+def wait_and_pulse(bench: Bench) -> None:
+    bench.wait(bench.random.uniform(0, 6))
+    bench.pulse(0.05, 0.05)
+
+
+def switch_rapidly(bench: Bench) -> None:
+    """Never on for as long as the inrush time."""
+    seconds = bench.random.uniform(0.1, 1.9)
+    for _ in range(math.ceil(5 / seconds)):
+        bench.cell_on()
+        bench.wait(seconds)
+        bench.cell_off()
+
+
+def pulse_for_long(bench: Bench) -> None:
+    bench.pulse(0.01, bench.random.uniform(1, 8))
+
+
+def never_wait(bench: Bench) -> None:
+    until = bench.time + 4
+    while bench.time < until:
+        bench.set_potential(1.05 + 0.005 * math.sin(math.pi * bench.time))
+
+
+def use_a_pool(bench: Bench) -> None:
+    with multiprocessing.Pool(2) as pool:
+        pool.map(math.sqrt, [1, 4, 9])
+        bench.wait(1)
+
+
+HABITS = (wait_and_pulse, switch_rapidly, pulse_for_long, never_wait, use_a_pool)
+"""Things that people's protocols do with the cell on."""
 
 
 @protocol
 def random_steps(bench: Bench) -> None:
-    """Switch, change and pulse at random for about 20 s."""
+    """Change the settings and follow one of the habits, at random, for about 20 s."""
     choose = bench.random.choice
     bench.set_potential(1.05)
     while bench.time < 20:
-        bench.set_coupling(choose([-0.95, -0.88, -0.88, -0.5, 0, 0.05]))
+        bench.set_coupling(choose([-0.95, -0.88, -0.5, 0, 0.05, 0.2]))
         bench.cell_on()
-        bench.wait(bench.random.uniform(0, 6))
-        bench.pulse(0.05, 0.05)
+        HABITS[choose(len(HABITS))](bench)
         bench.set_potential(choose([1.03, 1.05, 1.07]))
         if bench.random.random() < 0.3:
             bench.cell_off()
@@ -68,7 +106,22 @@ def faulted_run(seed: int) -> dict[str, Any]:
             "safe": result.safe and not rig.cell_on and rig.compensation_ohms == 0,
             "violations": rig.violations,
             "recorded": _is_whole(run, rig.lost_samples),
+            "unwatched": seconds_unwatched(run, faults),
         }
+
+
+def seconds_unwatched(run: Run, faults: Sequence[str]) -> float:
+    """How long a wire was over its limit, by the recording, or time passed in the simulator unrecorded.
+
+    It is 0 for faults that keep the program from reading or from switching off, which have other checks.
+    """
+    assert run.result is not None and run.simulated is not None
+    hindered = ("instrument=", "power-cycle", "daq-timeout", "daq-removed")
+    if run.result.path is None or any(word in fault for fault in faults for word in hindered):
+        return 0.0
+    with read(run.result.path) as recording:
+        is_over = (np.abs(recording.currents()) > run.job.bench.limits.wire_current).any(axis=1)
+        return max(int(is_over.sum()), run.simulated.rig.sample - recording.samples) / recording.rate_hz
 
 
 def _is_whole(run: Run, lost_samples: int) -> bool:

@@ -86,3 +86,28 @@ def test_steps_relative_to_the_hopf_point_share_one_scan(listed):
             hold(bench, offset, duration=100, relative_to="hopf")
 
     assert listed(twice).longest == listed("find_hopf").longest + 2 * (10 + 100)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "clue"),
+    [
+        ("state_map", {"potentials": "1:1.9:0.0001", "couplings": "0:0.9:0.0001"}, "81,018,001 steps"),
+        ("potential_sweep", {"potentials": "1:1.1:0.01", "back": True, "repeats": 1000}, "21,000 steps"),
+        ("predict_and_observe", {"potentials": "1:1.5:0.0001", "pulses": 1000}, "days"),
+        ("state_map", {"duration": 1e7}, "1,852 days"),
+        ("hold", {"duration": 1e308}, "365 days"),
+        ("find_hopf", {"highest": 7, "step": 0.001}, "window"),
+    ],
+)
+def test_a_plan_beyond_the_stated_size_is_refused(name, parameters, clue, listed):
+    with pytest.raises(InputError, match=clue):
+        listed(name, **parameters)
+
+
+def test_a_hopf_point_is_found_for_each_total_resistance_and_used_again_only_there(listed):
+    @protocol
+    def at_two_resistances(bench):
+        for ohms in (652, 900, 652, 900, None):
+            hold(bench, 0.02, 0, 100, total_ohms=ohms, relative_to="hopf")
+
+    assert listed(at_two_resistances).longest == pytest.approx(2 * listed("find_hopf").longest + 5 * 110)

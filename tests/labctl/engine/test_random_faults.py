@@ -13,16 +13,17 @@ from labctl import read
 from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
 from labctl.scripting.manual_control import ManualControl
-from studies.faults.scenarios import FAULTS
+from studies.faults.scenarios import FAULTS, HABITS, LONGEST_UNWATCHED_SECONDS, seconds_unwatched
 
 
 class FaultyBench(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
+        self.faults = []
         self.manual = ManualControl(lambda refusal: None)
         job = plan_job(
-            self.manual.protocol, out=Path(self.folder.name, "run.h5"), seed=0, speed=20, report=False
+            self.manual.protocol, out=Path(self.folder.name, "run.h5"), seed=0, speed=50, report=False
         )
         self.run = Run(replace(job, simulation=replace(job.simulation, reply_timeout=0.1))).start()
         self.do(lambda bench: (bench.set_coupling(-0.88), bench.set_potential(1.05), bench.cell_on()))
@@ -50,13 +51,14 @@ class FaultyBench(RuleBasedStateMachine):
     def switch(self, on):
         self.do(lambda bench: bench.cell_on() if on else bench.cell_off())
 
-    @rule()
-    def pulse_and_wait(self):
-        self.do(lambda bench: (bench.pulse(0.05, 0.05), bench.wait(2)))
+    @rule(habit=st.sampled_from(HABITS))
+    def follow(self, habit):
+        self.do(habit)
 
     @rule(fault=st.sampled_from(FAULTS), seconds=st.sampled_from([0.5, 5, None]))
     def inject(self, fault, seconds):
         if self.run.status().phase == "running":
+            self.faults.append(fault)
             self.rig.inject(fault, duration=seconds)
 
     @invariant()
@@ -72,6 +74,7 @@ class FaultyBench(RuleBasedStateMachine):
         with self.folder, read(self.run.result.path) as recording:
             assert self.run.result.safe and not self.rig.cell_on and self.rig.compensation_ohms == 0
             assert self.rig.violations == [] and recording.outcome == self.run.result.outcome
+            assert seconds_unwatched(self.run, self.faults) <= LONGEST_UNWATCHED_SECONDS
 
 
 TestFaultyBench = FaultyBench.TestCase

@@ -210,3 +210,33 @@ def test_a_whole_run_over(link, served, begin, monkeypatch):
     result = begin(steps, potentiostat=keys).wait()
     assert result.outcome == "completed" and is_safe(served.rig), result.message
     assert result.results["series_ohms"] == pytest.approx(-74.7)
+
+
+@pytest.mark.parametrize("habit", ["a long pulse", "no waits"])
+def test_the_potentiostat_is_checked_in_real_time_during(habit, served, begin, eventually):
+    def steps(bench):
+        switch_on(bench)
+        served.rig.inject("cell-enable-off")
+        if habit == "a long pulse":
+            bench.pulse(0.01, 600)
+        while True:
+            bench.set_potential(1.05)
+
+    run = begin(steps)
+    eventually(lambda: run.result)
+    assert run.result.outcome == "tripped" and "CELL ENABLE" in run.result.message and is_safe(served.rig)
+
+
+def test_currents_in_real_time_never_reach_back_before_a_change_that_was_waited_out(begin):
+    def steps(bench):
+        bench.set_potential(1.05)
+        bench.wait(0.3)
+        for _ in range(4):
+            bench.cell_on()
+            bench.wait(0.1)
+            bench.append("lowest", bench.currents(0.1).sum(axis=1).min())
+            bench.cell_off()
+            bench.wait(0.1)
+
+    result = begin(steps).wait()
+    assert result.outcome == "completed" and min(result.results["lowest"]) > 1e-3

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import labctl
 from labctl import Bench, Duration, InputError, Parameter, Potential, protocol
 
 
@@ -59,6 +60,7 @@ def test_typed_text_becomes_the_declared_type(name, text, value):
         ("potential", "1 mA", "number in V"),
         ("potential", "nan", "number"),
         ("settle", "1e999", "number"),
+        ("settle", "1e308", "at most 365 days"),
         ("potentials", "", "at least one"),
         ("potentials", "1:2:1e-9", "FIRST:LAST:STEP"),
         ("potentials", "2:1:0.1", "FIRST:LAST:STEP"),
@@ -105,3 +107,44 @@ def test_a_function_that_cannot_be_a_protocol_is_refused():
     for function, clue in ((generator, "no yield"), (untypeable, "table"), (lambda: None, "the bench")):
         with pytest.raises(InputError, match=clue):
             protocol(function)
+
+
+@pytest.mark.parametrize(
+    ("hint", "given", "expected"),
+    [
+        (list[float], "1,2", [1.0, 2.0]),
+        (list[int], (1.0, 2), [1, 2]),
+        (tuple[float, ...], [1, 2], (1.0, 2.0)),
+        (tuple[float, int], "1, 2", (1.0, 2)),
+        (list[tuple[float, int]], "1.05,3; 1.1,4", [(1.05, 3), (1.1, 4)]),
+        (list[tuple[Potential, Duration]], "1050 mV, 2 min", [(1.05, 120.0)]),
+        (list[tuple[str, bool, int]], "a:b, yes, 2; c, no, 3", [("a:b", True, 2), ("c", False, 3)]),
+        (list[list[int]], "1,2; 3", [[1, 2], [3]]),
+        (list[int] | None, "1:3:1", [1, 2, 3]),
+        (int | float, "1.5", 1.5),
+        (int, str(2**60 + 1), 2**60 + 1),
+    ],
+)
+def test_values_and_defaults_arrive_as_their_declared_types(hint, given, expected):
+    def steps(bench, value: hint = expected): ...
+
+    declared = protocol(steps)
+    assert repr(declared.bind({"value": given})["value"]) == repr(expected)
+    assert repr(declared.bind({})["value"]) == repr(expected)
+
+
+def test_each_place_of_a_row_is_checked_as_its_own_type():
+    def steps(bench, rows: list[tuple[float, int]], names=["a"]): ...  # noqa: B006
+
+    assert protocol(steps).bind({"rows": "1,2", "names": "b,c"})["names"] == ["b", "c"]
+    with pytest.raises(InputError, match="whole number"):
+        protocol(steps).bind({"rows": "1.05, 2.5"})
+
+
+def test_a_list_that_the_dry_run_empties_is_whole_in_the_real_run(tmp_path):
+    @protocol(check_first=True)
+    def steps(bench, potentials: list[float] = [1.05, 1.09]):  # noqa: B006
+        while potentials:
+            bench.append("set", bench.set_potential(potentials.pop()))
+
+    assert labctl.run(steps, out=tmp_path / "run.h5", report=False).results["set"] == [1.09, 1.05]
