@@ -70,6 +70,8 @@ def _close(opened: set[tuple[int, int, int]]) -> None:
 
 
 if sys.platform != "win32":
+    # No child uses the DAQ's gRPC link. gRPC's own steps at a fork would only hold up its reads.
+    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
 
     def _hold_signals() -> None:
         """A pool may end a worker at once, and our handler would swallow that signal."""

@@ -79,9 +79,14 @@ def random_steps(bench: Bench) -> None:
 
 
 def faulted_run(seed: int) -> dict[str, Any]:
-    """One to three faults at random times, half of them for good. What the simulators saw at the end."""
+    """One to three faults at random times, half of them for good. What the simulators saw at the end.
+
+    Every fifth run also gets a shorted wire, which only the interlocks can find.
+    """
     dice = random.Random(seed)
     faults = [_timed(fault, dice) for fault in dice.sample(FAULTS, dice.randint(1, 3))]
+    if seed % 5 == 0:
+        faults.append(f"shorted-wire@{dice.uniform(0, 10):.2f}:wire=9")
     with tempfile.TemporaryDirectory() as folder:
         job = plan_job(random_steps, out=Path(folder, "run.h5"), seed=seed, faults=faults, report=False)
         assert job.simulation is not None
@@ -116,7 +121,7 @@ def seconds_unwatched(run: Run, faults: Sequence[str]) -> float:
     It is 0 for faults that keep the program from reading or from switching off, which have other checks.
     """
     assert run.result is not None and run.simulated is not None
-    hindered = ("instrument=", "power-cycle", "daq-timeout", "daq-removed")
+    hindered = ("instrument=potentiostat", "power-cycle", "daq-timeout", "daq-removed")
     if run.result.path is None or any(word in fault for fault in faults for word in hindered):
         return 0.0
     with read(run.result.path) as recording:

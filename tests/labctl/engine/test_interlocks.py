@@ -224,7 +224,7 @@ def test_every_brief_overload_is_recorded_and_warned_of(start):
     def steps(bench):
         bench.wait_until(10.3)
         for _ in range(9):
-            bench.pulse(0.4, 0.03)
+            bench.pulse(0.2, 0.04)
             bench.wait_until(int(bench.time) + 2.3)
 
     result = start(switched_on(steps)).wait()
