@@ -52,9 +52,7 @@ def command(
         "cell": cell,
     }  # fmt: skip
     if resume is not None:
-        if parameter or seed is not None:
-            raise InputError("A resumed run keeps the parameters and the seed. Leave out -p and --seed.")
-        job = plan_resumed_job(resume, protocol, bench=bench, **options)
+        job = plan_resumed_job(resume, protocol, assignments(parameter), bench=bench, seed=seed, **options)
     elif protocol is None:
         raise InputError("Name a protocol, or give --resume RUN.h5. `labctl protocols` lists them.")
     else:

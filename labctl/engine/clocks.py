@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
+from drivers.errors import InstrumentError
 from labctl.bench.simulation import SimulatedBench
 from labctl.engine.acquisition import Acquisition
 from labctl.engine.checks import CHECK_SECONDS, Checks
@@ -150,6 +151,7 @@ class RealClock:
         self._origins: deque[float] = deque(maxlen=_COUNTS_KEPT)
         self._origin = math.inf
         self._latest = 0.0
+        self._has_failed = False
         self._reading, self._commanding = _Standstill(), _Standstill()
         self._finished = threading.Event()
         self._reader = threading.Thread(target=self._keep_reading, name="labctl acquisition", daemon=True)
@@ -207,14 +209,13 @@ class RealClock:
 
     def finish(self) -> None:
         until, deadline = round(self.now()), time.monotonic() + self._acquisition.silence_limit
-        while self._reader.is_alive() and self._stream.samples < until:
+        while self._stream.samples < until and not self._has_failed:
             if time.monotonic() > deadline:
                 self._stop.data_failed(self._acquisition.silence())
                 break
             time.sleep(_BLOCK_SECONDS / 3)
         self._finished.set()
-        if self._reader.is_alive():
-            self._reader.join(timeout=2.0)
+        self._reader.join(timeout=2.0)
 
     def _observe(self, count: int) -> None:
         self._origins.append(time.perf_counter() - count / self._rate)
@@ -230,6 +231,7 @@ class RealClock:
                 if counted > before:
                     self._observe(counted)
             except Exception as error:
+                self._has_failed = isinstance(error, InstrumentError)
                 self._stop.data_failed(error)
                 self._finished.wait(_BLOCK_SECONDS)
 

@@ -233,6 +233,7 @@ class _Listing:
 
     @contextmanager
     def optional(self) -> Iterator[None]:
+        self.used_data = True
         self._optional += 1
         try:
             yield

@@ -59,13 +59,15 @@ def plan_job(
 def plan_resumed_job(
     recording: str | Path,
     protocol: Protocol | str | Path | None = None,
+    parameters: Mapping[str, Any] | None = None,
     *,
+    seed: int | None = None,
     bench: BenchFile | str | Path | None = None,
     cell: str | Path | None = None,
     rehearse: bool = False,
     **options: Any,
 ) -> Job:
-    """See `labctl.resume` for the arguments."""
+    """See `labctl.resume` for the arguments. Any `parameters` or `seed` must be those of the recording."""
     earlier = read_earlier_run(recording)
     metadata, name = earlier.metadata, earlier.path.name
     if bench is None and metadata["bench_kind"] == "simulated" and "bench_file" not in metadata:
@@ -84,6 +86,9 @@ def plan_resumed_job(
         _earlier_protocol(earlier, protocol), metadata["protocol"]["parameters"],
         bench=bench, cell=cell, rehearse=rehearse, seed=metadata["seed"], **options,
     )  # fmt: skip
+    is_changed = job.protocol.bind({**job.parameters, **(parameters or {})}) != job.parameters
+    if is_changed or seed not in (None, job.seed):
+        raise InputError("A resumed run keeps the parameters and the seed. Leave out -p and --seed.")
     if (job.kind, job.bench.wires) != (metadata["bench_kind"], earlier.wires):
         raise InputError(
             f"{name} ran on a {metadata['bench_kind']} bench of {earlier.wires} wires, and cannot go on with "

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from labctl.engine.job import free_names
 from labctl.engine.stopping import StopReason
+from labctl.errors import InputError
 from labctl.recordings import read
 from labctl.reports.page import page
 from labctl.scripting.declaration import Protocol
@@ -28,4 +30,29 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
                     reason = StopReason.because_of(error, protocol.report.__code__.co_filename).message
                     warnings.append(f"The protocol's own report could not be drawn: {reason}")
         draw_report(recording, out)
+        earlier = recording.header.metadata.get("resumes")
+    if earlier:
+        _put_earlier_parts_above(out, Path(earlier), warnings)
     return out
+
+
+def _put_earlier_parts_above(picture: Path, earlier: Path | None, warnings: list[str]) -> None:
+    """The general report is of one recording, so a resumed run gets a page for each of its parts."""
+    import numpy as np
+    from matplotlib.image import imread, imsave
+
+    from labctl.reports.recording import draw_report
+
+    pages, seen = [imread(picture)], set()
+    with TemporaryDirectory() as folder:
+        while earlier is not None and earlier not in seen:
+            seen.add(earlier)
+            try:
+                with read(earlier) as part:
+                    pages.insert(0, imread(draw_report(part, Path(folder, "page.png"))))
+                    before = part.header.metadata.get("resumes")
+            except InputError as error:
+                warnings.append(f"The report lacks an earlier part of the run. {error}")
+                break
+            earlier = Path(before) if before else None
+    imsave(picture, np.vstack(pages))

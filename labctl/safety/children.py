@@ -43,12 +43,15 @@ def kept_from_children(until: ExitStack) -> Iterator[None]:
         yield
     finally:
         opened |= _open_descriptors() - before
+        for descriptor, _, _ in opened:
+            with suppress(OSError):  # For `os.system`. Python marks its own so, but a library in C may not.
+                os.set_inheritable(descriptor, False)
 
 
 def _open_descriptors() -> set[tuple[int, int, int]]:
     """Each one's number, device and inode. Files that are only read, such as fonts, are left out."""
     found = set()
-    if sys.platform != "win32":
+    if sys.platform != "win32" and Path("/dev/fd").is_dir():
         import fcntl
 
         for descriptor in [int(entry.name) for entry in Path("/dev/fd").iterdir()]:

@@ -20,9 +20,7 @@ from labctl.recordings.journal_records import journal_of
 from simulators import Rig
 
 _SCRIPT = """
-import os
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 from labctl import protocol
 
@@ -31,23 +29,23 @@ def cycling(bench, with_pool: bool):
     bench.set_potential(1.05)
     with ProcessPoolExecutor(1) as pool:
         if with_pool:
-            Path("worker").write_text(str(pool.submit(os.getpid).result()))
+            pool.submit(abs, -1).result()
         for coupling in (-0.88, 0.05, -0.5):
             bench.set_coupling(coupling)
             bench.cell_on()
             bench.wait(0.3)
             bench.pulse(0.01, 0.3)
-        Path("worker").unlink(missing_ok=True)
 """
 # A little longer than the script, so that some kills fall on switching off and on writing the HDF5 file.
 _LATEST_SECONDS = 3.5
 _GIVE_UP_SECONDS = 20.0
+_COMMAND_SECONDS = 0.05
 
 
 def killed_run(seed: int, freeze: bool = False) -> dict[str, Any]:
     """How long the cell stayed on after the blow, and how much of the recording was lost.
 
-    Every other seed has the potentiostat on a serial port, and every other pair of seeds has a pool.
+    Except on Windows, every other seed has the potentiostat on a serial port, and every other pair a pool.
     """
     simulated = SimulatedBench(default_bench(), Simulation(speed=1.0), seed, free_running=True)
     rig = simulated.rig
@@ -58,12 +56,13 @@ def killed_run(seed: int, freeze: bool = False) -> dict[str, Any]:
             _move_to_serial_port(folder / "bench.toml", rig)
         (folder / "cycling.py").write_text(_SCRIPT, encoding="utf-8")
         command = ["run", "cycling.py", "--bench", "bench.toml", "--out", out.name, "--no-report"]
-        command += ["-p", f"with_pool={seed % 4 < 2}"]
+        command += ["-p", f"with_pool={seed % 4 < 2 and os.name != 'nt'}"]
         with subprocess.Popen(
             [sys.executable, "-m", "labctl", *command],
             cwd=folder,
-            stdout=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
+            start_new_session=True,
         ) as child:
             _seconds_until(lambda: journal_of(out).exists())
             time.sleep(random.Random(seed).uniform(0.02, _LATEST_SECONDS))
@@ -72,21 +71,39 @@ def killed_run(seed: int, freeze: bool = False) -> dict[str, Any]:
             else:
                 child.kill()
             blow, was_on = time.time(), rig.cell_on
-            delay = _seconds_until(lambda: not rig.cell_on and rig.compensation_ohms == 0)
+            delay = _seconds_until(lambda: _is_off(rig))
+            time.sleep(_COMMAND_SECONDS)
+            if not _is_off(rig):  # A command to switch on was already on its way.
+                was_on, delay = True, time.time() - blow + _seconds_until(lambda: _is_off(rig))
             child.kill()
-        with read(out) as recording:
-            began = datetime.fromisoformat(recording.header.metadata["started"]).timestamp()
-            ended = any(event.kind == "end" for event in recording.events)
-            lost = 0.0 if ended else max(0.0, blow - began - recording.duration)
-            outcome = recording.outcome
-        worker = (folder / "worker").read_text() if (folder / "worker").exists() else ""
-        if worker:
-            os.kill(int(worker), signal.SIGTERM)
-        safe = not rig.cell_on and rig.compensation_ohms == 0 and not rig.violations
+            child.wait()
+            with read(out) as recording:
+                began = datetime.fromisoformat(recording.header.metadata["started"]).timestamp()
+                ended = any(event.kind == "end" for event in recording.events)
+                lost = 0.0 if ended else max(0.0, blow - began - recording.duration)
+                outcome = recording.outcome
+            orphans = _end_workers(child.pid)
+            child.communicate()  # Until the watchdog has ended too.
+        safe = _is_off(rig) and not rig.violations
     return {
         "seed": seed, "was_on": was_on, "safe": safe, "delay": delay, "lost": lost, "outcome": outcome,
-        "orphans": bool(worker),
+        "orphans": orphans,
     }  # fmt: skip
+
+
+def _end_workers(group: int) -> bool:
+    """Whether the killed run had left any in its process group."""
+    if os.name == "nt":
+        return False
+    try:
+        os.killpg(group, signal.SIGKILL)
+    except ProcessLookupError:
+        return False
+    return True
+
+
+def _is_off(rig: Rig) -> bool:
+    return not rig.cell_on and rig.compensation_ohms == 0
 
 
 def _move_to_serial_port(bench_file: Path, rig: Rig) -> None:

@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import labctl
 from labctl import InputError, protocol
@@ -155,7 +156,9 @@ def test_a_script_of_ones_own_repeats_nothing_and_gets_back_its_settings_and_val
     with labctl.read(first) as recording:
         (done,) = recording.results["means"]
     script.write_text(SCRIPT + "# An edit.\n")
-    result = labctl.resume(first, report=False)
+    result = labctl.resume(first)
+    height, width, _ = imread(result.report).shape
+    assert height / width == pytest.approx(2 * 8.3 / 11.7, rel=0.01)  # A page for each part.
     means = result.results["means"]
     assert means[0] == done and sorted(volts for volts, _ in means) == [1.05, 1.07, 1.09]
     assert potentials_applied(result.path) == [volts for volts, _ in means[1:]] and result.results["treated"]
@@ -187,7 +190,8 @@ def test_a_protocol_that_no_longer_fits_is_refused_before_anything_is_recorded(
 
 def test_what_cannot_be_resumed_is_refused_with_the_reason(cut_short, cli, tmp_path):
     first = cut_short("potential_sweep", 30, potentials="1.03,1.05", coupling=0, **QUICK)
-    finished = labctl.resume(first, report=False).path
+    finished, same_again = tmp_path / "finished.h5", ["potential_sweep", "-p", "duration=20 s", "--seed", 1]
+    assert cli("run", *same_again, "--resume", first, "--out", finished, "--no-report").status == 0
     assert (
         cli(
             "run", "hold", "--fault", "cell-enable-off@1", "--out", tmp_path / "hold.h5", "--no-report"

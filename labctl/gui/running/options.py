@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -73,18 +74,18 @@ class RunOptions(QWidget):
 
     def resuming_planner(self, recording: Path) -> Callable[[], Job]:
         """As `planner`, for going on with an unfinished run. A real one goes on only on the chosen bench."""
-        options: dict[str, Any] = {"bench": self._bench.name}
-        if self._bench.name == SIMULATED:
-            options = {"speed": self.speed.speed}
+        bench, speed = self._bench.name, self.speed.speed
 
         def plan() -> Job:
             from labctl.engine.planning import plan_resumed_job
 
             self._check_alarm()
-            job = plan_resumed_job(recording, **options)
-            if "bench" not in options and job.simulation is None:
+            if bench != SIMULATED:
+                return plan_resumed_job(recording, bench=bench)
+            job = plan_resumed_job(recording)
+            if job.simulation is None:
                 raise InputError(f"{recording.name} ran on {job.bench.name}. Choose that bench first.")
-            return job
+            return replace(job, simulation=replace(job.simulation, speed=speed))
 
         return plan
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QLabel
+from PyQt5.QtWidgets import QLabel, QPushButton
 
 from labctl import read
 from labctl.bench.loading import bench_from
@@ -189,3 +189,34 @@ def test_broken_scripts_give_plain_messages_and_halt_the_queue(operator, tmp_pat
     operator.wait_until_idle()
     assert "KeyError: 'salt' (fails.py, line 5)" in operator.error
     assert len(window.runner.queue) == 1 and window.run.start.isEnabled()
+
+
+def test_an_aborted_sweep_goes_on_from_its_closing_message(operator, tmp_path):
+    source = """
+from protocols.steps import observe
+
+@protocol
+def mine(bench):
+    observe(bench, 1.05, 0.05, 20)
+    if not bench.dry_run and not bench.resuming:
+        bench.ask("Go on?")
+    observe(bench, 1.07, 0.05, 20)
+"""
+    operator.use_script(tmp_path / "mine.py", source)
+    first = operator.start("max")
+    operator.wait_for(lambda: first.status().prompt)
+    operator.click(operator.window.run.abort)
+
+    def offers():
+        buttons = operator.window.messages.news.findChildren(QPushButton)
+        return [each for each in buttons if each.isVisible() and each.text().startswith("Go on")]
+
+    operator.wait_for(offers)
+    operator.click(offers()[0])
+    second = operator.next_run(first)
+    operator.wait_until_idle()
+    seen = second.result.results["observations"]
+    assert [(each["potential"], each.get("recording")) for each in seen] == [
+        (1.05, first.result.path.name),
+        (1.07, None),
+    ]
