@@ -49,7 +49,7 @@ def _compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
     stability = model["prediction"]["stability"] if measured else {}
     predicted = model["prediction"]["most_stable"] if measured else None
     observed = steps.persistent_clusters(seen)
-    is_certain = seen["state"] != "unknown" and not seen["doubt"]
+    is_certain = seen["state"] != "unknown" and not seen.get("doubt")
     return {
         "potential": seen["potential"],
         "verdict": model["verdict"],

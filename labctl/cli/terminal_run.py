@@ -13,6 +13,7 @@ from labctl.cli.terminal import err, out
 from labctl.engine.job import Job, RunResult
 from labctl.errors import InputError
 from labctl.recordings import Recording, read
+from labctl.safety.children import end_children
 from labctl.terminal.following import follow, prepare
 from labctl.words import clock_time
 
@@ -30,6 +31,7 @@ def run_in_terminal(job: Job, expected: float | None = None) -> None:
     if result.outcome == "completed":
         signal.signal(signal.SIGINT, previous)
     else:
+        end_children()
         raise typer.Exit(_exit_status(result))
 
 

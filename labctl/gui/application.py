@@ -18,6 +18,7 @@ from PyQt5.QtWidgets import QApplication
 
 from labctl.bench import SIMULATED
 from labctl.gui.window import Window
+from labctl.safety.children import end_children
 from labctl.terminal.interrupts import interrupts_call
 
 if TYPE_CHECKING:
@@ -53,6 +54,8 @@ def open_window(
             window.open_file(recording)
         application.exec()
     result = window.runner.run.result if window.runner.run else None
+    if result is not None and result.outcome != "completed":
+        end_children()
     if window.bench.alarm:
         with suppress(OSError, ValueError):
             print(window.bench.alarm, file=sys.stderr)

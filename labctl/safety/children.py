@@ -7,6 +7,7 @@ after a kill, so nothing could switch off. And with our signal handlers, its poo
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import stat
@@ -46,6 +47,12 @@ def kept_from_children(until: ExitStack) -> Iterator[None]:
         for descriptor, _, _ in opened:
             with suppress(OSError):  # For `os.system`. Python marks its own so, but a library in C may not.
                 os.set_inheritable(descriptor, False)
+
+
+def end_children() -> None:
+    """For a program about to exit. Python would wait for whatever a stopped protocol had given its pool."""
+    for child in multiprocessing.active_children():
+        child.terminate()
 
 
 def _open_descriptors() -> set[tuple[int, int, int]]:

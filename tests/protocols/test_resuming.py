@@ -12,6 +12,7 @@ from labctl.bench.loading import EXAMPLE
 from labctl.recordings import Recorder
 from labctl.recordings.journal_records import journal_of
 from labctl.reports.experiments import phase_models
+from protocols import steps
 from protocols.find_hopf import find_hopf
 from protocols.predict_and_observe import predict_and_observe
 
@@ -210,9 +211,18 @@ def test_what_cannot_be_resumed_is_refused_with_the_reason(cut_short, cli, tmp_p
         assert done.status == 2 and clue in done.err
 
 
-def test_a_sweep_without_marked_steps_as_release_1_0_left_it_is_resumed_too(cut_short, monkeypatch):
+def test_a_chain_as_release_1_0_left_it_is_resumed_too(cut_short, monkeypatch):
+    """That release marked no steps, and its observations had fewer keys."""
+
+    def old_look(bench, look=steps.look):
+        new = ("doubt", "drifting", "locked_groups", "signal")
+        return {key: value for key, value in look(bench).items() if key not in new or bench.dry_run}
+
+    quick = {"pulses": 8, "interval": 10, "warm_up": 20, "tries": 1, "duration": 40}
     with monkeypatch.context() as patch:
         patch.setattr(labctl.Bench, "step", lambda bench, label, function: function())
-        first = cut_short("potential_sweep", 30, potentials="1.03,1.05,1.07", coupling=0.05, **QUICK)
-    result = labctl.resume(first, report=False)
-    assert potentials_applied(result.path) == [1.05, 1.07] and len(result.results["observations"]) == 3
+        patch.setattr(steps, "look", old_look)
+        first = cut_short("predict_and_observe", 200, potentials="1.05,1.07", coupling=-0.5, **quick)
+    result = labctl.resume(first)
+    assert potentials_applied(result.path) == [1.07] and len(result.results["comparisons"]) == 2
+    assert not any("report" in warning for warning in result.warnings)

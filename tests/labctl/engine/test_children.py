@@ -79,6 +79,20 @@ def test_a_forked_child_lets_go_of_a_serial_port_whenever_it_was_opened(served):
         os.close(writing)
 
 
+@forking
+def test_a_stopped_run_does_not_wait_for_the_work_in_its_pool(served):
+    child = served.launch(
+        "import concurrent.futures, time\n"
+        "with concurrent.futures.ProcessPoolExecutor(1) as pool:\n"
+        "    work = pool.submit(time.sleep, 300)\n"
+        "    print('working', flush=True)\n"
+        "    work.result()"
+    )
+    assert child.stdout.readline() == "working\n"
+    child.terminate()
+    assert child.wait(60) == 130 and not served.rig.cell_on
+
+
 def test_pools_open_and_close_again_and_again_with_the_cell_on(served):
     child = served.launch(
         "import math, multiprocessing\n"
