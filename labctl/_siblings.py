@@ -26,9 +26,12 @@ _SCRIPT = "labctl._script_"
 def claim_sibling_packages() -> None:
     sys.meta_path.insert(0, _Finder())
     for name in PACKAGES:
-        if name in sys.modules and not _is_ours(getattr(sys.modules[name], "__file__", None)):
-            theirs = sys.modules[name]
-            theirs.__path__ = [str(_ROOT / name), *getattr(theirs, "__path__", ())]
+        if (module := sys.modules.get(name)) is None:
+            continue
+        if _is_ours(getattr(module, "__file__", None)):
+            _fall_back_on_namesake(module)
+        else:
+            module.__path__ = [str(_ROOT / name), *getattr(module, "__path__", ())]
 
 
 def own_folders(package: str) -> list[str]:
@@ -72,11 +75,15 @@ def _from_namesake(name: str, own_lookup: Any, attribute: str) -> Any:
     return getattr(import_module(namesake), attribute)
 
 
+def _fall_back_on_namesake(package: ModuleType) -> None:
+    names = vars(package)
+    names["__getattr__"] = partial(_from_namesake, package.__name__, names.get("__getattr__"))
+
+
 class _Loader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        names = vars(module)
-        names["__getattr__"] = partial(_from_namesake, module.__name__, names.get("__getattr__"))
+        _fall_back_on_namesake(module)
 
 
 class _Finder(MetaPathFinder):
