@@ -94,7 +94,8 @@ def test_after_a_kill_the_watchdog_switches_off_the_data_opens_and_the_bench_is_
     job = plan_job(
         "hold", {"duration": 0.2}, bench=served.file, out=served.out.with_name("next.h5"), report=False
     )
-    assert Run(job).start().wait().outcome == "completed" and is_safe(served.rig)
+    again = Run(job).start().wait()
+    assert again.outcome == "completed" and is_safe(served.rig), again.message
 
 
 @posix
