@@ -58,8 +58,8 @@ class ScriptModules(MetaPathFinder):
         module = ModuleType(script_module_name(self.script))
         module.__file__, module.__package__ = str(self.script), ""
         invalidate_caches()
-        with _lock, self.in_use():
-            sys.modules[module.__name__] = module
+        self._modules[module.__name__] = module
+        with self.in_use():
             self._execute(module, self.script.read_bytes())
         return module
 

@@ -18,7 +18,8 @@ _NAMES = [name for name in dir(Bench) if not name.startswith("_")]
 
 def wrong_calls(protocol: Protocol) -> list[str]:
     """Each misspelt name and each call with wrong arguments, also in functions that are passed the bench."""
-    return list(_in_function(protocol.function, 0, set()))
+    function = inspect.unwrap(protocol.function)
+    return list(_in_function(function, 1 if inspect.ismethod(protocol.function) else 0, set()))
 
 
 def _in_function(function: Callable[..., Any], position: int, seen: set[object]) -> Iterator[str]:
@@ -47,6 +48,8 @@ def _in_function(function: Callable[..., Any], position: int, seen: set[object])
         if isinstance(called, Protocol):
             called = called.function
         for index, argument in enumerate(call.args):
+            if isinstance(argument, ast.Starred):
+                break
             if _is_name(argument, bench) and inspect.isfunction(called):
                 yield from _in_function(called, index, seen)
 

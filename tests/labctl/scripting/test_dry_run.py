@@ -175,6 +175,17 @@ def test_a_name_that_the_protocol_adds_to_the_bench_or_tests_for_is_no_mistake()
     assert listed(steps).longest == 5
 
 
+def test_a_method_can_be_a_protocol_and_call_its_own_object():
+    class Experiment:
+        def rest(self, bench):
+            bench.wait(5)
+
+        def steps(self, bench):
+            self.rest(bench)
+
+    assert listed(Experiment().steps).longest == 5
+
+
 @pytest.mark.parametrize("ohms", [-5, 0, 1e9, math.nan])
 def test_a_total_resistance_is_checked_by_itself(ohms):
     listed(lambda bench: bench.check(total_ohms=900))

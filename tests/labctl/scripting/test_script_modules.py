@@ -86,3 +86,13 @@ def test_a_run_keeps_its_own_modules_while_another_script_is_in_use(tmp_path):
         run.confirm()
         assert run.wait().results["volts"] == 1 and settings.VOLTS == 2
     assert "settings" not in sys.modules
+
+
+def test_a_script_may_wait_for_a_thread_that_imports_as_it_loads(tmp_path):
+    script = experiment(tmp_path, 1.01)
+    waiting = (
+        "from concurrent.futures import ThreadPoolExecutor\n"
+        "ThreadPoolExecutor().submit(lambda: __import__('settings')).result(30)\n"
+    )
+    script.write_text(waiting + script.read_text())
+    assert list(find_protocol(script).modules.sources) == ["settings.py"]
