@@ -38,9 +38,9 @@ class SimulatedClock:
         stream: RunStream,
         stop: Stop,
         checks: Checks,
-        check: Callable[[], None],
+        check: Callable[[int], None],
     ) -> None:
-        """`check` makes the checks, if they are due."""
+        """`check` makes the checks, if they are due at that sample."""
         self._rig = simulated.rig
         self._acquisition = acquisition
         self._stream = stream
@@ -66,8 +66,7 @@ class SimulatedClock:
         """Let a moment pass, but no more than it takes to reach `sample`."""
         with self._stop.on_failure():
             self._read_towards(min(round(sample), self._checks.next_sample))
-            if self._stream.samples >= self._checks.next_sample:
-                self._check()
+            self._check(self._stream.samples)
 
     def hold_until(self, sample: float) -> None:
         """Let a short time pass, as exactly as can be and with no check in it."""
@@ -139,9 +138,9 @@ class RealClock:
         stream: RunStream,
         stop: Stop,
         checks: Checks,
-        check: Callable[[], None],
+        check: Callable[[int], None],
     ) -> None:
-        """`check` makes the checks, if they are due."""
+        """`check` makes the checks, if they are due at that sample."""
         self._acquisition = acquisition
         self._stream = stream
         self._stop = stop
@@ -181,7 +180,7 @@ class RealClock:
         """A protocol that gives commands without a break can keep the checking thread from its turn."""
         if self.now() >= self._checks.next_sample + CHECK_SECONDS / 2 * self._rate:
             with self._stop.on_failure():
-                self._check()
+                self._check(round(self.now()))
 
     def await_samples(self, sample: int) -> None:
         while self._stream.samples < sample:
@@ -238,7 +237,7 @@ class RealClock:
     def _keep_checking(self) -> None:
         with suppress(Stopped), self._stop.on_failure():
             while not self._stop.wait(max(0.001, (self._checks.next_sample - self.now()) / self._rate)):
-                self._check()
+                self._check(round(self.now()))
 
 
 class _Standstill:

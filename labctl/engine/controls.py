@@ -197,7 +197,7 @@ class Controls:
         while not self.clock.has_reached(end):
             self.waiting_until = end
             self.clock.advance_towards(end)
-            end += self._checkpoint()
+            end += self._stop_or_pause()
         self.waiting_until = None
         self._overshoot = min(self.clock.now() - end, _MADE_UP_SECONDS * self.rate_hz)
 
@@ -209,7 +209,7 @@ class Controls:
         while not self.clock.has_reached(end):
             self.waiting_until = end
             self.clock.advance_towards(end)
-            self._checkpoint()
+            self._stop_or_pause()
         self.waiting_until, self._overshoot = None, 0.0
 
     def ask(self, text: str) -> None:
@@ -291,15 +291,19 @@ class Controls:
             )
         return [warning for warning in found if warning]
 
-    def _check_if_due(self) -> None:
+    def _check_if_due(self, sample: int) -> None:
         with self._exclusively():
-            if (sample := round(self.clock.now())) >= self.checks.next_sample:
+            if sample >= self.checks.next_sample:
                 self.checks.run(self.settings, sample)
 
     def _checkpoint(self) -> int:
-        """Where a stop, a pause or a check that is due takes effect. Returns the samples spent paused."""
+        """Where a check that is due, a stop or a pause takes effect. Returns the samples spent paused."""
         self.stop.check()
         self.clock.keep_up()
+        return self._stop_or_pause()
+
+    def _stop_or_pause(self) -> int:
+        self.stop.check()
         if not self.pause_requested():
             return 0
         began, before = self.mark("pause"), self.paused_samples
