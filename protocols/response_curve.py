@@ -59,8 +59,7 @@ def response_curve(
     def find_model(size: float) -> dict[str, Any]:
         for attempt in bench.attempts(range(1, tries + 1)):
             start, stop = _give_pulses(bench, pulses, size, width, interval)
-            settings = {"potential": bench.potential, "total_ohms": bench.total_ohms, "amplitude": size}
-            model = settings | _analyze(bench, start, stop, coupling)
+            model = {"potential": bench.potential, "amplitude": size} | _analyze(bench, start, stop, coupling)
             resized = min(_suitable(size, model), largest)
             if resized < _SMALLEST:
                 reason = "Even the smallest pulses would upset the oscillation."

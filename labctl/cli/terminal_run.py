@@ -41,9 +41,9 @@ def _announce(job: Job, result: RunResult) -> None:
         if result.outcome == "completed" and job.protocol.report is None:
             with read(result.path) as recording, suppress(AnalysisError, InputError):
                 out.print(_final_state(recording))
-        origin = {"real": "", "replayed": " (replayed)", "simulated": f" (simulated, seed {job.seed})"}[
-            job.kind
-        ]
+        origin = "" if job.kind == "real" else f" ({job.kind})"
+        if job.kind == "simulated":
+            origin = f" (simulated, seed {job.seed})"
         out.print(f"Recording{origin}: {result.path}")
     if result.report is not None:
         out.print(f"Report: {result.report}")

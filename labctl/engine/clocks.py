@@ -13,6 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 from drivers.errors import InstrumentError
 from labctl.bench.simulation import SimulatedBench
@@ -30,24 +31,32 @@ _UNCHECKED_SECONDS = 60.0
 _COUNTS_KEPT = 64
 
 
-class SimulatedClock:
-    def __init__(
-        self,
-        simulated: SimulatedBench,
-        acquisition: Acquisition,
-        stream: RunStream,
-        stop: Stop,
-        checks: Checks,
-        check: Callable[[int], None],
-    ) -> None:
-        """`check` makes the checks, if they are due at that sample."""
+@dataclass(frozen=True)
+class RunParts:
+    """What a clock drives."""
+
+    acquisition: Acquisition
+    stream: RunStream
+    stop: Stop
+    checks: Checks
+    check_if_due: Callable[[int], None]
+    """Makes the checks, if they are due at that sample."""
+
+
+class _Clock:
+    def __init__(self, parts: RunParts) -> None:
+        self._acquisition = parts.acquisition
+        self._stream = parts.stream
+        self._stop = parts.stop
+        self._checks = parts.checks
+        self._check = parts.check_if_due
+        self._rate = parts.acquisition.rate_hz
+
+
+class SimulatedClock(_Clock):
+    def __init__(self, simulated: SimulatedBench, parts: RunParts) -> None:
+        super().__init__(parts)
         self._rig = simulated.rig
-        self._acquisition = acquisition
-        self._stream = stream
-        self._stop = stop
-        self._checks = checks
-        self._check = check
-        self._rate = acquisition.rate_hz
         self._counted = self._counted_at_message = 0
 
     def start(self) -> None:
@@ -125,28 +134,15 @@ class SimulatedClock:
         self._acquisition.read(max(1, min(round(seconds * self._rate), sample - self._stream.samples)))
 
 
-class RealClock:
+class RealClock(_Clock):
     """Tells the DAQ's present sample from the computer's clock.
 
     A DAQ's own count is only ever late: it delivers in chunks, and stops counting at an overrun. So each
     count gives a time by which sample 0 had been taken, and the earliest recent one is the best.
     """
 
-    def __init__(
-        self,
-        acquisition: Acquisition,
-        stream: RunStream,
-        stop: Stop,
-        checks: Checks,
-        check: Callable[[int], None],
-    ) -> None:
-        """`check` makes the checks, if they are due at that sample."""
-        self._acquisition = acquisition
-        self._stream = stream
-        self._stop = stop
-        self._checks = checks
-        self._check = check
-        self._rate = acquisition.rate_hz
+    def __init__(self, parts: RunParts) -> None:
+        super().__init__(parts)
         self._origins: deque[float] = deque(maxlen=_COUNTS_KEPT)
         self._origin = math.inf
         self._latest = 0.0

@@ -19,7 +19,7 @@ from drivers.errors import InstrumentError
 from labctl.bench.assembly import Instruments
 from labctl.engine.acquisition import Acquisition
 from labctl.engine.checks import Checks
-from labctl.engine.clocks import RealClock, SimulatedClock
+from labctl.engine.clocks import RealClock, RunParts, SimulatedClock
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop
 from labctl.recordings import Recording
@@ -74,8 +74,9 @@ class Controls:
         self._last_on: tuple[int, int] | None = None
 
         self.checks = Checks(instruments, stream, interlocks, path)
-        parts = Acquisition(instruments, stream, interlocks), stream, stop, self.checks, self._check_if_due
-        self.clock = SimulatedClock(self.simulated, *parts) if self.simulated else RealClock(*parts)
+        acquisition = Acquisition(instruments, stream, interlocks)
+        parts = RunParts(acquisition, stream, stop, self.checks, self._check_if_due)
+        self.clock = SimulatedClock(self.simulated, parts) if self.simulated else RealClock(parts)
 
         # Each of these is replaced whole, so that any thread may read it.
         self.settings = Settings()
@@ -154,7 +155,7 @@ class Controls:
         """Switch off from any thread, whatever another is doing. Raises unless both were read back as off."""
         if not self._lock.acquire(blocking=False):
             # Off at once; then again when the other thread, which may have been about to switch on, is done.
-            self._unwatch(round(self.clock.now()))
+            self._unwatch()
             with suppress(InstrumentError):
                 self._potentiostat.make_safe()
             if not self._lock.acquire(timeout=_BUSY_SECONDS):
@@ -325,17 +326,17 @@ class Controls:
 
     def _switch_off(self, sample: int) -> None:
         """`sample` is from before the command, so that none taken with the cell off is marked as on."""
-        self._unwatch(round(self.clock.now()))
+        self._unwatch()
         self._potentiostat.make_safe()
         if self._watchdog:
             self._watchdog.disarm()
         if self.settings.cell_on:
             self._record(replace(self.settings, cell_on=False), max(sample, self._changed_at))
 
-    def _unwatch(self, sample: int) -> None:
+    def _unwatch(self) -> None:
         """The monitor shows the open cell's potential long before a slow link answers."""
         if self._interlocks:
-            self._interlocks.cell_switched(False, sample)
+            self._interlocks.cell_switched(False, round(self.clock.now()))
 
     def _record(self, settings: Settings, sample: int | None = None) -> None:
         self.settings = settings

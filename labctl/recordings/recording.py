@@ -225,7 +225,8 @@ class Recording:
     def _need_circuit(self, what: str) -> None:
         if self.knows_potential:
             return
-        if self.settings_at(self.samples) and not timeline.constant_stretches(self.events, 0, self.samples):
+        cell_on = timeline.constant_stretches(self.events_of("settings"), 0, self.samples)
+        if self.settings_at(self.samples) and not cell_on:
             raise InputError(f"The cell is never on in {self.path.name}, so it has no electrode potentials.")
         if self.circuit:
             raise OptionNeeded(

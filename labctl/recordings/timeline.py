@@ -108,12 +108,11 @@ def excluded_before(events: Iterable[Event], stop: int) -> dict[int, str]:
     return excluded
 
 
-def constant_stretches(events: Iterable[Event], start: int, stop: int) -> list[tuple[int, int]]:
-    """The parts of start..stop with the cell on and the settings unchanged, in order.
+def constant_stretches(settings: Sequence[Event], start: int, stop: int) -> list[tuple[int, int]]:
+    """The parts of start..stop with the cell on and the settings unchanged, by the "settings" events.
 
     A recording with no settings, such as another program's, is taken to have the cell on throughout.
     """
-    settings = [event for event in events if event.kind == "settings"]
     return list(stretches_backwards(settings, start, stop))[::-1]
 
 

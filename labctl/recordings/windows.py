@@ -35,7 +35,7 @@ def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.
 
 def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """All of start..stop, less any time at its ends with the cell off."""
-    stretches = list(timeline.stretches_backwards(recording.events_of("settings"), start, stop))[::-1]
+    stretches = timeline.constant_stretches(recording.events_of("settings"), start, stop)
     return _across(recording, stretches, start, stop, tuple(exclude), cycles=None)
 
 

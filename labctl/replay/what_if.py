@@ -48,7 +48,7 @@ class _Comparing:
     def __init__(self, controls: Controls, recording: Recording) -> None:
         self._controls = controls
         self._recording = recording
-        self._changes = [event.sample for event in recording.events if event.kind == "settings"]
+        self._changes = [event.sample for event in recording.events_of("settings")]
         self._gaps = list(recording.gaps)
         self._last_told: set[str] = set()
         # The potentials follow from the circuit that the samples had, whatever the protocol sets.

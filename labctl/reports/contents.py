@@ -124,7 +124,7 @@ def _slips(recording: Recording, found: Clusters | None) -> tuple[NDArray[Any], 
     if found is None or not found.cycles:
         return np.empty(0), np.empty((0, recording.channels))
     cycle = (found.stop - found.start) / found.cycles
-    stretches = timeline.constant_stretches(recording.events, 0, found.stop)
+    stretches = timeline.constant_stretches(recording.events_of("settings"), 0, found.stop)
     unchanged_since = stretches[-1][0] if stretches else found.start
     start = min(found.start, max(unchanged_since, found.stop - round(_SLIP_CYCLES * cycle)))
     start = max(start, found.stop - round(_MOST_SLIP_CYCLES * cycle))
@@ -140,7 +140,9 @@ def _course(
         return Course(
             times=np.empty(0), order_parameters=np.empty((0, 6)), labels=labels, known=np.empty(0, bool)
         )
-    cell_on = timeline.constant_stretches(recording.events, 0, recording.samples) or [(0, recording.samples)]
+    cell_on = timeline.constant_stretches(recording.events_of("settings"), 0, recording.samples) or [
+        (0, recording.samples)
+    ]
     stop = cell_on[-1][1]
     seconds = stop / recording.rate_hz
     window_end = summary["window_s"][1]

@@ -33,6 +33,12 @@ def is_carried_over(finding: Finding) -> bool:
     return "recording" in finding
 
 
+def total_ohms_of(recording: Recording, finding: Finding) -> float | None:
+    """R_tot while it was measured. For one that is carried over, that of the part which went on with it."""
+    sample = recording.samples if is_carried_over(finding) else finding["start"]
+    return (recording.settings_at(sample) or {}).get("total_ohms")
+
+
 def coupled_states(recording: Recording) -> list[Finding]:
     """The state at the end of each stretch of constant settings, leaving out those known to be uncoupled.
 
@@ -44,7 +50,7 @@ def coupled_states(recording: Recording) -> list[Finding]:
     observations = [seen for seen in recording.results.get("observations", []) if "stop" in seen]
     stored = [seen for seen in observations if not is_carried_over(seen)]
     states = [seen for seen in observations if is_carried_over(seen) and seen["coupling"] != 0]
-    for start, stop in constant_stretches(recording.events, 0, recording.samples):
+    for start, stop in constant_stretches(recording.events_of("settings"), 0, recording.samples):
         settings = recording.settings_at(start) or {}
         if settings.get("coupling") == 0 or stop - start < _SHORTEST_SECONDS * recording.rate_hz:
             continue

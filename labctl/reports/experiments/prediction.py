@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 
 from labctl.recordings import Recording
 from labctl.reports.experiments import curves, states
-from labctl.reports.experiments.findings import Finding, phase_models
+from labctl.reports.experiments.findings import Finding, phase_models, total_ohms_of
 from labctl.reports.experiments.heading import begin
 from labctl.reports.panels import say_empty
 from labctl.reports.wording import printable, settings_line
@@ -30,9 +30,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     if len(verdicts) < len(models):
         finding += f"; {len(models) - len(verdicts)} not compared"
     shown = [models[k] for k in np.unique(np.linspace(0, len(models) - 1, _MOST_ROWS).round().astype(int))]
-    total_ohms = models[0].get("total_ohms") or (recording.settings_at(recording.samples) or {}).get(
-        "total_ohms"
-    )
+    total_ohms = total_ohms_of(recording, models[0])
     settings = settings_line({"coupling": models[0]["coupling"], "total_ohms": total_ohms})
     begin(figure, recording, finding, settings, (11.7, 3.6 + 1.9 * len(shown)))
     above, below = figure.subfigures(2, 1, height_ratios=(2.7, 1.9 * len(shown)), squeeze=False).flat

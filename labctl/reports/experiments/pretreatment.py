@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from labctl.palette import cluster_colour
 from labctl.recordings import Recording
 from labctl.recordings.timeline import settings_changes
-from labctl.reports.experiments.findings import is_carried_over
+from labctl.reports.experiments.findings import is_carried_over, total_ohms_of
 from labctl.reports.experiments.heading import begin
 from labctl.reports.wording import settings_line
 
@@ -21,7 +21,7 @@ _MOST_LABELLED = 10
 def draw(recording: Recording, figure: Figure) -> None:
     holds, rate = recording.results["holds"], recording.rate_hz
     charge = sum(hold["charge"] or 0 for hold in holds)
-    total_ohms = (recording.settings_at(recording.samples) or {}).get("total_ohms")
+    total_ohms = total_ohms_of(recording, holds[0])
     finding = f"Pre-treatment: {charge:.3g} C passed in {len(holds)} hold{'s' * (len(holds) > 1)}"
     begin(figure, recording, finding, settings_line({"coupling": 0, "total_ohms": total_ohms}), (10, 7))
     potential, current = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
