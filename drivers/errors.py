@@ -9,12 +9,20 @@ class SettingError(InstrumentError, ValueError):
     """The hardware cannot do what was asked. Nothing was sent to it."""
 
 
+class CommandRefused(InstrumentError):
+    """The instrument is there, but does not understand a command or answers it in another way."""
+
+
 class ConnectionLost(InstrumentError):
     """The instrument does not answer, so its state is unknown."""
 
 
 class DaqOverrun(InstrumentError):
     """Samples were overwritten before they were read. Acquisition must be restarted."""
+
+
+class BoardOverflow(DaqOverrun):
+    """They were lost in the board's own memory, before they reached the computer's buffer."""
 
 
 class DaqLost(ConnectionLost):

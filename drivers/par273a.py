@@ -1,12 +1,14 @@
 """The EG&G / Princeton Applied Research 273A. Its cathodic-positive sign stops in this file."""
 
+import logging
 import math
 import threading
 from collections.abc import Container
 from typing import Any
 
-from drivers.errors import InstrumentError, SettingError
-from drivers.potentiostat import CurrentRange, Limits, Overload, Potentiostat, Status
+from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, SettingError
+from drivers.par273a_setir import FORMS
+from drivers.potentiostat import PANEL, CurrentRange, Limits, Overload, Potentiostat, Status
 from drivers.transports import Tap, is_visa
 from drivers.transports.par_dialogue import Dialogue
 from drivers.transports.par_links import GpibLink, Link, Rs232Link
@@ -14,6 +16,8 @@ from drivers.transports.serial_port import SerialPort
 from drivers.transports.visa_port import VisaPort
 
 __all__ = ["LIMITS", "connect"]
+
+_log = logging.getLogger(__name__)
 
 # Entry n is the range that `I/E -n` selects.
 _RANGES = tuple(
@@ -32,6 +36,7 @@ LIMITS = Limits(
     ranges=_RANGES,
     potential_monitor_gain=-1.0,
     current_monitor_volts=-1.0,
+    compensation_forms={name: form.finest_ohms for name, form in FORMS.items()} | {PANEL: 0.0},
 )
 
 _POTENTIOSTAT_MODE = 2
@@ -40,6 +45,7 @@ _COUNTS_PER_FULL_SCALE = 1000
 _COMPENSATION_STEPS = 5
 _LONGEST_EXCHANGE_BITS = 10 * 160  # a line of 80 characters, and its reply
 
+_STATUS = ("CELL", "CS", "DUMMY", "MODE", "I/E", "AR", "IRMODE")
 # What each number of a query's reply can be. Anything else was garbled on the way.
 _FLAG = range(2)
 _REPLIES: dict[str, tuple[Container[int], ...]] = {
@@ -54,24 +60,32 @@ _REPLIES: dict[str, tuple[Container[int], ...]] = {
     "OVER": (range(8),) * 3,
     "READE": (range(-10240, 10241),),
     "SETE": (range(-10000, 10001),),
-    "SETIR": (range(32768), range(-12, 13)),
     "VER": (range(100_000),),
 }
 
 
-def _encode_resistance(ohms: float, current_range: CurrentRange) -> str:
-    """SETIR's operands, taken to mean n1 × 10^n2 Ω. Unconfirmed: only the dummy-cell test can prove it."""
-    step = current_range.compensation_step
-    return f"{round(ohms / step)} {round(math.log10(step))}"
-
-
-def _decode_resistance(mantissa: int, exponent: int) -> float:
-    return float(f"{mantissa}e{exponent}")
+# Commands that clear what an earlier program left, and what it means to do without each.
+_CLEARING = {
+    "DCL": "Offsets that were left in its converter may shift its own readings. Recordings do not use those.",
+    "MSK": "It may ask the GPIB controller for service, which labctl ignores.",
+    "EXT": "Leave its EXT INPUT unconnected, since that may add to the potential.",
+    "MOD": "Setting the potential should clear the modulation too. E MONITOR shows whether it did.",
+    "FLT": "A filter may slow its own readings. Recordings do not use those.",
+}
+_ADD_TO_POTENTIAL = ("EXT", "MOD")
 
 
 def connect(
-    address: str, *, tap: Tap | None = None, timeout: float = 1.0, baud: int = 19200, visa_library: Any = ""
+    address: str,
+    *,
+    tap: Tap | None = None,
+    timeout: float = 1.0,
+    baud: int = 19200,
+    visa_library: Any = "",
+    compensation: str | None = None,
+    read_back: bool = True,
 ) -> Potentiostat:
+    LIMITS.with_form(compensation)  # A wrong name is refused before the port is opened.
     link: Link
     if is_visa(address):
         link = GpibLink(
@@ -87,46 +101,62 @@ def connect(
     except BaseException:
         dialogue.close()
         raise
-    return Par273A(dialogue, address)
+    return Par273A(dialogue, link, address, compensation or next(iter(FORMS)), read_back)
 
 
 class Par273A:
     """See Potentiostat. No setting is cached: the front panel or a power cut can change any of them."""
 
-    def __init__(self, dialogue: Dialogue, address: str) -> None:
+    def __init__(self, dialogue: Dialogue, link: Link, address: str, form: str, read_back: bool) -> None:
         self._dialogue = dialogue
+        self._link = link
         self._address = address
+        self._limits = LIMITS.with_form(form)
+        self._form = FORMS.get(form)  # None if the operator enters the value
+        self._replies = dict(_REPLIES)
+        if self._form and read_back:  # Otherwise SETIR is never asked.
+            self._replies["SETIR"] = self._form.answers
+        self._is_compensating = False
         # Held by operations that act on what they have just read. Switching off never waits for it.
         self._deciding = threading.RLock()
 
     def identity(self) -> dict[str, str]:
         (firmware,) = self._query("VER")
-        return {"model": "PAR 273A", "firmware": str(firmware), "address": self._address}
+        identity = {"model": "PAR 273A", "firmware": str(firmware), "address": self._address}
+        if isinstance(self._link, Rs232Link):
+            identity["terminator"] = "CR" if self._link.terminator == "\r" else "CR LF"
+        return identity
 
-    def initialize(self) -> None:
+    def initialize(self) -> list[str]:
         with self._deciding:
             self._set("CELL", 0)
-            self._set("IRMODE", 0)
+            (range_code,) = self._query("I/E")
+            remarks = [self._clear(command) for command in _CLEARING]
             self._set("MODE", _POTENTIOSTAT_MODE)
-            for setting in ("AR", "EXT", "MOD", "SETE"):
-                self._set(setting, 0)
-            self.set_filters()
+            self._dialogue.ask("IRMODE 0;AR 0;SETE 0;BW 0;IRMODE;AR;SETE;BW", 4, lambda read: not any(read))
+            self._is_compensating = False
+            self._set("I/E", range_code)  # DCL has changed it
             self.overload()  # reading it clears the overloads that an earlier experiment latched
+        return [remark for remark in remarks if remark]
 
     def status(self) -> Status:
-        cell, enabled, dummy, mode, millivolts, code, autorange, ir_mode, *resistance = self._query(
-            "CELL", "CS", "DUMMY", "MODE", "SETE", "I/E", "AR", "IRMODE", "SETIR"
-        )
-        current_range = _RANGES[-code]
-        entered = _decode_resistance(*resistance) if ir_mode == _POSITIVE_FEEDBACK else 0.0
+        # One line does for a run. SETIR is on it only while this connection compensates, and SETE is an error
+        # outside potentiostat mode.
+        resistance = ["SETIR"] if self._is_compensating and "SETIR" in self._replies else []
+        try:
+            numbers = self._query(*_STATUS, "SETE", *resistance)
+        except CommandRefused:
+            numbers = self._query(*_STATUS)
+        cell, enabled, dummy, mode, code, autorange, ir_mode, *rest = numbers
+        current_range = self._limits.ranges[-code]
         return Status(
             cell_on=bool(cell),
             cell_enabled=bool(enabled),
             dummy_cell=bool(dummy),
             potentiostatic=mode == _POTENTIOSTAT_MODE,
-            potential=millivolts / 1000,
+            potential=rest[0] / 1000 if rest and mode == _POTENTIOSTAT_MODE else math.nan,
             current_range=current_range.full_scale,
-            compensation=current_range.nearest_compensation(entered),
+            compensation=self._acting_ohms(rest[1:], current_range) if ir_mode == _POSITIVE_FEEDBACK else 0.0,
             autorange=bool(autorange & 1),
         )
 
@@ -153,11 +183,11 @@ class Par273A:
             # The feedback is a fraction of the range resistor, so for a moment even a value that both ranges
             # can hold could act ten times too strongly.
             if status.compensation:
+                size = "" if math.isnan(status.compensation) else f"{status.compensation:g} Ω of "
                 raise SettingError(
-                    f"Changing to the {wanted.label} range would disturb the {status.compensation:g} Ω of "
-                    "compensation that is on. Set the compensation to 0 first."
+                    f"Changing to the {wanted.label} range would disturb the {size}compensation that is on. "
+                    "Set the compensation to 0 first."
                 )
-            self._set_resistance(0.0, LIMITS.range_for(status.current_range))
             self._set("I/E", -_RANGES.index(wanted))
 
     def set_compensation(self, ohms: float) -> float:
@@ -188,7 +218,7 @@ class Par273A:
             if status.compensation:  # full feedback on the inrush at switch-on could start it ringing
                 self._set("IRMODE", 0)
             self._set("CELL", 1, epoch)
-            if status.compensation:
+            if status.compensation > 0:  # a value that cannot be read stays off
                 self._compensate(status.compensation, epoch)
 
     def cell_off(self) -> None:
@@ -224,7 +254,7 @@ class Par273A:
     def _compensate(self, ohms: float, epoch: int) -> float:
         with self._deciding:
             status = self.status()
-            current_range = LIMITS.range_for(status.current_range)
+            current_range = self._limits.range_for(status.current_range)
             _check_potentiostatic(status)
             if ohms > current_range.max_compensation:
                 raise SettingError(
@@ -235,31 +265,77 @@ class Par273A:
             target = current_range.nearest_compensation(ohms)
             if status.autorange:
                 self._set("AR", 0)
-            if not status.compensation:
+            if self._form is None:
+                self._set("IRMODE", _POSITIVE_FEEDBACK, epoch)
+                return target
+            present = status.compensation if status.compensation > 0 else 0.0
+            if not present:
                 self._set_resistance(0.0, current_range, epoch)
                 self._set("IRMODE", _POSITIVE_FEEDBACK, epoch)
-            for value in _ramp(status.compensation, target, current_range) if status.cell_on else [target]:
+            for value in _ramp(present, target, current_range) if status.cell_on else [target]:
                 self._set_resistance(value, current_range, epoch)
             return target
 
+    def _clear(self, command: str) -> str | None:
+        """Send one of `_CLEARING`. If a run can do without it, a failure only gives a remark."""
+        try:
+            if command == "DCL":
+                self._dialogue.ask(command, 0)
+            else:
+                self._set(command, 0)
+        except InstrumentError as error:
+            cause = str(error)
+            if isinstance(error, ConnectionLost):
+                self._query("CELL")  # Raises if it was the link.
+                cause = f"The 273A does not answer {command}."
+            elif command in _ADD_TO_POTENTIAL and not isinstance(error, CommandRefused):
+                raise  # It reports that this input is still on.
+            _log.info("Going on without %s: %s", command, cause)
+            return f"{cause} labctl goes on without {command}. {_CLEARING[command]}"
+        return None
+
     def _set(self, setting: str, value: int, epoch: int | None = None) -> None:
         self._dialogue.ask(f"{setting} {value:d};{setting}", 1, lambda read: read == [value], epoch=epoch)
+        if setting == "IRMODE":
+            self._is_compensating = value == _POSITIVE_FEEDBACK
 
     def _set_resistance(self, ohms: float, current_range: CurrentRange, epoch: int | None = None) -> None:
+        form, power = self._form, _step_power(current_range)
+        assert form is not None
+        operands = form.encode(round(ohms / 10.0**power), power)
+        command = f"SETIR {form.separator.join(map(str, operands))}"
+        if "SETIR" not in self._replies:
+            self._dialogue.ask(command, 0, epoch=epoch)
+            return
         self._dialogue.ask(
-            f"SETIR {_encode_resistance(ohms, current_range)};SETIR",
-            2,
-            lambda read: math.isclose(_decode_resistance(*read), ohms),
+            f"{command};SETIR",
+            len(operands),
+            lambda read: math.isclose(form.decode(power, *read), ohms),
             epoch=epoch,
         )
 
+    def _acting_ohms(self, operands: list[int], current_range: CurrentRange) -> float:
+        """From what SETIR has answered. If it was not asked, it is asked now."""
+        if self._form is None or "SETIR" not in self._replies:
+            return math.nan
+        try:
+            operands = operands or self._query("SETIR")
+        except CommandRefused:  # Another program left the feedback on, and our form is not the right one.
+            return math.nan
+        return current_range.nearest_compensation(self._form.decode(_step_power(current_range), *operands))
+
     def _query(self, *queries: str) -> list[int]:
-        possible = [values for query in queries for values in _REPLIES[query]]
+        possible = [values for query in queries for values in self._replies[query]]
         return self._dialogue.ask(
             ";".join(queries),
             len(possible),
             lambda read: all(number in values for number, values in zip(read, possible, strict=True)),
         )
+
+
+def _step_power(current_range: CurrentRange) -> int:
+    """The instrument's own step on this range is ten to this power, in ohms."""
+    return round(-math.log10(current_range.full_scale)) - 3
 
 
 def _ramp(present: float, target: float, current_range: CurrentRange) -> list[float]:

@@ -3,7 +3,8 @@
 import importlib
 import math
 import pkgutil
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol
@@ -12,6 +13,7 @@ from drivers.errors import SettingError
 from drivers.transports import Tap
 
 __all__ = [
+    "PANEL",
     "CurrentRange",
     "Limits",
     "Overload",
@@ -22,6 +24,9 @@ __all__ = [
     "limits",
     "models",
 ]
+
+PANEL = "panel"
+"""The form of compensation whose value the operator enters on the front panel."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,23 @@ class Limits:
     """Volts of potential for each volt at the potential monitor."""
     current_monitor_volts: float = 1.0
     """Volts at the current monitor for one full scale of anodic current."""
+    compensation_forms: Mapping[str, float] = field(default_factory=dict, compare=False)
+    """The ways to send the compensation, if there are several, each with the finest ohms that it can say."""
+
+    def with_form(self, form: str | None) -> "Limits":
+        """The limits when the compensation is sent in this form. None is the first."""
+        if form is None:
+            return self
+        if form not in self.compensation_forms:
+            raise SettingError(
+                f"The {self.name} has no form of compensation called {form!r}. "
+                f"It has: {', '.join(self.compensation_forms) or 'only its own'}."
+            )
+        finest = self.compensation_forms[form]
+        ranges = (
+            replace(each, compensation_step=max(each.compensation_step, finest)) for each in self.ranges
+        )
+        return replace(self, ranges=tuple(ranges))
 
     def range_for(self, full_scale: float) -> CurrentRange:
         for candidate in self.ranges:
@@ -91,9 +113,10 @@ class Status:
     dummy_cell: bool
     potentiostatic: bool
     potential: float
+    """The setpoint, or NaN outside potentiostat mode."""
     current_range: float
     compensation: float
-    """Ohms of positive feedback acting, 0 when it is off."""
+    """Ohms of positive feedback acting: 0 when it is off, and NaN when it is on but cannot be read."""
     autorange: bool
 
 
@@ -112,8 +135,11 @@ class Potentiostat(Protocol):
 
     def identity(self) -> dict[str, str]: ...
 
-    def initialize(self) -> None:
-        """Cell off, compensation off, potentiostat mode at 0 V, no autoranging, no external input."""
+    def initialize(self) -> Sequence[str] | None:
+        """From any state: cell and compensation off, potentiostat mode at 0 V, no autoranging or other input.
+
+        It may return a remark on each command that failed and that a run can do without.
+        """
 
     def status(self) -> Status: ...
 
@@ -171,13 +197,18 @@ def connect(
     timeout: float = 1.0,
     baud: int = 19200,
     visa_library: Any = "",
+    **options: Any,
 ) -> Potentiostat:
     """Open the link and check who answers. No setting that affects the cell is changed.
 
     `address` is a VISA resource ("GPIB0::14::INSTR"), a serial port ("COM3", "/dev/ttyUSB0") or a pyserial
     URL ("socket://127.0.0.1:5000"). `timeout` is the wait for one reply, in seconds.
+    A model with several forms of compensation takes the `options` `compensation`, which names one,
+    and `read_back=False`, if the value cannot be asked for.
     """
-    return _driver(model).connect(address, tap=tap, timeout=timeout, baud=baud, visa_library=visa_library)
+    return _driver(model).connect(
+        address, tap=tap, timeout=timeout, baud=baud, visa_library=visa_library, **options
+    )
 
 
 def _driver(model: str) -> ModuleType:

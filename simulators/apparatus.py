@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.circuit import Cell, Circuit
+from simulators.par273a.setir import DIALECTS
 from simulators.par273a.state import MAX_CURRENT, State
 from simulators.resistors import IetBox, MeatestBox, RelayBoard
 from simulators.schedule import Injection, Schedule
@@ -28,14 +29,23 @@ def _ladder_ohms(wiring: Wiring, contacts: int) -> float:
     return total
 
 
+def _resistor_currents(circuit: Circuit, ohms: NDArray[np.float64]) -> NDArray[np.float64]:
+    siemens = 1 / (ohms + circuit.parallel_ohms)
+    siemens[list(circuit.open_wires)] = 0.0
+    volts = circuit.potential if circuit.connected else 0.0
+    return volts * siemens / (1 + circuit.series_ohms * siemens.sum())
+
+
 class Apparatus:
     def __init__(self, cell: Cell, wiring: Wiring, faults: Schedule) -> None:
         self.cell, self.wiring, self.faults = cell, wiring, faults
-        self.potentiostat = State()
+        self.potentiostat = State(setir=DIALECTS[wiring.setir], setir_answers=wiring.setir_answers)
         self.relays = RelayBoard()
         self.box = MeatestBox() if wiring.decade_box == "meatest" else IetBox()
         self.hand_set_parallel_ohms = wiring.ladder_base_ohms
         self.hand_set_series_ohms = 0.0
+        self.test_resistors: NDArray[np.float64] | None = None
+        """Each wire's stand-in, in ohms, while the cell is disconnected. An empty place is infinite."""
         self.violations: list[str] = []
         self.seconds = 0.0
         self.circuit = Circuit(False, 0.0, 0.0, 0.0)
@@ -58,6 +68,7 @@ class Apparatus:
         state.cell_enabled = not acting("cell-enable-off")
         state.dummy = bool(acting("dummy-cell"))
         state.compensation_factor = math.prod(fault["factor"] for fault in acting("wrong-compensation"))
+        state.unknown_commands = frozenset(fault["command"] for fault in acting("unknown-command"))
         self.relays.release()
         for fault in acting("stuck-relay"):
             hidden = fault["readback"] == "commanded"
@@ -93,13 +104,16 @@ class Apparatus:
         self._watch_for_danger()
 
     def evolve(self, first_sample: int, samples: int, rate_hz: float) -> NDArray[np.float64]:
-        """The next rows of signals: each ammeter in amperes, then E MONITOR and I MONITOR in volts."""
+        """The next rows of signals: each wire's ammeter, then E MONITOR and I MONITOR in volts."""
         wires = self.wiring.wires
         signals = np.empty((samples, wires + 2))
         currents = signals[:, :wires]
         # The cell's equations have no solution in a runaway, where the amplifier swings between its limits.
         circuit = replace(self.circuit, connected=False) if self._runaway else self.circuit
-        currents[:] = self.cell.advance(circuit, samples, rate_hz)
+        if self.test_resistors is None:
+            currents[:] = self.cell.advance(circuit, samples, rate_hz)
+        else:
+            currents[:] = _resistor_currents(circuit, self.test_resistors)
         if amplitude := self._ringing_amplitude():
             phase = 2 * np.pi * _RINGING_CYCLES_PER_SAMPLE * np.arange(first_sample, first_sample + samples)
             ringing = amplitude * np.cos(phase)[:, None]
@@ -112,6 +126,8 @@ class Apparatus:
         signals[:, wires + 1] = np.maximum(np.minimum(total / -state.full_scale, limit), -limit)
         for fault in self.faults.acting("noisy-wire"):
             currents[:, fault["wire"] - 1] += fault["amplitude"] * fault.random.standard_normal(samples)
+        if self.wiring.across_parallel:
+            currents *= circuit.parallel_ohms
         return signals
 
     def _measure(self, currents: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
@@ -144,6 +160,9 @@ class Apparatus:
     def _watch_for_danger(self) -> None:
         circuit, state = self.circuit, self.potentiostat
         total_ohms = circuit.parallel_ohms + self.wiring.wires * circuit.series_ohms
+        if self.test_resistors is not None:
+            siemens = (1 / (self.test_resistors + circuit.parallel_ohms)).sum()
+            total_ohms = 1 / siemens + circuit.series_ohms if siemens else math.inf
         runaway = circuit.connected and min(total_ohms, circuit.parallel_ohms) <= 0
         if runaway and not self._runaway:
             self._record(f"R_tot was {total_ohms:g} Ω, with R_p {circuit.parallel_ohms:g} Ω and the cell on")

@@ -65,6 +65,10 @@ _KINDS: dict[str, tuple[str, dict[str, _Detail]]] = {
     "cell-enable-off": ("The CELL ENABLE button is out, so no current flows", {}),
     "dummy-cell": ("The potentiostat drives its 100 kΩ dummy cell, not the wires", {}),
     "overload-prompt": ("On RS-232 the potentiostat answers ? to good commands after an overload", {}),
+    "unknown-command": (
+        "The potentiostat's firmware lacks a command, and answers it with error 2",
+        {"command": _Detail("a command's name", str.upper, bool, "SETIR")},
+    ),
     "wrong-compensation": (
         "SETIR acts with another scale or sign than the assumed one, yet reads back as set",
         {"factor": _Detail("a number from -1000 to 1000", float, lambda x: abs(x) <= 1000, 10.0)},
@@ -82,7 +86,10 @@ _KINDS: dict[str, tuple[str, dict[str, _Detail]]] = {
         },
     ),
     "daq-timeout": ("The DAQ falls silent: reads time out while its buffer fills", {}),
-    "daq-overrun": ("The DAQ's buffer overruns, and samples are lost", {"samples": _whole(1, 10**7, 500)}),
+    "daq-overrun": (
+        "The DAQ's buffer overruns, and samples are lost",
+        {"samples": _whole(1, 10**7, 500), "memory": _one_of("computer", "board")},
+    ),
     "daq-removed": ("The DAQ is unplugged: its tasks die and its boards vanish", {}),
     "open-wire": ("A wire is broken and carries no current", _WIRE),
     "shorted-wire": ("A wire's electrode is bypassed, so only the resistors limit its current", _WIRE),

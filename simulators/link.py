@@ -68,6 +68,7 @@ class Link:
         self.lock = clock.lock
         self._instrument, self._apparatus, self._clock, self._latency = instrument, apparatus, clock, latency
         self._answer = answer or instrument.answer
+        self.needs_crlf = instrument.name == "potentiostat" and apparatus.wiring.crlf
 
     @property
     def dropped(self) -> bool:

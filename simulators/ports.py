@@ -98,7 +98,7 @@ class Ports:
         *,
         hangs_up: bool,
     ) -> None:
-        lines, outbox = _Lines(), Outbox()
+        lines, outbox = _Lines(link.needs_crlf), Outbox()
         with self._watch(source) as selector:
             while True:
                 ready = selector.select(outbox.seconds_until_due())
@@ -116,9 +116,10 @@ class Ports:
 
 
 class _Lines:
-    """Cuts a stream at CR, LF or CR LF."""
+    """Cuts a stream at CR, LF or CR LF. With `needs_crlf`, only the last ends a line."""
 
-    def __init__(self) -> None:
+    def __init__(self, needs_crlf: bool) -> None:
+        self._ending = rb"\r\n" if needs_crlf else rb"\r\n?|\n"
         self._partial = b""
         self._after_return = False
 
@@ -126,7 +127,7 @@ class _Lines:
         if not data:
             return []
         fresh = data.removeprefix(b"\n") if self._after_return else data
-        self._after_return = data.endswith(b"\r")
-        *lines, partial = re.split(rb"\r\n?|\n", self._partial + fresh)
+        *lines, partial = re.split(self._ending, self._partial + fresh)
+        self._after_return = data.endswith(b"\r") and not partial
         self._partial = partial[:_CHUNK]
         return lines

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -148,11 +148,17 @@ class Rig:
         with self._now():
             self._clock.skip(round(seconds * self._clock.rate_hz))
 
-    def set_by_hand(self, parallel_ohms: float | None = None, series_ohms: float | None = None) -> None:
-        """Turn the resistors that the wiring leaves to an operator."""
+    def set_by_hand(
+        self,
+        parallel_ohms: float | None = None,
+        series_ohms: float | None = None,
+        compensation_ohms: float | None = None,
+    ) -> None:
+        """Turn the resistors that the wiring leaves to an operator, or key in the 273A's compensation."""
         for ohms, driven, by in (
             (parallel_ohms, self.wiring.ladder_sections, "R_p is set by the relay board"),
             (series_ohms, self.wiring.decade_box, "R_s is set by the decade box"),
+            (compensation_ohms, None, ""),
         ):
             if ohms is not None and driven:
                 raise SimulatorError(f"On this rig {by}, not by hand.")
@@ -163,6 +169,23 @@ class Rig:
                 apparatus.hand_set_parallel_ohms = parallel_ohms
             if series_ohms is not None:
                 apparatus.hand_set_series_ohms = series_ohms
+            if compensation_ohms is not None:
+                apparatus.potentiostat.entered_ohms = compensation_ohms
+                apparatus.potentiostat.entered_on_panel = True
+            apparatus.refresh()
+
+    def replace_wires(self, ohms: Mapping[int, float] | None) -> None:
+        """Put resistors in the place of these wires, from 0, and leave the rest open. None ends that."""
+        for wire, value in (ohms or {}).items():
+            if wire not in range(self.wiring.wires) or not value > 0:
+                raise SimulatorError(
+                    f"Cannot put {value} Ω in the place of wire {wire}. "
+                    f"Give more than 0 Ω, and a wire from 0 to {self.wiring.wires - 1}."
+                )
+        with self._now() as apparatus:
+            apparatus.test_resistors = None
+            if ohms is not None:
+                apparatus.test_resistors = np.array([ohms.get(k, math.inf) for k in range(self.wiring.wires)])
             apparatus.refresh()
 
     def inject(

@@ -10,6 +10,7 @@ from typing import Literal
 
 from simulators.daq.devices import MODELS, find_devices, split_channel
 from simulators.errors import SimulatorError
+from simulators.par273a.setir import DIALECTS
 
 RELAYS = 64
 _BINARY_LADDER = tuple(((relay,), 2.0**relay) for relay in range(15))
@@ -38,12 +39,24 @@ class Wiring:
     """Any channel and any rate, with no noise, quantisation or clipping."""
     echo: bool = False
     crlf: bool = False
-    """This and `echo` are switches on the back of the 273A."""
+    """This and `echo` are switches on the back of the 273A. With it, only CR LF ends a line on RS-232."""
+    setir: str = "mantissa-exponent"
+    """How the 273A reads the operands of SETIR."""
+    setir_answers: bool = True
+    """Whether SETIR with no operands is a query."""
+    across_parallel: bool = False
+    """Each wire's signal is the voltage across its R_p, in the place of I_k."""
+    floating_ammeters: bool = False
+    """The wires' signals ride on their common node, and AI SENSE is tied to that node."""
+    source_ohms: float = 100.0
+    """The output resistance of each ammeter. A high one makes its input show a ghost of the one before."""
 
     def __post_init__(self) -> None:
         self._check_ammeters()
         self._check_channels()
         self._check_resistors()
+        if self.setir not in DIALECTS:
+            raise SimulatorError(f"No SETIR {self.setir!r} is simulated. Use one of {', '.join(DIALECTS)}.")
 
     @property
     def wires(self) -> int:
@@ -64,6 +77,10 @@ class Wiring:
             raise SimulatorError("Every gain and offset must be a finite number, and no gain may be zero.")
         if not 0 <= self.ammeter_noise < math.inf:
             raise SimulatorError(f"The ammeter noise is {self.ammeter_noise} A. Give zero or more.")
+        if not 0 < self.source_ohms < math.inf:
+            raise SimulatorError(
+                f"The ammeters' output resistance is {self.source_ohms} Ω. Give more than 0."
+            )
 
     def _check_channels(self) -> None:
         devices = find_devices(self.devices, ideal=self.ideal_daq)

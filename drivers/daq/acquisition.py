@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from drivers.daq.channels import Input, Terminal, check_distinct
 from drivers.daq.devices import find_devices
 from drivers.daq.failures import READ_TIMED_OUT, translated
+from drivers.daq.scan import convert_rates, delays_of
 from drivers.daq.server import session_options
 from drivers.errors import DaqLost, SettingError
 
@@ -20,10 +21,17 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _TERMINALS = {"differential": "DIFF", "rse": "RSE", "nrse": "NRSE"}
+# Of a sample period. It shifts a phase by less than a degree, even at twenty samples a cycle.
+_NEGLIGIBLE_LATENESS = 0.05
 
 
 class Daq:
-    """Creating it configures the task, and `start` starts the clock. Use it from one thread at a time."""
+    """Creating it configures the task, and `start` starts the clock. Use it from one thread at a time.
+
+    A board converts its inputs one after another. With `align`, each gets as much time to settle as the rate
+    allows, and `read` interpolates them back to one moment. Without it they are converted in quick
+    succession, and left as they are. `terminal` is the mode of the inputs that name none.
+    """
 
     rate_hz: float
     """The rate really used, which the board derives from its timebase."""
@@ -38,20 +46,23 @@ class Daq:
         terminal: Terminal,
         server: str | None = None,
         buffer_seconds: float = 60,
+        align: bool = True,
     ) -> None:
-        _check_request(inputs, rate_hz, terminal, buffer_seconds)
+        inputs = [replace(each, terminal=each.terminal or terminal) for each in inputs]
+        _check_request(inputs, rate_hz, buffer_seconds)
         import nidaqmx
         import numpy as np
 
         self._inputs = tuple(inputs)
-        self._terminal = terminal
+        self._align = align
+        self._last_scan: NDArray[np.float64] | None = None
         self._server = server
         self._gains = np.array([each.gain for each in inputs])
         self._offsets = np.array([each.offset for each in inputs])
         self._closed = False
         with contextlib.ExitStack() as opened, translated(server):
             options = opened.enter_context(session_options(server))
-            self._devices = find_devices(inputs, terminal, options)
+            self._devices = find_devices(inputs, options)
             self._task = nidaqmx.Task(grpc_options=options)
             opened.callback(self._clear_task)
             self._configure(rate_hz, math.ceil(rate_hz * buffer_seconds))
@@ -59,16 +70,16 @@ class Daq:
 
     def identity(self) -> dict[str, str]:
         """`skew_s` is how much later a board converts its last input than its first."""
-        busiest = max(Counter(each.device for each in self._inputs).values())
-        rate = self._convert_rate_hz
+        rate = min(self._convert_rates.values(), default=None)
         return {
             "model": ", ".join(device.model for device in self._devices),
             "devices": ", ".join(map(str, self._devices)),
             "address": self._server or "local",
-            "terminal": self._terminal,
+            "terminal": ", ".join(dict.fromkeys(str(each.terminal) for each in self._inputs)),
             "rate_hz": repr(self.rate_hz),
             "convert_rate_hz": f"{rate:.9g}" if rate else "unknown",
-            "skew_s": f"{(busiest - 1) / rate:.6g}" if rate else "unknown",
+            "skew_s": f"{max(delays_of(self._inputs, self._convert_rates)):.6g}" if rate else "unknown",
+            "aligned": "yes" if self._lateness.any() else "no",
         }
 
     def start(self) -> None:
@@ -93,6 +104,8 @@ class Daq:
                 count = getattr(error, "samps_per_chan_read", 0)
         # A short read is packed at the start of the array, so volts[:, :count] would mix the channels.
         samples = volts.ravel()[: width * count].reshape(width, count).T
+        if count and self._lateness.any():
+            samples = self._aligned(samples)
         return np.ascontiguousarray((samples - self._offsets) * self._gains, dtype=np.float32)
 
     def acquired(self) -> int:
@@ -107,23 +120,33 @@ class Daq:
         with self._using_task():
             with contextlib.suppress(DaqError):  # stopping may report the overrun once more
                 self._task.stop()
+            self._last_scan = None
             self._task.start()
 
     def close(self) -> None:
         self._closed = True
         self._opened.close()
 
+    def _aligned(self, scans: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Each input at the moment when its scan began, which lies between its last two conversions."""
+        import numpy as np
+
+        changes = np.diff(scans, axis=0, prepend=scans[:1] if self._last_scan is None else self._last_scan)
+        self._last_scan = scans[-1:]
+        return scans - self._lateness * changes
+
     def _configure(self, rate_hz: float, buffer_samples: int) -> None:
+        import numpy as np
         from nidaqmx.constants import AcquisitionType, TaskMode, TerminalConfiguration
         from nidaqmx.stream_readers import AnalogMultiChannelReader
 
         task = self._task
-        alike = itertools.groupby(self._inputs, lambda each: (each.device, each.range_volts))
+        alike = itertools.groupby(self._inputs, lambda each: (each.device, each.range_volts, each.terminal))
         groups = [list(group) for _, group in alike]
         for group in groups:
             task.ai_channels.add_ai_voltage_chan(
                 ",".join(each.channel for each in group),
-                terminal_config=TerminalConfiguration[_TERMINALS[self._terminal]],
+                terminal_config=TerminalConfiguration[_TERMINALS[str(group[0].terminal)]],
                 min_val=-group[0].range_volts,
                 max_val=group[0].range_volts,
             )
@@ -133,7 +156,12 @@ class Daq:
         task.in_stream.input_buf_size = buffer_samples
         task.control(TaskMode.TASK_VERIFY)
         self.rate_hz = task.timing.samp_clk_rate
-        self._convert_rate_hz = _convert_rate(task)
+        self._convert_rates = convert_rates(task, self._inputs, slow_down=self._align)
+        delays = np.array(delays_of(self._inputs, self._convert_rates))
+        is_aligned = [self._align and each.aligned for each in self._inputs]
+        self._lateness = np.where(is_aligned, delays * self.rate_hz, 0.0)
+        if self._lateness.max() < _NEGLIGIBLE_LATENESS:
+            self._lateness[:] = 0.0
         self.limits = []
         for group in groups:
             top = task.ai_channels[group[0].channel].ai_rng_high  # the board rounds the range up
@@ -154,26 +182,20 @@ class Daq:
             self._task.close()
 
 
-def _check_request(inputs: Sequence[Input], rate_hz: float, terminal: str, buffer_seconds: float) -> None:
+def _check_request(inputs: Sequence[Input], rate_hz: float, buffer_seconds: float) -> None:
     if not inputs:
         raise SettingError("The DAQ was given no inputs. Name at least one, such as Dev1/ai0.")
     check_distinct(inputs)
-    if terminal not in _TERMINALS:
-        raise SettingError(f"{terminal!r} is not a terminal mode. Choose from: {', '.join(_TERMINALS)}.")
+    for each in inputs:
+        if each.terminal not in _TERMINALS:
+            raise SettingError(
+                f"{each.terminal!r} is not a terminal mode. Choose from: {', '.join(_TERMINALS)}."
+            )
     if not (rate_hz > 0 and 1 < rate_hz * buffer_seconds < 2**31):
         raise SettingError(
             f"The DAQ cannot sample at {rate_hz:g} Hz into a buffer of {buffer_seconds:g} s. "
             "Give a positive rate, and a buffer of between 2 and 2 billion samples."
         )
-
-
-def _convert_rate(task: Any) -> float | None:
-    from nidaqmx.errors import DaqError
-
-    try:
-        return task.timing.ai_conv_rate
-    except DaqError:  # a task over several boards, or a simultaneous board, may have no one convert clock
-        return None
 
 
 def _clipping_values(scaling: Input, top_volts: float) -> tuple[float, float]:

@@ -22,6 +22,10 @@ class Input:
     gain: float
     offset: float = 0.0
     range_volts: float = 10.0
+    terminal: Terminal | None = None
+    """If it differs from that of the other inputs."""
+    aligned: bool = True
+    """False for a signal that moves in steps, which aligning would blur."""
 
     def __post_init__(self) -> None:
         if expand_channels(self.channel) != [self.channel]:
@@ -40,9 +44,13 @@ class Input:
         return self.channel.partition("/")[0]
 
     @property
+    def number(self) -> int:
+        return int(self.channel.rpartition("/ai")[2])
+
+    @property
     def in_upper_bank(self) -> bool:
         """Whether it is the minus side of a differential pair on a multiplexed board: ai8-15, ai24-31…"""
-        return int(self.channel.rpartition("/ai")[2]) % 16 >= 8
+        return self.number % 16 >= 8
 
 
 def expand_channels(text: str) -> list[str]:
@@ -59,6 +67,21 @@ def expand_channels(text: str) -> list[str]:
         step = 1 if last >= first else -1
         channels += [f"{span[1]}/ai{number}" for number in range(first, last + step, step)]
     return channels
+
+
+def join_channels(channels: Sequence[str]) -> str:
+    """The list that `expand_channels` turns back into these inputs."""
+    spans: list[tuple[str, int, int]] = []
+    for channel in channels:
+        device, _, number = channel.rpartition("/ai")
+        if spans and (spans[-1][0], spans[-1][2] + 1) == (device, int(number)):
+            spans[-1] = (device, spans[-1][1], int(number))
+        else:
+            spans.append((device, int(number), int(number)))
+    return ",".join(
+        f"{device}/ai{first}" if first == last else f"{device}/ai{first}:{last}"
+        for device, first, last in spans
+    )
 
 
 def check_distinct(inputs: Sequence[Input]) -> None:

@@ -1,13 +1,14 @@
 """Which NI devices exist, and whether they have the inputs that a bench names."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.daq.channels import Input, Terminal, expand_channels
+from drivers.daq.channels import Input, expand_channels
 from drivers.daq.failures import translated
 from drivers.daq.server import session_options
-from drivers.errors import SettingError
+from drivers.errors import InstrumentError, SettingError
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,14 @@ def list_devices(server: str | None = None) -> list[Device]:
         return [_describe(device) for device in _system(options).devices]
 
 
-def find_devices(inputs: Sequence[Input], terminal: Terminal, options: Any) -> list[Device]:
+def driver_version() -> str | None:
+    """That of this computer's NI-DAQmx, if it has one."""
+    with suppress(InstrumentError), translated(None):
+        return ".".join(map(str, _system(None).driver_version))
+    return None
+
+
+def find_devices(inputs: Sequence[Input], options: Any) -> list[Device]:
     """The devices that hold `inputs`, or SettingError saying what exists instead."""
     system = _system(options)
     present = {name.lower(): name for name in system.devices.device_names}
@@ -46,8 +54,7 @@ def find_devices(inputs: Sequence[Input], terminal: Terminal, options: Any) -> l
         own = [each for each in inputs if each.device == name]
         devices.append(_describe(handle))
         _check_exist(own, devices[-1])
-        if terminal == "differential":
-            _check_differential(own, handle)
+        _check_differential(own, handle)
     return devices
 
 
@@ -82,13 +89,21 @@ def _check_exist(inputs: Sequence[Input], device: Device) -> None:
 def _check_differential(inputs: Sequence[Input], device: Any) -> None:
     from nidaqmx.constants import TerminalConfiguration
 
-    # The board is asked, because one with a converter for each input does not pair them.
-    suspect = next((each.channel for each in inputs if each.in_upper_bank), None)
-    if suspect is None:
+    paired = {each.number: each for each in inputs if each.terminal == "differential"}
+    suspects = (
+        each for each in inputs if each.in_upper_bank and {each.number, each.number - 8} & set(paired)
+    )
+    if (suspect := next(suspects, None)) is None:
         return
-    modes = device.ai_physical_chans[suspect.partition("/")[2]].ai_term_cfgs
-    if TerminalConfiguration.DIFF not in modes:
+    # The board is asked, because one with a converter for each input does not pair them.
+    if TerminalConfiguration.DIFF in device.ai_physical_chans[f"ai{suspect.number}"].ai_term_cfgs:
+        return
+    if suspect.terminal == "differential":
         raise SettingError(
-            f"{suspect} cannot be a differential input: it is the minus side of the input 8 below it. "
-            "Differential inputs are ai0:7, ai16:23, ai32:39 and so on."
+            f"{suspect.channel} cannot be a differential input: it is the minus side of the input "
+            "8 below it. Differential inputs are ai0:7, ai16:23, ai32:39 and so on."
         )
+    raise SettingError(
+        f"{suspect.channel} is the minus side of the differential input "
+        f"{paired[suspect.number - 8].channel}, and cannot have a signal of its own. Move one of them."
+    )

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from drivers.errors import DaqLost, DaqOverrun, InstrumentError, SettingError
+from drivers.errors import BoardOverflow, DaqLost, DaqOverrun, InstrumentError, SettingError
 
 READ_TIMED_OUT = -200284
 
-_BUS_TOO_SLOW = "The DAQ's own memory overflowed", "Lower the rate, or give it a USB port of its own."
+_BUS_TOO_SLOW = (
+    "The DAQ's own memory overflowed",
+    "Read it less often (reads_per_second under [daq]), lower the rate, or give it a USB port of its own.",
+)
 _TOO_FAST = "The DAQ cannot sample this many inputs that fast", "Lower the rate."
 _ABSENT = "The DAQ cannot be reached", "Check its cable and power, and that the NI services are running."
 _REMOVED = "The DAQ was unplugged or reset", "Check its cable and power, then start again."
@@ -19,8 +22,8 @@ _FAILURES: dict[int, tuple[type[InstrumentError], str, str]] = {
         "Samples were overwritten before they were read",
         "Lower the rate or enlarge the buffer.",
     ),
-    -200361: (DaqOverrun, *_BUS_TOO_SLOW),
-    -200010: (DaqOverrun, *_BUS_TOO_SLOW),
+    -200361: (BoardOverflow, *_BUS_TOO_SLOW),
+    -200010: (BoardOverflow, *_BUS_TOO_SLOW),
     READ_TIMED_OUT: (InstrumentError, "The DAQ did not answer in time", "Check its cable and its clock."),
     -50103: (InstrumentError, "Another program is using the DAQ", "Close it, and any NI MAX test panel."),
     -200220: (SettingError, "The DAQ has no device of that name", "Correct the channel names."),
@@ -28,6 +31,13 @@ _FAILURES: dict[int, tuple[type[InstrumentError], str, str]] = {
     -200077: (SettingError, "The DAQ refused a setting", "Check the range, rate and terminal mode."),
     -200081: (SettingError, *_TOO_FAST),
     -200332: (SettingError, *_TOO_FAST),
+    -201426: (
+        SettingError,
+        "NI-DAQmx cannot run these boards as one task",
+        "It can for modules in one cDAQ chassis, and for X Series boards that share a PXI chassis or an RTSI "
+        "cable; not for E Series, M Series or USB boards. "
+        "Put all inputs on one board, single-ended if need be.",
+    ),
     **dict.fromkeys((-88705, -201003, -200324), (DaqLost, *_ABSENT)),
     **dict.fromkeys((-88709, -88710, -200045, -50405), (DaqLost, *_REMOVED)),
     **dict.fromkeys((-200088, -200089, -200479), (InstrumentError, *_MISUSED)),

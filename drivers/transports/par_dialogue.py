@@ -13,7 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from drivers.errors import ConnectionLost, InstrumentError, Preempted
+from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, Preempted
 from drivers.transports.par_links import Link, Reply
 
 _log = logging.getLogger(__name__)
@@ -22,6 +22,7 @@ _ID = 2731
 _LONGEST_LINE = 78  # the input buffer holds 80 characters, terminator included
 _TRIES = 5
 _SILENT_TRIES = 3
+_OTHER_FIRMWARE = "Its firmware may differ from the one assumed: see docs/instruments.md."
 _ERRORS = {
     1: "option not fitted",
     2: "unknown command",
@@ -44,7 +45,8 @@ class Dialogue:
         self._timeout = timeout
         self._wire = threading.RLock()
         self._turnstile = threading.RLock()
-        self._stale_lengths: deque[int] = deque(maxlen=8)
+        # Of each reply that may yet come: how many numbers it has, and how many of those are IDs.
+        self._stale_shapes: deque[tuple[int, int]] = deque(maxlen=8)
         self._in_step = True
         self._closed = False
         self.epoch = 0
@@ -89,7 +91,7 @@ class Dialogue:
                     self._link.close()  # a USB adapter that was replugged works only once it is reopened
                     raise ConnectionLost(self._nonsense(heard) if heard else self._silence())
         if numbers is None:
-            raise InstrumentError(self._nonsense(heard))
+            raise self._misunderstanding(commands, count, heard)
         raise InstrumentError(
             f"The 273A keeps reporting {', '.join(map(str, numbers))} after {commands!r}. "
             "Make sure that nothing else is driving it, then switch it off and on."
@@ -124,19 +126,19 @@ class Dialogue:
     def _exchange(self, commands: str, count: int) -> tuple[list[int] | None, Reply]:
         """One line out. Its numbers come back, or None if its reply was lost, garbled or an error."""
         length = self._fresh_length(commands, count)
-        stale = set(self._stale_lengths)
-        self._stale_lengths.append(length)
+        stale, shape = set(self._stale_shapes), (length, length - count)
+        self._stale_shapes.append(shape)
         self._in_step = False
         self._link.send(commands + ";ID" * (length - count), time.monotonic() + self._timeout)
         deadline = time.monotonic() + self._timeout
         while (reply := self._link.receive(deadline)).whole:
             numbers = _numbers(reply.text)
             if numbers is not None and numbers[count:] == [_ID] * (length - count):
-                self._stale_lengths.clear()
-                self._stale_lengths.append(length)  # this reply may yet come a second time
+                self._stale_shapes.clear()
+                self._stale_shapes.append(shape)  # this reply may yet come a second time
                 self._in_step = True
                 return numbers[:count], Reply(reply.text)
-            is_stale = numbers and len(numbers) in stale and numbers[-1] == _ID
+            is_stale = numbers and (len(numbers), numbers.count(_ID)) in stale
             # ERR cannot fail, so an error that seems to answer it repeats the one it asks about.
             if not is_stale and not (reply.flagged and commands == "ERR"):
                 break
@@ -144,11 +146,12 @@ class Dialogue:
 
     def _fresh_length(self, commands: str, count: int) -> int:
         most = count + (_LONGEST_LINE - len(commands)) // len(";ID")
-        unused = [length for length in range(count + 1, most + 1) if length not in self._stale_lengths]
+        stale = [length for length, _ in self._stale_shapes]
+        unused = [length for length in range(count + 1, most + 1) if length not in stale]
         if self._in_step:
             return unused[0]
         # A longer reply cannot be confused even with a fragment of an earlier one.
-        return next((length for length in unused if length > max(self._stale_lengths)), unused[0])
+        return next((length for length in unused if length > max(stale)), unused[0])
 
     def _error_code(self) -> int:
         numbers, _ = self._exchange("ERR", 1)
@@ -157,9 +160,20 @@ class Dialogue:
     def _refusal(self, commands: str, code: int) -> InstrumentError:
         remedy = "Initialize it again, and leave its front panel alone during a run."
         if code in (1, 2, 3, 6):
-            remedy = "Its firmware may differ from the one assumed: see docs/instruments.md."
+            remedy = _OTHER_FIRMWARE
         meaning = _ERRORS.get(code, "not a known code")
-        return InstrumentError(f"The 273A refused {commands!r} with error {code} ({meaning}). {remedy}")
+        return CommandRefused(f"The 273A refused {commands!r} with error {code} ({meaning}). {remedy}")
+
+    def _misunderstanding(self, commands: str, count: int, heard: str) -> InstrumentError:
+        fields = _fields(heard)
+        if fields[-1:] != [str(_ID)] or not heard.isascii():
+            return InstrumentError(self._nonsense(heard))
+        # Our ID came through, and nothing was garbled, so the link is sound.
+        answer = ", ".join(field for field in fields if field != str(_ID))[:40]
+        return CommandRefused(
+            f"The 273A answers {commands!r} with {repr(answer) if answer else 'nothing'}, and whole numbers "
+            f"were expected, {count} in all. {_OTHER_FIRMWARE}"
+        )
 
     def _nonsense(self, heard: str) -> str:
         return (
@@ -171,8 +185,12 @@ class Dialogue:
         return f"The 273A at {self._address} does not answer. {self._link.remedy}"
 
 
+def _fields(text: str) -> list[str]:
+    return re.findall(r"[^, \r\n]+", text)
+
+
 def _numbers(text: str) -> list[int] | None:
-    fields = re.findall(r"[^, \r\n]+", text)
+    fields = _fields(text)
     if all(re.fullmatch(r"[+-]?[0-9]{1,9}", field) for field in fields):
         return [int(field) for field in fields]
     return None

@@ -14,9 +14,10 @@ _COMMAND_ERROR = 2
 _OUTPUT_READY = 128
 _POLL_INTERVAL = 0.001
 _LAST_POLLS = 5
+_CR, _CR_LF = "\r", "\r\n"
 
 # Every line that the dialogue sends ends in ID, and no reply holds a letter.
-_ECHO = re.compile(r"[A-Z][A-Z0-9/; -]*ID")
+_ECHO = re.compile(r"[A-Z][A-Z0-9/;, -]*ID")
 
 
 @dataclass(frozen=True)
@@ -39,20 +40,41 @@ class Link(Protocol):
 
 
 class Rs232Link:
+    """A rear switch makes the instrument wait for CR or for CR LF. The first lines find out which."""
+
     remedy = "Check its power, the null-modem cable, and the baud rate on its rear switches."
 
     def __init__(self, port: SerialPort) -> None:
         self._port = port
+        self.terminator = _CR
+        self._is_terminator_known = False
+        self._unanswered_returns = 0
 
     def send(self, line: str, deadline: float) -> None:
         # Input is never flushed: that could cut a late reply in two, and its tail might pass for a whole one.
-        self._port.write(line + "\r")
+        self._port.write(line + self.terminator)
 
     def receive(self, deadline: float) -> Reply:
         text = self._port.read_until("*?", deadline)
         if text is None:
-            return Reply(_ECHO.sub("", self._port.unread), whole=False)
-        return Reply(_ECHO.sub("", text[:-1]), flagged=text.endswith("?"))
+            reply = Reply(_ECHO.sub("", self._port.unread), whole=False)
+        else:
+            reply = Reply(_ECHO.sub("", text[:-1]), flagged=text.endswith("?"))
+        if not self._is_terminator_known:
+            self._learn_terminator(reply)
+        return reply
+
+    def _learn_terminator(self, reply: Reply) -> None:
+        if not reply.whole:
+            self._unanswered_returns += self.terminator == _CR
+            self.terminator = _CR_LF
+        elif re.search(r"[0-9]\r\n", reply.text):  # The same switch ends the replies.
+            self.terminator, self._is_terminator_known = _CR_LF, True
+        elif re.search(r"[0-9]\r", reply.text):
+            # One silence may have been a lost reply, so a bare CR gets a second chance.
+            self._is_terminator_known = self.terminator == _CR or self._unanswered_returns > 1
+            if not self._is_terminator_known:
+                self.terminator = _CR
 
     def close(self) -> None:
         self._port.close()

@@ -153,4 +153,8 @@ def _remedy(error: OSError, over_socket: bool) -> str:
         return "Another program is using the port: close that program."
     if "permission denied" in reason:
         return "You may not use the port: join the group that owns it (dialout or uucp) and log in again."
-    return f"Check the address and the cable. Serial ports here: {', '.join(serial_ports()) or 'none'}."
+    try:
+        present = ", ".join(serial_ports()) or "none"
+    except Exception:  # as under Wine; it must not hide why the port did not open
+        present = "they cannot be listed"
+    return f"Check the address and the cable. Serial ports here: {present}."

@@ -15,7 +15,7 @@ from simulators.daq import properties
 from simulators.daq.devices import Device, split_channel
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.system import System
-from simulators.daq.task import make_channel
+from simulators.daq.task import Task, make_channel
 
 Fields = dict[str, Any]
 Call = Callable[[System, Any], Fields | bytes | None]
@@ -77,6 +77,23 @@ def _set_buffer(system: System, request: Any) -> None:
     if request.attribute_raw != _BUFFER_SIZE:
         raise _unsupported(request)
     task.requested_buffer = request.value
+
+
+def _convert_clock(system: System, request: Any) -> tuple[Task, Device]:
+    if request.attribute_raw != properties.CONVERT_RATE:
+        raise _unsupported(request)
+    task = system.task(request.task.name)
+    return task, task.multiplexed_device(getattr(request, "device_names", ""))
+
+
+def _get_convert_rate(system: System, request: Any) -> Fields:
+    task, device = _convert_clock(system, request)
+    return {"value": task.convert_rate_hz(device)}
+
+
+def _set_convert_rate(system: System, request: Any) -> None:
+    task, device = _convert_clock(system, request)
+    task.set_convert_rate(device, request.value)
 
 
 def _control(system: System, request: Any) -> None:
@@ -156,9 +173,12 @@ CALLS: dict[str, Call] = {
     "CfgSampClkTiming": _set_timing,
     "ClearTask": lambda system, request: system.clear(_task(system, request)),
     "CreateAIVoltageChan": _add_channels,
+    "GetTimingAttributeExDouble": _get_convert_rate,
     "IsTaskDone": lambda system, request: {"is_task_done": not _task(system, request).running},
     "ReadAnalogF64": _read,
     "SetBufferAttributeUInt32": _set_buffer,
+    "SetTimingAttributeDouble": _set_convert_rate,
+    "SetTimingAttributeExDouble": _set_convert_rate,
     "StartTask": lambda system, request: system.start(_task(system, request)),
     "StopTask": lambda system, request: system.stop(_task(system, request)),
     "TaskControl": _control,

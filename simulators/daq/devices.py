@@ -18,6 +18,7 @@ class Model:
     aggregate_hz: float
     ranges: tuple[float, ...]
     timebase_hz: float
+    series: str
 
     @property
     def differential_inputs(self) -> list[int]:
@@ -34,20 +35,20 @@ _FOUR_RANGES = (0.2, 1.0, 5.0, 10.0)
 _SEVEN_RANGES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 
 MODELS = {
-    "6033E": Model(64, 16, 100e3, _SEVEN_RANGES, 20e6),
-    "6071E": Model(64, 12, 1.25e6, (0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0), 20e6),
-    "6225": Model(80, 16, 250e3, _FOUR_RANGES, 20e6),
-    "6255": Model(80, 16, 750e3, _SEVEN_RANGES, 20e6),
-    "6323": Model(32, 16, 250e3, _FOUR_RANGES, 100e6),
-    "6343": Model(32, 16, 500e3, _FOUR_RANGES, 100e6),
-    "6345": Model(80, 16, 500e3, _SEVEN_RANGES, 100e6),
-    "6355": Model(80, 16, 1e6, _SEVEN_RANGES, 100e6),
-    "6363": Model(32, 16, 1e6, _SEVEN_RANGES, 100e6),
-    "6365": Model(144, 16, 1e6, _SEVEN_RANGES, 100e6),
-    "6375": Model(208, 16, 1e6, _SEVEN_RANGES, 100e6),
-    "9205": Model(32, 16, 250e3, _FOUR_RANGES, 80e6),
+    "6033E": Model(64, 16, 100e3, _SEVEN_RANGES, 20e6, "E"),
+    "6071E": Model(64, 12, 1.25e6, (0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0), 20e6, "E"),
+    "6225": Model(80, 16, 250e3, _FOUR_RANGES, 20e6, "M"),
+    "6255": Model(80, 16, 750e3, _SEVEN_RANGES, 20e6, "M"),
+    "6323": Model(32, 16, 250e3, _FOUR_RANGES, 100e6, "X"),
+    "6343": Model(32, 16, 500e3, _FOUR_RANGES, 100e6, "X"),
+    "6345": Model(80, 16, 500e3, _SEVEN_RANGES, 100e6, "X"),
+    "6355": Model(80, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
+    "6363": Model(32, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
+    "6365": Model(144, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
+    "6375": Model(208, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
+    "9205": Model(32, 16, 250e3, _FOUR_RANGES, 80e6, "C"),
 }
-IDEAL = Model(2**16, 64, math.inf, _SEVEN_RANGES, math.inf)
+IDEAL = Model(2**16, 64, math.inf, _SEVEN_RANGES, math.inf, "ideal")
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,19 @@ class Device:
     product: str
     serial_number: int
     model: Model
+
+    def shares_a_task_with(self, other: Device) -> bool:
+        """NI-DAQmx keeps in step the modules of a chassis, and X Series boards on one bus other than USB."""
+        series = self.model.series
+        if self == other or series != other.model.series:
+            return self == other
+        if series == "X":
+            return self._bus == other._bus != "USB"
+        return series in ("C", "ideal")
+
+    @property
+    def _bus(self) -> str:
+        return next((bus for bus in ("USB", "PXI", "PCI") if bus in self.product.upper()), "")
 
 
 def find_devices(products: Mapping[str, str], *, ideal: bool) -> dict[str, Device]:
@@ -67,7 +81,7 @@ def find_devices(products: Mapping[str, str], *, ideal: bool) -> dict[str, Devic
 
 
 def _model_of(product: str) -> Model:
-    number = re.split(r"[- ]", product)[-1].upper()
+    number = next(iter(re.findall(r"[0-9]{4}E?", product.upper())), "")
     if number not in MODELS:
         raise SimulatorError(f"No DAQ model {product!r} is simulated. The models are {', '.join(MODELS)}.")
     return MODELS[number]

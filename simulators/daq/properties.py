@@ -12,6 +12,7 @@ from simulators.daq.devices import Device, leads_a_pair
 from simulators.daq.system import System
 from simulators.daq.task import Task
 
+CONVERT_RATE = 0x1848
 _SINGLE_ENDED_MODES, _DIFFERENTIAL_MODE = 0b011, 0b100
 
 OF_SYSTEM: dict[int, Callable[[System], Any]] = {
@@ -55,7 +56,7 @@ OF_TASK: dict[int, Callable[[Task], Any]] = {
     0x1300: lambda task: AcquisitionType.CONTINUOUS.value,
     0x1344: lambda task: task.rate_hz,
     0x1823: lambda task: ", ".join(channel.name for channel in task.channels),  # the channels to read
-    0x1848: lambda task: task.convert_rate_hz,
+    CONVERT_RATE: lambda task: task.convert_rate_hz(task.multiplexed_device("")),
     0x186C: lambda task: task.buffer_size,
     0x192A: lambda task: task.acquisition.acquired if task.acquisition else 0,
     0x217B: lambda task: len(task.channels),

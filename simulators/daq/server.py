@@ -10,8 +10,8 @@ import grpc
 from nidaqmx._stubs import nidaqmx_pb2 as messages
 
 from simulators.daq.calls import CALLS, create_task
-from simulators.daq.errors import Code, DaqFailure
-from simulators.daq.system import System
+from simulators.daq.errors import DaqFailure
+from simulators.daq.system import READ_FAILURES, System
 
 _SERVICE = "nidaqmx_grpc.NiDAQmx"
 
@@ -52,7 +52,7 @@ class Server:
             except DaqFailure as failure:
                 # nidaqmx ignores the status field of most replies, so errors travel as aborts.
                 metadata = [("ni-error", str(failure.code.value))]
-                if name == "ReadAnalogF64" and failure.code in (Code.OVERRUN, Code.ABORTED):
+                if name == "ReadAnalogF64" and failure.code in READ_FAILURES:
                     metadata.append(("ni-samps-per-chan-read", "0"))
                 context.set_trailing_metadata(metadata)
                 context.abort(grpc.StatusCode.UNKNOWN, str(failure))

@@ -19,8 +19,9 @@ from simulators.schedule import Schedule
 from simulators.wiring import Wiring
 
 _REFUSAL_SECONDS = 1.0
-_READ_FAILURES = {
+READ_FAILURES = {
     Code.OVERRUN: "The application did not keep up with the acquisition, and samples were overwritten.",
+    Code.BOARD_OVERFLOW: "The memory on the device overflowed, because its data was not fetched in time.",
     Code.ABORTED: "The task was aborted, or its device was removed from the system.",
 }
 
@@ -79,7 +80,9 @@ class System:
         self.reserve(task)
         self.clock.start(task.rate_hz)
         self._lost, self._overrun = self.lost_samples, None
-        converter = Converter(self.wiring, task.channels, np.random.default_rng(self._seed.spawn(1)[0]))
+        random = np.random.default_rng(self._seed.spawn(1)[0])
+        spacings = {device: 1 / task.convert_rate_hz(device) for device in task.devices}
+        converter = Converter(self.wiring, task.channels, spacings, task.rate_hz, random)
         task.acquisition = Acquisition(converter, self._faults, self.clock.sample, task.buffer_size)
         self.clock.listeners.append(task.acquisition.receive)
         task.running = True
@@ -134,12 +137,12 @@ class System:
             self._faults.use(overrun)
             seconds = overrun.fault.duration
             lost = round(seconds * self.clock.rate_hz) if seconds else overrun["samples"]
-            acquisition.fail(Code.OVERRUN)
+            acquisition.fail(Code.BOARD_OVERFLOW if overrun["memory"] == "board" else Code.OVERRUN)
             self.clock.skip(lost - (acquisition.acquired - acquisition.position))
-        if acquisition.failure is Code.OVERRUN:
+        if acquisition.failure in (Code.OVERRUN, Code.BOARD_OVERFLOW):
             self._overrun = acquisition
         if acquisition.failure is not None:
-            raise DaqFailure(acquisition.failure, _READ_FAILURES[acquisition.failure])
+            raise DaqFailure(acquisition.failure, READ_FAILURES[acquisition.failure])
 
     def _check_present(self, code: Code) -> None:
         if self._faults.acting("daq-removed"):

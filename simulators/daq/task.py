@@ -10,7 +10,7 @@ from nidaqmx.constants import TerminalConfiguration
 from numpy.typing import NDArray
 
 from simulators.daq.converter import Channel, Converter
-from simulators.daq.devices import Device, leads_a_pair
+from simulators.daq.devices import IDEAL, Device, leads_a_pair
 from simulators.daq.errors import Code, DaqFailure
 from simulators.schedule import Schedule
 
@@ -41,7 +41,7 @@ def make_channel(
             Code.INVALID_VALUE,
             f"DAQmx_AI_Max: {needed:g} V was requested, and the maximum is {device.model.ranges[-1]:g} V.",
         )
-    return Channel(name, device, number, terminal, terminal == _DIFF, covering[0])
+    return Channel(name, device, number, terminal, covering[0])
 
 
 class Task:
@@ -51,6 +51,7 @@ class Task:
         self.requested_rate_hz: float | None = None
         self.requested_samples = 0
         self.requested_buffer: int | None = None
+        self.requested_convert_rates: dict[Device, float] = {}
         self.reserved = False
         self.running = False
         self.acquisition: Acquisition | None = None
@@ -77,12 +78,35 @@ class Task:
                 Code.RATE_TOO_HIGH,
                 f"A sample rate of {requested:g} S/s exceeds the maximum for these channels, {limit:g} S/s.",
             )
-        return self.channels[0].device.model.coerce_rate(requested)
+        rate_hz = self.channels[0].device.model.coerce_rate(requested)
+        for device, convert_rate_hz in self.requested_convert_rates.items():
+            if convert_rate_hz < rate_hz * self.devices[device]:
+                raise DaqFailure(Code.RATE_TOO_HIGH, "The convert clock is too slow for this sample rate.")
+        return rate_hz
 
-    @property
-    def convert_rate_hz(self) -> float:
-        device, channels = self.devices.most_common(1)[0]
-        return max(1 / (1 / device.model.aggregate_hz + _SETTLING_SECONDS), self.rate_hz * channels)
+    def convert_rate_hz(self, device: Device) -> float:
+        if device in self.requested_convert_rates:
+            return self.requested_convert_rates[device]
+        return max(
+            1 / (1 / device.model.aggregate_hz + _SETTLING_SECONDS), self.rate_hz * self.devices[device]
+        )
+
+    def set_convert_rate(self, device: Device, rate_hz: float) -> None:
+        self.check_stopped()
+        if not 0 < rate_hz <= device.model.aggregate_hz:
+            raise DaqFailure(Code.CONVERT_RATE_TOO_HIGH, f"{device.name} cannot convert at {rate_hz:g} Hz.")
+        self.requested_convert_rates[device] = device.model.coerce_rate(rate_hz)
+
+    def multiplexed_device(self, name: str) -> Device:
+        """The device whose convert clock is meant. With no name, it is the one with most channels."""
+        named = [
+            device for device, _ in self.devices.most_common() if name.lower() in ("", device.name.lower())
+        ]
+        if not named or named[0].model is IDEAL:
+            raise DaqFailure(
+                Code.UNSUPPORTED_PROPERTY, f"The task has no convert clock on {name or 'its devices'}."
+            )
+        return named[0]
 
     @property
     def buffer_size(self) -> int:
@@ -99,6 +123,11 @@ class Task:
         for name, uses in names.items():
             if uses > 1:
                 raise DaqFailure(Code.ALREADY_IN_TASK, f"The task already has a channel called {name}.")
+        first, *others = dict.fromkeys(channel.device for channel in self.channels + channels)
+        if not all(map(first.shares_a_task_with, others)):
+            raise DaqFailure(
+                Code.NO_MULTIDEVICE_TASK, "One or more devices do not support multidevice tasks."
+            )
         self.channels += channels
 
 

@@ -12,6 +12,7 @@ from simulators.par273a.state import GALVANOSTAT, SETTINGS, State
 _LINE_LIMIT = 80
 _MACROS = ("USR1", "USR2", "USR3", "USR4")
 _CONVERTER_LIMIT = 2047
+_ESUP_VOLTS, _ISUP_FULL_SCALES = 0.002, 0.00025  # What one count of each offset adds.
 
 Numbers = tuple[int, ...]
 
@@ -97,9 +98,12 @@ def _run(state: State, command: str) -> Numbers:
         return ()
     if name == "TYPE":
         return ()
-    if name not in SETTINGS and name not in _WITH_OPERANDS and name not in _WITHOUT_OPERANDS:
+    exists = name in SETTINGS or name in _WITH_OPERANDS or name in _WITHOUT_OPERANDS
+    if not exists or name in state.unknown_commands:
         raise _Refused(Error.UNKNOWN_COMMAND)
     operands = _operands(rest)
+    if name == "SETIR" and state.setir.needs_comma and operands and "," not in rest:
+        raise _Refused(Error.BAD_NUMBER)
     if name in SETTINGS:
         return _setting(state, name, operands)
     if name in _WITH_OPERANDS:
@@ -154,10 +158,11 @@ def _set_current(state: State, operands: Numbers) -> Numbers:
 
 
 def _set_compensation(state: State, operands: Numbers) -> Numbers:
-    if not operands:
-        return state.entered_compensation
-    _check(operands, range(2048), range(-3, 5))
-    state.entered_compensation = (operands[0], operands[1])
+    if not operands and state.setir_answers:
+        return state.setir_operands or (0,) * len(state.setir.operands)
+    _check(operands, *state.setir.operands)
+    state.setir_operands, state.entered_on_panel = operands, False
+    state.entered_ohms = state.setir.ohms(1 / state.full_scale, *operands)
     return ()
 
 
@@ -186,20 +191,25 @@ def _read_current(state: State) -> Numbers:
     return (_counts(-1000 * state.current / state.full_scale), code - 3)
 
 
+def _converter_volts(state: State) -> float:
+    return state.terminal_potential + state.settings["ESUP"] * _ESUP_VOLTS
+
+
 def _read_potential(state: State) -> Numbers:
-    millivolts = _counts(1000 * state.terminal_potential, 10_000)
+    millivolts = _counts(1000 * _converter_volts(state), 10_000)
     state.settings["EGAIN"] = 5 if abs(millivolts) < 1800 else 1
     return (millivolts,)
 
 
 def _convert(state: State) -> Numbers:
-    """One conversion of the first signal that SIE selects."""
+    """One conversion of the first signal that SIE selects, with the offset of ISUP or ESUP added."""
     settings = state.settings
     if settings["SIE"] & 1:
-        return (_counts(-1000 * settings["IGAIN"] * state.current / state.full_scale),)
+        full_scales = -state.current / state.full_scale + settings["ISUP"] * _ISUP_FULL_SCALES
+        return (_counts(1000 * settings["IGAIN"] * full_scales),)
     if settings["SIE"] & 2:
         per_volt = 10_000 if settings["EGAIN"] >= 10 else 1000
-        return (_counts(per_volt * state.terminal_potential, 10 * per_volt // settings["EGAIN"]),)
+        return (_counts(per_volt * _converter_volts(state), 10 * per_volt // settings["EGAIN"]),)
     return (0,)
 
 

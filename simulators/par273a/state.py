@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from simulators.par273a.setir import DIALECTS, Dialect
+
 DUMMY_OHMS = 100e3
 MAX_CURRENT = 1.0
 GALVANOSTAT, POTENTIOSTAT = 1, 2
@@ -20,6 +22,7 @@ SETTINGS: dict[str, tuple[range | tuple[int, ...], int]] = {
     "CELL": (range(2), 0),
     "DD": (range(256), ord(",")),
     "EGAIN": ((1, 5, 10, 50), 1),
+    "ESUP": (range(-5000, 5001), 0),
     "EXT": (range(2), 0),
     "FLT": (range(64), 0),
     "I/E": (range(-7, 1), -3),
@@ -27,6 +30,7 @@ SETTINGS: dict[str, tuple[range | tuple[int, ...], int]] = {
     "IRMODE": (range(5), 0),
     "IRPC": (range(201), 100),
     "IRUPT": (range(1, 32768), 250),
+    "ISUP": (range(-8000, 8001), 0),
     "MOD": (range(-8000, 8001), 0),
     "MODE": (range(3), POTENTIOSTAT),
     "MR": (range(3), 2),
@@ -44,7 +48,11 @@ def _defaults() -> dict[str, int]:
 @dataclass
 class State:
     settings: dict[str, int] = field(default_factory=_defaults)
-    entered_compensation: tuple[int, int] = (0, 0)
+    setir: Dialect = DIALECTS["mantissa-exponent"]
+    setir_answers: bool = True
+    setir_operands: tuple[int, ...] = ()
+    entered_ohms: float = 0.0
+    entered_on_panel: bool = False
     entered_current: tuple[int, int] = (0, -6)
     macros: dict[str, str] = field(default_factory=dict)
     error: int = 0
@@ -53,6 +61,7 @@ class State:
     cell_enabled: bool = True
     dummy: bool = False
     compensation_factor: float = 1.0
+    unknown_commands: frozenset[str] = frozenset()
 
     current: float = 0.0
     charge: float = 0.0
@@ -62,7 +71,7 @@ class State:
 
     def restore_defaults(self) -> None:
         self.settings = _defaults() | {name: self.settings[name] for name in ("MSK", "DD")}
-        self.entered_compensation, self.entered_current = (0, 0), (0, -6)
+        self.setir_operands, self.entered_ohms, self.entered_current = (), 0.0, (0, -6)
         self.overloads_seen, self.charge = 0, 0.0
 
     def power_cycle(self, *, keep_cell: bool) -> None:
@@ -104,10 +113,10 @@ class State:
         """The entered resistance in whole steps of the present range, or 0 without feedback."""
         if not self.feedback_on:
             return 0.0
-        mantissa, exponent = self.entered_compensation
         step_milliohms = 10 ** -self.settings["I/E"]
-        steps = min(round(mantissa * 10 ** (exponent + 3) / step_milliohms), _COMPENSATION_STEPS)
-        return steps * step_milliohms / 1000 * self.compensation_factor
+        steps = min(round(1000 * self.entered_ohms / step_milliohms), _COMPENSATION_STEPS)
+        ohms = steps * step_milliohms / 1000
+        return ohms if self.entered_on_panel else ohms * self.compensation_factor
 
     @property
     def dummy_current(self) -> float:

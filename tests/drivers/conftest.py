@@ -1,5 +1,6 @@
 """Transcripts that stand in for pyserial and pyvisa, and fail on any byte out of place or left over."""
 
+import contextlib
 import time
 from collections import deque
 
@@ -76,6 +77,12 @@ class BusTranscript:
         if value is None:
             raise pyvisa.VisaIOError(pyvisa.constants.StatusCode.error_timeout)
         return value
+
+
+@pytest.fixture
+def opened():
+    with contextlib.ExitStack() as stack:
+        yield lambda thing: stack.enter_context(contextlib.closing(thing))
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from nidaqmx.error_codes import DAQmxErrors
 
 from drivers.daq import Daq, Input, expand_channels, list_devices
 from drivers.daq.failures import translated
-from drivers.errors import DaqLost, DaqOverrun, InstrumentError, SettingError
+from drivers.errors import BoardOverflow, DaqLost, DaqOverrun, InstrumentError, SettingError
 
 
 @pytest.mark.parametrize("text", ["Dev1/ai0", "Dev1/ai0:7, Dev2/ai16:23", "cDAQ1Mod2/ai3:0", "Dev1/ai8:ai11"])
@@ -41,9 +41,13 @@ def test_a_bad_request_is_refused_before_connecting(channels, changes, message):
 @pytest.mark.parametrize(
     ("codes", "kind"),
     [
-        ([DAQmxErrors.SAMPLES_NO_LONGER_AVAILABLE, -200361, -200010], DaqOverrun),
+        ([DAQmxErrors.SAMPLES_NO_LONGER_AVAILABLE], DaqOverrun),
+        ([DAQmxErrors.INPUT_FIFO_OVERFLOW, DAQmxErrors.INPUT_FIFO_OVERFLOW_2], BoardOverflow),
         ([-88705, -201003, -200324, -88709, -88710, -200045, -50405], DaqLost),
-        ([-200220, -200170, -200077, -200081, -200332], SettingError),
+        (
+            [-200220, -200170, -200077, -200081, -200332, DAQmxErrors.DEVS_WITHOUT_SYNC_STRATEGIES],
+            SettingError,
+        ),
         ([-50103, -200088, -200089, -200479, -200284, -1], InstrumentError),
     ],
 )

@@ -1,9 +1,9 @@
 import socket
+import sys
 from types import SimpleNamespace
 
 import pytest
 import pyvisa
-import serial.tools.list_ports
 from pyvisa.constants import InterfaceType
 from pyvisa_py.sessions import Session
 
@@ -32,7 +32,7 @@ def test_another_visa_library_is_asked_one_local_bus_at_a_time(monkeypatch):
 
 def test_one_failure_is_reported_and_hides_nothing_else(monkeypatch, tmp_path):
     port = SimpleNamespace(device="COM3", description="USB Serial Port")
-    monkeypatch.setattr(serial.tools.list_ports, "comports", lambda: [port])
+    monkeypatch.setitem(sys.modules, "serial.tools.list_ports", SimpleNamespace(comports=lambda: [port]))
     monkeypatch.setattr(discovery, "list_devices", lambda server: 1 / 0)
     visa, ports, daq = discovery.discover(visa_library=str(tmp_path / "visa.dll"))
     assert "Install NI-VISA" in visa.problem

@@ -7,10 +7,10 @@ import pytest
 import serial
 
 from drivers import potentiostat
-from drivers.errors import ConnectionLost, InstrumentError, Preempted, SettingError
+from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, Preempted, SettingError
 from drivers.potentiostat import Overload, Status
 
-STATUS = "CELL;CS;DUMMY;MODE;SETE;I/E;AR;IRMODE;SETIR"
+STATUS = "CELL;CS;DUMMY;MODE;I/E;AR;IRMODE;SETE"
 
 
 def said(commands, answer, ids=1):
@@ -18,10 +18,13 @@ def said(commands, answer, ids=1):
     return commands + ";ID" * ids + "\r", answer + "\r" + "2731\r" * ids + "*"
 
 
-def status(cell=0, enabled=1, dummy=0, mode=2, code=-2, autorange=0, ir_mode=0, resistance="0,-1"):
-    return said(
-        STATUS, f"{cell}\r{enabled}\r{dummy}\r{mode}\r1050\r{code}\r{autorange}\r{ir_mode}\r{resistance}"
-    )
+def status(cell=0, enabled=1, dummy=0, mode=2, code=-2, autorange=0, ir_mode=0):
+    return said(STATUS, f"{cell}\r{enabled}\r{dummy}\r{mode}\r{code}\r{autorange}\r{ir_mode}\r1050")
+
+
+def found_compensating(resistance, **others):
+    """The status of an instrument whose feedback this connection did not switch on."""
+    return status(ir_mode=1, **others), said("SETIR", resistance)
 
 
 @pytest.fixture
@@ -38,17 +41,18 @@ def test_the_port_is_opened_exclusively(par, line):
 def test_initialize_switches_the_cell_off_first_and_reads_everything_back(par, line):
     line.expect(
         said("CELL 0;CELL", "0"),
-        said("IRMODE 0;IRMODE", "0", ids=2),
-        said("MODE 2;MODE", "2"),
-        said("AR 0;AR", "0", ids=2),
-        said("EXT 0;EXT", "0"),
-        said("MOD 0;MOD", "0", ids=2),
-        said("SETE 0;SETE", "0"),
+        said("I/E", "-2", ids=2),
+        ("DCL;ID\r", "2731\r*"),
+        said("MSK 0;MSK", "0"),
+        said("EXT 0;EXT", "0", ids=2),
+        said("MOD 0;MOD", "0"),
         said("FLT 0;FLT", "0", ids=2),
-        said("BW 0;BW", "0"),
+        said("MODE 2;MODE", "2"),
+        said("IRMODE 0;AR 0;SETE 0;BW 0;IRMODE;AR;SETE;BW", "0\r0\r0\r0"),
+        said("I/E -2;I/E", "-2"),
         said("OVER", "0,1,1"),
     )
-    par.initialize()
+    assert par.initialize() == []
 
 
 def test_potential_goes_out_in_whole_millivolts_with_echo_and_crlf(par, line):
@@ -69,7 +73,7 @@ def test_nothing_but_a_valid_number_reaches_the_instrument(par, setter, value):
 
 
 def test_status_gives_the_compensation_acting_on_the_present_range(par, line):
-    line.expect(status(cell=1, code=-5, autorange=7, ir_mode=1, resistance="1234,0"))
+    line.expect(*found_compensating("1234,0", cell=1, code=-5, autorange=7))
     assert par.status() == Status(True, True, False, True, 1.05, 1e-5, 1200.0, True)
 
 
@@ -94,7 +98,7 @@ def test_the_monitors_are_both_inverted():
 
 def test_compensation_rises_from_zero_in_steps_with_autoranging_off(par, line):
     line.expect(
-        status(cell=1, autorange=7, resistance="1999,-1"),
+        status(cell=1, autorange=7),
         said("AR 0;AR", "0"),
         said("SETIR 0 -1;SETIR", "0,-1"),
         said("IRMODE 1;IRMODE", "1"),
@@ -108,7 +112,7 @@ def test_compensation_rises_from_zero_in_steps_with_autoranging_off(par, line):
 
 
 def test_compensation_falls_in_one_step(par, line):
-    line.expect(status(cell=1, ir_mode=1, resistance="747,-1"), said("SETIR 100 -1;SETIR", "100,-1"))
+    line.expect(*found_compensating("747,-1", cell=1), said("SETIR 100 -1;SETIR", "100,-1", ids=2))
     assert par.set_compensation(10) == 10
 
 
@@ -119,13 +123,13 @@ def test_compensation_beyond_the_range_is_refused(par, line):
 
 
 def test_the_range_cannot_change_under_compensation(par, line):
-    line.expect(status(ir_mode=1, resistance="747,-1"))
+    line.expect(*found_compensating("747,-1"))
     with pytest.raises(SettingError, match=r"74\.7 Ω of compensation"):
         par.set_current_range(0.1)
 
 
-def test_a_remembered_resistance_is_cleared_before_the_range_changes(par, line):
-    line.expect(status(resistance="747,-1"), said("SETIR 0 -1;SETIR", "0,-1"), said("I/E -1;I/E", "-1"))
+def test_the_range_changes_without_a_word_of_compensation(par, line):
+    line.expect(status(), said("I/E -1;I/E", "-1"))
     par.set_current_range(0.1)
 
 
@@ -146,10 +150,10 @@ def test_the_cell_stays_off_when_the_panel_is_wrong(par, line, panel, dummy, mes
 
 def test_compensation_left_on_is_lifted_while_the_cell_switches_on(par, line):
     line.expect(
-        status(ir_mode=1, resistance="1,-1"),
+        *found_compensating("1,-1"),
         said("IRMODE 0;IRMODE", "0"),
         said("CELL 1;CELL", "1", ids=2),
-        status(cell=1, resistance="1,-1"),
+        status(cell=1),
         said("SETIR 0 -1;SETIR", "0,-1"),
         said("IRMODE 1;IRMODE", "1"),
         said("SETIR 0 -1;SETIR", "0,-1"),
@@ -217,12 +221,12 @@ def test_make_safe_reopens_a_link_that_dropped_unnoticed(par, line):
 @pytest.mark.parametrize(
     ("operation", "before", "overtaken", "ids"),
     [
-        (lambda par: par.cell_on(), status(), "CELL 1;CELL;ID\r", 11),
+        (lambda par: par.cell_on(), [status()], "CELL 1;CELL;ID\r", 9),
         (
             lambda par: par.set_compensation(100),
-            status(cell=1, ir_mode=1, resistance="900,-1"),
-            "SETIR 1000 -1;SETIR;ID\r",
-            11,
+            found_compensating("900,-1", cell=1),
+            "SETIR 1000 -1;SETIR;ID;ID\r",
+            4,
         ),
     ],
 )
@@ -236,15 +240,52 @@ def test_nothing_energising_is_sent_again_after_make_safe(par, line, operation, 
             safety.join(0.001)
         return ""
 
-    line.expect(before, (overtaken, lose_the_reply_while_another_thread_makes_safe))
+    line.expect(*before, (overtaken, lose_the_reply_while_another_thread_makes_safe))
     line.expect(said("CELL 0;CELL", "0", ids=ids), said("IRMODE 0;IRMODE", "0"))
     with pytest.raises(Preempted):
         operation(par)
     safety.join()
 
 
+def test_silence_after_a_bare_return_is_followed_by_both_terminators_from_then_on(line):
+    line.expect(("DD 44;ID\r", ""), ("DD 44;ID;ID\r\n", "2731\r\n2731\r\n*"))
+    line.expect(("VER;ID;ID\r\n", "202\r\n2731\r\n2731\r\n*"))
+    assert potentiostat.connect("par273a", "COM3", timeout=0.01).identity()["terminator"] == "CR LF"
+
+
+def test_one_lost_reply_at_connection_does_not_change_the_terminator(line):
+    line.expect(("DD 44;ID\r", ""), ("DD 44;ID;ID\r\n", "2731\r2731\r*"), said("VER", "202", ids=2))
+    assert potentiostat.connect("par273a", "COM3", timeout=0.01).identity()["terminator"] == "CR"
+
+
+def test_an_instrument_that_twice_ignores_a_bare_return_gets_both_whatever_it_replies_with(line):
+    line.expect(("DD 44;ID\r", ""), ("DD 44;ID;ID\r\n", "2731\r2731\r*"), ("VER;ID;ID\r", ""))
+    line.expect(("VER;ID;ID;ID\r\n", "202\r2731\r2731\r2731\r*"), ("READE;ID\r\n", "5\r2731\r*"))
+    par = potentiostat.connect("par273a", "COM3", timeout=0.01)
+    assert par.identity()["terminator"] == "CR LF" and par.read_potential() == 0.005
+
+
+@pytest.mark.parametrize("answer", ["", "1,2,3\r", "0.75\r"])
+def test_an_answer_of_another_shape_names_the_command_and_not_the_cable(par, line, answer):
+    line.expect(*[("READE" + ";ID" * ids + "\r", answer + "2731\r" * ids + "*") for ids in (1, 2, 3, 4, 5)])
+    with pytest.raises(CommandRefused, match="answers 'READE' with") as raised:
+        par.read_potential()
+    assert "cable" not in str(raised.value)
+
+
+def test_replies_that_are_always_garbled_do_blame_the_cable(par, line):
+    line.expect(*[("READE" + ";ID" * ids + "\r", "1\xb50\r" + "2731\r" * ids + "*") for ids in range(1, 6)])
+    with pytest.raises(InstrumentError, match="cable"):
+        par.read_potential()
+
+
+def test_a_resistance_with_an_impossible_exponent_is_asked_for_again(par, line):
+    line.expect(*found_compensating("747,91"), said("SETIR", "747,-1", ids=2))
+    assert par.status().compensation == 74.7
+
+
 def test_another_instrument_on_the_port_is_quoted(line):
-    line.expect(*[("DD 44" + ";ID" * ids + "\r", "\n\r>") for ids in (1, 2, 3)])
+    line.expect(*[(f"DD 44{sent}", "\n\r>") for sent in (";ID\r", ";ID;ID\r\n", ";ID;ID;ID\r\n")])
     with pytest.raises(ConnectionLost, match=r"COM3 sent '>.*no reply of a 273A"):
         potentiostat.connect("par273a", "COM3", timeout=0.01)
 

@@ -36,9 +36,13 @@ def test_a_pseudo_terminal_serves_one_client_after_another(rig):
     assert rig.cell_on
 
 
-def test_the_rear_switches_add_echo_and_line_feeds(lab):
+def test_the_rear_switches_add_echo_and_line_feeds_and_a_bare_return_then_ends_no_line(lab):
     ask = lab.line(lab.rig(wiring={"echo": True, "crlf": True}).potentiostat_address)
-    assert ask("ID") == "ID\r\n2731\r\n*"
+    ask.socket.sendall(b"ID\r\n")
+    assert ask.read() == "ID\r\n2731\r\n*"
+    ask.socket.sendall(b"ID\rID\r")
+    ask.socket.sendall(b"\n")
+    assert ask.read() == "ID\rID\r\n?"
 
 
 def test_a_second_client_can_switch_off_beside_the_first(lab, rig, ask):
