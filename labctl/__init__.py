@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from labctl._siblings import claim_sibling_packages
 
 if TYPE_CHECKING:
+    from labctl.commissioning.support import save_support_bundle
     from labctl.engine.job import RunResult
     from labctl.errors import InputError, LabctlError, OptionNeeded
     from labctl.log import start_log
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from labctl.scripting.bench import Bench
     from labctl.scripting.declaration import protocol
     from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
+    from labctl.terminal.commissioning import commission
 
 __version__ = "1.0.0"
 
@@ -37,6 +39,7 @@ __all__ = [
     "Resistance",
     "RunFailed",
     "RunResult",
+    "commission",
     "convert_journal",
     "draw_report",
     "export",
@@ -45,10 +48,12 @@ __all__ = [
     "read",
     "resume",
     "run",
+    "save_support_bundle",
     "start_log",
 ]
 
 _HOMES = {
+    "commissioning.support": ["save_support_bundle"],
     "engine.job": ["RunResult"],
     "errors": ["InputError", "LabctlError", "OptionNeeded"],
     "log": ["start_log"],
@@ -60,6 +65,7 @@ _HOMES = {
     "scripting.bench": ["Bench"],
     "scripting.declaration": ["protocol"],
     "scripting.parameters": ["Coupling", "Duration", "Parameter", "Potential", "Resistance"],
+    "terminal.commissioning": ["commission"],
 }
 
 

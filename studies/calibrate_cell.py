@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-import tomli_w
+import tomlkit
 import typer
 
 import simulators.nickel
@@ -33,7 +33,7 @@ def search(
         heading = (
             "# Written by `python -m studies.calibrate_cell search`. The equations are in equations.toml.\n"
         )
-        out.write_text(heading + tomli_w.dumps(asdict(calibration)), encoding="utf-8")
+        out.write_text(heading + tomlkit.dumps(asdict(calibration)), encoding="utf-8")
         print(
             f"Generation {number}: penalty {theory:.2f} by theory, {simulation:.2f} by simulation", flush=True
         )

@@ -7,6 +7,8 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+if os.name == "nt":  # There, Qt's offscreen platform finds no fonts by itself.
+    os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
 # Compiled kernels are shared by all the tests, and kept out of the user's own cache.
 os.environ.setdefault("LABCTL_CACHE", str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "kernels"))
 os.environ["LABCTL_LOGS"] = str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "logs")

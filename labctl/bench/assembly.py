@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -26,6 +26,15 @@ class Instruments:
     series: Resistor
     simulated: SimulatedBench | None
     """The simulators, when they are in this process."""
+    confirm: Callable[[str], None]
+    """Asks the operator to do something, and returns when it is done."""
+    remarks: Sequence[str]
+    """What the potentiostat has to do without."""
+
+    def clip(self, parallel_ohms: float) -> list[tuple[float, float]]:
+        """For each wire, the lowest and highest current that its input can show at this R_p."""
+        scale = self.bench.amperes_per_reading(parallel_ohms)
+        return [(low * scale, high * scale) for low, high in self.daq.limits[: self.bench.wires]]
 
     def identities(self) -> dict[str, dict[str, str]]:
         return {
@@ -34,12 +43,14 @@ class Instruments:
 
 
 def connect_potentiostat(bench: BenchFile, tap: Tap | None = None, timeout: float = 1.0) -> Potentiostat:
-    return potentiostat.connect(**bench.potentiostat.connection, tap=tap, timeout=timeout)
+    table = bench.potentiostat
+    return potentiostat.connect(**table.connection, **table.options, tap=tap, timeout=timeout)
 
 
 def connect_daq(bench: BenchFile) -> Daq:
     inputs = [*bench.wire_inputs, *bench.monitor_inputs.values()]
-    return Daq(inputs, rate_hz=bench.daq.rate_hz, terminal=bench.daq.terminal, server=bench.daq.server)
+    table = bench.daq
+    return Daq(inputs, rate_hz=table.rate_hz, terminal=table.terminal, server=table.server, align=table.align)
 
 
 def connect_parallel(
@@ -68,6 +79,14 @@ def connect_series(
     return Manual("the collective resistor (R_s)", table.choices, confirm)
 
 
+def panel_request(ohms: float) -> str:
+    """What the operator is asked on a bench whose compensation is set on the front panel."""
+    return (
+        f"On the potentiostat's front panel, enter {ohms:.9g} Ω as the resistance for positive feedback "
+        "(on GPIB, press LOCAL first). Check the value on its display: labctl cannot read it."
+    )
+
+
 def assemble(
     bench: BenchFile,
     simulated: SimulatedBench | None,
@@ -79,7 +98,7 @@ def assemble(
     timeout = simulated.reply_timeout if simulated else 1.0
     source = connect_potentiostat(bench, tap_for("potentiostat"), timeout)
     closing.callback(source.close)
-    source.initialize()
+    remarks = source.initialize() or ()
     source.set_current_range(bench.potentiostat.current_range)
     daq = connect_daq(bench)
     closing.callback(daq.close)
@@ -87,4 +106,4 @@ def assemble(
     closing.callback(parallel.close)
     series = connect_series(bench, confirm, tap_for("series"), timeout)
     closing.callback(series.close)
-    return Instruments(bench, source, daq, parallel, series, simulated)
+    return Instruments(bench, source, daq, parallel, series, simulated, confirm, remarks)

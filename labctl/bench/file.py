@@ -42,15 +42,31 @@ class Potentiostat(_Table):
     visa_library: str = ""
     current_range: Positive = 0.01
     skip_dummy_test: bool = False
+    compensation: str | None = None
+    read_back: bool = True
 
     @property
     def connection(self) -> dict[str, Any]:
-        """The arguments of `drivers.potentiostat.connect`."""
+        """The arguments of `drivers.potentiostat.connect` that it takes to switch off."""
         return self.model_dump(include={"model", "address", "baud", "visa_library"})
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Its other arguments. Only those that are not the default, since a driver need not know them."""
+        return self.model_dump(include={"compensation", "read_back"}, exclude_defaults=True)
+
+    @property
+    def form(self) -> str | None:
+        """The form of compensation in use, or None if the model has only one."""
+        return self.compensation or next(iter(self.limits.compensation_forms), None)
+
+    @property
+    def on_panel(self) -> bool:
+        return self.compensation == potentiostat.PANEL
 
     @cached_property
     def limits(self) -> potentiostat.Limits:
-        return potentiostat.limits(self.model)
+        return potentiostat.limits(self.model).with_form(self.compensation)
 
 
 class Daq(_Table):
@@ -63,6 +79,30 @@ class Daq(_Table):
     potential_monitor: str | None = None
     current_monitor: str | None = None
     server: str | None = None
+    board: str | dict[str, str] | None = None
+    terminals: dict[Terminal, str] | None = None
+    across_rp: bool = False
+    align: bool = True
+    # Below five, a read would take longer than the interlocks may wait.
+    reads_per_second: Annotated[float, Field(ge=5, le=1000, strict=True)] = 10
+
+    def board_of(self, device: str) -> str | None:
+        if not isinstance(self.board, dict):
+            return self.board
+        return {name.lower(): model for name, model in self.board.items()}.get(device.lower())
+
+    def terminal_of(self, channel: str) -> Terminal:
+        return self.own_terminals.get(channel.lower(), self.terminal)
+
+    @cached_property
+    def own_terminals(self) -> dict[str, Terminal]:
+        """The mode of each input that `terminals` names, by its name in lower case."""
+        modes: dict[str, Terminal] = {}
+        for mode, channels in (self.terminals or {}).items():
+            for channel in expand_channels(channels):
+                if modes.setdefault(channel.lower(), mode) != mode:
+                    raise InputError(f"[daq] terminals gives {channel} two modes. Keep one.")
+        return modes
 
 
 class FixedResistor(_Table):
@@ -164,7 +204,7 @@ class BenchFile(_Table):
     def wire_inputs(self) -> list[Input]:
         scalings = zip(self._for_each_wire("gain"), self._for_each_wire("offset"), strict=True)
         return [
-            Input(channel, gain, offset, self.daq.range_volts)
+            Input(channel, gain, offset, self.daq.range_volts, self.daq.terminal_of(channel))
             for channel, (gain, offset) in zip(expand_channels(self.daq.channels), scalings, strict=True)
         ]
 
@@ -179,10 +219,36 @@ class BenchFile(_Table):
             ),
         }
         return {
-            name: Input(channel, gain, range_volts=_MONITOR_RANGE_VOLTS)
+            name: Input(
+                channel,
+                gain,
+                0.0,
+                _MONITOR_RANGE_VOLTS,
+                self.daq.terminal_of(channel),
+                aligned=name != "potential",
+            )
             for name, (channel, gain) in monitors.items()
             if channel
         }
+
+    @property
+    def devices(self) -> list[str]:
+        return list(dict.fromkeys(each.device for each in (*self.wire_inputs, *self.monitor_inputs.values())))
+
+    def amperes_per_reading(self, parallel_ohms: float) -> float:
+        """What a wire's input, once scaled by its gain, is multiplied by to give its current."""
+        return 1 / parallel_ohms if self.daq.across_rp else 1.0
+
+    def cautions(self) -> list[str]:
+        """What is allowed, but is likely to give wrong readings."""
+        monitors = [each.channel for each in self.monitor_inputs.values() if each.terminal == "nrse"]
+        if not monitors:
+            return []
+        remedy = f'terminals = {{ rse = "{",".join(monitors)}" }}'
+        return [
+            "The monitors are read against AI SENSE. If that is tied to the wires' common node, they are up "
+            f"to 2 V off. Give them a mode of their own under [daq]: {remedy}"
+        ]
 
     def check_potential(self, volts: float) -> float:
         """The setpoint that `volts` becomes, if the instrument and the window allow it."""
@@ -225,7 +291,10 @@ class BenchFile(_Table):
         channel, uses = Counter(each.channel.lower() for each in inputs).most_common(1)[0]
         if uses > 1:
             raise InputError(f"[daq] names {channel} {uses} times. Give each signal an input of its own.")
+        self._check_groups({each.channel.lower() for each in inputs})
         self._check_positions()
+        if self.daq.across_rp and not self.parallel.choices.minimum > 0:
+            raise InputError("[daq] across_rp needs an R_p above 0 Ω. Give [parallel] a minimum above 0.")
         if not self.parallel.choices.minimum + self.series.choices.minimum > 0:
             raise InputError(
                 "[parallel] can go down to 0 Ω, which would short the wires. Give a minimum above 0."
@@ -237,6 +306,14 @@ class BenchFile(_Table):
                 "`simulated` is true, but the potentiostat's address is no simulator's. Remove the line."
             )
         return self
+
+    def _check_groups(self, channels: set[str]) -> None:
+        if unused := [channel for channel in self.daq.own_terminals if channel not in channels]:
+            raise InputError(f"[daq] terminals names {unused[0]}, which is no wire's input and no monitor's.")
+        if self.daq.board is not None:
+            for device in self.devices:
+                if not self.daq.board_of(device):
+                    raise InputError(f"[daq] board does not say what {device} is. Give each device's model.")
 
     def _check_positions(self) -> None:
         rows, columns = self.grid

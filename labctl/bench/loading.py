@@ -10,16 +10,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from labctl.bench import file as schema
 from labctl.bench.file import FORMAT_VERSION, BenchFile
 from labctl.errors import InputError
+from labctl.paths import check_writable
 
 EXAMPLE = Path(__file__).with_name("example.toml")
 _LARGEST_FILE = 5_000_000
 _KINDS = ("relays", "manual", "fixed", "decade")
+_TYPES = ("float", "str", "[key]")
 
 
 def load_bench(path: str | Path) -> BenchFile:
@@ -58,15 +59,48 @@ def save_simulated_bench(bench: BenchFile, path: Path) -> None:
     """It replaces an earlier simulator's file, but never a real bench's. No reader sees half of it."""
     if path.exists() and path.stat().st_size and _read_table(path).get("simulated") is not True:
         raise InputError(f"{path} exists and is no simulator's bench file. Choose another name.")
-    path.parent.mkdir(parents=True, exist_ok=True)
+    check_writable(path).parent.mkdir(parents=True, exist_ok=True)
+    save_bench_text(path, as_text(bench))
+
+
+def as_text(bench: BenchFile) -> str:
+    import tomlkit  # Not before it is needed, since `labctl safe` loads this module.
+
+    return tomlkit.dumps(bench.as_table())
+
+
+def save_bench_text(path: Path, text: str) -> Path:
+    """`labctl safe` may read the file at any moment, and must never find half of it."""
     partial = path.with_name(f"{path.name}.partial")
-    partial.write_text(tomli_w.dumps(bench.as_table()), encoding="utf-8")
-    partial.replace(path)
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
+
+
+def with_changes(text: str, changes: Mapping[str, Any]) -> str:
+    """A bench file's text with other values, such as {"daq.gain": 2}. None removes a key. Comments stay."""
+    import tomlkit
+
+    document = tomlkit.parse(text)
+    for place, value in changes.items():
+        name, _, key = place.rpartition(".")
+        table = document.setdefault(name, {}) if name else document
+        if value is None:
+            table.pop(key, None)
+        elif isinstance(value, dict):
+            table[key] = tomlkit.inline_table()
+            table[key].update(value)
+        else:
+            table[key] = value
+    return tomlkit.dumps(document)
 
 
 def write_example(path: str | Path) -> Path:
     """Start a new bench file from the commented example."""
-    path = Path(path)
+    path = check_writable(Path(path))
     try:
         with path.open("xb") as file:
             file.write(EXAMPLE.read_bytes())
@@ -78,7 +112,7 @@ def write_example(path: str | Path) -> Path:
 def bench_text(path: Path) -> str:
     if not path.is_file():
         raise InputError(
-            f"There is no bench file {path}. Name `sim`, or start one with `labctl check --new {path.name}`."
+            f"There is no bench file {path}. Name `sim`, or start one with `labctl commission {path.name}`."
         )
     return _text(path)
 
@@ -133,7 +167,7 @@ def _code_page() -> str:
 def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "value_error":
         return str(problem["ctx"]["error"])
-    names = [part for part in problem["loc"] if isinstance(part, str) and part not in (*_KINDS, "float")]
+    names = [part for part in problem["loc"] if isinstance(part, str) and part not in (*_KINDS, *_TYPES)]
     is_table = len(names) == 1 and names[0] in BenchFile.model_fields and problem["type"] == "missing"
     place = f"[{names[0]}] {'.'.join(names[1:])}".strip() if len(names) > 1 or is_table else names[0]
     if problem["type"] == "missing":

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from simulators.nickel import Calibration
 
 _BOARD = "PXIe-6365"
+_LADDER = [{"relays": [relay], "ohms": 2**relay} for relay in range(15)]
+_READS_PER_SECOND = 50  # For a smooth display.
 _NO_ADDRESS_YET = "socket://127.0.0.1:0"
 # A wire with the published kinetics draws up to 1 mA, which is three times what the example bench is for.
 _PUBLISHED_RANGE = 0.1
@@ -78,14 +80,15 @@ class Simulation:
 
 
 def default_bench(cell: SimulatedCell | None = None) -> BenchFile:
-    """The bench called `sim`: the twin of the example, with a current range and limits that suit the cell."""
-    bench = twin_of(load_bench(EXAMPLE))
-    if cell is None or cell.calibration.kinetics != "published":
-        return bench
-    table = bench.as_table()
-    table["potentiostat"]["current_range"] = _PUBLISHED_RANGE
-    table["limits"] |= _PUBLISHED_LIMITS
-    return bench_from(table, bench.name)
+    """The bench called `sim`: the example's twin, with resistors that need no hands."""
+    table = twin_of(load_bench(EXAMPLE)).as_table()
+    table["daq"]["reads_per_second"] = _READS_PER_SECOND
+    table["parallel"] = {"kind": "relays", "address": _NO_ADDRESS_YET, "base_ohms": 100, "sections": _LADDER}
+    table["series"] |= {"kind": "decade", "address": _NO_ADDRESS_YET, "dialect": "iet"}
+    if cell is not None and cell.calibration.kinetics == "published":
+        table["potentiostat"]["current_range"] = _PUBLISHED_RANGE
+        table["limits"] |= _PUBLISHED_LIMITS
+    return bench_from(table, table["name"])
 
 
 def bench_named(name: str | Path, cell: SimulatedCell | None = None) -> BenchFile:
@@ -94,13 +97,13 @@ def bench_named(name: str | Path, cell: SimulatedCell | None = None) -> BenchFil
 
 
 @contextmanager
-def serving(bench: BenchFile, faults: Sequence[str] = ()) -> Iterator[BenchFile]:
-    """A bench that can be connected to: itself or, for a twin that nothing serves yet, its simulators."""
+def served_here(bench: BenchFile) -> Iterator[SimulatedBench | None]:
+    """The simulators of a twin that nothing serves yet. Any other bench can be connected to as it is."""
     if bench.potentiostat.address != _NO_ADDRESS_YET:
-        yield bench
+        yield None
         return
-    with closing(SimulatedBench(bench, Simulation(faults=faults), seed=0)) as simulated:
-        yield simulated.bench
+    with closing(SimulatedBench(bench, Simulation(), seed=0)) as simulated:
+        yield simulated
 
 
 def twin_of(bench: BenchFile, **addresses: str) -> BenchFile:
@@ -141,6 +144,8 @@ class SimulatedBench:
             )
             for fault in simulation.faults:
                 self.rig.inject(fault)
+            if bench.potentiostat.on_panel:
+                self.rig.inject("unknown-command", command="SETIR")
         except SimulatorError as error:
             raise InputError(str(error)) from error
         self.rig.start()
@@ -154,10 +159,20 @@ class SimulatedBench:
 
     def set_by_hand(self, plan: Plan) -> None:
         """Do what the operator was asked to."""
+        self.set_resistors_by_hand(plan.parallel_ohms, plan.box_ohms)
+        if self.bench.potentiostat.on_panel:
+            self.rig.set_by_hand(compensation_ohms=plan.compensation_ohms)
+
+    def set_resistors_by_hand(self, parallel_ohms: float, box_ohms: float) -> None:
         self.rig.set_by_hand(
-            parallel_ohms=None if self.rig.wiring.ladder_sections else plan.parallel_ohms,
-            series_ohms=None if self.rig.wiring.decade_box else plan.box_ohms,
+            parallel_ohms=None if self.rig.wiring.ladder_sections else parallel_ohms,
+            series_ohms=None if self.rig.wiring.decade_box else box_ohms,
         )
+
+    def select_cell(self, *, dummy: bool) -> None:
+        self.rig.clear_faults("dummy-cell")
+        if dummy:
+            self.rig.inject("dummy-cell")
 
     def seek(self, sample: int) -> None:
         """Choose the recording's next sample."""
@@ -182,7 +197,7 @@ def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wi
     """`true_gains` is what each ammeter reads over what the bench file takes it to read."""
     from simulators import Wiring
 
-    wires, monitors = bench.wire_inputs, bench.monitor_inputs
+    wires, form = bench.wire_inputs, bench.potentiostat.compensation
     ladder: dict[str, Any] = {"ladder_base_ohms": bench.parallel.choices.maximum, "ladder_sections": ()}
     if isinstance(bench.parallel, RelayResistors):
         sections = tuple((section.relays, section.ohms) for section in bench.parallel.sections)
@@ -194,8 +209,12 @@ def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wi
         offsets=tuple(-0.0 if ideal else wire.offset for wire in wires),
         potential_monitor=bench.daq.potential_monitor,
         current_monitor=bench.daq.current_monitor,
-        devices={each.device: _BOARD for each in (*wires, *monitors.values())},
+        devices={device: bench.daq.board_of(device) or _BOARD for device in bench.devices},
         decade_box=bench.series.dialect if isinstance(bench.series, DecadeResistor) else None,
         ideal_daq=ideal,
+        setir=form if form and not bench.potentiostat.on_panel else Wiring.setir,
+        setir_answers=bench.potentiostat.read_back,
+        across_parallel=bench.daq.across_rp,
+        floating_ammeters=bench.daq.across_rp or any(wire.terminal == "nrse" for wire in wires),
         **ladder,
     )

@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +13,7 @@ from labctl.cli.reading_options import with_reading_options
 from labctl.cli.study_options import Scheduler, Workers
 from labctl.cli.terminal import err, out, print_json, progress_bar
 from labctl.errors import InputError
+from labctl.paths import check_writable, free_names
 from labctl.reports import wording
 from labctl.reports.page import check_picture_path
 
@@ -49,7 +50,7 @@ def command(
     files = _matching(files)
     if report:
         check_picture_path(report)
-    if csv and not batch.may_replace(csv):
+    if csv and not batch.may_replace(check_writable(csv)):
         raise InputError(f"{csv} exists and is not an earlier summary table. Give --csv another name.")
     window = {"start_s": start_s, "stop_s": stop_s, "exclude": _wires(exclude or [])}
     options: dict[str, Any] = {"reading": reading, "window": window, "with_report": report is not None}
@@ -66,13 +67,24 @@ def command(
     else:
         _print_many(summaries)
     if csv:
-        batch.write_table(csv, summaries)
-        (err if as_json else out).print(f"Table: {csv}")
+        saved = _save(csv, lambda path: batch.write_table(path, summaries))
+        (err if as_json else out).print(f"Table: {saved}")
     if report:
-        batch.draw_reports(report, results)
-        (err if as_json else out).print(f"Report: {report}")
+        saved = _save(report, lambda path: batch.draw_reports(path, results))
+        (err if as_json else out).print(f"Report: {saved}")
     if failed := [summary for summary in summaries if "error" in summary]:
         raise InputError("\n".join(wording.printable(_naming_the_file(summary)) for summary in failed))
+
+
+def _save(path: Path, write: Callable[[Path], None]) -> Path:
+    """The old file may have been opened in Excel during the analysis, whose result must not be lost."""
+    try:
+        check_writable(path)
+    except InputError as error:
+        path = next(free_names(path))
+        err.print(f"{error} Saving as {path.name} instead.")
+    write(path)
+    return path
 
 
 def _matching(files: Sequence[Path]) -> list[Path]:

@@ -19,13 +19,14 @@ from labctl import __version__
 from labctl.cli.terminal import err
 from labctl.errors import LabctlError
 from labctl.log import start_log
+from labctl.paths import explain
 
 _log = logging.getLogger(__name__)
 
 # Each is a module beside this one, whose `command` is a function or a group of commands.
 COMMANDS = (
     "demo", "gui", "run", "protocols", "analyze", "replay", "export",
-    "theory", "reproduce", "simulate", "check", "safe",
+    "theory", "reproduce", "simulate", "commission", "check", "safe", "support",
 )  # fmt: skip
 
 
@@ -85,7 +86,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")
     except (LabctlError, AnalysisError, InstrumentError, OSError) as error:
         _log.error("The command failed", exc_info=error)
-        err.print(str(error))
+        err.print(explain(error) if isinstance(error, OSError) else str(error))
         sys.exit(2 if isinstance(error, ValueError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)

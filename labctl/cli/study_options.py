@@ -5,6 +5,13 @@ from typing import Annotated
 
 import typer
 
+from labctl.paths import check_writable
+
+
+def _writable(path: Path | None) -> Path | None:
+    return None if path is None else check_writable(path)
+
+
 Workers = Annotated[
     int | None,
     typer.Option("--workers", metavar="N", help="Workers on this machine. Default: one for each core."),
@@ -16,6 +23,9 @@ Scheduler = Annotated[
 Resume = Annotated[
     Path | None,
     typer.Option(
-        "--resume", metavar="FILE", help="Keep finished points in FILE, and skip those that it already holds."
+        "--resume",
+        metavar="FILE",
+        callback=_writable,
+        help="Keep finished points in FILE, and skip those that it already holds.",
     ),
 ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import DaqOverrun, InstrumentError
+from drivers.errors import BoardOverflow, DaqOverrun, InstrumentError
 from labctl.engine.run_stream import RunStream
 from labctl.safety.interlocks import Interlocks, Tripped
 from labctl.stream import Block
@@ -25,7 +26,9 @@ _GAP_BLOCK = 10_000
 class Acquisition:
     def __init__(self, instruments: Instruments, stream: RunStream, interlocks: Interlocks | None) -> None:
         self._daq = instruments.daq
+        self._bench = instruments.bench
         self._wires = instruments.bench.wires
+        self._scales = deque([(0, self._bench.amperes_per_reading(self._bench.array.total_ohms))])
         self._channels = len(self._daq.limits)
         self._stream = stream
         self._interlocks = interlocks
@@ -37,11 +40,18 @@ class Acquisition:
         self.silence_limit = instruments.bench.limits.daq_silence_seconds
         self.rate_hz = self._daq.rate_hz
         self.reads = 0
+        self.samples_per_read = max(1, round(self.rate_hz / instruments.bench.daq.reads_per_second))
+        self.warning: str | None = None
 
     def start(self, wall_clock: Callable[[], float] | None = None) -> None:
         """In real time, `wall_clock` gives the present sample by the computer's clock."""
         self._wall_clock = wall_clock
         self._daq.start()
+
+    def parallel_changed(self, sample: int, ohms: float) -> None:
+        """From that sample on, which may not have been read yet, R_p is `ohms`."""
+        if self._bench.daq.across_rp:
+            self._scales.append((sample, self._bench.amperes_per_reading(ohms)))
 
     def counted(self) -> int:
         """How far the DAQ says it has come. In real time, only the thread that reads may ask."""
@@ -55,8 +65,13 @@ class Acquisition:
         with self._reading:
             try:
                 rows = self._daq.read(count, _READ_TIMEOUT)
-            except DaqOverrun:
+            except DaqOverrun as error:
                 self._bridge_gap()
+                if isinstance(error, BoardOverflow) and self.warning is None:
+                    self.warning = (
+                        f"{error} It is now read {self._bench.daq.reads_per_second:g} times a second."
+                    )
+                    self._stream.add_event(self._stream.samples, "notice", text=self.warning)
                 return
             self.reads += 1
             self._silence = 0.0 if len(rows) else self._silence + _READ_TIMEOUT
@@ -80,8 +95,19 @@ class Acquisition:
 
     def _publish(self, rows: NDArray[np.float32]) -> Block:
         block = Block(self._stream.samples, rows[:, : self._wires], rows[:, self._wires :])
+        if self._bench.daq.across_rp:
+            self._divide_by_parallel(block)
         self._stream.add_block(block)
         return block
+
+    def _divide_by_parallel(self, block: Block) -> None:
+        first = 0
+        while len(self._scales) > 1 and self._scales[1][0] < block.stop:
+            _, scale = self._scales.popleft()
+            last = max(first, self._scales[0][0] - block.start)
+            block.currents[first:last] *= scale
+            first = last
+        block.currents[first:] *= self._scales[0][1]
 
     def _bridge_gap(self) -> None:
         with self._restarting:

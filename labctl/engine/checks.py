@@ -99,10 +99,13 @@ class Checks:
                 f"the potential is {status.potential:g} V": status.potential != settings.potential,
                 "the current range has changed": status.autorange
                 or status.current_range != plan.current_range,
-                f"the compensation is {status.compensation:g} Ω": not math.isclose(
-                    status.compensation, plan.compensation_ohms
-                ),
             }
+            table = self._instruments.bench.potentiostat
+            if math.isnan(status.compensation):
+                is_expected = plan.compensation_ohms > 0 and (table.on_panel or not table.read_back)
+                faults["the compensation is on, with a value that cannot be read"] = not is_expected
+            elif not math.isclose(status.compensation, plan.compensation_ohms):
+                faults[f"the compensation is {status.compensation:g} Ω"] = True
         if fault := next((text for text, present in faults.items() if present), None):
             raise Tripped("instrument", f"The potentiostat is no longer as it was set: {fault}.")
         if settings.cell_on and plan:

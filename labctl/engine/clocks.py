@@ -217,7 +217,7 @@ class RealClock(_Clock):
         self._origin = min(self._origins)
 
     def _keep_reading(self) -> None:
-        block, counted = max(1, round(_BLOCK_SECONDS * self._rate)), 0
+        block, counted = self._acquisition.samples_per_read, 0
         while not self._finished.is_set():
             try:
                 backlog = min(counted - self._stream.samples, round(CHECK_SECONDS * self._rate))

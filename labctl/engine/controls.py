@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from analysis.signals import Clusters, TooShortError, clusters_of
 from drivers.coupling import Plan, apply_plan
 from drivers.errors import InstrumentError
-from labctl.bench.assembly import Instruments
+from labctl.bench.assembly import Instruments, panel_request
 from labctl.engine.acquisition import Acquisition
 from labctl.engine.checks import Checks
 from labctl.engine.clocks import RealClock, RunParts, SimulatedClock
@@ -59,6 +59,7 @@ class Controls:
         self.identity: dict[str, str] | None = stream.header.metadata["instruments"]["potentiostat"]
         self.simulated = instruments.simulated
         self.real_time = instruments.simulated is None
+        self.remarks = instruments.remarks
         self.stream = stream
         self.stop = stop
         self.pause_requested = pause_requested
@@ -74,8 +75,8 @@ class Controls:
         self._last_on: tuple[int, int] | None = None
 
         self.checks = Checks(instruments, stream, interlocks, path)
-        acquisition = Acquisition(instruments, stream, interlocks)
-        parts = RunParts(acquisition, stream, stop, self.checks, self._check_if_due)
+        self._acquisition = Acquisition(instruments, stream, interlocks)
+        parts = RunParts(self._acquisition, stream, stop, self.checks, self._check_if_due)
         self.clock = SimulatedClock(self.simulated, parts) if self.simulated else RealClock(parts)
 
         # Each of these is replaced whole, so that any thread may read it.
@@ -111,9 +112,17 @@ class Controls:
         with self._exclusively():
             previous, self.settings = self.settings.plan, replace(self.settings, plan=None)
             apply_plan(plan, previous, self._potentiostat, instruments.parallel, instruments.series)
+            if self.bench.potentiostat.on_panel and plan.compensation_ohms:
+                self._ask_for_compensation(plan, previous)
             if self.simulated:
                 self.simulated.set_by_hand(plan)
             self._record(self.settings.with_coupling(plan, coupling, total_ohms))
+            self._acquisition.parallel_changed(self._changed_at, plan.parallel_ohms)
+
+    def _ask_for_compensation(self, plan: Plan, previous: Plan | None) -> None:
+        if previous is None or previous.compensation_ohms != plan.compensation_ohms:
+            self._instruments.confirm(panel_request(plan.compensation_ohms))
+            self._potentiostat.make_safe()  # Entering it may have switched the feedback on.
 
     def cell_on(self) -> None:
         self._checkpoint()
@@ -130,8 +139,10 @@ class Controls:
                 self._record(replace(self.settings, cell_on=True))
                 self.steady_since = self._changed_at
                 self.checks.cell_switched_on(self._changed_at)
-                if self._interlocks:
-                    self._interlocks.cell_switched(True, self._changed_at)
+                if self._interlocks and plan:
+                    self._interlocks.cell_switched_on(
+                        self._changed_at, self._instruments.clip(plan.parallel_ohms)
+                    )
                 if plan and plan.compensation_ohms:
                     self.stop.check()
                     self._potentiostat.set_compensation(plan.compensation_ohms)
@@ -284,7 +295,7 @@ class Controls:
 
     def warnings(self) -> list[str]:
         """What the user should hear at the end of the run."""
-        found = [self.checks.overload_warning()]
+        found = [self.checks.overload_warning(), self._acquisition.warning]
         if self._late_waits:
             found.append(
                 f"The protocol fell behind its schedule: {self._late_waits} of its calls of wait_until came "
@@ -336,7 +347,7 @@ class Controls:
     def _unwatch(self) -> None:
         """The monitor shows the open cell's potential long before a slow link answers."""
         if self._interlocks:
-            self._interlocks.cell_switched(False, round(self.clock.now()))
+            self._interlocks.cell_switched_off(round(self.clock.now()))
 
     def _record(self, settings: Settings, sample: int | None = None) -> None:
         self.settings = settings

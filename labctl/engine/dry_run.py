@@ -168,6 +168,7 @@ class _Listing:
     def set_coupling(self, plan: Plan, coupling: float, total_ohms: float) -> None:
         self.settings = self.settings.with_coupling(plan, coupling, total_ohms)
         by_hand = "manual" in (self.bench.parallel.kind, self.bench.series.kind)
+        by_hand = by_hand or (self.bench.potentiostat.on_panel and plan.compensation_ohms > 0)
         self._list(
             f"Set K = {plan.coupling:.3f} at {plan.total_ohms:.0f} Ω: R_p = {plan.parallel_ohms:g} Ω, "
             f"R_s = {plan.series_ohms:g} Ω{' (waits for the operator)' if by_hand else ''}"

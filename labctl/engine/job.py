@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-import os
 import platform
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
@@ -18,6 +16,7 @@ from labctl.bench.file import BenchFile
 from labctl.bench.simulation import Simulation
 from labctl.engine.earlier_run import EarlierRun
 from labctl.engine.resuming import ResumedBench
+from labctl.paths import free_names
 from labctl.recordings.journal_records import journal_of
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
@@ -67,6 +66,7 @@ class Job:
     def notices(self) -> list[str]:
         """What the operator should hear as the run starts."""
         notices = [f"{fault} The run will fail if it gets there." for fault in wrong_calls(self.protocol)]
+        notices += self.bench.cautions()
         if self.earlier is not None:
             then, now = self.earlier.metadata["protocol"], self.protocol.describe(self.parameters)
             modules = then.get("modules", {}).items()
@@ -96,7 +96,8 @@ class Job:
             "versions": {"labctl": __version__, "python": platform.python_version()}
             | {name: version(name) for name in _LIBRARIES},
             "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
-            "clip": instruments.daq.limits[: bench.wires],
+            # Across R_p, the ends of the range are another current at each K.
+            "clip": None if bench.daq.across_rp else instruments.daq.limits[: bench.wires],
         }
         monitors = {name: _MONITOR_UNITS[name] for name in bench.monitor_inputs}
         if self.replayed:
@@ -137,9 +138,3 @@ def new_recording_path(name: str, folder: str | Path = "runs") -> Path:
     """A name, from the date and time, that no run has."""
     stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{name}"
     return next(path for path in free_names(Path(folder, f"{stem}.h5")) if not journal_of(path).exists())
-
-
-def free_names(path: Path) -> Iterator[Path]:
-    """The path itself and then numbered ones, leaving out those that exist."""
-    others = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
-    return (each for each in itertools.chain([path], others) if not os.path.lexists(each))

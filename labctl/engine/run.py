@@ -253,7 +253,7 @@ class Run:
             job.protocol.modules.on_import = lambda file, source: self.stream.add_event(
                 self.stream.samples, "module", file=file, source=source
             )
-        for text in job.notices():
+        for text in [*job.notices(), *controls.remarks]:
             controls.mark("notice", text=text)
         try:
             (job.perform or job.call_protocol)(controls)

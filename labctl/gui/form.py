@@ -19,7 +19,9 @@ class Form(QWidget):
     edited = pyqtSignal()
     entered = pyqtSignal()
 
-    def __init__(self, fields: Sequence[Field], remembered: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, fields: Sequence[Field], remembered: Mapping[str, Any] | None = None, *, show_help: bool = False
+    ) -> None:
         super().__init__()
         self.fields = fields
         self.editors: dict[str, Any] = {}
@@ -33,6 +35,10 @@ class Form(QWidget):
             name, editor = label(field.name), self._editor(field, text)
             limits = "" if field.choices else field.limits.replace("at least", "≥").replace("at most", "≤")
             unit = label(", ".join(filter(None, [field.about.unit, limits])), "faint")
+            if show_help:
+                unit.setText(
+                    f"In {field.about.unit}. {field.about.help}" if field.about.unit else field.about.help
+                )
             default = "" if field.default is None else f"Default: {field.format(field.default)}"
             for place, widget in enumerate((name, editor, unit)):
                 widget.setToolTip(tooltip("\n".join(filter(None, [field.about.help, default]))))

@@ -8,6 +8,7 @@ from PyQt5.QtGui import QImage
 from PyQt5.QtWidgets import QWidget
 
 from labctl.errors import LabctlError
+from labctl.paths import check_writable
 
 _SCALE = 2
 
@@ -20,6 +21,6 @@ def picture_of(widget: QWidget) -> QImage:
 
 
 def save_picture(image: QImage, path: Path) -> Path:
-    if not image.save(str(path), "PNG"):
+    if not image.save(str(check_writable(path)), "PNG"):
         raise LabctlError(f"Cannot write {path}. Choose another folder.")
     return path

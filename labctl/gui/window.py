@@ -134,6 +134,7 @@ class Window(QMainWindow):
     def cell_off(self) -> None:
         run = self.runner.run if self.runner.running else None
         self.runner.stop("Stopped by CELL OFF.")
+        self.benches.cancel_commissioning(then_switch_off=True)
         # Only a run that holds the chosen bench's instruments switches them off by itself.
         if run is None or run.job.simulation or run.status().phase in ("connecting", "saving", "ended"):
             self.bench.switch_off()
@@ -182,6 +183,7 @@ class Window(QMainWindow):
     def leave(self, reason: str = _CLOSED) -> None:
         """Stop whatever is in progress, and close once the cell is off and the files are complete."""
         self.runner.stop(reason)
+        self.benches.cancel_commissioning()
         self.recordings.exporter.cancel()
         self.messages.tell("Closing, as soon as the cell is off and the recording is saved…")
         for part in (self.splitter, *self.findChildren(QMenuBar)):
@@ -194,12 +196,17 @@ class Window(QMainWindow):
         if not self._leaving.isActive() and (objection := self._objection()):
             if not any(question.isVisible() for question in self.findChildren(Question, "closing")):
                 Question(self, *objection, "Keep the window open", self.leave).setObjectName("closing")
-        elif self.runner.request or self.recordings.exporter.saving or self.bench.first_attempt:
+        elif self._is_working:
             if not self._leaving.isActive():
                 self.leave()
         else:
             self._finish()
             event.accept()
+
+    @property
+    def _is_working(self) -> bool:
+        uses_bench = self.runner.request or self.bench.first_attempt or self.benches.commissioning
+        return bool(uses_bench or self.recordings.exporter.saving)
 
     def _objection(self) -> tuple[str, str] | None:
         if self.runner.busy:
@@ -207,6 +214,8 @@ class Window(QMainWindow):
                 "A run is in progress. Closing switches the cell off and keeps the recording.",
                 "Stop and close",
             )
+        if self.benches.commissioning:
+            return "Commissioning is in progress.", "Stop and close"
         if self.bench.alarm:
             return "The cell may still be on. Closing ends this window's attempts to switch it off.", "Close"
         if self.recordings.exporter.saving:

@@ -13,12 +13,15 @@ from PyQt5.QtCore import QObject, Qt, pyqtSignal
 from analysis.errors import AnalysisError
 from drivers.errors import InstrumentError
 from labctl.errors import LabctlError
+from labctl.paths import explain
 
 T = TypeVar("T")
 
 
 def in_plain_words(error: BaseException) -> str:
-    if isinstance(error, LabctlError | AnalysisError | InstrumentError | OSError):
+    if isinstance(error, OSError):
+        return explain(error)
+    if isinstance(error, LabctlError | AnalysisError | InstrumentError):
         return str(error)
     return f"Something unexpected went wrong: {type(error).__name__}: {error}"
 

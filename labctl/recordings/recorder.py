@@ -12,6 +12,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from labctl.errors import InputError, LabctlError
+from labctl.paths import check_writable
 from labctl.recordings import disk
 from labctl.recordings.circuit import CircuitLog
 from labctl.recordings.encoding import event_to_json, header_to_json, to_json
@@ -36,12 +37,7 @@ def check_new(path: str | Path) -> Path:
         )
     if path.suffix == SUFFIX:
         raise InputError(f"A recording's name cannot end in {SUFFIX}. End it in .h5.")
-    folder = next((folder for folder in path.absolute().parents if folder.exists()), path.parent)
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(
-            f"Cannot record to {path}: {folder} is not a folder you can write in. Choose another."
-        )
-    return path
+    return check_writable(path)
 
 
 class Recorder:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from labctl.errors import InputError
 from labctl.palette import CLUSTER_COLOURS
+from labctl.paths import check_writable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ def check_picture_path(path: str | Path) -> Path:
     path = Path(path)
     if path.suffix.lower() not in _ENDINGS:
         raise InputError(f"Cannot save a picture as {path.name!r}. End its name in {', '.join(_ENDINGS)}.")
-    return path
+    return check_writable(path)
 
 
 @contextmanager

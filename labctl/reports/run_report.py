@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from labctl.engine.job import free_names
 from labctl.engine.stopping import StopReason
 from labctl.errors import InputError
+from labctl.paths import free_names
 from labctl.recordings import read
 from labctl.reports.page import page
 from labctl.scripting.declaration import Protocol

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from labctl.errors import InputError
+from labctl.paths import check_writable
 from labctl.reports.page import page
 from labctl.reproduce.figure import Claim, Data, Effort, FigureModule
 
@@ -44,6 +45,8 @@ def reproduce(
     """
     module, effort, stem = figure_module(name), effort or Effort(), Path(folder) / name
     recorded = _recorded(name, recordings) if recordings else None
+    for ending in (".json", ".png", ".pdf"):
+        check_writable(stem.with_suffix(ending))
     stem.parent.mkdir(parents=True, exist_ok=True)
     numbers = {"quick": effort.quick, **(recorded or module.compute(effort))}
     text = json.dumps(numbers, default=lambda array: array.tolist(), allow_nan=False)

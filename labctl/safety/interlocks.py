@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -51,6 +52,7 @@ class _CellOn:
     """The samples of one switch-on."""
 
     start: int
+    wire_limits: NDArray[np.float64]
     stop: int | None = None
 
 
@@ -67,9 +69,7 @@ class Interlocks:
         self._wires = len(header.wires)
         monitors = list(header.monitors)
         self._potential_column = monitors.index("potential") if "potential" in monitors else None
-        clip = header.metadata.get("clip") or [(-np.inf, np.inf)] * self._wires
-        # A clipped input cannot show a current above its limit, so its end of scale counts as the limit.
-        self._wire_limits = np.minimum(limits.wire_current, 0.98 * np.abs(clip).min(axis=1))
+        self._current_column = monitors.index("current") if "current" in monitors else None
         self._inrush: dict[str, InrushAllowance] = defaultdict(lambda: InrushAllowance(limits.inrush_seconds))
         self._cell_on: _CellOn | None = None
         self._to_judge: deque[_CellOn] = deque()
@@ -79,13 +79,19 @@ class Interlocks:
         self.charge = 0.0
         """Coulombs passed in this run."""
 
-    def cell_switched(self, on: bool, sample: int) -> None:
+    def cell_switched_on(self, sample: int, clip: Sequence[tuple[float, float]]) -> None:
+        """`clip` is the lowest and highest current that each wire's input can show."""
+        self.cell_switched_off(sample)
+        # A clipped input cannot show a current above its limit, so its end of scale counts as the limit.
+        self._cell_on = _CellOn(
+            sample, np.minimum(self._limits.wire_current, 0.98 * np.abs(clip).min(axis=1))
+        )
+        self._to_judge.append(self._cell_on)
+
+    def cell_switched_off(self, sample: int) -> None:
         before, self._cell_on = self._cell_on, None
         if before is not None:
             before.stop = sample
-        if on:
-            self._cell_on = _CellOn(sample)
-            self._to_judge.append(self._cell_on)
 
     def check_samples(self, block: Block) -> None:
         while self._to_judge and (on := self._to_judge[0]).start < block.stop:
@@ -95,7 +101,7 @@ class Interlocks:
                 self._to_judge.popleft()
             first = max(on.start, block.start)
             last = max(first, stop) if stop is not None and has_ended else block.stop
-            self._check_part(block, first, last, on.start, has_ended)
+            self._check_part(block, first, last, on, has_ended)
             if not has_ended:
                 return
 
@@ -118,39 +124,43 @@ class Interlocks:
                     f"{self._limits.overload_seconds:g} s. Check the cell's leads and the current range.",
                 )
 
-    def _check_part(self, block: Block, first: int, last: int, switched_on: int, has_ended: bool) -> None:
+    def _check_part(self, block: Block, first: int, last: int, on: _CellOn, has_ended: bool) -> None:
         part = slice(first - block.start, last - block.start)
         self.charge += float(np.abs(np.nansum(block.currents[part], axis=1, dtype=float)).sum()) / self._rate
         if self._limits.charge is not None and self.charge > self._limits.charge:
             raise Tripped("charge", f"The run has passed its limit of {self._limits.charge:g} C of charge.")
-        column = self._potential_column
-        potential = block.monitors[part, :0] if column is None else block.monitors[part, column : column + 1]
-        rows = np.hstack([block.currents[part], potential])
+        rows = np.hstack([block.currents[part], block.monitors[part]])
         rows = np.concatenate([*self._pending, rows[~np.isnan(rows[:, 0])]])
         judged = len(rows) // self._window * self._window
         # A window that is cut short is easily swayed by a spike. It is used only if no other would be judged.
-        if has_ended and last - switched_on < max(self._window, self._limits.inrush_seconds * self._rate):
+        if has_ended and last - on.start < max(self._window, self._limits.inrush_seconds * self._rate):
             judged = len(rows)
         self._pending = [] if has_ended else [rows[judged:]]
         for offset in range(0, judged - _SHORTEST_WINDOW + 1, self._window):
             window, start = rows[offset : offset + self._window], last - len(rows) + offset
-            for name, fault in self._faults(window).items():
-                if self._counts(name, fault is not None, switched_on, start, start + len(window)):
+            for name, fault in self._faults(window, on.wire_limits).items():
+                if self._counts(name, fault is not None, on.start, start, start + len(window)):
                     raise Tripped(name, str(fault))
 
     def _counts(self, name: str, is_over: bool, switched_on: int, start: int, stop: int) -> bool:
         rate = self._rate
         return self._inrush[name].refuses(is_over, switched_on / rate, start / rate, stop / rate)
 
-    def _faults(self, window: NDArray[np.float32]) -> dict[str, str | None]:
+    def _faults(self, window: NDArray[np.float32], wire_limits: NDArray[np.float64]) -> dict[str, str | None]:
         """For each interlock, what is wrong with these samples, or None."""
-        currents, potential = window[:, : self._wires], window[:, self._wires :]
+        currents, monitors = window[:, : self._wires], window[:, self._wires :]
         total = currents.sum(axis=1, dtype=float)
+        ringing, stray_potential = self._ringing(total), None
+        # The wires are converted at different moments, so fast ringing may cancel in their sum.
+        if ringing is None and self._current_column is not None:
+            ringing = self._ringing(monitors[:, self._current_column].astype(float))
+        if self._potential_column is not None:
+            stray_potential = self._stray_potential(monitors[:, self._potential_column])
         return {
-            "oscillation": self._ringing(total),
-            "wire_current": self._wire_current(np.abs(currents)),
+            "oscillation": ringing,
+            "wire_current": self._wire_current(np.abs(currents), wire_limits),
             "total_current": self._total_current(np.abs(total)),
-            "potential": self._stray_potential(potential),
+            "potential": stray_potential,
         }
 
     def _ringing(self, total: NDArray[np.float64]) -> str | None:
@@ -163,17 +173,18 @@ class Interlocks:
             "Use a weaker negative coupling."
         )
 
-    def _wire_current(self, currents: NDArray[np.float32]) -> str | None:
-        if not (currents > self._wire_limits).any():
+    def _wire_current(self, currents: NDArray[np.float32], limits: NDArray[np.float64]) -> str | None:
+        if not (currents > limits).any():
             return None
         levels = np.median(currents, axis=0)
-        wire = int(np.argmax(levels / self._wire_limits))
-        if levels[wire] <= self._wire_limits[wire]:
+        wire = int(np.argmax(levels / limits))
+        if levels[wire] <= limits[wire]:
             return None
-        return (
-            f"Wire {wire + 1} carries {levels[wire] * 1e3:.2f} mA "
-            f"(limit {self._wire_limits[wire] * 1e3:.3g} mA). Check it for a short circuit."
-        )
+        remedy = "Check it for a short circuit."
+        if limits[wire] < self._limits.wire_current:
+            remedy += " That limit is the end of its input's range, which range_volts under [daq] sets."
+        level, limit = levels[wire] * 1e3, limits[wire] * 1e3
+        return f"Wire {wire + 1} carries {level:.2f} mA (limit {limit:.3g} mA). {remedy}"
 
     def _total_current(self, total: NDArray[np.float64]) -> str | None:
         if (level := _median_above(total, self._limits.total_current)) is None:
@@ -186,7 +197,7 @@ class Interlocks:
     def _stray_potential(self, potential: NDArray[np.float32]) -> str | None:
         low, high = self._limits.potential
         lowest, highest = low - _MONITOR_MARGIN_VOLTS, high + _MONITOR_MARGIN_VOLTS
-        if not potential.size or (lowest <= potential.min() and potential.max() <= highest):
+        if lowest <= potential.min() and potential.max() <= highest:
             return None
         if lowest <= (level := float(np.median(potential))) <= highest:
             return None

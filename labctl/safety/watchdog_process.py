@@ -31,6 +31,7 @@ _SILENCE_SLICES = 8
 _REPLY_SECONDS = 0.25
 _SIGN_SECONDS = 6.0
 _ERROR_BOX_ON_TOP = 0x10 | 0x1000  # MB_ICONERROR, MB_SYSTEMMODAL
+_LAST_TO_BE_ENDED = 0x100
 
 
 def watch(connection: Mapping[str, Any], patience: float | None, engine: int) -> None:
@@ -108,7 +109,8 @@ def _keep_trying(connection: Mapping[str, Any], patience: float) -> bool:
         time.sleep(min(2.0, 0.05 + (time.monotonic() - began) / 4))
         try:
             with bench_lock(connection["address"], wait=0):
-                if _make_safe(connection, timeout=1.0):
+                # Short at first, since a potentiostat that waits for CR LF lets one timeout pass.
+                if _make_safe(connection, timeout=min(1.0, _REPLY_SECONDS + (time.monotonic() - began) / 4)):
                     return True
         except BenchBusy:
             # A new run must not have its cell switched off. But it may not get through either, so wait.
@@ -139,5 +141,7 @@ def _say(text: str) -> None:
 if __name__ == "__main__":
     # A shutdown sends this to every process, and the watchdog must outlive the engine.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetProcessShutdownParameters(_LAST_TO_BE_ENDED, 0)
     start_log()
     watch(**json.loads(sys.argv[1]))

@@ -1,11 +1,11 @@
-"""Turning Ctrl-C, a polite kill and a closed terminal into an orderly stop."""
+"""Turning Ctrl-C, a polite kill, a closed terminal and a shutdown into an orderly stop."""
 
 import ctypes
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import FrameType
 
 from labctl.safety.children import in_forked_children
@@ -42,8 +42,16 @@ def interrupts_call(stop: Callable[[str], None]) -> Iterator[None]:
             signal.signal(number, signal.default_int_handler if number == signal.SIGINT else signal.SIG_DFL)
 
     try:
-        with in_forked_children(restore_defaults):
+        with in_forked_children(restore_defaults), _shutdown_calls(stop):
             yield
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
+
+
+def _shutdown_calls(stop: Callable[[str], None]) -> AbstractContextManager[None]:
+    if sys.platform == "win32":
+        from labctl.terminal.windows_shutdown import shutdown_calls
+
+        return shutdown_calls(stop)
+    return nullcontext()  # Other systems send SIGTERM.

@@ -12,6 +12,7 @@ from contextlib import suppress
 from rich.console import Console
 
 from labctl.engine.run import Run
+from labctl.terminal.keyboard import discard_typed_ahead
 
 _NO_KEYBOARD = "The run needs an operator's answer, and there is no keyboard. Use a terminal or the window."
 _WATCH_SECONDS = 0.1
@@ -26,7 +27,7 @@ class Prompts:
     def ask(self, text: str) -> None:
         request = f"{text} Then press Enter."
         if _has_keyboard():
-            _discard_typed_ahead()
+            discard_typed_ahead()
             self._console.print(request, style="bold")
             threading.Thread(target=self._await_enter, daemon=True).start()
         else:
@@ -89,17 +90,3 @@ def _has_keyboard() -> bool:
     except (OSError, ValueError, AttributeError):
         return False
     return inspect.isbuiltin(builtins.input)
-
-
-def _discard_typed_ahead() -> None:
-    """An Enter pressed earlier must not confirm a resistor that nobody has set."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        while msvcrt.kbhit():
-            msvcrt.getwch()
-    else:
-        import termios
-
-        with suppress(termios.error, OSError):  # It may be a pipe.
-            termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,6 +10,13 @@ from labctl.bench.loading import EXAMPLE, load_bench, save_simulated_bench
 from labctl.bench.simulation import default_bench
 
 TEXT = EXAMPLE.read_text(encoding="utf-8")
+BY_HAND = TEXT[TEXT.index('kind = "manual"') : TEXT.index("# Or soldered")]
+LADDER = """kind = "relays"
+address = "COM4"
+base_ohms = 100
+sections = [{ relays = [0], ohms = 1 }, { relays = [1], ohms = 2 }]
+"""
+TERMINALS = '# terminals = { rse = "Dev1/ai128:129" }'
 
 
 def load(folder, text, encoding="utf-8"):
@@ -21,6 +30,7 @@ def test_the_example_describes_the_papers_array():
     plan = bench.plan(-0.88, 652)
     assert (bench.wires, bench.grid, bench.positions[9]) == (64, (8, 8), (1, 1))
     assert (plan.parallel_ohms, plan.compensation_ohms) == (5433, 74.7)
+    assert bench.parallel.kind == bench.series.kind == "manual"
     assert not any(each.in_upper_bank for each in bench.wire_inputs)
 
 
@@ -56,9 +66,16 @@ def test_a_file_in_a_foreign_code_page_is_asked_for_as_utf8(tmp_path, monkeypatc
         ("rows = 8", "rows = 7", "7 × 8"),
         ("current_range = 0.01", "current_range = 10", "no 10 A range"),
         ('"par273a"', '"par263"', "no driver.*par273a"),
-        ('kind = "relays"', 'kind = "relais"', "kind must be one of 'relays'"),
-        ("relays = [1]", "relays = [0]", "Relay 0 is named 2 times"),
-        ("base_ohms = 100", "base_ohms = 0", "short the wires"),
+        ('kind = "manual"', 'kind = "relais"', "kind must be one of 'relays'"),
+        (BY_HAND, LADDER.replace("[1]", "[0]"), "Relay 0 is named 2 times"),
+        (BY_HAND, LADDER.replace("base_ohms = 100", "base_ohms = 0"), "short the wires"),
+        ('# compensation = "mantissa-exponent"', 'compensation = "1;CELL 1"', "no form.*half-steps"),
+        ("reads_per_second = 10", "reads_per_second = 0", r"\[daq\] reads_per_second"),
+        ('board = "PXIe-6365"', 'board = { Dev2 = "PXIe-6365" }', "does not say what Dev1 is"),
+        ('board = "PXIe-6365"', "board = 6365", r"\[daq\] board is '6365'"),
+        (TERMINALS, 'terminals = { rse = "Dev1/ai130" }', "ai130, which is no wire's"),
+        (TERMINALS, 'terminals = { rse = "Dev1/ai128", nrse = "Dev1/ai128" }', "two modes"),
+        (TERMINALS, 'terminals = { single = "Dev1/ai128" }', r"\[daq\] terminals.*'rse'"),
         ("[-1.0, 2.0]", "[2.0, -1.0]", "lowest, highest"),
         ("format_version = 1", "format_version = 2", "Upgrade labctl"),
         ("format_version = 1", "simulated = true", "no simulator's"),
@@ -98,6 +115,21 @@ def test_the_dummy_cell_test_counts_only_for_the_instrument_that_passed_it(tmp_p
     require_dummy_test(bench, tested)
     with pytest.raises(InputError, match="dummy-cell"):
         require_dummy_test(bench, tested | {"firmware": "203"})
+    other_form = load(
+        tmp_path, TEXT.replace('# compensation = "mantissa-exponent"', 'compensation = "steps"')
+    )
+    with pytest.raises(InputError, match="dummy-cell"):
+        require_dummy_test(other_form, tested)
     record_dummy_test(bench, tested, False, [])
     with pytest.raises(InputError, match="dummy-cell"):
         require_dummy_test(bench, tested)
+
+
+def test_a_pass_recorded_by_the_first_release_still_counts(tmp_path):
+    bench = load(tmp_path, TEXT)
+    tested = {"model": "PAR 273A", "firmware": "202", "address": bench.potentiostat.address}
+    record = {"passed": True, "date": "2026-12-01T10:00:00+00:00", "potentiostat": tested, "readings": []}
+    (tmp_path / "my bench.dummy-test.json").write_text(json.dumps(record))
+    require_dummy_test(bench, tested | {"terminator": "CR"})
+    with pytest.raises(InputError, match="dummy-cell"):
+        require_dummy_test(bench, tested | {"address": "COM9"})

@@ -93,8 +93,6 @@ def _describe(text: str, name: str) -> str:
 
 
 def _write(path: Path, text: str) -> Path:
-    """The watchdog or `labctl safe` may read the file at any moment, and must never find half of it."""
-    partial = path.with_name(f"{path.name}.partial")
-    partial.write_text(text, encoding="utf-8")
-    partial.replace(path)
-    return path
+    from labctl.bench.loading import save_bench_text
+
+    return save_bench_text(path, text)

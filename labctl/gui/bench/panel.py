@@ -1,4 +1,4 @@
-"""The choice of bench, and the test of its connections."""
+"""The choice of bench, and its tests."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from labctl.bench import SIMULATED
 from labctl.gui.bench.chosen import ChosenBench, read_bench
+from labctl.gui.bench.commissioning import CommissioningDialog
 from labctl.gui.bench.editor import BenchEditor
-from labctl.gui.bench.words import describe_bench
+from labctl.gui.bench.words import describe_bench, finding_line
 from labctl.gui.dialogs import choose_file, choose_new_file
 from labctl.gui.preferences import Preferences
 from labctl.gui.running.runner import Runner
@@ -18,7 +19,7 @@ from labctl.gui.widgets import button, column, label, narrow_combo, row, set_rol
 from labctl.gui.workers import Workers, in_plain_words
 
 _MOST_REMEMBERED = 8
-_LOCKED = "The bench cannot be changed during a run or an alarm, or while runs are queued."
+_LOCKED = "The bench cannot be changed during a run, commissioning or an alarm, or while runs are queued."
 
 
 class BenchPanel(QWidget):
@@ -28,22 +29,28 @@ class BenchPanel(QWidget):
         super().__init__()
         self._bench, self._runner, self._workers, self._preferences = bench, runner, workers, preferences
         self._testing = False
+        self.commissioning: CommissioningDialog | None = None
+        """While its sequence is running."""
         self.list = narrow_combo("Bench")
         self.list.activated.connect(lambda: self.choose(self.list.currentData()))
         self.open = button("Open…", self._browse)
         self.new = button("New…", self._create)
         self.edit = button("Edit…", lambda: self._edit(Path(bench.name)))
         self.summary, self.locked = label(wrap=True), label(_LOCKED, "faint", wrap=True)
-        self.test = button("Test connections", self._test, "primary")
+        self.test = button("Test connections", self._test)
+        self.commission = button("Commission…", lambda: self._commission(bench.name), "primary")
+        self.support = button("Save a support bundle…", self._save_support_bundle)
         self.findings = QPlainTextEdit()
         self.findings.setReadOnly(True)
         self.findings.setAccessibleName("Findings")
         self.findings.setPlaceholderText(
             "The test asks each instrument who it is. The cell is not switched on."
         )
-        files = row(self.open, self.new, self.edit)
+        files, tests = row(self.open, self.new, self.edit), row(self.commission, self.test)
         self.setLayout(
-            column(self.list, files, self.locked, self.summary, self.test, (self.findings, 1), margin=8)
+            column(
+                self.list, files, self.locked, self.summary, tests, (self.findings, 1), self.support, margin=8
+            )
         )
         self.setFocusProxy(self.list)
         bench.changed.connect(self._refresh)
@@ -52,7 +59,14 @@ class BenchPanel(QWidget):
     @property
     def _is_locked(self) -> bool:
         """CELL OFF and the badge must go on meaning the bench that is, or may be, in use."""
-        return bool(self._runner.busy or self._runner.queue or self._bench.alarm or self._bench.switching_off)
+        in_use = self._runner.busy or self._runner.queue or self.commissioning
+        return bool(in_use or self._bench.alarm or self._bench.switching_off)
+
+    def cancel_commissioning(self, *, then_switch_off: bool = False) -> None:
+        if self.commissioning is not None:
+            if then_switch_off:  # A new bench is not the chosen one until then.
+                self.commissioning.ended.connect(self._bench.switch_off)
+            self.commissioning.cancel()
 
     def choose(self, name: str) -> None:
         if self._is_locked and name != self._bench.name:
@@ -79,8 +93,10 @@ class BenchPanel(QWidget):
         self.locked.setVisible(locked)
         for widget in (self.list, self.open, self.new):
             widget.setEnabled(not locked)
-        self.edit.setEnabled(not self._runner.busy and bench.name != SIMULATED)
-        self.test.setEnabled(not (self._runner.busy or self._testing))
+        is_busy = self._runner.busy or self.commissioning is not None
+        self.edit.setEnabled(not is_busy and bench.name != SIMULATED)
+        self.test.setEnabled(not (is_busy or self._testing))
+        self.commission.setEnabled(not (locked or self._testing))
 
     def _folder(self) -> Path:
         return Path() if self._bench.name == SIMULATED else Path(self._bench.name).parent
@@ -92,14 +108,42 @@ class BenchPanel(QWidget):
         )
 
     def _create(self) -> None:
-        def write(path: Path) -> None:
-            self._workers.submit(lambda: _write_example(path), created)
+        def create(path: Path) -> None:
+            if path.exists():
+                self._workers.failed.emit(f"{path} already exists. Choose another name.")
+            else:
+                self._commission(str(path))
 
-        def created(path: Path) -> None:
-            self.choose(str(path))
-            self._edit(path)
+        choose_new_file(
+            self, "New bench file", self._folder() / "bench.toml", ["toml"], create, replace=False
+        )
 
-        choose_new_file(self, "New bench file", self._folder() / "bench.toml", ["toml"], write, replace=False)
+    def _commission(self, name: str) -> None:
+        def ended() -> None:
+            self.commissioning = None
+            self._refresh()
+            if name == SIMULATED or Path(name).exists():  # The file may be new, or have been changed.
+                self.choose(name)
+
+        if self._is_locked:
+            self._workers.failed.emit(_LOCKED)
+            return
+        self.commissioning = CommissioningDialog(self, name, self._workers)
+        self.commissioning.ended.connect(ended)
+        self._refresh()
+
+    def _save_support_bundle(self) -> None:
+        bench, run = self._bench.name, self._runner.run
+        recording = run.result.path if run and run.result else None
+
+        def save(path: Path) -> None:
+            self._workers.submit(
+                lambda: _support_bundle(path, bench, recording),
+                lambda saved: self.findings.setPlainText(f"Saved {saved}."),
+            )
+
+        suggested = self._folder() / "labctl-support.zip"
+        choose_new_file(self, "Save a support bundle", suggested, ["zip"], save, replace=False)
 
     def _edit(self, path: Path) -> None:
         def show(text: str) -> None:
@@ -124,10 +168,10 @@ class BenchPanel(QWidget):
         self._refresh()
 
 
-def _write_example(path: Path) -> Path:
-    from labctl.bench.loading import write_example
+def _support_bundle(path: Path, bench: str, recording: Path | None) -> Path:
+    from labctl.commissioning.support import save_support_bundle
 
-    return write_example(path)
+    return save_support_bundle(path, bench=bench, recording=recording)
 
 
 def _text_of(path: Path) -> str:
@@ -137,13 +181,10 @@ def _text_of(path: Path) -> str:
 
 
 def _inspect(name: str) -> str:
-    from labctl.bench.inspection import inspect_bench
+    from labctl.commissioning.dialogue import Unattended
+    from labctl.commissioning.findings import tally
+    from labctl.commissioning.sequence import check_bench
 
-    findings = inspect_bench(read_bench(name))
-    failed = sum(not finding.ok for finding in findings)
-    verdict = (
-        f"{failed} of {len(findings)} checks failed." if failed else f"All {len(findings)} checks passed."
-    )
-    return "\n\n".join(
-        [verdict, *(f"{'✓' if each.ok else '✗'} {each.name}: {each.text}" for each in findings)]
-    )
+    bench = read_bench(name)
+    findings = check_bench(bench, Unattended(), "connections")
+    return "\n\n".join([tally(findings), *bench.cautions(), *map(finding_line, findings)])

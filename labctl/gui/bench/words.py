@@ -1,4 +1,4 @@
-"""A bench file in a few lines."""
+"""A bench file in a few lines, and a finding in one."""
 
 from __future__ import annotations
 
@@ -6,8 +6,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from labctl.bench.file import BenchFile
+    from labctl.commissioning.findings import Finding
 
+_MARKS = {"proven": "✓", "failed": "✗", "open": "Open:"}
 _KINDS = {"relays": "relay ladder", "manual": "set by hand", "fixed": "fixed", "decade": "decade box"}
+
+
+def finding_line(finding: Finding) -> str:
+    return f"{_MARKS[finding.state]} {finding.name}: {finding.text}"
 
 
 def describe_bench(bench: BenchFile) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from labctl.errors import InputError, LabctlError
+from labctl.paths import check_writable, explain
 from labctl.recordings.disk import put_in_place
 from labctl.recordings.export.contents import CONTENTS, gather
 from labctl.recordings.export.csv_file import write_csv
@@ -26,7 +27,7 @@ def check_export_path(out: str | Path, *, overwrite: bool = False) -> Path:
         raise InputError(f"Cannot export to {out.name!r}. End its name in .csv, .npz or .mat.")
     if out.is_dir() or (os.path.lexists(out) and not overwrite):
         raise InputError(f"{out} exists already. Choose another name, or give --overwrite.")
-    return out
+    return check_writable(out)
 
 
 def export(
@@ -72,7 +73,8 @@ def export(
         else:
             put_in_place(temporary, out)
     except OSError as error:
-        raise LabctlError(f"Cannot write {out}: {error.strerror or error}. Nothing was exported.") from error
+        cause = explain(error) if error.filename2 else f"Cannot write {out}: {error.strerror or error}."
+        raise LabctlError(f"{cause} Nothing was exported.") from error
     finally:
         temporary.unlink(missing_ok=True)
     return out

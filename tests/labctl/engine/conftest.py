@@ -72,7 +72,7 @@ def served(tmp_path):
     bench_file, out = tmp_path / "bench.toml", tmp_path / "run.h5"
     save_simulated_bench(simulated.bench, bench_file)
 
-    def launch(body="bench.wait(600)", **options):
+    def launch(body="bench.wait(600)", python=(sys.executable,), **options):
         script = tmp_path / "experiment.py"
         script.write_text(
             "from labctl import protocol\n@protocol\ndef experiment(bench):\n"
@@ -80,7 +80,7 @@ def served(tmp_path):
             + textwrap.indent(body, "    ")
         )
         command = [
-            sys.executable,
+            *python,
             "-m",
             "labctl",
             "run",

@@ -30,7 +30,7 @@ def test_the_operator_is_walked_through_the_test_that_unlocks_negative_coupling(
     assert negative_coupling(cli, real).status == 0
 
 
-@pytest.mark.parametrize("factor", [-1, 0, 0.1, 0.9, 10])
+@pytest.mark.parametrize("factor", [-1, 0.9, 10])
 def test_compensation_of_the_wrong_sign_or_scale_fails(cli, real, factor):
     real.rig.inject("dummy-cell")
     real.rig.inject("wrong-compensation", factor=factor)

@@ -183,8 +183,8 @@ def judge_cycles(currents_when_on, cycles=30):
     interlocks = Interlocks(Limits(oscillation=1), Header(100, ("wire",), (1, 1), ((0, 0),)))
     rows = np.concatenate([currents_when_on, np.zeros(50)]).astype(np.float32)[:, None]
     for start in range(0, cycles * len(rows), len(rows)):
-        interlocks.cell_switched(True, start)
-        interlocks.cell_switched(False, start + len(currents_when_on))
+        interlocks.cell_switched_on(start, [(-np.inf, np.inf)])
+        interlocks.cell_switched_off(start + len(currents_when_on))
         for first in range(0, len(rows), 7):
             part = rows[first : first + 7]
             interlocks.check_samples(Block(start + first, part, part[:, :0]))

@@ -1,10 +1,12 @@
 """`labctl run` as a process of its own, on simulators that outlive it."""
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +17,7 @@ from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
 
 posix = pytest.mark.skipif(os.name == "nt", reason="Windows cannot send this signal to one process")
+windows = pytest.mark.skipif(os.name != "nt", reason="it tests what only Windows does")
 
 
 @pytest.fixture
@@ -163,3 +166,34 @@ def test_simulate_serves_another_process_until_stopped(tmp_path, eventually):
         assert recording.currents().mean(axis=1).max() > 5e-5
     gone = Run(plan_job("hold", bench=file, out=tmp_path / "gone.h5")).start().wait()
     assert "Nothing answers there" in gone.message and gone.path is None
+
+
+@windows
+def test_killing_run_py_ends_the_run_and_the_cell_goes_off(served, running, eventually):
+    hand_over = f"import run, sys; run.PYTHON = {sys.executable!r}; run.hand_over(sys.argv[1:])"
+    child = running(python=[sys._base_executable, "-c", hand_over], cwd=Path(__file__).parents[3])
+    child.kill()
+    eventually(lambda: is_safe(served.rig))
+    eventually(lambda: outcome(served.out) == "interrupted")
+
+
+@windows
+def test_windows_may_sign_out_only_once_the_cell_is_off_and_the_run_is_saved(served, running, tmp_path):
+    user32, window, owner = ctypes.WinDLL("user32"), None, ctypes.c_ulong()
+    user32.FindWindowExW.restype = user32.CreateWindowExW.restype = ctypes.c_void_p
+    trial = user32.CreateWindowExW(0, "STATIC", "", 0, 0, 0, 0, 0, None, None, None, None)
+    if not user32.DestroyWindow(ctypes.c_void_p(trial)):
+        pytest.skip("no window can be made, as under Wine without a display")
+    child = running(
+        f"import os; open({str(tmp_path / 'id')!r}, 'w').write(str(os.getpid()))\nbench.wait(600)"
+    )
+    while not (tmp_path / "id").exists() or not (tmp_path / "id").read_text():
+        time.sleep(0.01)
+    while owner.value != int((tmp_path / "id").read_text()):
+        window = ctypes.c_void_p(user32.FindWindowExW(None, window, None, "labctl shutdown listener"))
+        assert window.value
+        user32.GetWindowThreadProcessId(window, ctypes.byref(owner))
+    query_end_session = 0x11
+    user32.SendMessageW(window, query_end_session, None, None)
+    assert is_safe(served.rig) and outcome(served.out) == "aborted"
+    assert "signing out" in child.communicate()[1] and child.returncode == 130

@@ -4,7 +4,7 @@ from PyQt5.QtCore import QMimeData, QPoint, Qt, QUrl
 from PyQt5.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PyQt5.QtWidgets import QApplication
 
-from labctl.bench.loading import load_bench
+from labctl.bench.loading import load_bench, write_example
 from labctl.gui.bench.editor import BenchEditor
 from labctl.gui.dialogs import Question, ValueQuestion
 from labctl.gui.preferences import Preferences
@@ -124,10 +124,10 @@ def test_an_unreadable_file_gives_a_plain_message(operator, tmp_path):
     assert operator.window.run.start.isEnabled()
 
 
-def test_a_bench_is_created_from_the_example_and_saved_only_when_valid(operator, tmp_path):
+def test_an_edited_bench_is_saved_only_when_valid(sit_down, tmp_path):
+    operator = sit_down(str(write_example(tmp_path / "ours.toml")))
     window = operator.window
-    operator.click(window.benches.new)
-    operator.choose_file(tmp_path / "ours.toml")
+    operator.click(window.benches.edit)
     editor = operator.dialog(BenchEditor)
     example = editor.text.toPlainText()
 
@@ -152,6 +152,15 @@ def test_the_connection_test_names_the_instrument_that_is_missing(sit_down, real
     operator.wait_for(operator.window.benches.test.isEnabled)
     findings = operator.window.benches.findings.toPlainText()
     assert "✓ Potentiostat" in findings and "✗ R_p" in findings and not rig.cell_on
+
+
+def test_good_connections_leave_the_other_tests_open(sit_down, real_bench):
+    operator = sit_down(str(real_bench[0]))
+    operator.click(operator.window.benches.test)
+    operator.wait_for(operator.window.benches.test.isEnabled)
+    findings = operator.window.benches.findings.toPlainText()
+    assert findings.startswith("4 proven, 0 failed, 10 still open.")
+    assert "Open: Dummy-cell test: Not run" in findings and "skip" not in findings
 
 
 def test_the_bench_cannot_be_changed_while_runs_are_queued(operator, tmp_path):

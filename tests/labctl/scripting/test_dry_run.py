@@ -26,7 +26,7 @@ def test_a_real_bench_is_checked_without_opening_anything(cli, monkeypatch, tmp_
 
 def test_negative_coupling_on_a_real_bench_needs_the_dummy_cell_test(cli):
     result = cli("run", "hold", "--bench", EXAMPLE, "--dry-run")
-    assert result.status == 2 and "labctl check" in result.err and "skip_dummy_test" in result.err
+    assert result.status == 2 and "labctl check" in result.err and "skip" not in result.err
     assert cli("run", "hold", "--bench", EXAMPLE, "--rehearse", "--dry-run").status == 0
 
 
