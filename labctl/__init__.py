@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from labctl.commissioning.support import save_support_bundle
     from labctl.engine.job import RunResult
     from labctl.errors import InputError, LabctlError, OptionNeeded
+    from labctl.library.comparison import compare
+    from labctl.library.listing import list_runs
+    from labctl.library.noting import add_notes
     from labctl.log import start_log
     from labctl.recordings import Recording, convert_journal, read
     from labctl.recordings.export import export
@@ -39,10 +42,13 @@ __all__ = [
     "Resistance",
     "RunFailed",
     "RunResult",
+    "add_notes",
     "commission",
+    "compare",
     "convert_journal",
     "draw_report",
     "export",
+    "list_runs",
     "play",
     "protocol",
     "read",
@@ -56,6 +62,9 @@ _HOMES = {
     "commissioning.support": ["save_support_bundle"],
     "engine.job": ["RunResult"],
     "errors": ["InputError", "LabctlError", "OptionNeeded"],
+    "library.comparison": ["compare"],
+    "library.listing": ["list_runs"],
+    "library.noting": ["add_notes"],
     "log": ["start_log"],
     "recordings": ["Recording", "convert_journal", "read"],
     "recordings.export": ["export"],

@@ -1,10 +1,11 @@
-"""Checking, before any long work, that a file can be written under the name that was given."""
+"""Where files go: checking a name before any long work, and writing a small file whole."""
 
 from __future__ import annotations
 
 import itertools
 import os
 import re
+import secrets
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -47,6 +48,26 @@ def free_names(path: Path) -> Iterator[Path]:
     """The path itself and then numbered ones, leaving out those that exist."""
     others = (path.with_stem(f"{path.stem}_{number}") for number in itertools.count(2))
     return (each for each in itertools.chain([path], others) if not os.path.lexists(each))
+
+
+def cache_folder() -> Path:
+    """LABCTL_CACHE, or else the user's cache folder. Anything in it may be deleted."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("LABCTL_CACHE") or user_cache_path("labctl", appauthor=False))
+
+
+def replace_text(path: Path, text: str) -> None:
+    """Whatever happens meanwhile, the file has either its old text or all of the new."""
+    temporary = path.with_name(f"labctl-{secrets.token_hex(4)}.part")
+    try:
+        with temporary.open("x", encoding="utf-8", errors="backslashreplace") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
 
 
 def explain(error: OSError) -> str:

@@ -12,6 +12,7 @@ from labctl.bench.simulation import SIMULATED
 from labctl.engine.job import Job, RunResult
 from labctl.engine.planning import plan_job, plan_resumed_job
 from labctl.errors import LabctlError
+from labctl.run_details import RunDetails
 from labctl.scripting.declaration import Protocol
 from labctl.terminal.following import follow, prepare
 
@@ -37,16 +38,21 @@ def run(
     report: bool = True,
     progress: bool = False,
     cell: str | Path | None = None,
+    name: str | None = None,
+    sample: str | None = None,
+    operator: str | None = None,
 ) -> RunResult:
     """Run a protocol to its end, as `labctl run` does, and with the same options.
 
     `protocol` is a `@protocol` function, a bundled name or a script. `cell` chooses the simulated wires:
-    "ideal" (the default), "realistic", "published" or a file. A run that does not complete, even
-    through Ctrl-C, raises `RunFailed`, so that a loop over runs does not carry on by itself.
+    "ideal" (the default), "realistic", "published" or a file. `name`, `sample` and `operator` are any
+    text, by which `list_runs` finds the run again. A run that does not complete, even through Ctrl-C,
+    raises `RunFailed`, so that a loop over runs does not carry on by itself.
     """
+    details = RunDetails.of({"name": name, "sample": sample, "operator": operator})
     job = plan_job(
         protocol, parameters, bench=bench, out=out, speed=speed, seed=seed, faults=faults, rehearse=rehearse,
-        report=report, cell=cell,
+        report=report, cell=cell, details=details,
     )  # fmt: skip
     return complete(job, progress)
 
@@ -63,16 +69,21 @@ def resume(
     report: bool = True,
     progress: bool = False,
     cell: str | Path | None = None,
+    name: str | None = None,
+    sample: str | None = None,
+    operator: str | None = None,
 ) -> RunResult:
     """Go on with an unfinished run from its first unfinished step, as `labctl run --resume` does.
 
     The protocol, its parameters, the seed and the bench are those of `recording`. Give `protocol` or `bench`
     if its file has moved, or if the protocol has no file. The new recording, by default beside the old, has
-    the results of both. The other arguments, the result and the errors are those of `run`.
+    the results of both, and keeps the old name, sample and operator unless others are given. The other
+    arguments, the result and the errors are those of `run`.
     """
+    details = RunDetails.of({"name": name, "sample": sample, "operator": operator})
     job = plan_resumed_job(
         recording, protocol, bench=bench, out=out, speed=speed, faults=faults, rehearse=rehearse,
-        report=report, cell=cell,
+        report=report, cell=cell, details=details,
     )  # fmt: skip
     return complete(job, progress)
 

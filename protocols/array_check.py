@@ -46,6 +46,7 @@ def _measure(
         )
     except Exception as error:  # The samples are recorded, and other steps may be waiting.
         bench.note(f"The array could not be checked: {error}")
+        bench.result("array_check", {"error": str(error)})
         return []
     bench.result("wires", wires)
     bad = {wire["wire"]: "; ".join(wire["problems"]) for wire in wires if wire["problems"]}

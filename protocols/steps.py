@@ -52,33 +52,11 @@ REST = 10.0
 MOST_STEPS = 10_000
 """Of one sweep or map, with its repeats."""
 _MOST_DAYS = 365
-# A step of 10 mV draws 1 mA more from 64 wires at 652 Ω while their double layers charge.
-_LARGEST_RAMP_STEP, _SMALLEST_RAMP_STEP = 0.01, 0.001
-_RAMP_STEP_SECONDS = 1.0
 
 
 def ramp(bench: Bench, potential: float, rate: float = 0.01) -> None:
-    """Move to a potential at `rate` V/s, in steps too small to overload the current range.
-
-    It takes the distance over the rate, and any pause. With the cell off, the potential is set at once.
-    """
-    if not rate > 0:
-        raise InputError(f"A ramp's rate cannot be {rate:g} V/s. Give a rate above 0, whichever way it goes.")
-    bench.check(potential=potential)
-    start = bench.potential if bench.is_on and bench.potential is not None else potential
-    distance = round(abs(potential - start), 9)
-    if not distance:
-        bench.set_potential(potential)
-        return
-    largest = min(max(rate * _RAMP_STEP_SECONDS, _SMALLEST_RAMP_STEP), _LARGEST_RAMP_STEP)
-    count, seconds = math.ceil(round(distance / largest, 6)) or 1, distance / rate
-    began = bench.time - bench.paused_time
-    for step in range(1, count + 1):
-        bench.set_potential(potential if step == count else start + (potential - start) * step / count)
-        bench.wait_until(began + bench.paused_time + seconds * step / count)
-    taken = bench.time - bench.paused_time - began
-    if count > 1 and taken > 1.01 * seconds + 0.05:
-        bench.note(f"A ramp ran at {distance / taken:.3g} V/s, not {rate:g}: the commands take too long.")
+    """The same as `bench.ramp`."""
+    bench.ramp(potential, rate)
 
 
 def check_size(count: int, seconds_each: float = 0) -> None:

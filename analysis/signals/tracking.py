@@ -12,7 +12,7 @@ from analysis.signals.sampling import Indices
 from analysis.signals.states import CHANGING
 
 
-def _match(old: Indices, new: Indices) -> dict[int, int]:
+def match_clusters(old: Indices, new: Indices) -> dict[int, int]:
     """The old number of each new cluster that has one, keeping as many wires' numbers as possible."""
     from scipy.optimize import linear_sum_assignment
 
@@ -34,7 +34,7 @@ class ClusterTracker:
         labels = np.array(clusters.labels)
         if len(labels) != len(self._last_seen):
             self._last_seen = np.full(len(labels), -1)
-        numbers = _match(self._last_seen, labels)
+        numbers = match_clusters(self._last_seen, labels)
         taken = set(numbers.values())
         free = (number for number in count() if number not in taken)
         table = [numbers[label] if label in numbers else next(free) for label in range(clusters.n_clusters)]
@@ -88,7 +88,7 @@ def _agree(one: Clusters, other: Clusters, order_tolerance: float, amplitude_tol
 
 def _same_members(old: Indices, new: Indices, drifting: int) -> bool:
     """Whether the clusters keep their wires, but for as many as drift: those come, go and change cluster."""
-    numbers = _match(old, new) | {-1: -1}
+    numbers = match_clusters(old, new) | {-1: -1}
     moved = sum(numbers.get(label) != before for before, label in zip(old, new, strict=True))
     growth = abs(np.count_nonzero(new >= 0) - np.count_nonzero(old >= 0))
     return bool(moved <= 0.02 * len(old) + 1.5 * drifting and growth <= max(0.15 * len(old), 1))

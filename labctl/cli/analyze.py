@@ -1,7 +1,6 @@
 """`labctl analyze`: the clusters of one recording, or a table of many."""
 
 import glob
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,7 @@ import typer
 
 from labctl.cli.reading_options import with_reading_options
 from labctl.cli.study_options import Scheduler, Workers
-from labctl.cli.terminal import err, out, print_json, progress_bar
+from labctl.cli.terminal import err, out, print_columns, print_json, progress_bar
 from labctl.errors import InputError
 from labctl.paths import check_writable, free_names
 from labctl.reports import wording
@@ -52,7 +51,11 @@ def command(
         check_picture_path(report)
     if csv and not batch.may_replace(check_writable(csv)):
         raise InputError(f"{csv} exists and is not an earlier summary table. Give --csv another name.")
-    window = {"start_s": start_s, "stop_s": stop_s, "exclude": _wires(exclude or [])}
+    window = {
+        "start_s": start_s,
+        "stop_s": stop_s,
+        "exclude": wording.wires_in(" ".join(exclude or []), "--exclude"),
+    }
     options: dict[str, Any] = {"reading": reading, "window": window, "with_report": report is not None}
     results: list[Any]
     if len(files) == 1:
@@ -91,17 +94,6 @@ def _matching(files: Sequence[Path]) -> list[Path]:
     """Expand wildcards, which the shells of Windows leave to the program."""
     found = [[] if file.exists() else sorted(glob.glob(str(file))) for file in files]  # noqa: PTH207
     return [Path(name) for file, names in zip(files, found, strict=True) for name in names or [str(file)]]
-
-
-def _wires(options: Sequence[str]) -> tuple[int, ...]:
-    wires: set[int] = set()
-    for item in re.sub(r"\s*-\s*", "-", " ".join(options)).replace(",", " ").split():
-        found = re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", item)
-        first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
-        if not 1 <= first <= last:
-            raise InputError(f"--exclude takes wires numbered from 1, such as 3,17-20, not {item!r}.")
-        wires.update(range(first - 1, last))
-    return tuple(sorted(wires))
 
 
 def _examine_all(
@@ -169,13 +161,9 @@ def _print_many(summaries: Sequence[Summary]) -> None:
 
 
 def _print_table(heading: str, results: Sequence[tuple[str, Summary]]) -> None:
-    """Plain columns that are never wrapped or cut, so that a pipe gets every character."""
     rows = [[heading, "bench", "outcome", "judged", "V", "K", "clusters", "R1", "R2", "R3", "Hz"]]
     rows += [[wording.printable(name), *_cells(result)] for name, result in results]
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    for index, row in enumerate(zip(*padded, strict=True)):
-        out.print("  ".join(row).rstrip(), style=None if index else "bold")
+    print_columns(rows)
 
 
 def _cells(result: Summary) -> list[str]:

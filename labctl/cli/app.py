@@ -25,7 +25,7 @@ _log = logging.getLogger(__name__)
 
 # Each is a module beside this one, whose `command` is a function or a group of commands.
 COMMANDS = (
-    "demo", "gui", "run", "protocols", "analyze", "replay", "export",
+    "demo", "gui", "run", "protocols", "runs", "note", "analyze", "compare", "replay", "export",
     "theory", "reproduce", "simulate", "commission", "check", "safe", "support",
 )  # fmt: skip
 

@@ -7,24 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-# The keywords of `labctl.recordings.read`: type, placeholder and help.
-_OPTIONS = {
-    "rate": (float, "HZ", "Samples per second. Overrides what the file says."),
-    "unit": (str, "UNIT", "Unit of the currents: A, mA, uA, nA or pA; for volts, a gain such as 0.5mA/V."),
-    "columns": (str, "LIST", "The wires' columns, by name or by number from 1, such as 2-9,12."),
-    "grid": (str, "RxC", "Rows and columns of the array, such as 8x8. Wires fill it row by row."),
-    "time_column": (str, "COLUMN", "The column that holds the time, by name or number, or 'none'."),
-    "time_unit": (str, "UNIT", "Unit of the time column: s, ms, us, ns, min, h, d or samples."),
-    "table": (str, "NAME", "Which file of a zip, array of an NPZ or MAT file, or group of a TDMS file."),
-    "wires_in": (str, "rows|columns", "Whether each wire is a row or a column of an array."),
-    "decimal": (str, "point|comma", "The decimal mark of a text table."),
-    "encoding": (str, "NAME", "The encoding of a text table, such as cp1250."),
-    "holds": (str, "currents|potentials", "What the file has for each wire. Default: currents."),
-    "coupling": (float, "K", "The K of another program's file. With --total-ohms, it gives the potentials."),
-    "total_ohms": (float, "R", "The R_tot of another program's file, in ohms."),
-    "potential": (float, "V", "Its applied potential. Phases do not need it; potentials in volts do."),
-    "signal": (str, "currents|potentials", "Where phases come from. Default: potentials, if they are known."),
-}
+from labctl.reading_options import READING_OPTIONS
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -38,12 +21,12 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
             default=None,
             annotation=Annotated[kind | None, typer.Option(metavar=placeholder, help=text)],
         )
-        for name, (kind, placeholder, text) in _OPTIONS.items()
+        for name, (kind, placeholder, text) in READING_OPTIONS.items()
     ]
 
     @functools.wraps(command)
     def extended(**arguments: Any) -> None:
-        given = {name: value for name in _OPTIONS if (value := arguments.pop(name, None)) is not None}
+        given = {name: value for name in READING_OPTIONS if (value := arguments.pop(name, None)) is not None}
         command(**arguments, reading=given)
 
     extended.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]

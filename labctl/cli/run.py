@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labctl.bench import SIMULATED
-from labctl.cli.run_options import Cell, Faults, Out, Parameters, Seed, Speed
+from labctl.cli.run_options import Cell, Faults, Name, Operator, Out, Parameters, Sample, Seed, Speed
 from labctl.cli.terminal import assignments
 from labctl.cli.terminal import out as console
 from labctl.errors import InputError
@@ -30,6 +30,9 @@ def command(
     speed: Speed = None,
     seed: Seed = None,
     out: Out = None,
+    name: Name = None,
+    sample: Sample = None,
+    operator: Operator = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the steps and check the settings, touching no instrument.")
     ] = False,
@@ -46,10 +49,11 @@ def command(
     """Run a protocol and record it. A simulated bench runs flat out unless --speed is given."""
     from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import plan_job, plan_resumed_job
+    from labctl.run_details import RunDetails
 
     options: dict[str, Any] = {
         "out": out, "speed": speed, "faults": fault or (), "rehearse": rehearse, "report": report,
-        "cell": cell,
+        "cell": cell, "details": RunDetails.of({"name": name, "sample": sample, "operator": operator}),
     }  # fmt: skip
     if resume is not None:
         job = plan_resumed_job(resume, protocol, assignments(parameter), bench=bench, seed=seed, **options)

@@ -24,6 +24,9 @@ Seed = Annotated[int | None, typer.Option(help="Fixes every sample of a simulate
 Out = Annotated[
     Path | None, typer.Option(metavar="RUN.h5", help="The recording. By default, a new file in runs/.")
 ]
+Name = Annotated[str | None, typer.Option(metavar="TEXT", help="A name by which to find the run again.")]
+Sample = Annotated[str | None, typer.Option(metavar="TEXT", help="The electrode or the electrolyte.")]
+Operator = Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs it.")]
 Faults = Annotated[
     list[str] | None,
     typer.Option(

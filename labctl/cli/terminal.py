@@ -22,6 +22,18 @@ def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(plain(result), allow_nan=False))
 
 
+def print_columns(rows: Sequence[Sequence[str]]) -> None:
+    """A heading and its rows, never wrapped or cut, so that a pipe gets every character. Empty columns go."""
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    heading, *lines = (
+        "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in zip(*columns, strict=True)
+    )
+    out.print(heading, style="bold")
+    print(*lines, sep="\n")  # Rich would take a second over a thousand.
+
+
 def assignments(options: Sequence[str] | None, flag: str = "-p") -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated option."""
     values: dict[str, str] = {}

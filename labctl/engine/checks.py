@@ -9,6 +9,7 @@ from drivers.coupling import Plan
 from labctl.bench.assembly import Instruments
 from labctl.engine.run_stream import RunStream
 from labctl.safety.interlocks import Interlocks, Tripped, check_disk
+from labctl.scripting.ramp import LARGEST_STEP
 from labctl.scripting.settings import Settings
 from labctl.words import clock_time
 
@@ -31,6 +32,7 @@ class Checks:
         self._count = 0
         self._inrush_until = 0
         self._in_inrush = False
+        self._large_step = self._cause = ""
         self._overloads = self._first_overload = 0
         self.next_sample = self._interval
         """When the next check is due."""
@@ -40,6 +42,14 @@ class Checks:
     def cell_switched_on(self, sample: int) -> None:
         self._inrush_until = sample + round(self._instruments.bench.limits.inrush_seconds * self._rate)
         self._in_inrush = self._inrush_until > sample
+
+    def potential_stepped(self, before: float, after: float) -> None:
+        """With the cell on."""
+        if round(abs(after - before), 6) > 2 * LARGEST_STEP:
+            self._large_step = (
+                f"It began with the step from {before:g} to {after:g} V, which charges the double layers. "
+                "Use bench.ramp, or a coarser current range."
+            )
 
     def run(self, settings: Settings, sample: int, *, full: bool = False) -> None:
         """Raises `Tripped`."""
@@ -74,6 +84,8 @@ class Checks:
             "potential": flags.potential or flags.potential_latched,
         }
         is_overloaded = any(now.values())
+        self._cause = (self._cause or self._large_step) if is_overloaded else ""
+        self._large_step = ""
         if any(seen.values()) or seen != self.overloaded:
             self.overloaded = seen
             self._stream.add_event(sample, "overload", **seen, now=is_overloaded, inrush=self._in_inrush)
@@ -83,7 +95,9 @@ class Checks:
         # The overload of switching on is expected, but only until it has ended once.
         self._in_inrush = self._in_inrush and is_overloaded and sample < self._inrush_until
         if self._interlocks:
-            self._interlocks.check_overload(" and ".join(name for name in now if now[name]), sample)
+            self._interlocks.check_overload(
+                " and ".join(name for name in now if now[name]), sample, self._cause
+            )
 
     def _check_settings(self, settings: Settings) -> None:
         """Trip if a power cut, a button or another program has changed what was set."""

@@ -23,6 +23,7 @@ from labctl.engine.clocks import RealClock, RunParts, SimulatedClock
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop
 from labctl.recordings import Recording
+from labctl.recordings.results.failures import FailedSteps
 from labctl.recordings.timeline import add_result
 from labctl.safety.interlocks import Interlocks
 from labctl.safety.watchdog import Watchdog
@@ -94,6 +95,7 @@ class Controls:
         """Counts the commands and checks begun, so that one that never ends can be noticed."""
         self.results: dict[str, Any] = {}
         self.has_steps = False
+        self._failed_steps = FailedSteps()
 
     def set_potential(self, volts: float) -> float:
         self._checkpoint()
@@ -101,6 +103,8 @@ class Controls:
         with self._exclusively():
             achieved = self._potentiostat.set_potential(volts)
             self._record(self.settings.with_potential(achieved, volts))
+            if self.settings.cell_on and before is not None:
+                self.checks.potential_stepped(before, achieved)
         if achieved != before:
             self.steady_since = self._changed_at
         return achieved
@@ -247,6 +251,7 @@ class Controls:
             add_result(self.results, data)
         elif kind == "step_start":
             self.has_steps = True
+        self._failed_steps.add(kind, data)
         return sample
 
     def exclude(self, wire: int, excluded: bool, reason: str) -> None:
@@ -296,6 +301,7 @@ class Controls:
     def warnings(self) -> list[str]:
         """What the user should hear at the end of the run."""
         found = [self.checks.overload_warning(), self._acquisition.warning]
+        found.insert(0, self._failed_steps.warning(self.stop.reasons()[0].outcome == "completed"))
         if self._late_waits:
             found.append(
                 f"The protocol fell behind its schedule: {self._late_waits} of its calls of wait_until came "

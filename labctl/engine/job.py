@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import platform
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +19,7 @@ from labctl.engine.earlier_run import EarlierRun
 from labctl.engine.resuming import ResumedBench
 from labctl.paths import free_names
 from labctl.recordings.journal_records import journal_of
+from labctl.run_details import RunDetails
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.spelling import wrong_calls
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 BenchKind = Literal["simulated", "replayed", "real"]
 
 _LIBRARIES = ("numpy", "scipy", "numba", "h5py", "nidaqmx", "pyvisa", "pyserial")
+_NAME_LETTERS = 40
 _MONITOR_UNITS = {"potential": "V", "current": "A"}
 
 
@@ -51,6 +54,7 @@ class Job:
     """What the run does, if not simply its protocol."""
     earlier: EarlierRun | None = None
     """The unfinished run that this one goes on with."""
+    details: RunDetails = field(default_factory=RunDetails)
 
     @property
     def kind(self) -> BenchKind:
@@ -87,6 +91,7 @@ class Job:
     def header(self, instruments: Instruments) -> Header:
         bench = instruments.bench
         metadata: dict[str, Any] = {
+            **self.details.given(),
             "protocol": self.protocol.describe(self.parameters),
             "bench": bench.as_table(),
             "bench_kind": self.kind,
@@ -134,7 +139,9 @@ class RunResult:
     """It did not complete, and has steps that `labctl.resume` can go on with."""
 
 
-def new_recording_path(name: str, folder: str | Path = "runs") -> Path:
-    """A name, from the date and time, that no run has."""
-    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{name}"
+def new_recording_path(protocol: str, folder: str | Path = "runs", name: str = "") -> Path:
+    """A file name that no run has: the date and time, the protocol, and the letters and digits of `name`."""
+    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}_{protocol}"
+    if words := re.findall(r"\w+", name):
+        stem += "_" + "-".join(words)[:_NAME_LETTERS]
     return next(path for path in free_names(Path(folder, f"{stem}.h5")) if not journal_of(path).exists())

@@ -15,8 +15,9 @@ from labctl.bench.simulation import SIMULATED, Simulation, bench_named, cell_nam
 from labctl.engine.earlier_run import EarlierRun, read_earlier_run
 from labctl.engine.job import Job, new_recording_path
 from labctl.errors import InputError
+from labctl.run_details import RunDetails
 from labctl.scripting.declaration import Protocol
-from labctl.scripting.finding import find_protocol
+from labctl.scripting.finding import find_protocol, name_to_find
 
 
 def plan_job(
@@ -31,6 +32,7 @@ def plan_job(
     rehearse: bool = False,
     report: bool = True,
     cell: str | Path | None = None,
+    details: RunDetails | None = None,
 ) -> Job:
     """See `labctl.run` for the arguments."""
     protocol = as_protocol(protocol)
@@ -52,8 +54,9 @@ def plan_job(
         raise _needs_simulation("A cell")
     elif speed is not None and parse_speed(speed) != 1:
         raise _needs_simulation("A speed")
-    path = new_recording_path(protocol.name) if out is None else Path(out)
-    return Job(protocol, values, bench, simulation, path.absolute(), seed, report)
+    details = details or RunDetails()
+    path = new_recording_path(protocol.name, name=details.name) if out is None else Path(out)
+    return Job(protocol, values, bench, simulation, path.absolute(), seed, report, details=details)
 
 
 def plan_resumed_job(
@@ -65,6 +68,7 @@ def plan_resumed_job(
     bench: BenchFile | str | Path | None = None,
     cell: str | Path | None = None,
     rehearse: bool = False,
+    details: RunDetails | None = None,
     **options: Any,
 ) -> Job:
     """See `labctl.resume` for the arguments. Any `parameters` or `seed` must be those of the recording."""
@@ -80,11 +84,13 @@ def plan_resumed_job(
         cell = metadata.get("cell")
         if cell not in (None, *CELLS):
             raise InputError(f"{name} was simulated with the cell {cell}. Name that file with --cell.")
+    details = RunDetails.of({**metadata, **(details or RunDetails()).given()})
     if options.get("out") is None:
-        options["out"] = new_recording_path(f"{metadata['protocol']['name']}_resumed", earlier.path.parent)
+        protocol_name = f"{metadata['protocol']['name']}_resumed"
+        options["out"] = new_recording_path(protocol_name, earlier.path.parent, details.name)
     job = plan_job(
         _earlier_protocol(earlier, protocol), metadata["protocol"]["parameters"],
-        bench=bench, cell=cell, rehearse=rehearse, seed=metadata["seed"], **options,
+        bench=bench, cell=cell, rehearse=rehearse, seed=metadata["seed"], details=details, **options,
     )  # fmt: skip
     is_changed = job.protocol.bind({**job.parameters, **(parameters or {})}) != job.parameters
     if is_changed or seed not in (None, job.seed):
@@ -103,9 +109,7 @@ def _earlier_protocol(earlier: EarlierRun, given: Protocol | str | Path | None) 
         protocol = as_protocol(given)
     else:
         try:
-            protocol = find_protocol(
-                f"{recorded['file']}:{recorded['name']}" if "file" in recorded else recorded["name"]
-            )
+            protocol = find_protocol(name_to_find(recorded))
         except InputError as error:
             raise InputError(
                 f"The protocol of {name} cannot be loaded. Name its script as well. ({error})"

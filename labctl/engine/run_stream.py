@@ -124,6 +124,15 @@ class RunStream:
                 self._stop.check()
         return recorder.read_so_far(self.circuit)
 
+    def written(self) -> Recording | None:
+        """What is in the journal now, for a viewer. None before the run starts and once it is being saved."""
+        if (recorder := self._recorder) is None:
+            return None
+        try:
+            return recorder.read_so_far(self.circuit)
+        except FileNotFoundError:
+            return None
+
     def check_pace(self) -> None:
         if self._writer is not None:
             self._writer.check_pace()

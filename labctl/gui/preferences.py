@@ -10,6 +10,8 @@ from typing import Any, TypeVar
 
 from platformdirs import user_config_path
 
+from labctl.paths import replace_text
+
 T = TypeVar("T")
 
 
@@ -34,8 +36,6 @@ class Preferences:
         self._values[name] = value
 
     def save(self) -> None:
-        partial = self.path.with_name(f"{self.path.name}.{os.getpid()}")
         with suppress(OSError):
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_text(json.dumps(self._values, indent=1), encoding="utf-8")
-            partial.replace(self.path)
+            replace_text(self.path, json.dumps(self._values, indent=1))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h5py
 
@@ -17,6 +17,7 @@ from labctl.recordings.journal_reader import open_journal
 from labctl.recordings.journal_records import SIGNATURE, SUFFIX, journal_of, recording_of
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
+from labctl.run_notes import load_notes, notes_path
 from labctl.stream import Event
 
 
@@ -24,7 +25,8 @@ def read(path: str | Path, **options: Any) -> Recording:
     """Open a run of ours, even one that is going or was killed, or another program's file.
 
     The options (`rate`, `unit`, `columns`, `grid`, `coupling`, `total_ohms`, ...) settle what another
-    program's file leaves open. `signal` chooses what the phases are taken from.
+    program's file leaves open. `signal` chooses what the phases are taken from. Wires that were excluded
+    afterwards, with `add_notes`, are left out of every analysis.
     """
     path = Path(path)
     options = {name: value for name, value in options.items() if value is not None}
@@ -41,23 +43,29 @@ def read(path: str | Path, **options: Any) -> Recording:
     raise InputError(f"There is no file {path}. Check the name and the folder.")
 
 
-def _open(path: Path, options: dict[str, Any]) -> Recording:
+def kind_of_file(path: Path) -> Literal["journal", "hdf5", "foreign"]:
     with path.open("rb") as file:
         opening = file.read(len(SIGNATURE))
-    is_journal = opening == SIGNATURE or path.suffix == SUFFIX
-    is_hdf5 = path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path)
+    if opening.startswith(b"MATLAB"):  # Its newest format is HDF5 too.
+        return "foreign"
+    if opening == SIGNATURE or path.suffix == SUFFIX:
+        return "journal"
+    return "hdf5" if path.suffix.lower() in (".h5", ".hdf5") or h5py.is_hdf5(path) else "foreign"
+
+
+def _open(path: Path, options: dict[str, Any]) -> Recording:
+    kind = kind_of_file(path)
     given = Options(**{name: value for name, value in options.items() if name != "need_unit"})
-    # MATLAB's newest format is HDF5 too.
-    is_foreign = not (is_journal or is_hdf5) or opening.startswith(b"MATLAB")
-    if is_foreign:
+    if kind == "foreign":
         recording = read_foreign(path, **options)
     else:
-        recording = open_journal(path) if is_journal else open_hdf5(path, given)
+        recording = open_journal(path) if kind == "journal" else open_hdf5(path, given)
     try:
-        if not is_foreign:
+        if kind != "foreign":
             _apply(given, recording)
         _apply_circuit(given, recording)
         _choose_signal(given, recording)
+        _apply_notes(given, recording)
     except InputError:
         recording.close()
         raise
@@ -100,6 +108,30 @@ def _apply_circuit(options: Options, recording: Recording) -> None:
     )
     if recording.holds == "potentials" and options.potential is not None:
         recording.need_unit()
+
+
+def numbering_of(recording: Recording, options: Options) -> dict[str, Any]:
+    """What fixes which channel each wire's number stands for."""
+    columns = options.columns
+    if columns is not None and not isinstance(columns, str):
+        columns = ",".join(map(str, columns))
+    is_ours = "protocol" in recording.header.metadata
+    return {"wires": recording.channels, "columns": columns, "table": None if is_ours else options.table}
+
+
+def _apply_notes(options: Options, recording: Recording) -> None:
+    name = notes_path(recording.path).name
+    try:
+        notes = load_notes(recording.path)
+    except InputError as error:
+        recording.assumptions += (f"Any wires that its notes exclude are not left out: {error}",)
+        return
+    recording.later_details = notes.details
+    if notes.exclusions and notes.read_as != numbering_of(recording, options):
+        recording.assumptions += (f"{name} excludes wires of other columns, so they are not left out.",)
+    elif notes.exclusions:
+        recording.later_exclusions = notes.exclusions
+        recording.assumptions += (f"The wires to leave out were changed afterwards, in {name}.",)
 
 
 def _choose_signal(options: Options, recording: Recording) -> None:

@@ -6,6 +6,7 @@ import errno
 import os
 import shutil
 import threading
+import time
 from array import array
 from collections import defaultdict
 from contextlib import closing, suppress
@@ -24,6 +25,7 @@ from labctl.recordings.run_so_far import RunSoFar
 from labctl.stream import Block, Event, Header, Outcome
 
 _SPARE_BYTES = 1 << 20
+_READER_SECONDS = 1.0
 
 
 def check_new(path: str | Path) -> Path:
@@ -169,10 +171,20 @@ def _convert(journal: Path, path: Path, outcome: Outcome | None = None) -> Path:
         finally:
             with suppress(OSError):
                 temporary.unlink()
-    # Windows refuses while a reader has it open.
-    with suppress(OSError):
-        journal.unlink()
+    _remove(journal)
     return path
+
+
+def _remove(journal: Path) -> None:
+    """Windows refuses while a reader has it open. The window's own reader lets go within a moment."""
+    deadline = time.monotonic() + _READER_SECONDS
+    while True:
+        with suppress(OSError):
+            journal.unlink(missing_ok=True)
+            return
+        if time.monotonic() > deadline:
+            return
+        time.sleep(0.05)
 
 
 def _reason(error: Exception) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self
@@ -15,6 +15,7 @@ from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import timeline
 from labctl.recordings.circuit import CircuitLog, circuit_events
 from labctl.recordings.units import CURRENT_UNITS, POTENTIAL_UNITS
+from labctl.run_details import RunDetails
 from labctl.stream import Event, Header, Outcome
 
 if TYPE_CHECKING:
@@ -60,6 +61,11 @@ class Recording:
         """What the file has for each wire: "currents" or "potentials"."""
         self.phases_from_currents = False
         """True if the currents were asked for as the signal, even where the circuit is known."""
+        self.later_exclusions: Mapping[int, bool] = {}
+        """From the notes beside it: whether each of these wires is left out, whatever the run did."""
+        self.later_details: Mapping[str, str] = {}
+        self.before_reading: Callable[[], object] = lambda: None
+        """Called before each piece of samples is read. It may raise, to cancel a long analysis."""
         self._source = source
         self._transcript = transcript
         self._events = timeline.in_order(events)
@@ -93,6 +99,11 @@ class Recording:
     def duration(self) -> float:
         """In seconds."""
         return self.samples / self.rate_hz
+
+    @property
+    def details(self) -> RunDetails:
+        """Its `name`, `sample` and `operator`: as recorded, or as they were corrected afterwards."""
+        return RunDetails.of({**self.header.metadata, **self.later_details})
 
     @property
     def transcript(self) -> Iterator[Event]:
@@ -177,12 +188,23 @@ class Recording:
         index = bisect_right(settings, sample, key=lambda event: event.sample)
         return dict(settings[index - 1].data) if index else None
 
+    def excluded_at(self, sample: int) -> dict[int, str]:
+        """The wires that someone has left out, during the run up to that sample or afterwards, and why."""
+        during = timeline.excluded_before(self.events_of("exclude"), sample)
+        reasons = {wire: f"excluded during the run: {why}".removesuffix(": ") for wire, why in during.items()}
+        for wire, is_excluded in self.later_exclusions.items():
+            if is_excluded:
+                reasons.setdefault(wire, "excluded afterwards")
+            else:
+                reasons.pop(wire, None)
+        return reasons
+
     def clusters(
         self, start: int | None = None, stop: int | None = None, *, exclude: Iterable[int] = ()
     ) -> Clusters:
         """The clusters over a whole window, or with no bounds the `last_clusters` of the run.
 
-        `exclude` adds wires, from 0, to those excluded during the run. Below four cycles this raises
+        `exclude` adds wires, from 0, to those of `excluded_at`. Below four cycles this raises
         `analysis.signals.TooShortError`.
         """
         from labctl.recordings.windows import window_clusters
@@ -242,6 +264,7 @@ class Recording:
         self, read: Callable[[int, int], NDArray[np.float32]], width: int, start: int, stop: int | None
     ) -> NDArray[np.float32]:
         self._check_open()
+        self.before_reading()
         start, stop, _ = slice(start, stop).indices(self.samples)
         return read(start, stop) if start < stop else np.empty((0, width), np.float32)
 

@@ -46,6 +46,7 @@ def summary_of(
         "protocol": (metadata.get("protocol") or {}).get("name"),
         "started": metadata.get("started"),
         "cell": metadata.get("cell"),
+        **{name: text or None for name, text in vars(recording.details).items()},
         "wires": list(recording.header.wires),
         **_describe(recording, found, 0, recording.samples),
         "assumptions": list(recording.assumptions),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from labctl.recordings.recording import Recording
+    from labctl.stream import Event
 
 _CYCLES = 30
 _ENOUGH_CYCLES = 10
@@ -24,6 +25,8 @@ _ENOUGH_CYCLES = 10
 _STEADY_SECONDS = 10
 # A setting that is held for less is a step of a ramp or a waveform, and its noise could pass for cycles.
 _BRIEF_SECONDS = 2
+SHORTEST_SECONDS = 15
+"""A setting that is held for less has no state of its own."""
 
 
 def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.float32]]:
@@ -57,6 +60,31 @@ def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable
                     )
                 return found
     return _across(recording, stretches[::-1], start, stop, exclude, _CYCLES)
+
+
+def clusters_at(recording: Recording, sample: int, cycles: float = _CYCLES) -> Clusters | None:
+    """The state at one moment, from the cycles before it. None while the cell is off.
+
+    Just after a change the window reaches a little beyond the moment, so that it holds only the new settings.
+    """
+    settings, least = recording.events_of("settings"), round(SHORTEST_SECONDS * recording.rate_hz)
+    sample = min(max(sample, 1), recording.samples)
+    start, stop = next(timeline.stretches_backwards(settings, 0, sample), (0, 0))
+    if stop < sample:
+        return None
+    if stop - start < least:
+        _, stop = timeline.constant_stretches(settings, start, min(start + least, recording.samples))[0]
+    if stop - start >= least or not settings:
+        return _clusters(recording, start, stop, (), cycles)
+    # On a ramp, no setting lasts.
+    start = max(0, stop - 2 * least)
+    return _across(recording, timeline.constant_stretches(settings, start, stop), start, stop, (), cycles)
+
+
+def lasting_stretches(changes: Sequence[Event], samples: int, rate_hz: float) -> list[tuple[int, int]]:
+    """Those with the cell on, and the settings unchanged for long enough to judge."""
+    stretches = timeline.constant_stretches(changes, 0, samples)
+    return [(start, stop) for start, stop in stretches if stop - start >= SHORTEST_SECONDS * rate_hz]
 
 
 def _after_last_gap(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> Clusters:
@@ -95,23 +123,20 @@ def _clusters(
                 f"Cannot exclude wire {wire + 1} (index {wire}): "
                 f"{recording.path.name} has wires 1 to {recording.channels}."
             )
-    by_operator = timeline.excluded_before(recording.events_of("exclude"), stop)
+    reasons = recording.excluded_at(stop)
     found = clusters_of(
         samples_to_analyse(recording),
         start,
         stop,
         recording.rate_hz,
         cycles=cycles,
-        exclude={*exclude, *by_operator},
+        exclude={*exclude, *reasons},
         clip=recording.header.metadata.get("clip"),
         circuit=recording.phase_circuit,
     )
     if not recording.has_currents:
         unknown = (math.nan,) * recording.channels
         found = replace(found, signal="potentials", amplitudes=unknown, means=unknown)
-    reasons = {
-        wire: f"excluded during the run: {why}".removesuffix(": ") for wire, why in by_operator.items()
-    }
     return replace(found, excluded=tuple((wire, reasons.get(wire, why)) for wire, why in found.excluded))
 
 

@@ -15,7 +15,6 @@ from labctl.engine.clocks import SimulatedClock
 from labctl.engine.controls import Controls
 from labctl.recordings import Recording
 from labctl.recordings.circuit import UNKNOWN, in_force, stated_circuit
-from labctl.recordings.timeline import excluded_before
 from labctl.replay.stand_in import replay_job
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
@@ -85,6 +84,7 @@ class Replay:
         if not self._has_settings:
             controls.cell_on()
         self._repeat_circuit(controls, 0)
+        self._repeat_exclusions(controls, -1)
         while True:
             if self._seeks:
                 self._jump(controls)
@@ -126,7 +126,7 @@ class Replay:
             self._restore(controls, data)
         elif event.kind == "circuit" and event.sample:
             self._repeat_circuit(controls, event.sample)
-        elif event.kind == "exclude":
+        elif event.kind == "exclude" and data["wire"] not in self.recording.later_exclusions:
             controls.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
         elif event.kind == "interlock":
             controls.mark("notice", text=f"The recorded run tripped here. {data['message']}")
@@ -173,8 +173,12 @@ class Replay:
         for segment in recording.segments:
             if segment.start <= start < segment.stop:
                 controls.mark("segment_start", name=segment.name, tags=dict(segment.tags))
-        for wire, reason in excluded_before(recording.events, start).items():
-            controls.exclude(wire, True, reason)
+        self._repeat_exclusions(controls, start)
+
+    def _repeat_exclusions(self, controls: Controls, sample: int) -> None:
+        excluded = self.recording.excluded_at(sample)
+        for wire in sorted(controls.excluded ^ excluded.keys()):
+            controls.exclude(wire, wire in excluded, excluded.get(wire, ""))
 
     def _keep_clusters(self, controls: Controls) -> None:
         with suppress(TooShortError):

@@ -152,10 +152,7 @@ def _course(
         stop,
         recording.rate_hz,
         step_seconds=seconds / _frames(seconds, len(cell_on)),
-        exclude={
-            *exclude,
-            *timeline.excluded_before(recording.events, round(window_end * recording.rate_hz)),
-        },
+        exclude={*exclude, *recording.excluded_at(round(window_end * recording.rate_hz))},
         clip=recording.header.metadata.get("clip"),
         breaks=breaks,
         circuit=recording.phase_circuit,

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from labctl.engine.stopping import StopReason
 from labctl.errors import InputError
 from labctl.paths import free_names
-from labctl.recordings import read
-from labctl.reports.page import page
+from labctl.recordings import Recording, read
+from labctl.reports.page import check_picture_path, page
 from labctl.scripting.declaration import Protocol
 
 
@@ -34,6 +35,24 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
     if earlier:
         _put_earlier_parts_above(out, Path(earlier), warnings)
     return out
+
+
+def redraw_run_report(recording: Recording, out: Path) -> Path:
+    """As `draw_run_report`, some time later. A script is not run again for it, and gets the general report."""
+    from labctl.reports.recording import draw_report
+    from labctl.scripting.finding import installed_protocols
+
+    recorded = recording.header.metadata.get("protocol") or {}
+    protocol = None if "file" in recorded else installed_protocols().get(recorded.get("name", ""))
+    if protocol is not None and protocol.report is not None:
+        check_picture_path(out)
+        with suppress(LookupError, ValueError, TypeError):  # A run that was cut short lacks what it needs.
+            with page(out) as figure:
+                protocol.report(recording, figure)
+                if recording.later_exclusions:
+                    figure.text(0.99, 0.002, "Without the exclusions that were made later", ha="right")
+            return out
+    return draw_report(recording, out)
 
 
 def _put_earlier_parts_above(picture: Path, earlier: Path | None, warnings: list[str]) -> None:

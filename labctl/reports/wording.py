@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 from statistics import median_low
 from typing import Any
+
+from labctl.errors import InputError
 
 _MOST_GAPS = 5
 
@@ -20,6 +23,18 @@ def wire_ranges(wires: Iterable[int]) -> str:
     """Indices from 0 as a person reads them: 0, 1, 2, 6 is "1-3, 7"."""
     runs = [[wire + 1 for _, wire in run] for _, run in groupby(enumerate(wires), lambda p: p[1] - p[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
+
+
+def wires_in(text: str, option: str) -> tuple[int, ...]:
+    """The inverse of `wire_ranges`. `option` is where the text was typed."""
+    wires: set[int] = set()
+    for item in re.sub(r"\s*-\s*", "-", text).replace(",", " ").split():
+        found = re.fullmatch(r"([0-9]{1,5})(?:-([0-9]{1,5}))?", item)
+        first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+        if not 1 <= first <= last:
+            raise InputError(f"{option} takes wires numbered from 1, such as 3,17-20, not {item!r}.")
+        wires.update(range(first - 1, last))
+    return tuple(sorted(wires))
 
 
 def span(start_s: float, stop_s: float) -> str:
@@ -42,6 +57,7 @@ def run_line(summary: Mapping[str, Any]) -> str:
         summary["bench_kind"] and f"{summary['bench_kind']} bench",
         summary["cell"] and f"cell {summary['cell']}",
         summary["outcome"],
+        *(f"{key} {printable(summary[key], 40)}" for key in ("name", "sample", "operator") if summary[key]),
     ]
     return printable(", ".join(filter(None, parts)))
 

@@ -105,8 +105,8 @@ class Interlocks:
             if not has_ended:
                 return
 
-    def check_overload(self, overloaded: str, sample: int) -> None:
-        """`overloaded` names what the potentiostat reports as overloaded now, or is empty."""
+    def check_overload(self, overloaded: str, sample: int, cause: str = "") -> None:
+        """`overloaded` names what is overloaded now, or is empty. `cause` is the likely one, if it is known."""
         interval, self._last_overload_check = sample - self._last_overload_check, sample
         if (on := self._cell_on) is None:
             return
@@ -118,10 +118,11 @@ class Interlocks:
             self._overloaded_for += interval
             # Checks are a second apart only to within the time that a command takes.
             if self._overloaded_for / self._rate >= self._limits.overload_seconds - _CHECK_JITTER_SECONDS:
+                advice = cause or "Check the cell's leads and the current range."
                 raise Tripped(
                     "overload",
                     f"The potentiostat's {overloaded} has been overloaded for "
-                    f"{self._limits.overload_seconds:g} s. Check the cell's leads and the current range.",
+                    f"{self._limits.overload_seconds:g} s. {advice}",
                 )
 
     def _check_part(self, block: Block, first: int, last: int, on: _CellOn, has_ended: bool) -> None:

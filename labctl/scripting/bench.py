@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from drivers.errors import SettingError
 from labctl.errors import InputError
 from labctl.scripting.arguments import checked_number, checked_seconds, storable
+from labctl.scripting.ramp import ramp
 
 if TYPE_CHECKING:
     import numpy as np
@@ -136,9 +137,16 @@ class Bench:
                 self._plan(0, total_ohms)
 
     def set_potential(self, volts: float) -> float:
-        """Set the circuit potential V, and return the value achieved."""
+        """Set the circuit potential V, and return the value achieved. For more than 10 mV, use `ramp`."""
         self._backend.bench.check_potential(volts := checked_number("The potential", volts))
         return self._backend.set_potential(volts)
+
+    def ramp(self, volts: float, rate: float = 0.01) -> None:
+        """Move to a potential at `rate` V/s, in steps too small to overload the current range.
+
+        It takes the distance over the rate, and any pause. With the cell off, the potential is set at once.
+        """
+        ramp(self, volts, rate)
 
     def set_coupling(self, coupling: float, total_ohms: float | None = None) -> Plan:
         """Set K at the total resistance R_tot, which otherwise stays as it was: at first, the bench file's.
@@ -248,6 +256,9 @@ class Bench:
         self._in_step = True
         try:
             value = function()
+        except Exception as error:
+            self._backend.mark("step_failed", label=str(label), error=str(error) or type(error).__name__)
+            raise
         finally:
             self._in_step = False
         settings = self._backend.settings.requested | {"cell_on": self.is_on}

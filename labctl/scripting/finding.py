@@ -5,10 +5,12 @@ from __future__ import annotations
 import pkgutil
 import re
 import traceback
+from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from labctl._siblings import own_folders
 from labctl.errors import InputError
@@ -55,6 +57,11 @@ def find_protocol(name: str | Path) -> Protocol:
             f"There is no protocol {str(name)!r}. Name a .py file or one of: {', '.join(found)}."
         )
     return found[wanted]
+
+
+def name_to_find(recorded: Mapping[str, Any]) -> str:
+    """What `find_protocol` takes for the protocol that a recording describes."""
+    return f"{recorded['file']}:{recorded['name']}" if "file" in recorded else str(recorded["name"])
 
 
 def explain(error: BaseException, script: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import queue
 from collections.abc import Callable
 
@@ -9,6 +10,7 @@ from drivers.errors import ConnectionLost, InstrumentError
 from labctl.errors import InputError
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
+from labctl.scripting.ramp import LARGEST_STEP
 
 _LISTEN_SECONDS = 0.05
 
@@ -20,6 +22,7 @@ class ManualControl:
         """An action that cannot be done goes to `refused`, on the run's thread, and the run goes on."""
         self._actions: queue.SimpleQueue[Callable[[Bench], object] | None] = queue.SimpleQueue()
         self._refused = refused
+        self._target: float | None = None
 
         def manual_control(bench: Bench) -> None:
             """The operator sets the potential, the coupling and the cell by hand."""
@@ -30,19 +33,37 @@ class ManualControl:
     def submit(self, action: Callable[[Bench], object]) -> None:
         self._actions.put(action)
 
+    def go_to(self, bench: Bench, potential: float) -> None:
+        """For an action. With the cell on the potential ramps there, and other actions are obeyed meanwhile."""
+        bench.check(potential=potential)
+        self._target = potential
+        if not bench.is_on:
+            self._approach(bench)
+
     def finish(self) -> None:
         self._actions.put(None)
 
     def _obey(self, bench: Bench) -> None:
         while True:
-            if self._actions.empty():
-                bench.wait(_LISTEN_SECONDS)
-            elif (action := self._actions.get()) is None:
+            action = self._approach if self._actions.empty() else self._actions.get()
+            if action is None:
                 return
-            else:
-                try:
-                    action(bench)
-                except ConnectionLost:
-                    raise
-                except (InputError, InstrumentError) as error:
-                    self._refused(str(error))
+            try:
+                action(bench)
+            except ConnectionLost:
+                raise
+            except (InputError, InstrumentError) as error:
+                self._target = None
+                self._refused(str(error))
+
+    def _approach(self, bench: Bench) -> None:
+        """One step of the ramp, if there is one to take."""
+        if (target := self._target) is None:
+            bench.wait(_LISTEN_SECONDS)
+            return
+        present = bench.potential if bench.is_on and bench.potential is not None else target
+        if round(abs(target - present), 6) > LARGEST_STEP:
+            bench.ramp(round(present + math.copysign(LARGEST_STEP, target - present), 6))
+        else:
+            self._target = None
+            bench.ramp(target)

@@ -12,6 +12,7 @@ from labctl.recordings.export.contents import CONTENTS, gather
 from labctl.recordings.export.csv_file import write_csv
 from labctl.recordings.export.mat_file import write_mat
 from labctl.recordings.export.npz_file import write_npz
+from labctl.recordings.export.tables import cluster_table, results_table
 from labctl.recordings.export.window import choose_window
 from labctl.recordings.recording import Recording
 
@@ -38,13 +39,14 @@ def export(
     start_s: float | None = None,
     stop_s: float | None = None,
     segment: str | int | None = None,
+    results: str | None = None,
     overwrite: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Path:
-    """Write "currents", "potentials", "phases" or "clusters" to `out`, in the format that its ending names.
+    """Write "currents", "potentials", "phases", "clusters" or "results" to `out`, as its ending names.
 
-    `segment` is a name, or a number from 1. `progress` is called with (done, total), and may raise to
-    cancel. `out` appears only when it is complete.
+    `segment` is a name, or a number from 1. `results` names a table of results; by default it is the main
+    one. `progress` is called with (done, total), and may raise to cancel. `out` appears only when complete.
     """
     out = check_export_path(out, overwrite=overwrite)
     if what not in CONTENTS:
@@ -55,10 +57,19 @@ def export(
         recording.currents(0, 0)  # Each raises if the circuit that it needs is not known.
     if what == "potentials":
         recording.potentials(0, 0)
-    if what in ("currents", "potentials") or (what == "clusters" and recording.has_currents):
+    if what in ("currents", "potentials") or (what in ("clusters", "results") and recording.has_currents):
         recording.need_unit()
-    window = choose_window(recording, start_s, stop_s, segment)
-    contents = gather(recording, window, what, progress or (lambda done, total: None))
+    if what == "results":
+        if (start_s, stop_s, segment) != (None, None, None):
+            raise InputError("The results are those of the whole run. Leave out --from, --to and --segment.")
+        contents = results_table(recording, results)
+    elif results is not None:
+        raise InputError("--results chooses a table of results. Give --what results too.")
+    elif what == "clusters":
+        contents = cluster_table(recording, choose_window(recording, start_s, stop_s, segment))
+    else:
+        window = choose_window(recording, start_s, stop_s, segment)
+        contents = gather(recording, window, what, progress or (lambda done, total: None))
     temporary = out.with_name(f"labctl-{secrets.token_hex(4)}.part")
     try:
         out.parent.mkdir(parents=True, exist_ok=True)

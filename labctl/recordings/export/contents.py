@@ -1,6 +1,8 @@
 """What goes into an export, in a form that every format can write."""
 
-from collections.abc import Callable, Iterator, Sequence
+import itertools
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -16,10 +18,12 @@ from labctl.recordings.foreign.limits import piece_rows
 from labctl.recordings.recording import Recording
 from labctl.recordings.timeline import SETTINGS, gaps_of, segments_of
 
-CONTENTS = ("currents", "potentials", "phases", "clusters")
+CONTENTS = ("currents", "potentials", "phases", "clusters", "results")
 
 _SERIES = {"currents": ("A", "<f4"), "potentials": ("V", "<f4"), "phases": ("rad", "<f8")}
 """The unit and the type of number."""
+
+_LONGEST_NAME = 58
 
 Progress = Callable[[float, float], None]
 
@@ -49,17 +53,18 @@ class Contents:
     """Text, numbers and short lists, by name."""
     listings: dict[str, Listing]
     main: Listing | None = None
-    """The cluster table, in an export that has no series."""
+    """The cluster table or the results, in an export that has no series."""
+    prefix: str = ""
+    """Before the names of its columns in an NPZ or MAT file, where a script's own could hide a fact."""
     samples: int = 0
     series: list[Series] = field(default_factory=list)
     description: Description | None = None
 
 
 def gather(recording: Recording, window: Window, what: str, progress: Progress) -> Contents:
-    if what == "clusters":
-        return _cluster_table(recording, window)
+    """Currents, potentials or phases."""
     described = describe(recording, window, "potentials" if what == "potentials" else "currents")
-    contents = Contents(_facts(recording), _listings(described, window), samples=len(window))
+    contents = Contents(facts_of(recording), listings_of(described, window), samples=len(window))
     wires, monitors = recording.header.wires, recording.header.monitors
 
     def in_pieces(read: Callable[[int, int], NDArray[Any]]) -> Iterator[NDArray[Any]]:
@@ -97,13 +102,14 @@ def gather(recording: Recording, window: Window, what: str, progress: Progress) 
     return contents
 
 
-def _facts(recording: Recording) -> dict[str, Any]:
+def facts_of(recording: Recording) -> dict[str, Any]:
     metadata = recording.header.metadata
     protocol = metadata.get("protocol") or {}
     units = protocol.get("units") or {}
     facts = {
         "exported_by": f"labctl {__version__}",
         "source": recording.path.name,
+        **{f"run_{name}": text for name, text in recording.details.given().items()},
         "rate_hz": recording.rate_hz,
         "grid": list(recording.header.grid),
         "started": metadata.get("started"),
@@ -120,7 +126,7 @@ def _facts(recording: Recording) -> dict[str, Any]:
     return {name: value for name, value in facts.items() if value}
 
 
-def _listings(described: Description, window: Window) -> dict[str, Listing]:
+def listings_of(described: Description, window: Window) -> dict[str, Listing]:
     def seconds(sample: int) -> float:
         return (window.start + sample) / described.rate_hz
 
@@ -145,34 +151,6 @@ def _listings(described: Description, window: Window) -> dict[str, Listing]:
     return {name: listing for name, listing in listings.items() if listing.rows}
 
 
-def _cluster_table(recording: Recording, window: Window) -> Contents:
-    """The clusters that `labctl analyze` gives for the same window or segment, with a row for each wire."""
-    found = (recording.clusters if window.by_time else recording.last_clusters)(window.start, window.stop)
-    analysed = Window(found.start, found.stop, True)
-    facts = _facts(recording) | {
-        "window_s": [found.start / recording.rate_hz, found.stop / recording.rate_hz],
-        "state": found.state,
-        "description": found.describe(),
-        "signal": found.signal,
-        "sizes": list(found.sizes),
-        "order_parameters": list(found.order_parameters),
-    }
-    columns = [
-        ("wire", ""), ("name", ""), ("row", ""), ("column", ""), ("cluster", ""), ("frequency", "Hz"),
-        ("phase", "rad"), ("amplitude", "A"), ("mean", "A"), ("excluded", ""),
-    ]  # fmt: skip
-    reasons = dict(found.excluded)
-    places = zip(recording.header.wires, recording.header.positions, strict=True)
-    rows = [
-        [
-            wire + 1, name, row + 1, column + 1, found.labels[wire] + 1 or None, found.frequencies_hz[wire],
-            found.phases[wire], found.amplitudes[wire], found.means[wire], reasons.get(wire, ""),
-        ]
-        for wire, (name, (row, column)) in enumerate(places)
-    ]  # fmt: skip
-    return Contents(facts, _listings(describe(recording, analysed), analysed), main=Listing(columns, rows))
-
-
 def small_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
     """Everything but the series, as the named arrays of an NPZ or MAT file."""
     arrays = dict(contents.facts)
@@ -184,13 +162,23 @@ def small_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
             else {"wires": names}
         )
     listings = {f"{name}_": listing for name, listing in contents.listings.items()}
-    for prefix, listing in (listings | ({"": contents.main} if contents.main else {})).items():
+    for prefix, listing in (listings | ({contents.prefix: contents.main} if contents.main else {})).items():
         for index, (name, unit) in enumerate(listing.columns):
             suffix = f"_{unit}" if unit and not name.endswith("ohms") else ""
             cells = [row[index] for row in listing.rows]
-            text = any(isinstance(cell, str) for cell in cells)
-            arrays[prefix + name + suffix] = np.array(cells, str if text else float)
+            if any(isinstance(cell, str) for cell in cells):
+                array = np.array(["" if cell is None else cell for cell in cells], str)
+            else:
+                array = np.array(cells, float)
+            arrays[_variable_name(prefix + name + suffix, arrays)] = array
     if contents.description:
         arrays["positions"] = contents.description.positions
         arrays[VARIABLE] = contents.description.to_json()
     return {name: np.asarray(value) for name, value in arrays.items()}
+
+
+def _variable_name(wanted: str, taken: Collection[str]) -> str:
+    """One that MATLAB allows."""
+    name = re.sub(r"\W", "_", wanted, flags=re.ASCII)[:_LONGEST_NAME]
+    candidates = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+    return next(candidate for candidate in candidates if candidate not in taken)

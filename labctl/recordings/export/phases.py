@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from labctl.errors import InputError
 from labctl.recordings.export.window import Window
 from labctl.recordings.recording import Recording
-from labctl.recordings.timeline import excluded_before
 
 _STRETCH_SECONDS = 600
 _STRETCH_CELLS = (2**20, 2**24)
@@ -45,7 +44,7 @@ def _phases(recording: Recording, start: int, stop: int) -> NDArray[np.floating]
 
     samples = samples_to_analyse(recording)(start, stop)
     circuit = shifted(recording.phase_circuit, start, stop)
-    excluded = excluded_before(recording.events, stop)
+    excluded = recording.excluded_at(stop)
     try:
         return phase_series(samples, recording.rate_hz, exclude=excluded, circuit=circuit).phases
     except TooShortError:

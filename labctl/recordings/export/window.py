@@ -90,8 +90,11 @@ def _events(recording: Recording, window: Window) -> list[Event]:
             event.kind, window.start
         )
         spans = event.kind in ("gap", "segment_start", "segment_end")
-        if event.kind in KINDS and not spans and since <= event.sample < last:
+        is_overruled = event.kind == "exclude" and event.data["wire"] in recording.later_exclusions
+        if event.kind in KINDS and not (spans or is_overruled) and since <= event.sample < last:
             events.append(Event(shifted(event.sample), event.kind, dict(event.data)))
+    for wire, is_excluded in recording.later_exclusions.items():
+        events.append(Event(0, "exclude", {"wire": wire, "excluded": is_excluded, "reason": "by its notes"}))
     for segment in recording.segments:
         if (start := shifted(segment.start)) < (stop := shifted(segment.stop)):
             events.append(Event(start, "segment_start", {"name": segment.name, "tags": dict(segment.tags)}))

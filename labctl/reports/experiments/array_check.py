@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from labctl.palette import cluster_colour, ink_on
 from labctl.recordings import Recording
+from labctl.recordings.results.verdict import good_wires
 from labctl.reports import panels
 from labctl.reports.experiments.findings import Finding
 from labctl.reports.experiments.heading import begin
@@ -29,11 +30,9 @@ _MOST_LISTED = 12
 def draw(recording: Recording, figure: Figure) -> None:
     wires = recording.results["wires"]
     bad = [wire["wire"] for wire in wires if wire["problems"]]
-    finding = f"{len(wires) - len(bad)} of {len(wires)} wires are good" + f"; bad: {wire_ranges(bad)}" * bool(
-        bad
-    )
-    if not any(wire["frequency_hz"] for wire in wires):
-        finding = "No wire oscillates, so none can be judged"
+    finding = good_wires(wires)
+    if bad and any(wire["frequency_hz"] for wire in wires):
+        finding += f"; bad: {wire_ranges(bad)}"
     settings = settings_line(recording.settings_at(recording.segments[-1].stop - 1))
     begin(figure, recording, finding, settings, (11.7, 8.3))
     left, right = figure.subfigures(1, 2, width_ratios=(2, 3), squeeze=False).flat

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import isclose
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -9,8 +10,8 @@ if TYPE_CHECKING:
 
 Finding = dict[str, Any]
 
-# Shorter stretches are the steps of a ramp.
-_SHORTEST_SECONDS = 15
+# The instruments' steps move R_tot by up to about 1 % at strong coupling.
+_SAME_OHMS = 0.03
 
 
 def persistent_clusters(seen: Finding) -> int | None:
@@ -45,14 +46,16 @@ def coupled_states(recording: Recording) -> list[Finding]:
     A resumed run's earlier observations come first.
     A protocol's own observation is used where there is one. Another program's file has no potential or K.
     """
-    from labctl.recordings.timeline import constant_stretches
+    from labctl.recordings.windows import lasting_stretches
 
     observations = [seen for seen in recording.results.get("observations", []) if "stop" in seen]
     stored = [seen for seen in observations if not is_carried_over(seen)]
     states = [seen for seen in observations if is_carried_over(seen) and seen["coupling"] != 0]
-    for start, stop in constant_stretches(recording.events_of("settings"), 0, recording.samples):
+    for start, stop in lasting_stretches(
+        recording.events_of("settings"), recording.samples, recording.rate_hz
+    ):
         settings = recording.settings_at(start) or {}
-        if settings.get("coupling") == 0 or stop - start < _SHORTEST_SECONDS * recording.rate_hz:
+        if settings.get("coupling") == 0:
             continue
         own = [seen for seen in stored if start <= (seen["start"] + seen["stop"]) / 2 < stop]
         if seen := own[-1] if own else _judge(recording, start, stop):
@@ -63,12 +66,27 @@ def coupled_states(recording: Recording) -> list[Finding]:
 def phase_models(recording: Recording) -> list[Finding]:
     """Z, Γ and the stability of each response curve in a recording, with the state that was then observed.
 
-    `observed` is the next coupled state at the same potential, or None.
+    `observed` is the next state at the same potential and R_tot, and with K of the same sign, or None.
     """
     models = recording.results.get("phase_models", [])
     states = coupled_states(recording) if models else []
     parts = [*recording.header.metadata.get("earlier_parts", []), None]
-    return [model | {"observed": _observed_after(model, states, parts)} for model in models]
+    return [
+        model | {"observed": _observed_after(model, _alike(recording, model, states), parts)}
+        for model in models
+    ]
+
+
+def _alike(recording: Recording, model: Finding, states: list[Finding]) -> list[Finding]:
+    """Those that the model predicts. The size of K scales its eigenvalues, and changes no stability."""
+    ohms = total_ohms_of(recording, model) or 0
+    return [
+        seen
+        for seen in states
+        if seen["potential"] == model["potential"]
+        and seen["coupling"] * model["coupling"] > 0
+        and (is_carried_over(model) or isclose(total_ohms_of(recording, seen) or 0, ohms, rel_tol=_SAME_OHMS))
+    ]
 
 
 def _observed_after(model: Finding, states: list[Finding], parts: list[str | None]) -> Finding | None:
@@ -79,8 +97,7 @@ def _observed_after(model: Finding, states: list[Finding], parts: list[str | Non
             return bool(seen["start"] >= model["stop"])
         return parts.index(seen.get("recording")) > parts.index(model.get("recording"))
 
-    later = filter(is_later, states)
-    return next((seen for seen in later if seen["potential"] == model["potential"]), None)
+    return next(filter(is_later, states), None)
 
 
 def _judge(recording: Recording, start: int, stop: int) -> Finding | None:

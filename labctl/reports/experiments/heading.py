@@ -24,6 +24,7 @@ def begin(
         printable(recording.path.name, 45),
         f"{recording.channels} wires, {span_in_words(recording.duration)}, {recording.outcome}",
         settings,
+        printable(", ".join(recording.details.given().values()), 45),
     ]
     if earlier := metadata.get("earlier_parts"):
         parts.insert(1, f"resumes {printable(earlier[-1], 45)}")

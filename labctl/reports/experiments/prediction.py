@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from labctl.recordings import Recording
+from labctl.recordings.results.verdict import agreement
 from labctl.reports.experiments import curves, states
 from labctl.reports.experiments.findings import Finding, phase_models, total_ohms_of
 from labctl.reports.experiments.heading import begin
+from labctl.reports.experiments.marks import Mark, in_brief, observed_marks, predicted_marks
 from labctl.reports.panels import say_empty
 from labctl.reports.wording import printable, settings_line
 
@@ -23,12 +25,7 @@ _MOST_ROWS = 12
 
 def draw(recording: Recording, figure: Figure) -> None:
     models = phase_models(recording)
-    verdicts = [
-        row["agrees"] for row in recording.results.get("comparisons", []) if row["agrees"] is not None
-    ]
-    finding = f"Observation agrees with prediction at {sum(verdicts)} of {len(verdicts)} potentials"
-    if len(verdicts) < len(models):
-        finding += f"; {len(models) - len(verdicts)} not compared"
+    finding = agreement(recording.results.get("comparisons", []))
     shown = [models[k] for k in np.unique(np.linspace(0, len(models) - 1, _MOST_ROWS).round().astype(int))]
     total_ohms = total_ohms_of(recording, models[0])
     settings = settings_line({"coupling": models[0]["coupling"], "total_ohms": total_ohms})
@@ -43,12 +40,10 @@ def draw(recording: Recording, figure: Figure) -> None:
 
 
 def _draw_summary(axes: Axes, models: Sequence[Finding]) -> None:
-    predicted = states.predicted_marks(models)
-    observed = states.observed_marks(
-        [model["observed"] for model in models if model["observed"]], "potential"
-    )
+    predicted = predicted_marks(models)
+    observed = observed_marks([model["observed"] for model in models if model["observed"]], "potential")
     also = [
-        states.Mark(model["potential"], int(n))
+        Mark(model["potential"], int(n))
         for model in models
         if model["verdict"] == "stable"
         for n, eigenvalue in model["prediction"]["stability"].items()
@@ -91,7 +86,7 @@ def _draw_row(row: Sequence[Axes], recording: Recording, model: Finding) -> None
     if seen := model["observed"]:
         states.draw_configuration(grid, recording, seen, inches=1.3)
         grid.set(xticks=[], yticks=[])
-        grid.set_title(f"Observed: {states.in_brief(seen)}", loc="center")
+        grid.set_title(f"Observed: {in_brief(seen)}", loc="center")
     else:
         say_empty(grid, "not observed")
         grid.set_axis_off()

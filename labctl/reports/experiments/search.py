@@ -13,6 +13,7 @@ from labctl.reports import panels
 from labctl.reports.experiments import states
 from labctl.reports.experiments.findings import Finding, is_carried_over
 from labctl.reports.experiments.heading import begin
+from labctl.reports.experiments.marks import colour_of, in_brief, level_of
 from labctl.reports.wording import settings_line
 
 _TRACE_SECONDS = 10
@@ -29,7 +30,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     axes = figure.subplot_mosaic("PP;KK;TG", width_ratios=(3, 1), height_ratios=(2, 0.9, 2))
     _draw_path(axes["P"], axes["K"], trials)
     states.draw_configuration(axes["G"], recording, last, inches=2.4)
-    axes["G"].set_title(states.in_brief(last))
+    axes["G"].set_title(in_brief(last))
     axes["T"].set_title("At the end")
     if "labels" in last and not is_carried_over(last):
         samples = np.arange(max(last["stop"] - round(_TRACE_SECONDS * recording.rate_hz), 0), last["stop"])
@@ -40,7 +41,7 @@ def draw(recording: Recording, figure: Figure) -> None:
 
 def _draw_path(potential: Axes, coupling: Axes, trials: Sequence[Finding]) -> None:
     numbers = range(1, len(trials) + 1)
-    colours = [states.colour_of(states.level_of(seen)) for seen in trials]
+    colours = [colour_of(level_of(seen)) for seen in trials]
     for axes, name, label in (
         (potential, "potential", "potential V (V)"),
         (coupling, "coupling", "coupling K"),
@@ -52,6 +53,6 @@ def _draw_path(potential: Axes, coupling: Axes, trials: Sequence[Finding]) -> No
         axes.margins(y=0.2)
     coupling.set_xlabel("trial")
     for number, seen in zip(numbers, trials, strict=True):
-        text = states.in_brief(seen) if len(trials) <= _MOST_LABELLED else str(seen["n_clusters"] or "–")
+        text = in_brief(seen) if len(trials) <= _MOST_LABELLED else str(seen["n_clusters"] or "–")
         at = (number, seen["potential"])
         potential.annotate(text, at, xytext=(0, 8), textcoords="offset points", ha="center", size=8)

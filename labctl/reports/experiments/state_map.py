@@ -9,8 +9,8 @@ from matplotlib.patches import Patch, Rectangle
 
 from labctl.palette import ink_on
 from labctl.recordings import Recording
-from labctl.reports.experiments import states
 from labctl.reports.experiments.heading import begin
+from labctl.reports.experiments.marks import colour_of, in_brief, level_of
 from labctl.reports.wording import settings_line
 
 _MOST_LABELLED = 10
@@ -27,9 +27,9 @@ def draw(recording: Recording, figure: Figure) -> None:
     begin(figure, recording, finding, settings_line({"total_ohms": observations[0]["total_ohms"]}), (10, 7))
     axes, key, roomy = figure.subplots(), {}, max(len(potentials), len(couplings)) <= _MOST_LABELLED
     for (potential, coupling), repeats in cells.items():
-        kinds = Counter((states.level_of(seen), seen["state"]) for seen in repeats)
+        kinds = Counter((level_of(seen), seen["state"]) for seen in repeats)
         (level, state), count = kinds.most_common(1)[0]
-        x, y, colour = potentials.index(potential), couplings.index(coupling), states.colour_of(level)
+        x, y, colour = potentials.index(potential), couplings.index(coupling), colour_of(level)
         hatch = _HATCH if state in ("partial", "switching") else None
         axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=colour, edgecolor="white", hatch=hatch))
         name = f"{level} cluster{'s' * (level > 1)}" if isinstance(level, int) else level
@@ -39,7 +39,7 @@ def draw(recording: Recording, figure: Figure) -> None:
                 facecolor="#888888", edgecolor="white", hatch=hatch, label="partial or switching"
             )
         if roomy:
-            text = states.in_brief(repeats[0]).replace(" ", "\n", 1)
+            text = in_brief(repeats[0]).replace(" ", "\n", 1)
             if len(repeats) > 1:
                 text = f"{name}\n{count} of {len(repeats)}"
             box = {"facecolor": colour, "edgecolor": "none", "pad": 1.5}

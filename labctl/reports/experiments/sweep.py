@@ -13,6 +13,7 @@ from labctl.recordings import Recording
 from labctl.reports.experiments import states
 from labctl.reports.experiments.findings import Finding
 from labctl.reports.experiments.heading import begin
+from labctl.reports.experiments.marks import colour_of, in_brief, observed_marks
 from labctl.reports.wording import settings_line
 
 _AXIS_LABELS = {"potential": "potential V (V)", "coupling": "coupling K"}
@@ -34,7 +35,7 @@ def _draw(recording: Recording, figure: Figure, along: str) -> None:
     begin(figure, recording, f"Sweep of the {along}: {len(observations)} steps, {start}", fixed, (11.7, 8.3))
     left, right = figure.subfigures(1, 2, width_ratios=(3, 2), squeeze=False).flat
     state, orders, frequency, amplitude = left.subplots(4, 1, sharex=True, height_ratios=(2.4, 1.8, 1, 1))
-    marks = states.observed_marks(observations, along)
+    marks = observed_marks(observations, along)
     states.draw_states(state, marks)
     state.set_title("State")
     if key := states.states_key(marks):
@@ -42,7 +43,7 @@ def _draw(recording: Recording, figure: Figure, along: str) -> None:
     known = [seen for seen in observations if "order_parameters" in seen]
     for n in range(1, 6):
         values = [seen["order_parameters"][n - 1] for seen in known]
-        _plot(orders, known, along, values, states.colour_of(n), f"R{'₀₁₂₃₄₅'[n]}")
+        _plot(orders, known, along, values, colour_of(n), f"R{'₀₁₂₃₄₅'[n]}")
     orders.set(title="Order parameters", ylim=(-0.03, 1.05))
     orders.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0, columnspacing=1)
     for axes, name, scale, label in (
@@ -74,5 +75,5 @@ def _draw_grids(panel: SubFigure, recording: Recording, observations: Sequence[F
         seen, axes = observations[index], panel.add_subplot(cells[place])
         states.draw_configuration(axes, recording, seen, inches=1.2)
         setting = settings_line({along: seen[along]})
-        axes.set_title(f"Step {index + 1}, {setting}\n{states.in_brief(seen)}", size=8)
+        axes.set_title(f"Step {index + 1}, {setting}\n{in_brief(seen)}", size=8)
         axes.set(xticks=[], yticks=[])

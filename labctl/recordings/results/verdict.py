@@ -1,0 +1,88 @@
+"""What a run with steps found, in one line. Its last state alone would mislead."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from labctl.recordings.results.tables import Table
+
+_MOST_LISTED = 12
+
+Entries = Sequence[Mapping[str, Any]]
+
+
+def verdict_of(tables: Sequence[Table], results: Mapping[str, Any]) -> str:
+    """Nothing for a run that has only one state, or only a script's own results."""
+    search, hopf = results.get("search"), results.get("hopf")
+    if isinstance(search, Mapping) and {"clusters", "trials", "found"} <= search.keys():
+        return _search(search)
+    for table in tables:
+        entries = [row.entry for row in table.rows if row.is_bundled]
+        if entries and table.name == "hopf_scan":
+            return _hopf_point(hopf, len(entries))
+        if entries:
+            return _IN_WORDS.get(table.name, _states)(entries)
+    return ""
+
+
+def _search(search: Mapping[str, Any]) -> str:
+    if not (found := search["found"]):
+        return f"No state of {search['clusters']} clusters was found by trial {search['trials']}"
+    return f"Found at {found['potential']:g} V, K = {found['coupling']:.3g}: {found['description']}"
+
+
+def _hopf_point(hopf: Any, steps: int) -> str:
+    from analysis.signals import Onset
+
+    if not (isinstance(hopf, Mapping) and "uncertainty" in hopf):
+        return f"Hopf scan: no fit after step {steps}"
+    return Onset(**{name: value for name, value in hopf.items() if name != "total_ohms"}).describe()
+
+
+def _states(observations: Entries) -> str:
+    if len(observations) == 1:
+        return ""
+    briefs = [_in_brief(seen) for seen in observations]
+    if len(briefs) > _MOST_LISTED:
+        briefs = [f"{brief} (×{briefs.count(brief)})" for brief in dict.fromkeys(briefs)]
+    return f"Clusters in {len(observations)} steps: {', '.join(briefs)}"
+
+
+def _in_brief(seen: Mapping[str, Any]) -> str:
+    text = str(seen["n_clusters"] or seen["state"])
+    if seen.get("doubt"):
+        return f"perhaps {text}"
+    return f"{text} {seen['state']}" if seen["n_clusters"] and seen["state"] != "clustered" else text
+
+
+def agreement(rows: Entries) -> str:
+    verdicts = [row["agrees"] for row in rows if row["agrees"] is not None]
+    text = f"Observation agrees with prediction at {sum(verdicts)} of {len(verdicts)} potentials"
+    return f"{text}; {len(rows) - len(verdicts)} not compared" if len(verdicts) < len(rows) else text
+
+
+def _prediction(models: Entries) -> str:
+    model = models[-1]
+    verdict = model["description"].partition(". ")[0]
+    return f"Predicted for {model['potential']:g} V, K = {model['coupling']:g}: {verdict}"
+
+
+def good_wires(wires: Entries) -> str:
+    if not any(wire["frequency_hz"] for wire in wires):
+        return "No wire oscillates, so none can be judged"
+    return f"{sum(not wire['problems'] for wire in wires)} of {len(wires)} wires are good"
+
+
+def _holds(holds: Entries) -> str:
+    charges = [hold["charge"] for hold in holds if hold["charge"] is not None]
+    text = f"Pre-treatment: {sum(charges):.3g} C passed"
+    return text if len(charges) == len(holds) else f"{text} in the holds that could be read back"
+
+
+_IN_WORDS: dict[str, Callable[[Entries], str]] = {
+    "comparisons": agreement,
+    "phase_models": _prediction,
+    "wires": good_wires,
+    "holds": _holds,
+}
