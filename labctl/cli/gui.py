@@ -10,7 +10,7 @@ from labctl.errors import LabctlError
 
 def command(
     file: Annotated[
-        Path | None, typer.Argument(help="A recording to replay, or a script of protocols.")
+        Path | None, typer.Argument(help="A recording to open, or a script of protocols.")
     ] = None,
     bench: Annotated[
         str | None, typer.Option(metavar="sim|FILE", help="`sim`, or a bench file. By default, the last one.")

@@ -48,8 +48,7 @@ def open_window(
         if job is not None:
             window.start_job(job)
         elif replay is not None:
-            window.reveal(window.recordings)
-            window.recordings.adopt(replay, reading or {})
+            window.start_replay(replay, reading or {})
         elif recording is not None:
             window.open_file(recording)
         application.exec()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QComboBox, QDialog, QFileDialog, QPlainTextEdit, QWidget
+from PyQt5.QtWidgets import QDialog, QFileDialog, QPlainTextEdit, QWidget
 
 from labctl.gui.widgets import button, column, label, on, row
 
@@ -20,43 +20,23 @@ def show_dialog(dialog: QDialog, title: str) -> None:
 
 
 class Question(QDialog):
-    """Enter and Escape both decline."""
+    """Enter, Space and Escape all decline."""
 
     def __init__(self, parent: QWidget, text: str, yes: str, no: str, then: Callable[[], object]) -> None:
         super().__init__(parent)
         self.text, self.yes, self.no = (
             label(text, wrap=True),
             button(yes, self.accept),
-            button(no, self.reject),
+            button(no, self.reject, "primary"),
         )
         self.setLayout(column(self.text, row(None, self.yes, self.no), margin=14, spacing=14))
         self.setMinimumWidth(400)
+        # Some desktops give the keyboard to a new dialog's first button, which would then be its default.
+        self.yes.setAutoDefault(False)
+        self.setTabOrder(self.no, self.yes)
         self.no.setDefault(True)
         self.no.setFocus()
         on(self.accepted, then)
-        show_dialog(self, "labctl")
-
-
-class ValueQuestion(QDialog):
-    """Asks for one value, offering `choices`."""
-
-    def __init__(
-        self, parent: QWidget, text: str, name: str, choices: Sequence[str], then: Callable[[str], object]
-    ) -> None:
-        super().__init__(parent)
-        self.text, self.answer = label(text, wrap=True), QComboBox()
-        self.answer.setEditable(True)
-        self.answer.setCompleter(None)  # It would turn "mA" into "MA", or "A" into a longer choice.
-        self.answer.addItems(choices)
-        self.answer.setCurrentText("")
-        self.ok = button("OK", self.accept)
-        self.ok.setDefault(True)
-        self.ok.setEnabled(False)
-        self.answer.currentTextChanged.connect(lambda typed: self.ok.setEnabled(bool(typed.strip())))
-        buttons = row(None, self.ok, button("Cancel", self.reject))
-        self.setLayout(column(self.text, row(label(name), (self.answer, 1)), buttons, margin=14, spacing=12))
-        self.setMinimumWidth(440)
-        on(self.accepted, lambda: then(self.answer.currentText().strip()))
         show_dialog(self, "labctl")
 
 

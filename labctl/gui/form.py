@@ -1,4 +1,4 @@
-"""A form made from parameters' declarations, with their units and limits."""
+"""A form made from parameters' declarations, with units and limits. What is not its default is bold."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
+from PyQt5.QtGui import QFontMetrics
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLabel, QLineEdit, QWidget
 
 from labctl.errors import InputError
-from labctl.gui.widgets import label, narrow_combo, set_role, tooltip
+from labctl.gui.widgets import label, narrow_combo, scaled_font, set_role, tooltip
 from labctl.scripting.parameters import Field
 
 _LISTS = {1: "a, b, c or first:last:step", 2: "a, b; c, d"}
@@ -20,11 +21,17 @@ class Form(QWidget):
     entered = pyqtSignal()
 
     def __init__(
-        self, fields: Sequence[Field], remembered: Mapping[str, Any] | None = None, *, show_help: bool = False
+        self,
+        fields: Sequence[Field],
+        remembered: Mapping[str, Any] | None = None,
+        *,
+        show_help: bool = False,
+        show_problem: bool = True,
     ) -> None:
         super().__init__()
-        self.fields = fields
+        self.fields, self._show_problem = fields, show_problem
         self.editors: dict[str, Any] = {}
+        self._names: dict[str, QLabel] = {}
         self.problem = label(role="error", wrap=True)
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
@@ -44,13 +51,26 @@ class Form(QWidget):
                 widget.setToolTip(tooltip("\n".join(filter(None, [field.about.help, default]))))
                 grid.addWidget(widget, line, place)
             editor.setAccessibleName(field.name)
-            self.editors[field.name] = editor
+            bold = QFontMetrics(scaled_font(self.font(), 1, bold=True))
+            name.setMinimumWidth(bold.horizontalAdvance(field.name) + 2)
+            self.editors[field.name], self._names[field.name] = editor, name
         grid.addWidget(self.problem, len(fields), 0, 1, 3)
         self.edited.connect(self._check)
         self._check()
 
     def texts(self) -> dict[str, str]:
         return {name: _text_of(editor) for name, editor in self.editors.items()}
+
+    def fill(self, texts: Mapping[str, str]) -> None:
+        """Entries that are not named go back to their defaults."""
+        for field in self.fields:
+            editor, text = self.editors[field.name], str(texts.get(field.name, field.format(field.default)))
+            if isinstance(editor, QCheckBox):
+                editor.setChecked(text == "true")
+            elif isinstance(editor, QComboBox):
+                editor.setCurrentText(text)
+            elif editor.text() != text:
+                editor.setText(text)
 
     def changes(self) -> dict[str, str]:
         """Only these are worth remembering: a default that is edited in the script should take effect."""
@@ -87,15 +107,16 @@ class Form(QWidget):
         return line
 
     def _check(self) -> None:
-        problems = {}
+        problems, changes = {}, self.changes()
         for field in self.fields:
             try:
                 self._value(field)
             except InputError as error:
                 problems[field.name] = str(error)
             set_role(self.editors[field.name], "error" if field.name in problems else "")
+            set_role(self._names[field.name], "heading" if field.name in changes else "")
         self.problem.setText(next(iter(problems.values()), ""))
-        self.problem.setVisible(bool(problems))
+        self.problem.setVisible(bool(problems) and self._show_problem)
 
 
 def _text_of(editor: QCheckBox | QComboBox | QLineEdit) -> str:

@@ -10,6 +10,8 @@ from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QMenu, QWidget
 
 from labctl.gui.dialogs import choose_file
+from labctl.gui.help import Manual, show_about, show_keys
+from labctl.log import log_file
 
 if TYPE_CHECKING:
     from labctl.gui.window import Window
@@ -21,7 +23,8 @@ Entry = tuple[str, str, Callable[[], object]] | None
 def add_menus(window: Window) -> None:
     bar = window.menuBar()
     assert bar is not None
-    for title, entries in {"&File": _file(window), "&Run": _run(window), "&View": _view(window)}.items():
+    menus = {"&File": _file(window), "&Run": _run(window), "&View": _view(window), "&Help": _help(window)}
+    for title, entries in menus.items():
         menu = QMenu(title, bar)
         bar.addMenu(menu)
         for entry in entries:
@@ -63,8 +66,9 @@ def _run(window: Window) -> list[Entry]:
         ("&Start", "F5", start),
         ("Add to the &queue", "Ctrl+F5", run.enqueue.click),
         ("&Dry run", "F4", run.steps.click),
+        ("&Reset the form to its defaults", "", lambda: run.form.fill({})),
         ("&Pause or resume", "F6", run.pause.click),
-        ("&Abort", "Shift+F5", run.abort.click),
+        ("&Abort…", "Shift+F5", run.abort.click),
         ("&Go on with an unfinished run…", "", choose_unfinished_run),
         None,
         ("&Confirm the prompt", "F8", window.state.confirm),
@@ -83,8 +87,12 @@ def _view(window: Window) -> list[Entry]:
         ("&Run", "Ctrl+1", window.run),
         ("M&anual", "Ctrl+2", window.manual),
         ("&Bench", "Ctrl+3", window.benches),
-        ("R&ecordings", "Ctrl+4", window.recordings),
+        ("R&ecording", "Ctrl+4", window.recordings),
+        ("&Queue", "Ctrl+5", window.queue),
         ("&Map", "Ctrl+M", window.live.map_view.map),
+        ("Res&ults", "Ctrl+R", window.results),
+        ("&Library", "Ctrl+L", window.library),
+        ("Com&pare", "", window.compare),
         ("&Theory", "Ctrl+T", window.theory),
     ]
     return [
@@ -93,4 +101,16 @@ def _view(window: Window) -> list[Entry]:
         ("Next &colouring of the map", "Ctrl+K", next_colouring),
         ("Light or &dark", "Ctrl+D", window.switch_theme),
         ("Dismiss the me&ssages", "Esc", window.messages.dismiss),
+    ]
+
+
+def _help(window: Window) -> list[Entry]:
+    return [
+        ("The &window", "F1", lambda: Manual(window, "window.md")),
+        ("A &first experiment", "", lambda: Manual(window, "first-experiment.md")),
+        ("&Keys", "", lambda: show_keys(window)),
+        None,
+        ("Show the diagnostic &log", "", lambda: window.messages.show_file(log_file().parent)),
+        ("Save a &support bundle…", "", window.benches.support.click),
+        ("&About labctl", "", lambda: show_about(window)),
     ]

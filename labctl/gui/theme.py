@@ -53,8 +53,13 @@ QLineEdit {{ background: {paper}; border: 1px solid {edge}; border-radius: 3px; 
 QLineEdit:focus {{ border-color: {accent}; }}
 QLineEdit:disabled {{ background: {window}; border-color: {line}; }}
 QLineEdit[role="error"] {{ border-color: {error}; color: {error}; }}
-QPlainTextEdit, QListWidget {{ background: {paper}; border: 1px solid {line}; border-radius: 5px; }}
-QPlainTextEdit:focus, QListWidget:focus {{ border-color: {accent}; }}
+QHeaderView::section {{
+    background: {window}; color: {faint}; border: none; border-right: 1px solid {line}; padding: 2px 4px;
+}}
+QPlainTextEdit, QListWidget, QTableView {{
+    background: {paper}; border: 1px solid {line}; border-radius: 5px;
+}}
+QPlainTextEdit:focus, QListWidget:focus, QTableView:focus {{ border-color: {accent}; }}
 QCheckBox::indicator:unchecked {{ border: 1px solid {faint}; border-radius: 2px; }}
 QRadioButton::indicator {{ width: 10px; height: 10px; border: 2px solid {faint}; border-radius: 7px; }}
 QRadioButton::indicator:checked {{ background: {accent}; border-color: {accent}; }}

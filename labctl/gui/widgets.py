@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
 from PyQt5.QtCore import QSize, Qt, pyqtBoundSignal
-from PyQt5.QtGui import QFont, QPainter, QPaintEvent
+from PyQt5.QtGui import QFont, QFontMetrics, QPainter, QPaintEvent, QResizeEvent
 from PyQt5.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -25,6 +26,7 @@ from PyQt5.QtWidgets import (
 Box = TypeVar("Box", bound=QBoxLayout)
 Item = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
 """A pair gives the item a share of the spare room, and None is empty room."""
+_TEXT_SIZES = (1.6, 1.4, 1.2, 1.1, 1.0, 0.9, 0.8)
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
@@ -65,6 +67,51 @@ class ElidedLabel(QLabel):
             painter.drawText(self.rect(), int(self.alignment()), shown)
 
 
+class FittedLabel(QLabel):
+    """Always the same height. A long text wraps, and then shrinks. Its tooltip has the whole."""
+
+    def __init__(self, role: str = "", *, lines: float = 2, size: float = 1.0, bold: bool = False) -> None:
+        super().__init__()
+        self._normal, self._size, self._bold = self.font(), size, bold
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setProperty("role", role)
+        self.setWordWrap(True)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
+        self.setFixedHeight(math.ceil(lines * self.fontMetrics().height()) + 2)
+        self.fits = True
+
+    def setText(self, text: str | None) -> None:
+        if text != self.text():
+            super().setText(text)
+            self._fit()
+
+    def hasHeightForWidth(self) -> bool:
+        return False
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        self._fit()
+
+    def _fit(self) -> None:
+        for size in (each for each in _TEXT_SIZES if each <= self._size):
+            font = scaled_font(self._normal, size, bold=self._bold)
+            needed = QFontMetrics(font).boundingRect(self.rect(), Qt.TextFlag.TextWordWrap, self.text())
+            self.fits = needed.height() <= self.height() and needed.width() <= self.width()
+            if self.fits:
+                break
+        self.setFont(font)
+        # A text that is too long even so must at least show its beginning.
+        self.setAlignment(Qt.AlignmentFlag.AlignVCenter if self.fits else Qt.AlignmentFlag.AlignTop)
+        self.setToolTip("" if self.fits else tooltip(self.text()[:3000]))
+
+
+def keep_room(widget: QWidget) -> None:
+    """Hiding it then moves nothing else."""
+    policy = widget.sizePolicy()
+    policy.setRetainSizeWhenHidden(True)
+    widget.setSizePolicy(policy)
+
+
 def tooltip(text: str) -> str:
     return f'<p style="white-space: pre-wrap">{html.escape(text)}</p>' if text else ""
 
@@ -83,6 +130,11 @@ def button(text: str, action: Callable[[], object], role: str = "") -> QPushButt
     widget.setProperty("role", role)
     on(widget.clicked, action)
     return widget
+
+
+def fix_width(widget: QPushButton, *texts: str) -> None:
+    """For a button whose text changes, so that it moves nothing."""
+    widget.setFixedWidth(max(map(widget.fontMetrics().horizontalAdvance, texts)) + 28)
 
 
 def set_role(widget: QWidget, role: str) -> None:

@@ -110,8 +110,7 @@ def _apply_circuit(options: Options, recording: Recording) -> None:
         recording.need_unit()
 
 
-def numbering_of(recording: Recording, options: Options) -> dict[str, Any]:
-    """What fixes which channel each wire's number stands for."""
+def _numbering_of(recording: Recording, options: Options) -> dict[str, Any]:
     columns = options.columns
     if columns is not None and not isinstance(columns, str):
         columns = ",".join(map(str, columns))
@@ -120,14 +119,14 @@ def numbering_of(recording: Recording, options: Options) -> dict[str, Any]:
 
 
 def _apply_notes(options: Options, recording: Recording) -> None:
-    name = notes_path(recording.path).name
+    name, recording.read_as = notes_path(recording.path).name, _numbering_of(recording, options)
     try:
         notes = load_notes(recording.path)
     except InputError as error:
         recording.assumptions += (f"Any wires that its notes exclude are not left out: {error}",)
         return
     recording.later_details = notes.details
-    if notes.exclusions and notes.read_as != numbering_of(recording, options):
+    if notes.exclusions and notes.read_as != recording.read_as:
         recording.assumptions += (f"{name} excludes wires of other columns, so they are not left out.",)
     elif notes.exclusions:
         recording.later_exclusions = notes.exclusions

@@ -64,6 +64,8 @@ class Recording:
         self.later_exclusions: Mapping[int, bool] = {}
         """From the notes beside it: whether each of these wires is left out, whatever the run did."""
         self.later_details: Mapping[str, str] = {}
+        self.read_as: Mapping[str, Any] = {}
+        """What fixes which channel each wire's number stands for."""
         self.before_reading: Callable[[], object] = lambda: None
         """Called before each piece of samples is read. It may raise, to cancel a long analysis."""
         self._source = source

@@ -38,7 +38,7 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
 
 
 def redraw_run_report(recording: Recording, out: Path) -> Path:
-    """As `draw_run_report`, some time later. A script is not run again for it, and gets the general report."""
+    """As `draw_run_report`, but later. A script is not run again for it, and gets the general report."""
     from labctl.reports.recording import draw_report
     from labctl.scripting.finding import installed_protocols
 

@@ -21,7 +21,7 @@ from labctl.reports import panels
 from labctl.reports.experiments import coupled_states, phase_models
 from labctl.reports.experiments.findings import persistent_clusters
 from labctl.reports.experiments.heading import draw_badge
-from labctl.reports.experiments.states import in_brief
+from labctl.reports.experiments.marks import in_brief
 from labctl.reports.wording import printable, settings_line
 from labctl.reproduce.figure import Claim, Data, Effort
 

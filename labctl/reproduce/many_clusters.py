@@ -6,8 +6,9 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from labctl.reports.experiments import states as marks
 from labctl.reports.experiments.findings import persistent_clusters
+from labctl.reports.experiments.marks import observed_marks, predicted_marks
+from labctl.reports.experiments.states import draw_states, state_scale, states_key
 from labctl.reports.panels import say_empty
 from labctl.reproduce import experiment, published_sweep
 from labctl.reproduce.figure import Claim, Data, Effort
@@ -95,8 +96,8 @@ def draw(figure: Figure, data: Data) -> None:
     experiment.draw_clusters(four[0], four[1], experiment.example(data, 4, _FOUR), "ab")
     experiment.draw_clusters(five[0], five[1], experiment.example(data, 5, _FIVE), "cd")
     observed, predicted = (
-        marks.observed_marks(_sweep(data), "potential"),
-        marks.predicted_marks(_models(data)),
+        observed_marks(_sweep(data), "potential"),
+        predicted_marks(_models(data)),
     )
     both = below.subplots(1, 2, sharex=bool(observed and predicted), sharey=bool(observed and predicted))
     origin = f": {experiment.IDEAL}" if "published" in data else ""
@@ -106,9 +107,9 @@ def draw(figure: Figure, data: Data) -> None:
         if not shown:
             say_empty(axes, experiment.ABSENT)
             continue
-        marks.draw_states(axes, shown, marks.state_scale(axes, [*observed, *predicted]))
+        draw_states(axes, shown, state_scale(axes, [*observed, *predicted]))
         axes.set_xlabel("potential V (V)")
-        if key := marks.states_key(shown):
+        if key := states_key(shown):
             axes.legend(handles=key, loc="best", fontsize=7)
     if observed:
         both[1].set_ylabel("")

@@ -9,8 +9,9 @@ from itertools import pairwise
 
 from matplotlib.axes import Axes
 
-from labctl.reports.experiments import states as marks
 from labctl.reports.experiments.findings import persistent_clusters
+from labctl.reports.experiments.marks import colour_of, observed_marks
+from labctl.reports.experiments.states import draw_states, states_key
 from labctl.reports.wording import typical_frequency
 from labctl.reproduce import experiment
 from labctl.reproduce.figure import Claim, Data, Effort
@@ -66,13 +67,13 @@ def claims(sweep: list[Data]) -> list[Claim]:
 
 
 def draw(states: Axes, periods: Axes, sweep: list[Data]) -> None:
-    observed = marks.observed_marks(sweep, "potential")
-    marks.draw_states(states, observed)
-    if key := marks.states_key(observed):
+    observed = observed_marks(sweep, "potential")
+    draw_states(states, observed)
+    if key := states_key(observed):
         states.legend(handles=key, loc="best", fontsize=7)
     states.set_title(f"(g) observed: {_TITLE}")
     for seen, mark in zip(sweep, observed, strict=True):
-        colour = marks.colour_of(mark.level)
+        colour = colour_of(mark.level)
         face = colour if mark.firm else "white"
         periods.plot(mark.at, _period(seen), "o" if _mostly_oscillates(seen) else "x", mec=colour, mfc=face)
     periods.set_title("(h) its period (×: most wires at rest)")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from labctl.reports.experiments import curves
-from labctl.reports.experiments.states import in_brief
+from labctl.reports.experiments.marks import in_brief
 from labctl.reports.panels import say_empty
 from labctl.reproduce import experiment
 from labctl.reproduce.figure import Claim, Data, Effort

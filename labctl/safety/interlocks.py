@@ -106,7 +106,7 @@ class Interlocks:
                 return
 
     def check_overload(self, overloaded: str, sample: int, cause: str = "") -> None:
-        """`overloaded` names what is overloaded now, or is empty. `cause` is the likely one, if it is known."""
+        """`overloaded` names what is overloaded now, or is empty. `cause` is the likely one, if any."""
         interval, self._last_overload_check = sample - self._last_overload_check, sample
         if (on := self._cell_on) is None:
             return

@@ -34,7 +34,7 @@ class ManualControl:
         self._actions.put(action)
 
     def go_to(self, bench: Bench, potential: float) -> None:
-        """For an action. With the cell on the potential ramps there, and other actions are obeyed meanwhile."""
+        """For an action. With the cell on it ramps there, and other actions are obeyed meanwhile."""
         bench.check(potential=potential)
         self._target = potential
         if not bench.is_on:

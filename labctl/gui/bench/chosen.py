@@ -22,6 +22,8 @@ _RETRY_MS = 200
 
 class ChosenBench(QObject):
     changed = pyqtSignal()
+    replaced = pyqtSignal()
+    """Another bench has been chosen."""
     switched_off = pyqtSignal()
 
     def __init__(self, workers: Workers) -> None:
@@ -55,6 +57,8 @@ class ChosenBench(QObject):
         name = name if name == SIMULATED else str(Path(name).absolute())
         if name != self.name:
             self.name, self.known_off, self._connection = name, name == SIMULATED, None
+            self.file = None
+            self.replaced.emit()
         self.file, self.problem = None, ""
         self._workers.submit(lambda: read_bench(name), self._loaded, self._refused, topic="bench")
         self.changed.emit()

@@ -49,7 +49,7 @@ class BenchPanel(QWidget):
         files, tests = row(self.open, self.new, self.edit), row(self.commission, self.test)
         self.setLayout(
             column(
-                self.list, files, self.locked, self.summary, tests, (self.findings, 1), self.support, margin=8
+                self.list, files, self.summary, tests, (self.findings, 1), self.locked, self.support, margin=8
             )
         )
         self.setFocusProxy(self.list)

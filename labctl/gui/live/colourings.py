@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -41,12 +42,15 @@ def colour_wires(by: str, look: Look | None, frame: Frame | None) -> Colouring:
         # Locked wires differ only by noise, which must not be spread over the whole scale.
         middle, half = (low + high) / 2, max((high - low) / 2, 0.01 * high)
         return _on_a_scale(hertz, (middle - half, middle + half), _AMOUNTS, "#.3g", " Hz")
-    sizes = [(n, look.labels.count(n)) for n in sorted(set(look.labels) - {-1})]
-    if sizes and look.clusters.drifting:
-        sizes.append((-1, len(look.clusters.drifting)))
+    return colour_clusters(look.labels, len(look.clusters.drifting))
+
+
+def colour_clusters(labels: Sequence[int], drifting: int) -> Colouring:
+    sizes = [(n, labels.count(n)) for n in sorted(set(labels) - {-1})]
+    if sizes and drifting:
+        sizes.append((-1, drifting))
     return Colouring(
-        spots=tuple((cluster_colour(n), str(n + 1) if n >= 0 else "–") for n in look.labels),
-        sizes=tuple(sizes),
+        spots=tuple((cluster_colour(n), str(n + 1) if n >= 0 else "–") for n in labels), sizes=tuple(sizes)
     )
 
 

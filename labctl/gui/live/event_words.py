@@ -41,8 +41,10 @@ class Narrator:
                 line, name = (f"Overload of {over}", "overload") if over else ("Overload over", None)
             case "interlock":
                 line, name = f"Interlock {data['name']}: {data['message']}", "interlock"
-            case "result":
+            case "result" if not data.get("append"):
                 line, name = f"Result stored: {data['name']}", None
+            case "step_failed":
+                line, name = f"The step {data['label']} failed: {data['error']}", "failed"
             case "end":
                 line, name = f"Run {data['outcome']}. {data['message']}".strip(), None
             case _:

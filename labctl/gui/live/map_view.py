@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import QPoint, Qt
+from PyQt5.QtCore import QPoint, Qt, pyqtSignal
 from PyQt5.QtWidgets import QComboBox, QFrame, QMenu
 
 from labctl.gui.live.colourings import COLOURINGS, colour_wires
@@ -13,7 +13,7 @@ from labctl.gui.live.frames import Frame
 from labctl.gui.live.map_key import MapKey
 from labctl.gui.live.watcher import Look
 from labctl.gui.live.wire_map import WireMap
-from labctl.gui.widgets import ElidedLabel, column, row, scaled_font
+from labctl.gui.widgets import ElidedLabel, FittedLabel, column, row
 
 if TYPE_CHECKING:
     from labctl.engine.run import Run
@@ -31,6 +31,9 @@ _MARKS = {
 
 
 class MapView(QFrame):
+    excluded = pyqtSignal(int, bool)
+    """A wire, and whether the operator has now left it out."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setProperty("role", "card")
@@ -38,9 +41,7 @@ class MapView(QFrame):
         self._run: Run | None = None
         self._look: Look | None = None
         self._frame: Frame | None = None
-        self.state = ElidedLabel()
-        self.state.setFont(scaled_font(self.font(), 1.6, bold=True))
-        self.remark = ElidedLabel("faint")
+        self.state, self.remark = FittedLabel(size=1.6, bold=True), FittedLabel("faint")
         self.colour_by = QComboBox()
         self.colour_by.addItems(COLOURINGS)
         self.colour_by.setAccessibleName("Colour the map by")
@@ -48,8 +49,9 @@ class MapView(QFrame):
         self.map = WireMap()
         self.figures = ElidedLabel("faint"), ElidedLabel("faint")
         self._key = MapKey()
-        heading = column(row((self.state, 1), self.colour_by), self.remark, spacing=0)
-        self.setLayout(column(heading, (self.map, 1), self._key, column(*self.figures, spacing=0), margin=8))
+        heading = column(self.state, row((self.remark, 1), self.colour_by), spacing=0)
+        figures = column(*self.figures, spacing=0)
+        self.setLayout(column(heading, (self.map, 1), self._key, figures, margin=8, spacing=4))
         self.colour_by.currentIndexChanged.connect(self._redraw)
         self.map.pointed.connect(self._describe_wire)
         self.map.plot_toggled.connect(self._toggle_plot)
@@ -79,7 +81,7 @@ class MapView(QFrame):
 
     def _redraw(self) -> None:
         colouring = colour_wires(self.colour_by.currentText(), self._look, self._frame)
-        marks = {wire: _mark_for(reason) for wire, reason in self._troubles().items()}
+        marks = {wire: mark_for(reason) for wire, reason in self._troubles().items()}
         self.map.show_wires(colouring, marks, self.plotted)
         self._key.show_key(colouring)
         self._describe_wire()
@@ -121,7 +123,9 @@ class MapView(QFrame):
 
     def _toggle_exclusion(self, wire: int) -> None:
         if self._run is not None and self._can_exclude():
-            self._run.exclude(wire, wire not in self._excluded())
+            is_out = wire not in self._excluded()
+            self._run.exclude(wire, is_out)
+            self.excluded.emit(wire, is_out)
             self._redraw()
 
     def _can_exclude(self) -> bool:
@@ -138,5 +142,5 @@ class MapView(QFrame):
         menu.popup(place)
 
 
-def _mark_for(reason: str) -> str:
+def mark_for(reason: str) -> str:
     return next((mark for start, mark in _MARKS.items() if reason.startswith(start)), "out")

@@ -10,11 +10,10 @@ import pyqtgraph as pg
 from labctl.gui.live.event_marks import EventMarks, Mark
 from labctl.gui.plot import Plot
 from labctl.gui.theme import Theme
+from labctl.palette import ORDER_COLOURS
 
 MOST_POINTS = 600
 _NAMES = ("R₁", "R₂", "R₃", "R₄", "R₅", "R₆")
-# Paul Tol's bright set, so that an order is not taken for the cluster of the same colour.
-_COLOURS = ("#4477AA", "#228833", "#EE6677", "#CCBB44", "#66CCEE", "#AA3377")
 _UNITS = ((3 * 3600, 3600, "hours"), (300, 60, "minutes"), (0, 1, "seconds"))
 
 
@@ -41,14 +40,14 @@ class OrderPlot(Plot):
         super().__init__("Order", "seconds")
         self.history = OrderHistory()
         self.marks = EventMarks()
-        self.curves = [pg.PlotCurveItem(pen=self.pen(colour)) for colour in _COLOURS]
+        self.curves = [pg.PlotCurveItem(pen=self.pen(colour)) for colour in ORDER_COLOURS]
         self.axes.addItem(self.marks)
         for curve in self.curves:
             curve.setSegmentedLineMode("on")
             self.axes.addItem(curve)
         self.axes.setYRange(0, 1.18, padding=0)
         self.axes.getAxis("left").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
-        self.show_key((colour, "■", name) for colour, name in zip(_COLOURS, _NAMES, strict=True))
+        self.show_key((colour, "■", name) for colour, name in zip(ORDER_COLOURS, _NAMES, strict=True))
         self.clear()
 
     def set_theme(self, theme: Theme) -> None:

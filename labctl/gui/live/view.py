@@ -6,7 +6,7 @@ import math
 from collections import deque
 from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import Qt, QTimer, pyqtSignal
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QSplitter
 
 from labctl.gui.live.event_marks import Mark
@@ -36,10 +36,6 @@ _UNKNOWN = (math.nan,) * 6
 
 
 class LiveView(QSplitter):
-    concluded = pyqtSignal(object, object)
-    """The `Run`, once it has ended, and its final state in words or None."""
-    looked = pyqtSignal(Look)
-
     def __init__(self, workers: Workers) -> None:
         super().__init__()
         self._workers = workers
@@ -100,15 +96,23 @@ class LiveView(QSplitter):
         self._replay = replay
         self.watcher = Watcher(run, self._workers.report, replay)
         self.map_view.follow(run)
-        self.log.add([f"── {run.job.out.name if run.job.out else run.job.protocol.name} ──"])
+        name = replay.recording.path.name if replay else run.job.out.name if run.job.out else ""
+        self.log.add([f"── {name} ({run.job.kind}) ──"])
         self._timer.start(_FRAME_MS)
 
     def stop(self) -> None:
         self._timer.stop()
         if self.watcher is not None:
             self._read_events(self.watcher.run)
-            self._conclude(self.watcher)
             self.watcher.close()
+
+    def clear(self) -> None:
+        """Show no run. The log stays, since each run's lines stand under its name."""
+        self.stop()
+        self.watcher = None
+        self._forget()
+        self.map_view.follow(None)
+        self.log.note.setEnabled(False)
 
     def _forget(self) -> None:
         self.look: Look | None = None
@@ -116,7 +120,7 @@ class LiveView(QSplitter):
         self._offset = self._jumped_at = 0.0
         self._narrator = Narrator()
         self._events_read = 0
-        self._fresh = self._concluded = False
+        self._fresh = False
         self._history_drawn = 0.0
         self.marks.clear()
         self.orders.clear()
@@ -149,15 +153,8 @@ class LiveView(QSplitter):
                     self.span.currentData(), self.map_view.plotted, self.less_mean.isChecked(), potentials
                 )
             )
-        if finished and watcher.run.result is not None and not self._concluded:
+        if finished and watcher.run.result is not None and self._timer.interval() != _IDLE_MS:
             self._timer.start(_IDLE_MS)
-            self._conclude(watcher)
-
-    def _conclude(self, watcher: Watcher) -> None:
-        if watcher.run.result is not None and not self._concluded:
-            self._concluded = True
-            look = watcher.look if watcher.finished else None
-            self.concluded.emit(watcher.run, look and look.clusters.describe())
 
     def _draw_frame(self) -> None:
         absolute = self.watcher is None or self.watcher.run.stream.circuit.knows_potential
@@ -184,7 +181,7 @@ class LiveView(QSplitter):
                 lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
                 if name:
                     self.marks.append((time, name))
-        self.log.add(lines)
+        self.log.add(lines, urgent=any(event.kind in ("interlock", "end") for event in events))
 
     def _read_look(self, watcher: Watcher) -> None:
         look, fresh, status = watcher.look, watcher.fresh, watcher.run.status()
@@ -192,7 +189,6 @@ class LiveView(QSplitter):
         if is_new and look is not None:
             self.look = look
             self.circle.show_look(look)
-            self.looked.emit(look)
             if look.time > self._jumped_at:
                 self.orders.history.add(look.time, look.clusters.order_parameters)
         if self._fresh and not fresh and status.phase in ("running", "paused"):

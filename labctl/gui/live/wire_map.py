@@ -15,6 +15,8 @@ from labctl.palette import ink_on
 _ARROWS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Left: (0, -1), Qt.Key.Key_Right: (0, 1), Qt.Key.Key_Up: (-1, 0), Qt.Key.Key_Down: (1, 0),
 }  # fmt: skip
+MOVED = "moved"
+"""The mark of a wire that is in another cluster than before."""
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 # Below these sizes of a tile, in pixels, its text could not be read.
 _ROOM_FOR_TEXT, _ROOM_FOR_NUMBER = 12, 30
@@ -36,7 +38,7 @@ class WireMap(QWidget):
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self.setAccessibleName("Map of the wires")
-        self.set_grid((8, 8), [divmod(wire, 8) for wire in range(64)])
+        self.set_grid((1, 1), ())
 
     def set_grid(self, grid: tuple[int, int], positions: Sequence[tuple[int, int]]) -> None:
         self.grid, self.positions = grid, tuple(positions)
@@ -55,7 +57,8 @@ class WireMap(QWidget):
     @property
     def pointed_wire(self) -> int | None:
         """The wire under the mouse, or else under the keyboard's cursor."""
-        return self._cursor if self._hovered is None and self.hasFocus() else self._hovered
+        by_keys = self._hovered is None and self.hasFocus() and self.positions
+        return self._cursor if by_keys else self._hovered
 
     def tile(self, wire: int) -> QRectF:
         (rows, columns), (row, column) = self.grid, self.positions[wire]
@@ -81,10 +84,11 @@ class WireMap(QWidget):
         tile, mark, spots = self.tile(wire), self.marks.get(wire), self.colouring.spots
         side = tile.width()
         colour, text = (spots[wire] if spots else None) or (self.theme.vacant, "")
-        if mark and not (mark == "clip" and text not in ("", "–")):
+        if mark and not (mark in ("clip", MOVED) and text not in ("", "–")):
             colour, text = self.theme.vacant, "✕"
         ink = QColor(self.theme.error if text == "✕" else ink_on(colour))
-        painter.setPen(QPen(QColor(self.theme.error), 1.5) if mark else QPen(Qt.PenStyle.NoPen))
+        outline = QPen(QColor(self.theme.ink), 3) if mark == MOVED else QPen(QColor(self.theme.error), 1.5)
+        painter.setPen(outline if mark else QPen(Qt.PenStyle.NoPen))
         painter.setBrush(QColor(colour))
         painter.drawRoundedRect(tile, side * 0.14, side * 0.14)
         if wire in self.plotted:
@@ -146,11 +150,11 @@ class WireMap(QWidget):
     def contextMenuEvent(self, event: QContextMenuEvent | None) -> None:
         by_mouse = event is not None and event.reason() == QContextMenuEvent.Reason.Mouse
         wire = self._wire_under(event.pos()) if event and by_mouse else self._cursor
-        if wire is not None:
+        if wire is not None and self.positions:
             self.menu_wanted.emit(wire, self.mapToGlobal(self.tile(wire).center().toPoint()))
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
-        key = event.key() if event else 0
+        key = event.key() if event and self.positions else 0
         if key in _ARROWS:
             self._step(*_ARROWS[key])
         elif key in (Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_Enter):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,8 @@ from PyQt5.QtWidgets import QProgressBar, QWidget
 from labctl.errors import InputError
 from labctl.gui.dialogs import choose_new_file
 from labctl.gui.form import Form
-from labctl.gui.recordings.opened import Opened, Source
-from labctl.gui.widgets import button, column, label, narrow_combo, row
+from labctl.gui.recordings.source import Source
+from labctl.gui.widgets import button, column, keep_room, label, narrow_combo, row
 from labctl.gui.workers import Workers
 from labctl.scripting.parameters import Duration, fields_of
 
@@ -41,7 +41,6 @@ class Exporter(QWidget):
         super().__init__()
         self._workers = workers
         self._source: Source | None = None
-        self._spans: list[tuple[float, float]] = []
         self._cancelled = threading.Event()
         self.saving = False
         self.contents, self.segment = narrow_combo("What to export"), narrow_combo("Segment to export")
@@ -54,6 +53,7 @@ class Exporter(QWidget):
         self.progress = QProgressBar()
         self._progress_row = QWidget()
         self._progress_row.setLayout(row((self.progress, 1), button("Cancel", self.cancel)))
+        keep_room(self._progress_row)
         choices = row((self.contents, 1), (self.segment, 1))
         buttons = row(self.data, self.report)
         self.setLayout(
@@ -62,13 +62,12 @@ class Exporter(QWidget):
         self.segment.currentIndexChanged.connect(lambda place: self.window_form.setEnabled(place == 0))
         self._set_saving(False)
 
-    def offer(self, opened: Opened) -> None:
-        self._source = opened.source
-        self._spans = [segment[1:] for segment in opened.segments]
+    def offer(self, source: Source, segments: Sequence[str]) -> None:
+        if source is self._source and len(segments) == self.segment.count() - 1:
+            return
+        self._source = source
         self.segment.clear()
-        self.segment.addItems(
-            ["Whole run", *(f"{n}. {each[0]}" for n, each in enumerate(opened.segments, 1))]
-        )
+        self.segment.addItems(["Whole run", *(f"{n}. {name}" for n, name in enumerate(segments, 1))])
         for editor in self.window_form.editors.values():
             editor.clear()
 
@@ -88,11 +87,19 @@ class Exporter(QWidget):
         self._ask_where("Export data", f"_{what}", ["csv", "npz", "mat"], write)
 
     def _save_report(self) -> None:
+        segment = self.segment.currentIndex()
+
         def write(source: Source, out: Path, span: dict[str, Any]) -> Path:
             from labctl.reports.recording import draw_report
+            from labctl.reports.run_report import redraw_run_report
 
             with source.open() as recording:
-                return draw_report(recording, out, **span)
+                if segment:
+                    part, rate = recording.segments[segment - 1], recording.rate_hz
+                    span = {"start_s": part.start / rate, "stop_s": part.stop / rate}
+                if any(time is not None for time in span.values()):
+                    return draw_report(recording, out, **span)
+                return redraw_run_report(recording, out)
 
         self._ask_where("Save a report", "_report", ["pdf", "png", "svg"], write)
 
@@ -102,7 +109,7 @@ class Exporter(QWidget):
         source, segment = self._source, self.segment.currentIndex()
         assert source is not None
         try:
-            times = self._spans[segment - 1] if segment else self.window_form.values().values()
+            times = (None, None) if segment else self.window_form.values().values()
         except InputError as error:
             self._workers.report(error)
             return

@@ -10,7 +10,7 @@ from PyQt5.QtWidgets import QFrame, QProxyStyle, QSlider, QStyle
 
 from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
-from labctl.gui.widgets import button, label, row
+from labctl.gui.widgets import button, fix_width, label, row
 from labctl.words import clock_time
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ class Scrubber(QFrame):
         self._replay: Replay | None = None
         self._sought = 0.0, 0.0
         self.play = button("Pause", self._play_or_pause)
+        fix_width(self.play, "Pause", "Play", "Again")
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self._style = _ClickToJump("Fusion")
         self._style.setParent(self)
@@ -65,6 +66,9 @@ class Scrubber(QFrame):
         if replay is not None and replay is not self._replay and replay.job.simulation is not None:
             self.speed.show_speed(replay.job.simulation.speed)
         self._replay = replay
+        if replay is not None:
+            widest = f"0{clock_time(replay.duration)} of {clock_time(replay.duration)}"
+            self.position.setFixedWidth(self.fontMetrics().horizontalAdvance(widest))
         self.setVisible(replay is not None)
         if replay is None:
             self._timer.stop()

@@ -1,7 +1,8 @@
-"""What every run shares: the folder it is saved in and, on the simulated bench, its cell, speed and seed."""
+"""What every run shares: its name, sample, operator and folder; and a simulation's cell, speed and seed."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from labctl.gui.running.cell_box import CellBox
 from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
 from labctl.gui.widgets import button, column, label, row
+from labctl.run_details import RunDetails
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.finding import find_protocol
 
@@ -30,9 +32,10 @@ class RunOptions(QWidget):
     def __init__(self, runner: Runner, bench: ChosenBench, preferences: Preferences) -> None:
         super().__init__()
         self._runner, self._bench, self._preferences = runner, bench, preferences
-        self.folder = QLineEdit(preferences.get("folder", "runs"))
-        self.folder.setAccessibleName("Folder for recordings")
-        self.folder.textChanged.connect(lambda text: preferences.set("folder", text))
+        self.folder = self._entry("folder", "Folder for recordings", "runs")
+        self.name = self._entry("name", "Name of the run")
+        self.sample, self.operator = self._entry("sample", "Sample"), self._entry("operator", "Operator")
+        self.name.setPlaceholderText("to find the run again")
         self.speed = SpeedBox()
         self.speed.setCurrentText(preferences.get("speed", "5×"))
         self.speed.activated.connect(self._change_speed)
@@ -42,17 +45,43 @@ class RunOptions(QWidget):
         self.seed.setToolTip("The same seed gives the same electrode and the same noise")
         self._simulation = QWidget()
         self.cell = CellBox(preferences)
-        pace = row(label("Speed"), self.speed, label("Seed"), (self.seed, 1))
-        self._simulation.setLayout(column(row(label("Cell"), (self.cell, 1)), pace, spacing=4))
-        where = row(label("Save in"), (self.folder, 1), button("Browse…", self._browse))
-        self.setLayout(column(where, self._simulation, spacing=4))
+        self.cell.setMinimumContentsLength(8)
+        pace = (label("Speed"), self.speed, label("Seed"), (self.seed, 1))
+        names = [label(text) for text in ("Name", "Sample", "Save in", "Cell")]
+        for name in names:
+            name.setFixedWidth(max(each.sizeHint().width() for each in names))
+        self._simulation.setLayout(row(names[3], self.cell, *pace, spacing=4))
+        self.setLayout(
+            column(
+                row(names[0], (self.name, 1), spacing=4),
+                row(names[1], (self.sample, 1), label("Operator"), (self.operator, 1), spacing=4),
+                row(names[2], (self.folder, 1), button("Browse…", self._browse), spacing=4),
+                self._simulation,
+                spacing=4,
+            )
+        )
         bench.changed.connect(lambda: self._simulation.setVisible(bench.name == SIMULATED))
         runner.started.connect(self._show_simulation_of)
+
+    def _entry(self, key: str, title: str, default: str = "") -> QLineEdit:
+        entry = QLineEdit(self._preferences.get(key, default))
+        entry.setAccessibleName(title)
+        entry.textChanged.connect(lambda text: self._preferences.set(key, text))
+        return entry
+
+    @property
+    def chosen_folder(self) -> Path:
+        return Path(os.path.expanduser(self.folder.text().strip() or "runs"))  # noqa: PTH111 (it never raises)
+
+    @property
+    def details(self) -> RunDetails:
+        entries = {"name": self.name, "sample": self.sample, "operator": self.operator}
+        return RunDetails.of({key: entry.text() for key, entry in entries.items()})
 
     def planner(self, protocol: Protocol | str, values: Mapping[str, Any]) -> Callable[[], Job]:
         """Takes the options as they are now. Files are read, and the recording named, when it is called."""
         bench, shown_kind = self._bench.name, self._bench.kind
-        folder = Path(self.folder.text().strip() or "runs").expanduser()
+        folder, details = self.chosen_folder, self.details
         simulation: dict[str, Any] = {}
         if bench == SIMULATED:
             simulation = {"speed": self.speed.speed, "seed": self._seed(), "cell": self.cell.chosen}
@@ -64,8 +93,8 @@ class RunOptions(QWidget):
 
             self._check_alarm()
             found = protocol if isinstance(protocol, Protocol) else find_protocol(protocol)
-            out = new_recording_path(found.name, folder)
-            job = plan_job(found, values, bench=bench, out=out, **simulation)
+            out = new_recording_path(found.name, folder, details.name)
+            job = plan_job(found, values, bench=bench, out=out, details=details, **simulation)
             if loaded and job.kind != shown_kind:
                 raise InputError(f"{Path(bench).name} has changed, and is now {job.kind}. Choose it again.")
             return job

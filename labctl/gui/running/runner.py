@@ -35,12 +35,18 @@ class Runner(QObject):
     started = pyqtSignal(object)
     ended = pyqtSignal(object)
     """Both carry the `Run`."""
+    asked = pyqtSignal()
+    """The operator, and not the queue, has started something."""
     changed = pyqtSignal()
 
     def __init__(self, workers: Workers) -> None:
         super().__init__(workers)
         self.run: Run | None = None
         """The run in progress, or the last one."""
+        self.shown_run: Run | None = None
+        """`run`, for as long as its data belong under the bench's badge."""
+        self.replay_stopped_at: float | None = None
+        """Seconds into the recording, if the last run was a replay."""
         self.request: Request | None = None
         """What is being prepared or run."""
         self.expected: float | None = None
@@ -70,6 +76,7 @@ class Runner(QObject):
     def start(self, request: Request) -> None:
         if self.busy:
             return
+        self.asked.emit()
         # A queue that was halted must not wake because some other run, or manual control, has ended.
         self.advancing = request.replay is None and (not self.queue or request is self.queue[0])
         if self.run is not None and self.replaying:
@@ -121,6 +128,11 @@ class Runner(QObject):
         self.advancing, self._instead = False, None
         self.changed.emit()
 
+    def put_away(self) -> None:
+        """Stop showing the last run."""
+        self.shown_run = None
+        self.changed.emit()
+
     def _prepare(self, request: Request) -> None:
         self.request = request
         self._workers.submit(lambda: _prepared(request), self._begin, self._refuse, topic="start")
@@ -129,6 +141,7 @@ class Runner(QObject):
         # Only now does it leave the queue, so one that is refused or stopped in time keeps its place.
         self.queue = [request for request in self.queue if request is not self.request]
         self.run, self.expected = prepared
+        self.shown_run, self.replay_stopped_at = self.run, None
         self.running = True
         self.run.start()
         self._timer.start(_POLL_MS)
@@ -144,6 +157,7 @@ class Runner(QObject):
         if self.run is None or self.run.result is None:
             return
         self._timer.stop()
+        self.replay_stopped_at = self.replay.position if self.replay else None
         self.running, self.paused, self.request = False, False, None
         following, self._instead = self._instead, None
         completed = self.run.result.outcome == "completed" and self.run.job.kind != "replayed"

@@ -1,4 +1,4 @@
-"""The top of the window: the readings, CELL OFF, and the alarm and prompts of the run in progress."""
+"""The top of the window: the readings, CELL OFF, and the strip of alarms, prompts and messages."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.running.runner import Runner
 from labctl.gui.state.banner import Banner
 from labctl.gui.state.cell_off_button import CellOffButton
+from labctl.gui.state.messages import Messages
 from labctl.gui.state.readings import Readings
 from labctl.gui.theme import CAUTION, DANGER
 from labctl.gui.widgets import column, row
@@ -29,8 +30,9 @@ class StateBar(QWidget):
         super().__init__()
         self._runner, self._bench = runner, bench
         self.readings, self.cell_off = Readings(), CellOffButton()
-        self.alarm, self.prompt = Banner(DANGER, size=1.35), Banner(CAUTION, size=1.2)
-        self.setLayout(column(row((self.readings, 1), self.cell_off), self.alarm, self.prompt, spacing=4))
+        self.alarm, self.prompt = Banner(DANGER, urgent=True), Banner(CAUTION, urgent=True)
+        self.messages = Messages([self.prompt, self.alarm])
+        self.setLayout(column(row((self.readings, 1), self.cell_off), self.messages, spacing=4))
         self._alarm: tuple[str, bool] = ("", False)
         self._prompt: str | None = None
         self._beat = 0
@@ -46,7 +48,7 @@ class StateBar(QWidget):
         self.cell_off.listen(False)
 
     def refresh(self) -> None:
-        run = self._runner.run
+        run = self._runner.shown_run
         status = run.status() if run else None
         running = status if self._runner.running else None
         alarm = (running and running.alarm) or self._bench.alarm
@@ -57,6 +59,8 @@ class StateBar(QWidget):
         self.readings.show_status(running, run.job.bench.wires if run else None)
         if replay := self._runner.replay:
             self.readings.show_time(replay.position, replay.duration - replay.position)
+        elif (position := self._runner.replay_stopped_at) is not None:
+            self.readings.show_stopped_replay(position)
         else:
             self.readings.show_time(status.elapsed if status else None, self._time_left(running))
         self.readings.activity.setText(self._activity(run, status))

@@ -1,35 +1,35 @@
-"""Errors, and the news of how a run ended."""
+"""The strip under the readings. It is always there and never changes size, so a message moves nothing."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import QUrl, pyqtSignal
+from PyQt5.QtCore import QUrl
 from PyQt5.QtGui import QDesktopServices
-from PyQt5.QtWidgets import QWidget
+from PyQt5.QtWidgets import QGridLayout, QWidget
 
 from labctl.gui.state.banner import Banner
 from labctl.gui.theme import Theme
-from labctl.gui.widgets import column
-
-if TYPE_CHECKING:
-    from labctl.engine.run import Run
+from labctl.gui.widgets import FittedLabel
 
 _COLOURS = {"light": ("#FBDDDA", "#DCEBFA"), "dark": ("#5C2422", "#1E3A57")}
 
 
 class Messages(QWidget):
-    recording_wanted = pyqtSignal(Path)
-    resume_wanted = pyqtSignal(Path)
-
-    def __init__(self) -> None:
+    def __init__(self, urgent: Sequence[Banner]) -> None:
+        """Each covers those before it: the latest event, news, an error, and then the `urgent` ones."""
         super().__init__()
+        self.latest = FittedLabel("faint")
+        self.latest.setIndent(10)
         self.error, self.news = (Banner(colour) for colour in _COLOURS["light"])
-        self.setLayout(column(self.error, self.news, spacing=4))
+        layers = QGridLayout(self)
+        layers.setContentsMargins(0, 0, 0, 0)
+        for layer in (self.latest, self.news, self.error, *urgent):
+            layers.addWidget(layer, 0, 0)
+            layer.raise_()
+        self.setFixedHeight(self.latest.height() + 2)
 
     def set_theme(self, theme: Theme) -> None:
         for banner, colour in zip((self.error, self.news), _COLOURS[theme.name], strict=True):
@@ -48,30 +48,6 @@ class Messages(QWidget):
     def dismiss(self) -> None:
         self.error.hide()
         self.news.hide()
-
-    def announce(self, run: Run, state: str | None) -> None:
-        """Say how a run ended and where its files are, here and in the terminal."""
-        result = run.result
-        assert result is not None
-        trouble = [*result.warnings, result.message if result.outcome in ("failed", "tripped") else ""]
-        if any(trouble):
-            self.show_error(" ".join(filter(None, trouble)))
-        if result.path is None:
-            return
-        lines = [f"Run {result.outcome}." + (f" Final state: {state}" if state else "")]
-        lines.append(f"Recording{'' if run.job.kind == 'real' else f' ({run.job.kind})'}: {result.path}")
-        actions: dict[str, Callable[[], object]] = {}
-        if result.report is not None:
-            lines.append(f"Report: {result.report}")
-            actions["Open report"] = partial(self.show_file, result.report)
-        if result.resumable:
-            actions["Go on from the unfinished step"] = partial(self.resume_wanted.emit, result.path)
-        actions["Open recording"] = partial(self.recording_wanted.emit, result.path)
-        actions["Show folder"] = partial(self.show_file, result.path.parent)
-        report = f", with the report {result.report.name} beside it" if result.report else ""
-        self.news.say(f"{lines[0]}\nSaved as {result.path}{report}", {**actions, "Dismiss": self.news.hide})
-        with suppress(OSError, ValueError):  # The terminal may be gone.
-            print(*lines, *filter(None, [*result.warnings, result.message]), sep="\n", flush=True)
 
     def show_file(self, path: Path) -> None:
         if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(path))):

@@ -120,6 +120,26 @@ class Readings(QFrame):
             round(1000 * elapsed / (elapsed + left)) if elapsed and left is not None else 0
         )
 
+    def show_stopped_replay(self, position: float) -> None:
+        self.time.setText(f"The replay stopped at {clock_time(position)}")
+        self.progress.setValue(0)
+
+
+class Badge(QLabel):
+    """Says where the data beside it came from, whichever bench is chosen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFont(scaled_font(self.font(), 0.9, bold=True))
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.setFixedSize(
+            self.fontMetrics().horizontalAdvance("OTHER PROGRAM") + 12, self.fontMetrics().height() + 6
+        )
+
+    def show_kind(self, kind: str | None) -> None:
+        """None for no data. A file that does not say is another program's."""
+        _light(self, *(("", None) if kind is None else _KINDS.get(kind, ("OTHER PROGRAM", "#59626E"))))
+
 
 def _light(lamp: QLabel, text: str, colour: str | None) -> None:
     if text != lamp.text():

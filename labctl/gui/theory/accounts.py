@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import isclose
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,22 +78,38 @@ def accounts_of_run(recording: Recording) -> list[Account]:
     from labctl.reports.experiments import phase_models
     from labctl.reports.experiments.findings import persistent_clusters
 
+    try:
+        models = phase_models(recording)
+    except (LookupError, TypeError):  # A script has stored something else under the same name.
+        return []
     accounts = []
-    for stored in phase_models(recording):
+    for stored in models:
         title = f"{stored['potential']:g} V, K = {stored['coupling']:g}"
-        response, prediction = stored["response"], stored["prediction"]
-        drawn: dict[str, Any] = {}
-        if response and prediction:
-            drawn = {
-                "waveform": [_measured(response["waveform"])],
-                "response": [_measured(response["Z"])],
-                "gamma": [_measured(prediction["gamma"])],
-                "stability": [(n["value"], n["low"], n["high"]) for n in prediction["stability"].values()],
-            }
-        seen = stored["observed"]
-        observed = seen and Observation(seen["description"], persistent_clusters(seen))
-        accounts.append(Account(title, stored["description"], measured=True, observed=observed, **drawn))
+        observed = None
+        if seen := stored["observed"]:
+            is_ongoing = recording.outcome == "running" and seen["stop"] == recording.samples
+            remarks = ["so far"] if is_ongoing else []
+            if not isclose(seen["coupling"], stored["coupling"], rel_tol=0.05):
+                remarks.append(f"at K = {seen['coupling']:.3g}")
+            text = f"{seen['description']} ({', '.join(remarks)})" if remarks else seen["description"]
+            observed = Observation(text, persistent_clusters(seen))
+        accounts.append(
+            Account(title, stored["description"], measured=True, observed=observed, **curves_of(stored))
+        )
     return accounts
+
+
+def curves_of(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of an `Account` that a stored phase model can fill."""
+    response, prediction = stored["response"], stored["prediction"]
+    if not (response and prediction):
+        return {}
+    return {
+        "waveform": [_measured(response["waveform"])],
+        "response": [_measured(response["Z"])],
+        "gamma": [_measured(prediction["gamma"])],
+        "stability": [(n["value"], n["low"], n["high"]) for n in prediction["stability"].values()],
+    }
 
 
 def _measured(band: Mapping[str, Sequence[float]]) -> Curve:

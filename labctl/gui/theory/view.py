@@ -1,37 +1,37 @@
-"""A prediction beside what was observed."""
+"""A model's prediction; or a measured one, beside what the same wires then did."""
 
 from __future__ import annotations
 
 from PyQt5.QtGui import QShowEvent
 from PyQt5.QtWidgets import QGridLayout, QListWidget, QRadioButton, QWidget
 
-from labctl.gui.live.watcher import Look
 from labctl.gui.preferences import Preferences
-from labctl.gui.recordings.opened import Opened
+from labctl.gui.recordings.open_runs import OpenRuns
+from labctl.gui.state.readings import Badge
 from labctl.gui.theme import Theme
-from labctl.gui.theory.accounts import Account, Observation
+from labctl.gui.theory.accounts import Account
 from labctl.gui.theory.cycle_plot import CyclePlot
 from labctl.gui.theory.model_panel import ModelPanel
 from labctl.gui.theory.stability_plot import StabilityPlot
-from labctl.gui.widgets import ElidedLabel, card, column, label, row, scaled_font
+from labctl.gui.widgets import ElidedLabel, FittedLabel, card, column, row, set_role
 from labctl.gui.workers import Workers
 
-_NO_MEASUREMENT = "Open a recording of response_curve or predict_and_observe to see its measured Z and Γ."
+_NO_MEASUREMENT = "Run or open response_curve or predict_and_observe, to see the measured Z and Γ."
+_ONLY_A_MODEL = "A model is not the wires of a run, so it is not compared with one."
 
 
 class TheoryView(QWidget):
-    def __init__(self, workers: Workers, preferences: Preferences) -> None:
+    def __init__(self, runs: OpenRuns, workers: Workers, preferences: Preferences) -> None:
         super().__init__()
         self._of_model = Account("", "")
-        self._recording: Opened | None = None
-        self._on_the_map: Observation | None = None
+        self._runs = runs
+        self._accounts: list[Account] = []
+        self._offered: object = None
         self.of_model, self.of_run = QRadioButton("Model"), QRadioButton("Measured run")
         self.models, self.measurements = ModelPanel(workers, preferences), QListWidget()
         self.measurements.setAccessibleName("Measured response curves")
-        self.title = ElidedLabel("faint")
-        self.predicted, self.observed = label(wrap=True), label(wrap=True)
-        for line in (self.predicted, self.observed):
-            line.setFont(scaled_font(self.font(), 1.2, bold=True))
+        self.title, self.badge = ElidedLabel("faint"), Badge()
+        self.predicted, self.observed = (FittedLabel(size=1.2, bold=True) for _ in range(2))
         self.waveform, self.response = CyclePlot("phase"), CyclePlot("phase")
         self.gamma, self.stability = CyclePlot("phase difference"), StabilityPlot()
         self._plots = (self.waveform, self.response, self.gamma, self.stability)
@@ -40,13 +40,15 @@ class TheoryView(QWidget):
             grid.addWidget(plot, *divmod(place, 2))
         sources = card(column(row(self.of_model, self.of_run), self.models, self.measurements, margin=8))
         sources.setFixedWidth(30 * self.fontMetrics().averageCharWidth() + 30)
-        heading = column(self.title, self.predicted, self.observed, spacing=2)
+        heading = column(row((self.title, 1), self.badge), self.predicted, self.observed, spacing=0)
         self.results = card(column(heading, (grid, 1), margin=10, spacing=10))
         self.setLayout(row(sources, (self.results, 1)))
         self.of_model.setChecked(True)
         self.of_model.toggled.connect(self._switch)
         self.models.computed.connect(self._show_model)
         self.measurements.currentRowChanged.connect(self._draw)
+        runs.switched.connect(self._offer)
+        runs.found.connect(self._offer)
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._switch()
@@ -56,23 +58,24 @@ class TheoryView(QWidget):
             plot.set_theme(theme)
         self._draw()
 
-    def offer(self, recording: Opened) -> None:
-        self.measurements.clear()
-        self._recording = recording
-        self.measurements.addItems([account.title for account in recording.accounts])
-        self.measurements.setCurrentRow(0)
-        if recording.accounts:
+    def _offer(self) -> None:
+        """The newest measurement is shown, unless the operator has chosen an earlier one."""
+        findings = self._runs.shown.findings if self._runs.shown else None
+        before, self._accounts = self._accounts, findings.accounts if findings else []
+        if [each.title for each in before] != [each.title for each in self._accounts]:
+            place, last = self.measurements.currentRow(), len(self._accounts) - 1
+            self.measurements.clear()
+            self.measurements.addItems([account.title for account in self._accounts])
+            self.measurements.setCurrentRow(place if 0 <= place < min(len(before) - 1, last) else last)
+        metadata = findings.header.metadata if findings else {}
+        will_measure = (metadata.get("protocol") or {}).get("name") in (
+            "response_curve",
+            "predict_and_observe",
+        )
+        if (self._accounts or will_measure) and self._offered is not self._runs.shown:
+            self._offered = self._runs.shown
             self.of_run.setChecked(True)
-        self._draw()
-
-    def observe(self, look: Look) -> None:
-        """A model is set beside whatever the map shows."""
-        from labctl.reports.experiments.findings import persistent_clusters
-
-        found = look.clusters
-        seen = Observation(found.describe(), persistent_clusters(found.as_dict()))
-        if seen != self._on_the_map:
-            self._on_the_map = seen
+        if self.of_run.isChecked():
             self._draw()
 
     def _switch(self) -> None:
@@ -86,24 +89,32 @@ class TheoryView(QWidget):
         self._of_model = account
         self._draw()
 
-    def _chosen(self) -> tuple[Account, str, Observation | None]:
+    def _chosen(self) -> tuple[Account, str, str]:
+        """With its title, and what to say if nothing was observed."""
+        shown, place = self._runs.shown, self.measurements.currentRow()
         if self.of_model.isChecked():
-            return self._of_model, self._of_model.title, self._on_the_map
-        if self._recording is None or self.measurements.currentRow() < 0:
-            return Account("", "", measured=True), _NO_MEASUREMENT, None
-        account = self._recording.accounts[self.measurements.currentRow()]
-        return account, f"{self._recording.source.path.name}: {account.title}", account.observed
+            return self._of_model, self._of_model.title, _ONLY_A_MODEL
+        if shown is None or not 0 <= place < len(self._accounts):
+            is_going = shown is not None and shown.is_running and shown is self._offered
+            title = (
+                "Z and Γ appear when the first pulses have been analysed." if is_going else _NO_MEASUREMENT
+            )
+            return Account("", "", measured=True), title, "–"
+        account = self._accounts[place]
+        nothing = "not yet" if shown.is_running else "nothing. This run did not couple the wires so"
+        return account, f"{shown.source.path.name}: {account.title}", nothing
 
     def _draw(self) -> None:
         if not self.isVisible():
             return
-        account, title, seen = self._chosen()
-        measured = account.measured
+        account, title, nothing = self._chosen()
+        measured, seen = account.measured, account.observed
+        findings = self._runs.shown.findings if self._runs.shown else None
         self.title.setText(title)
+        self.badge.show_kind(findings.kind if findings and account in self._accounts else None)
         self.predicted.setText(f"Predicted: {account.prediction or '–'}")
-        nothing = "this run did not couple the wires there" if measured and account.prediction else "–"
-        where = "" if measured else " on the map"
-        self.observed.setText(f"Observed{where}: {seen.description if seen else nothing}")
+        self.observed.setText(f"Observed: {seen.description if seen else nothing}" if measured else nothing)
+        set_role(self.observed, "" if measured else "faint")
         self.waveform.show_curves("Waveform E (V)" if measured else "Limit cycle", account.waveform)
         self.response.show_curves("Response Z" + " (rad/V s)" * measured, account.response)
         self.gamma.show_curves("Interaction Γ" + " (rad/s)" * measured, account.gamma)

@@ -1,0 +1,1 @@
+"""What a run found: its tables and charts, its whole course, any part of it, and its report."""
