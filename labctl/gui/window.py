@@ -255,6 +255,7 @@ class Window(QMainWindow):
     def _compare(self, name: str, part: Part) -> None:
         self.compare.add(name, part)
         if len(self.compare.sides) == 2:
+            self.messages.news.hide()
             self.reveal(self.compare)
         else:
             self.messages.tell(

@@ -91,7 +91,9 @@ class CompareView(QWidget):
             same_places = one.header.positions == other.header.positions
             comparison = compare_states(one.state, other.state, same_places=same_places)
             is_renumbered = comparison.matched_labels != other.state.get("labels", [])
-            self.verdict.setText(f"{comparison.description} {_RENUMBERED if is_renumbered else ''}".strip())
+            remarks = ["Those that changed are outlined."] if comparison.changed else []
+            remarks += [_RENUMBERED] if is_renumbered else []
+            self.verdict.setText(" ".join([comparison.description, *remarks]))
         else:
             self.verdict.setText(
                 "Now choose the second, in Results or the Library." if sides else _INVITATION

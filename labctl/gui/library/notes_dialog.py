@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from PyQt5 import sip
+from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTextEdit, QWidget
 
 from labctl.gui.dialogs import show_dialog
@@ -60,6 +61,7 @@ class NotesDialog(QDialog):
         self.star.setChecked(noted.notes.starred)
         self.earlier, self.note = QPlainTextEdit(), QLineEdit()
         self.earlier.setReadOnly(True)
+        self.earlier.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.earlier.setPlaceholderText("It has no notes yet.")
         self.earlier.appendPlainText("\n".join(noted.lines))
         self.problem = label(role="error", wrap=True)
@@ -76,8 +78,8 @@ class NotesDialog(QDialog):
         buttons = row(self.star, None, self.save, button("Cancel", self.close))
         self.setLayout(column((self.earlier, 1), form, where, self.problem, buttons, margin=10))
         self.resize(600, 420)
-        self.note.setFocus()
         show_dialog(self, f"Notes of {printable(noted.path.name)}")
+        self.note.setFocus()
 
     def _save(self) -> None:
         """Only what was changed here, since someone else may have changed the rest meanwhile."""

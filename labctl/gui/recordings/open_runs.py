@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
+from labctl.errors import InputError
 from labctl.gui.recordings.reader import RunReader
 from labctl.gui.recordings.source import Source
 from labctl.gui.running.runner import Request, Runner
@@ -98,7 +99,10 @@ class OpenRuns(QObject):
 
     def exclude(self, wire: int, is_out: bool) -> None:
         """In the run that is shown, and in its replay."""
-        if self.shown is None or self.shown.is_running:
+        if self.shown is None:
+            return
+        if self.shown.is_running:
+            self._workers.report(InputError("While the run goes on, exclude wires on the Live map."))
             return
         self.shown.exclude(wire, is_out)
         if (replay := self._replay_in_progress(self.shown)) and self._runner.run is not None:

@@ -92,7 +92,13 @@ def column_chart(table: Table, x: Column, y: Column) -> Chart:
     points = [Point(_value(table, row, x), _value(table, row, y), row, size=8) for row in rows]
     line = Line([point.x for point in points], [point.y for point in points], _PLAIN)
     key = [(_PLAIN, "●", f"1 row in {every}")] if every > 1 else []
-    return Chart(heading_of(x), heading_of(y), points, [line], key)
+    return Chart(heading_of(x), heading_of(y), points, [line], key, _row_ticks(table, x))
+
+
+def _row_ticks(table: Table, along: Column) -> Ticks:
+    """A few rows would otherwise get an axis of fractions."""
+    is_short = along is ROW and len(table.rows) <= _MOST_TICKS
+    return [(row, str(row)) for row in range(1, len(table.rows) + 1)] if is_short else []
 
 
 def _short(column: Column) -> str:
@@ -126,7 +132,8 @@ def _states(table: Table, along: Column) -> Chart:
     key = [(_FRAME, "○", "switching, uncertain or few wires")] if not all(m.firm for m in marks) else []
     if any(mark.marker in _SYMBOLS for mark in marks):
         key += [(_FRAME, "▶", "rising"), (_FRAME, "◀", "falling")]
-    return Chart("step" if along is ROW else heading_of(along), "clusters", points, key=key, y_ticks=ticks)
+    x_label = "step" if along is ROW else heading_of(along)
+    return Chart(x_label, "clusters", points, key=key, x_ticks=_row_ticks(table, along), y_ticks=ticks)
 
 
 def _orders(table: Table, along: Column) -> Chart:
@@ -136,7 +143,7 @@ def _orders(table: Table, along: Column) -> Chart:
         points += [replace(point, colour=colour, size=6) for point in chart.points]
         lines.append(replace(chart.lines[0], colour=colour))
     key = [(colour, "■", f"R{'₁₂₃₄₅₆'[place]}") for place, colour in enumerate(ORDER_COLOURS)]
-    return Chart(heading_of(along), "order parameter", points, lines, key)
+    return Chart(heading_of(along), "order parameter", points, lines, key, _row_ticks(table, along))
 
 
 def _state_map(table: Table) -> Chart:

@@ -62,6 +62,8 @@ class SignalPlot(ZoomPlot):
                 key.append((self.theme.faint, "", "in excerpts"))
         self.show_key(key or [(self.theme.faint, lack, "")])
         self.axes.setLabel("bottom", "E (V)" if self.signal.currentText() == PORTRAIT else "seconds")
+        for side in ("left", "bottom"):
+            self.axes.getAxis(side).setStyle(showValues=bool(self.curves))
         if afresh and self.curves:
             self._show_last_cycles()
 
@@ -79,9 +81,12 @@ class SignalPlot(ZoomPlot):
         groups = {
             str(label + 1): (cluster_colour(label), members)
             for label, members in list(_clusters(part).items())[:_MOST_CLUSTERS]
-        } or {"mean": (self.theme.faint, _working(part))}
+        }
+        wires = self._wires
+        if not groups:  # The mean of wires that are out of step looks like none of them.
+            groups, wires = {"mean": (self.theme.faint, _working(part))}, wires or (_working(part)[0],)
         inks = (self.theme.ink, self.theme.error, self.theme.faint, self.theme.accent)
-        return groups | {f"wire {w + 1}": (ink, [w]) for w, ink in zip(self._wires, inks, strict=False)}
+        return groups | {f"wire {w + 1}": (ink, [w]) for w, ink in zip(wires, inks, strict=False)}
 
     def _curve(self, part: Part, members: list[int]) -> tuple[Array, Array]:
         excerpts, signal = part.excerpts, self.signal.currentText()

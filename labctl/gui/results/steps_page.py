@@ -16,7 +16,7 @@ from labctl.gui.results.table_model import TableModel
 from labctl.gui.theme import Theme
 from labctl.gui.theory.accounts import curves_of
 from labctl.gui.theory.cycle_plot import CyclePlot
-from labctl.gui.widgets import ElidedLabel, button, column, label, narrow_combo, row
+from labctl.gui.widgets import ElidedLabel, button, column, keep_room, label, narrow_combo, row
 from labctl.reports.wording import printable
 
 if TYPE_CHECKING:
@@ -78,7 +78,10 @@ class StepsPage(QWidget):
         parts.addWidget(self.rows)
         parts.setSizes([5500, 4500])
         parts.setChildrenCollapsible(False)
-        choices = row((self.which, 4), (self.chart, 4), label("against"), (self.against, 3))
+        self._x_choice = QWidget()
+        self._x_choice.setLayout(row(label("against"), (self.against, 1)))
+        keep_room(self._x_choice)
+        choices = row((self.which, 1), (self.chart, 1), (self._x_choice, 1))
         self.setLayout(column(choices, (parts, 1), row((self.remark, 1), self.export), spacing=4))
 
     @property
@@ -161,7 +164,7 @@ class StepsPage(QWidget):
         )
         self._offer(self.chart, {name: name for name in own} | {place: columns[place] for place in ys})
         self._offer(self.against, {place: columns.get(place, "row") for place in xs})
-        self.against.setEnabled(isinstance(self.chart.currentData(), int))
+        self._x_choice.setVisible(isinstance(self.chart.currentData(), int))
         self._draw()
 
     def _draw(self) -> None:

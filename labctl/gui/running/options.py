@@ -45,7 +45,8 @@ class RunOptions(QWidget):
         self.seed.setToolTip("The same seed gives the same electrode and the same noise")
         self._simulation = QWidget()
         self.cell = CellBox(preferences)
-        self.cell.setMinimumContentsLength(8)
+        self.cell.setFixedWidth(self.fontMetrics().horizontalAdvance("published") + 30)
+        self.speed.setFixedWidth(self.fontMetrics().horizontalAdvance("0.25×") + 30)
         pace = (label("Speed"), self.speed, label("Seed"), (self.seed, 1))
         names = [label(text) for text in ("Name", "Sample", "Save in", "Cell")]
         for name in names:

@@ -23,6 +23,7 @@ class Messages(QWidget):
         super().__init__()
         self.latest = FittedLabel("faint")
         self.latest.setIndent(10)
+        self.latest.setText("Messages, and the latest event of a run, appear here.")
         self.error, self.news = (Banner(colour) for colour in _COLOURS["light"])
         layers = QGridLayout(self)
         layers.setContentsMargins(0, 0, 0, 0)

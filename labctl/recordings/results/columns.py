@@ -94,8 +94,8 @@ def _wire(wire: Mapping[str, Any]) -> dict[Column, Any]:
 def _hold(hold: Mapping[str, Any]) -> dict[Column, Any]:
     return {
         POTENTIAL: hold["potential"],
-        ("duration", "s"): hold["seconds"],
         ("current", "A"): hold["current"],
+        ("duration", "s"): hold["seconds"],
         ("charge", "C"): hold["charge"],
     }
 

@@ -146,6 +146,7 @@ def _row(name: str, entry: Any, span: tuple[int, int] | None, recording: Recordi
     """`span` is from the entry before, or from the start of the run, to this one."""
     cells, is_bundled = cells_of(name, entry)
     if failure := failure_of(name, entry):
+        cells.pop(("error", ""), None)
         cells[("failure", "")] = failure
     if span is not None:
         cells[RECORDED_AT] = span[1] / recording.rate_hz
