@@ -9,15 +9,17 @@ from PyQt5.QtWidgets import QDialog, QFileDialog, QLineEdit
 from drivers.potentiostat import connect
 from labctl.bench.loading import save_simulated_bench
 from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
+from labctl.gui.dialogs import Question
 from labctl.gui.window import Window
 
-PATIENCE_MS = 180_000
+PATIENCE_MS = 25_000
 
 
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
     """Runs, and the window's remembered settings, stay out of the user's folders."""
     monkeypatch.setenv("LABCTL_WINDOW_SETTINGS", str(tmp_path / "settings" / "window.json"))
+    monkeypatch.setattr("labctl.gui.recordings.reader._FOLLOW_SECONDS", 0.2)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("labctl.gui.live.view._FRAME_MS", 150)  # Drawing would be most of the tests' work.
 
@@ -46,6 +48,17 @@ class Operator:
         self.window.reveal(widget)
         assert widget.isVisible() and widget.isEnabled()
         self.qtbot.mouseClick(widget, Qt.LeftButton, modifier, at or widget.rect().center())
+
+    def click_row(self, view, row, column=0, modifier=Qt.NoModifier):
+        self.window.reveal(view)
+        view.scrollTo(index := view.model().index(row, column))
+        self.click(view.viewport(), modifier, view.visualRect(index).center())
+
+    def pick(self, combo, text):
+        """By the arrow keys, since only a choice made by hand counts as one."""
+        assert (place := combo.findText(text)) >= 0
+        while combo.currentIndex() != place:
+            self.press(Qt.Key_Down if place > combo.currentIndex() else Qt.Key_Up, on=combo)
 
     def press(self, key, modifier=Qt.NoModifier, on=None):
         self.qtbot.keyClick(on or self.window.focusWidget() or self.window, key, modifier)
@@ -96,6 +109,17 @@ class Operator:
         run = self.start(speed, duration="10 h")
         self.wait_for(lambda: run.simulated.rig.compensation_ohms and run.stream.samples > 100)
         return run
+
+    def abort(self):
+        self.click(self.window.run.abort)
+        self.click(self.dialog(Question).yes)
+
+    def open(self, path):
+        """A recording of ours. Returns the view, once it shows a map."""
+        results = self.window.results
+        self.window.open_file(path)
+        self.wait_for(lambda: results.which.currentText().endswith(path.name) and results.part.part)
+        return results
 
     def wait_until_idle(self):
         self.wait_for(lambda: self.window.runner.request is None)

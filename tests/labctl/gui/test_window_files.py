@@ -6,8 +6,9 @@ from PyQt5.QtWidgets import QApplication
 
 from labctl.bench.loading import load_bench, write_example
 from labctl.gui.bench.editor import BenchEditor
-from labctl.gui.dialogs import Question, ValueQuestion
+from labctl.gui.dialogs import Question
 from labctl.gui.preferences import Preferences
+from labctl.gui.recordings.reading_dialog import ReadingDialog
 from labctl.gui.window import Window
 
 
@@ -21,20 +22,25 @@ def drop(window, path):
 
 
 def test_a_dropped_table_is_asked_about_then_replayed_and_scrubbed(operator, table):
-    window, answers = operator.window, {"rate": "50", "unit": "mA"}
+    window = operator.window
     drop(window, table)
-    while answers:
-        question = operator.dialog(ValueQuestion)
-        assert "--" not in question.text.text()
-        asked = "rate" if "rate" in question.text.text() else "unit"
-        operator.type(question.answer.lineEdit(), answers.pop(asked))
-        operator.click(question.ok)
+    dialog = operator.dialog(ReadingDialog)
+    operator.wait_for(lambda: "--unit" in dialog.problem.text())
+    operator.type(dialog.entry("unit"), "mA")
+    operator.wait_for(dialog.open_button.isEnabled)
+    operator.click(dialog.open_button)
+    operator.wait_for(lambda: "--rate" in operator.dialog(ReadingDialog).problem.text())
+    dialog = operator.dialog(ReadingDialog)
+    operator.type(dialog.entry("rate"), "50")
+    operator.wait_for(dialog.open_button.isEnabled)
+    operator.click(dialog.open_button)
+    operator.wait_for(lambda: window.results.verdict.text() == "2 clusters, 7:4")
+    assert window.runner.run is None and window.results.badge.text() == "OTHER PROGRAM"
+
+    operator.click(window.results.replay)
     run, scrubber = operator.next_run(), window.scrubber
     replay = window.runner.replay
-    assert (
-        window.state.readings.kind.text() == "REPLAYED"
-        and "2 clusters, 7:4" in window.recordings.state.text()
-    )
+    assert window.state.readings.kind.text() == "REPLAYED" and window.live.isVisible()
 
     operator.click(scrubber.play)
     operator.wait_for(lambda: run.status().phase == "paused")
@@ -55,12 +61,35 @@ def test_a_dropped_table_is_asked_about_then_replayed_and_scrubbed(operator, tab
     assert run.result is not None and experiment.job.kind == "simulated" and not scrubber.isVisible()
 
 
+def test_the_preview_shows_time_and_wires_and_a_click_changes_them(operator, table, tmp_path):
+    window, currents = operator.window, np.loadtxt(table)
+    heading = ",".join(["t (s)", *(f"I{wire} (mA)" for wire in range(12))])
+    rows = np.column_stack([np.arange(len(currents)) / 50, currents])
+    np.savetxt(tmp_path / "named.csv", rows, "%.5f", ",", header=heading, comments="")
+    drop(window, tmp_path / "named.csv")
+    dialog = operator.dialog(ReadingDialog)
+    operator.wait_for(lambda: dialog.summary.text() == "Wires: 12. Time: column 1. Left out: 0.")
+
+    tick = dialog.table.visualItemRect(dialog.table.item(2, 1))
+    operator.click(dialog.table.viewport(), at=QPoint(tick.left() + 10, tick.center().y()))
+    operator.wait_for(lambda: dialog.summary.text() == "Wires: 11. Time: column 1. Left out: 1.")
+    assert dialog.entry("columns").text() == "2, 4-13"
+    operator.type(dialog.entry("grid"), "2x6")
+    operator.wait_for(dialog.open_button.isEnabled)
+    operator.click(dialog.open_button)
+    operator.wait_for(lambda: window.results.part.state.verdict.text() == "2 clusters, 6:4")
+    assert window.results.part.state.map.grid == (2, 6)
+
+    operator.click(window.recordings.reading)
+    assert operator.dialog(ReadingDialog).entry("grid").text() == "2x6"
+
+
 def test_a_recording_is_exported_during_an_experiment_without_disturbing_it(operator, table, tmp_path):
     window, run = operator.window, operator.start_with_the_cell_on("0.25×")
     exporter, news = window.recordings.exporter, window.messages.news.text
     window.recordings.open(table, {"rate": "50", "unit": "mA"})
     operator.wait_for(exporter.isEnabled)
-    assert window.runner.run is run and not window.recordings.replay.isEnabled()
+    assert window.runner.run is run and not window.results.replay.isEnabled()
 
     (tmp_path / "part.csv").write_text("older")
     operator.type(exporter.window_form.editors["start"], "1 min")
@@ -79,7 +108,7 @@ def test_a_recording_is_exported_during_an_experiment_without_disturbing_it(oper
     operator.press(Qt.Key_P, Qt.ControlModifier)
     operator.choose_file(tmp_path / "slide.png")
     operator.wait_for(lambda: "slide.png" in news.text())
-    assert QImage(str(tmp_path / "slide.png")).width() == 2 * window.live.width()
+    assert QImage(str(tmp_path / "slide.png")).width() == 2 * window.results.width()
     assert run.simulated.rig.cell_on
 
     window.runner.stop()
@@ -97,8 +126,7 @@ def test_a_table_replayed_from_the_command_line_is_exported_as_it_was_read(
     def operate():
         (window,) = (each for each in qapp.topLevelWidgets() if isinstance(each, Window) and each.isVisible())
         try:
-            qtbot.waitUntil(lambda: window.runner.run is not None, timeout=180_000)
-            assert window.recordings.exporter.data.isEnabled()
+            qtbot.waitUntil(window.recordings.exporter.data.isEnabled, timeout=180_000)
             qtbot.mouseClick(window.recordings.exporter.data, Qt.LeftButton)
             qtbot.waitUntil(out.exists, timeout=180_000)
         finally:

@@ -30,6 +30,8 @@ def replaying(operator, table):
     """The twelve wires of `table`, paused at 100 s."""
     window = operator.window
     window.recordings.open(table, {"rate": "50", "unit": "mA"})
+    operator.wait_for(window.results.replay.isEnabled)
+    operator.click(window.results.replay)
     operator.next_run()
     window.runner.pause(True)
     operator.wait_for(lambda: window.runner.run.status().phase == "paused")
@@ -99,6 +101,25 @@ def test_a_wire_is_described_plotted_and_excluded_by_mouse_or_keys(replaying):
     replaying.wait_for(lambda: view.state.text() == "2 clusters, 4:4")
 
 
+def test_a_wire_excluded_in_a_replay_is_left_out_of_the_export_and_stopping_keeps_the_time(
+    replaying, tmp_path
+):
+    window, wire_map = replaying.window, replaying.window.live.map_view.map
+    replaying.click(wire_map, Qt.ControlModifier, wire_map.tile(0).center().toPoint())
+    replaying.click(window.scrubber.stop)
+    replaying.wait_for(lambda: window.results.part.state.verdict.text() == "2 clusters, 6:4")
+    replaying.wait_for(lambda: window.results.part.title.text() == "At 0:01:40")
+    assert window.results.isVisible() and "0:01:40" in window.state.readings.time.text()
+
+    exporter = window.recordings.exporter
+    exporter.contents.setCurrentText("Cluster table")
+    replaying.click(exporter.data)
+    replaying.choose_file(tmp_path / "table.csv")
+    replaying.wait_for(lambda: "table.csv" in window.messages.news.text.text())
+    rows = [line.split(",") for line in (tmp_path / "table.csv").read_text(encoding="utf-8-sig").splitlines()]
+    assert [row[4] for row in rows if row[0].isdigit()] == [""] + ["1"] * 6 + ["2"] * 4 + [""]
+
+
 def test_colours_follow_the_order_of_sizes_only_when_it_lasts():
     def first_wires_number(labels, stop):
         clusters = Clusters("clustered", labels, (), (), (), (), (), (), stop - 100, stop)
@@ -138,7 +159,7 @@ def test_a_job_starts_at_once_ends_in_three_clusters_and_offers_its_files(
             news = window.messages.news
             qtbot.waitUntil(lambda: news.isVisible() and not window.runner.running, timeout=300_000)
             seen.update(news=news.text.text(), labels=window.live.look.labels)
-            qtbot.mouseClick(news.buttons["Open report"], Qt.LeftButton)
+            qtbot.mouseClick(news.buttons["Show folder"], Qt.LeftButton)
         finally:
             window.close()
 
@@ -148,7 +169,7 @@ def test_a_job_starts_at_once_ends_in_three_clusters_and_offers_its_files(
 
     assert status == 0 and "3 clusters" in seen["news"] and str(tmp_path / "demo.h5") in seen["news"]
     assert f"Report: {tmp_path / 'demo.png'}" in capsys.readouterr().out
-    assert [url.fileName() for url in opened] == ["demo.png"]
+    assert [url.fileName() for url in opened] == [tmp_path.name]
     with read(tmp_path / "demo.h5") as recording:
         assert len(set(zip(seen["labels"], recording.clusters().labels, strict=True))) == 3
 

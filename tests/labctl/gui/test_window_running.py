@@ -88,14 +88,15 @@ def test_the_queue_runs_in_order_into_the_chosen_folder(operator, tmp_path):
         operator.fill(potential=potential, duration=1)
         operator.click(window.run.enqueue)
     operator.wait_for_workers()
-    operator.click(window.run.queue.remove)
-    operator.press(Qt.Key_Down, on=window.run.queue.list)
-    operator.click(window.run.queue.earlier)
-    assert window.run.queue.heading.text() == "Queue: 2 held, 2 s"
+    operator.click_row(window.queue.list, 0)
+    operator.click(window.queue.remove)
+    operator.click_row(window.queue.list, 1)
+    operator.click(window.queue.earlier)
+    assert window.queue.heading.text() == "Queue: 2 held, 2 s"
     runs = []
     window.runner.started.connect(runs.append)
 
-    operator.click(window.run.queue.start)
+    operator.click(window.queue.start)
     operator.wait_until_idle()
 
     assert [run.simulated.rig.circuit.potential for run in runs] == [1.03, 1.02]
@@ -115,7 +116,7 @@ def test_a_pause_holds_the_cell_and_notes_are_recorded(operator):
     operator.press(Qt.Key_Return)
     operator.click(window.run.pause)
     operator.wait_for(lambda: "Resumed" in window.live.log.lines.toPlainText())
-    operator.click(window.run.abort)
+    operator.abort()
     operator.wait_until_idle()
 
     assert "Note: <i>bubbles</i>" in window.live.log.lines.toPlainText()
@@ -184,7 +185,7 @@ def test_broken_scripts_give_plain_messages_and_halt_the_queue(operator, tmp_pat
     operator.use_script(tmp_path / "fails.py", "@protocol\ndef fails(bench):\n    raise KeyError('salt')")
     operator.click(window.run.enqueue)
     operator.click(window.run.enqueue)
-    operator.click(window.run.queue.start)
+    operator.click(window.queue.start)
     operator.wait_for(lambda: operator.error)
     operator.wait_until_idle()
     assert "KeyError: 'salt' (fails.py, line 5)" in operator.error
@@ -205,7 +206,7 @@ def mine(bench):
     operator.use_script(tmp_path / "mine.py", source)
     first = operator.start("max")
     operator.wait_for(lambda: first.status().prompt)
-    operator.click(operator.window.run.abort)
+    operator.abort()
 
     def offers():
         buttons = operator.window.messages.news.findChildren(QPushButton)

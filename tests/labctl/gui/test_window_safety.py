@@ -22,7 +22,7 @@ def test_cell_off_acts_on_the_press_and_halts_the_queue(operator):
 
     assert not run.simulated.rig.cell_on and run.simulated.rig.compensation_ohms == 0
     assert window.runner.run is run and len(window.runner.queue) == 1
-    assert "held" in window.run.queue.heading.text() and "off" in window.state.readings.cell.text()
+    assert "held" in window.queue.heading.text() and "off" in window.state.readings.cell.text()
 
     operator.start("max", duration=1)
     operator.wait_until_idle()
