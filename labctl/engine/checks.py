@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from pathlib import Path
 
 from drivers.coupling import Plan
@@ -14,7 +15,7 @@ from labctl.scripting.settings import Settings
 from labctl.words import clock_time
 
 CHECK_SECONDS = 1.0
-_CHECKS_PER_FULL_CHECK = 5
+_CHECKS_PER_FULL_CHECK = _CHECKS_OF_A_MOVE = 5
 
 
 class Checks:
@@ -32,7 +33,8 @@ class Checks:
         self._count = 0
         self._inrush_until = 0
         self._in_inrush = False
-        self._large_step = self._cause = ""
+        self._cause = ""
+        self._potentials: deque[float] = deque(maxlen=_CHECKS_OF_A_MOVE)
         self._overloads = self._first_overload = 0
         self.next_sample = self._interval
         """When the next check is due."""
@@ -43,18 +45,14 @@ class Checks:
         self._inrush_until = sample + round(self._instruments.bench.limits.inrush_seconds * self._rate)
         self._in_inrush = self._inrush_until > sample
 
-    def potential_stepped(self, before: float, after: float) -> None:
-        """With the cell on."""
-        if round(abs(after - before), 6) > 2 * LARGEST_STEP:
-            self._large_step = (
-                f"It began with the step from {before:g} to {after:g} V, which charges the double layers. "
-                "Use bench.ramp, or a coarser current range."
-            )
-
     def run(self, settings: Settings, sample: int, *, full: bool = False) -> None:
         """Raises `Tripped`."""
         self.next_sample = (sample // self._interval + 1) * self._interval
         self._count += 1
+        if settings.cell_on and settings.potential is not None:
+            self._potentials.append(settings.potential)
+        else:
+            self._potentials.clear()
         self._check_overload(sample)
         if full or self._count % _CHECKS_PER_FULL_CHECK == 0:
             self._check_settings(settings)
@@ -84,8 +82,7 @@ class Checks:
             "potential": flags.potential or flags.potential_latched,
         }
         is_overloaded = any(now.values())
-        self._cause = (self._cause or self._large_step) if is_overloaded else ""
-        self._large_step = ""
+        self._cause = (self._cause or self._recent_move()) if is_overloaded else ""
         if any(seen.values()) or seen != self.overloaded:
             self.overloaded = seen
             self._stream.add_event(sample, "overload", **seen, now=is_overloaded, inrush=self._in_inrush)
@@ -98,6 +95,16 @@ class Checks:
             self._interlocks.check_overload(
                 " and ".join(name for name in now if now[name]), sample, self._cause
             )
+
+    def _recent_move(self) -> str:
+        """The likely cause of an overload, if the potential has just moved far."""
+        first, last = (self._potentials[0], self._potentials[-1]) if self._potentials else (0, 0)
+        if round(abs(last - first), 6) < 2 * LARGEST_STEP:
+            return ""
+        return (
+            f"It began as the potential moved from {first:g} to {last:g} V, which charges the double layers. "
+            "Move it more slowly, with bench.ramp, or use a coarser current range."
+        )
 
     def _check_settings(self, settings: Settings) -> None:
         """Trip if a power cut, a button or another program has changed what was set."""

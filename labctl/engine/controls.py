@@ -103,8 +103,6 @@ class Controls:
         with self._exclusively():
             achieved = self._potentiostat.set_potential(volts)
             self._record(self.settings.with_potential(achieved, volts))
-            if self.settings.cell_on and before is not None:
-                self.checks.potential_stepped(before, achieved)
         if achieved != before:
             self.steady_since = self._changed_at
         return achieved

@@ -6,13 +6,18 @@ import math
 import queue
 from collections.abc import Callable
 
+import numpy as np
+
 from drivers.errors import ConnectionLost, InstrumentError
 from labctl.errors import InputError
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
-from labctl.scripting.ramp import LARGEST_STEP
 
-_LISTEN_SECONDS = 0.05
+_LISTEN_SECONDS, _STEP_SECONDS, _CYCLE_SECONDS = 0.05, 1.0, 4.0
+# In V/s. On the simulated cell the double layers draw 4 mA at the first rate, and 1 mA at the second.
+_RATE, _GENTLE_RATE = 0.01, 0.002
+# A range overloads at twice its full scale.
+_CROWDED = 1.55
 
 
 class ManualControl:
@@ -62,8 +67,17 @@ class ManualControl:
             bench.wait(_LISTEN_SECONDS)
             return
         present = bench.potential if bench.is_on and bench.potential is not None else target
-        if round(abs(target - present), 6) > LARGEST_STEP:
-            bench.ramp(round(present + math.copysign(LARGEST_STEP, target - present), 6))
+        rate = _GENTLE_RATE if _is_near_overload(bench, target - present) else _RATE
+        if round(abs(target - present), 6) > rate * _STEP_SECONDS:
+            bench.ramp(round(present + math.copysign(rate * _STEP_SECONDS, target - present), 6), rate)
         else:
             self._target = None
-            bench.ramp(target)
+            bench.ramp(target, rate)
+
+
+def _is_near_overload(bench: Bench, change: float) -> bool:
+    """In the direction in which this change of potential drives the current."""
+    if not change or bench.coupling is None:
+        return False
+    totals = math.copysign(1, change) * np.nansum(bench.currents(_CYCLE_SECONDS), axis=1)
+    return bool(totals.max(initial=0) > _CROWDED * bench.coupling.current_range)

@@ -59,8 +59,8 @@ class ManualPanel(QWidget):
         self.cell_off = button("Switch off and go on recording", lambda: self._submit(Bench.cell_off))
         self.problem = label(role="error", wrap=True)
         cautions = (
-            "With the cell on, the potential ramps at 10 mV/s. A new coupling switches the cell off for a "
-            "moment. Every change is recorded, and the interlocks apply."
+            "With the cell on, the potential ramps at 10 mV/s, or 2 mV/s near an overload. A new coupling "
+            "switches the cell off for a moment. Every change is recorded, and the interlocks apply."
         )
         contents = column(
             row((self.begin, 1), (self.finish, 1)),

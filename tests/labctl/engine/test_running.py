@@ -342,3 +342,31 @@ def test_run_from_python_raises_unless_it_completes_and_never_overwrites(tmp_pat
     with pytest.raises(InputError, match="never overwrites"):
         labctl.run("hold", **options)
     assert options["out"].read_bytes() == before
+
+
+@pytest.mark.parametrize(("coupling", "seconds"), [(0, 100), (0.2, 100), (-0.88, 30)])
+def test_a_large_change_by_hand_does_not_trip_the_overload(start, eventually, coupling, seconds):
+    def begin(bench):
+        bench.set_coupling(coupling)
+        bench.set_potential(1.05)
+        bench.cell_on()
+        bench.wait(seconds)
+        manual.go_to(bench, 1.15)
+
+    manual = ManualControl(pytest.fail)
+    manual.submit(begin)
+    run = start(manual.protocol.function)
+    eventually(lambda: run.result or run.status().elapsed > seconds + 60)
+    manual.finish()
+    assert run.wait().outcome == "completed" and events(run, "settings")[-1].data["potential"] == 1.15
+
+
+def test_an_overload_after_a_step_names_the_step_and_not_the_leads(start):
+    def steps(bench):
+        switch_on(bench)
+        bench.wait(30)
+        bench.set_potential(1.2)
+        bench.wait(10)
+
+    message = start(steps).wait().message
+    assert "from 1.05 to 1.2 V" in message and "leads" not in message

@@ -56,7 +56,8 @@ class Operator:
 
     def pick(self, combo, text):
         """By the arrow keys, since only a choice made by hand counts as one."""
-        assert (place := combo.findText(text)) >= 0
+        place = combo.findText(text)
+        assert place >= 0
         while combo.currentIndex() != place:
             self.press(Qt.Key_Down if place > combo.currentIndex() else Qt.Key_Up, on=combo)
 

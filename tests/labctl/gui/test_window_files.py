@@ -25,13 +25,11 @@ def test_a_dropped_table_is_asked_about_then_replayed_and_scrubbed(operator, tab
     window = operator.window
     drop(window, table)
     dialog = operator.dialog(ReadingDialog)
-    operator.wait_for(lambda: "--unit" in dialog.problem.text())
-    operator.type(dialog.entry("unit"), "mA")
-    operator.wait_for(dialog.open_button.isEnabled)
-    operator.click(dialog.open_button)
-    operator.wait_for(lambda: "--rate" in operator.dialog(ReadingDialog).problem.text())
-    dialog = operator.dialog(ReadingDialog)
-    operator.type(dialog.entry("rate"), "50")
+    operator.wait_for(dialog.problem.text)
+    for option, text in (("unit", "mA"), ("rate", "50")):
+        operator.wait_for(lambda option=option: f"--{option}" in dialog.problem.text())
+        assert not dialog.open_button.isEnabled()
+        operator.type(dialog.entry(option), text)
     operator.wait_for(dialog.open_button.isEnabled)
     operator.click(dialog.open_button)
     operator.wait_for(lambda: window.results.verdict.text() == "2 clusters, 7:4")
@@ -87,7 +85,7 @@ def test_the_preview_shows_time_and_wires_and_a_click_changes_them(operator, tab
 def test_a_recording_is_exported_during_an_experiment_without_disturbing_it(operator, table, tmp_path):
     window, run = operator.window, operator.start_with_the_cell_on("0.25×")
     exporter, news = window.recordings.exporter, window.messages.news.text
-    window.recordings.open(table, {"rate": "50", "unit": "mA"})
+    window.recordings.open(table, {"rate": 50, "unit": "mA"})
     operator.wait_for(exporter.isEnabled)
     assert window.runner.run is run and not window.results.replay.isEnabled()
 

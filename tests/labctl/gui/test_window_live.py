@@ -29,7 +29,7 @@ def colour_on_screen(wire_map, wire):
 def replaying(operator, table):
     """The twelve wires of `table`, paused at 100 s."""
     window = operator.window
-    window.recordings.open(table, {"rate": "50", "unit": "mA"})
+    window.recordings.open(table, {"rate": 50, "unit": "mA"})
     operator.wait_for(window.results.replay.isEnabled)
     operator.click(window.results.replay)
     operator.next_run()

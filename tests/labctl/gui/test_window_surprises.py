@@ -1,8 +1,10 @@
 """Nothing moves under the pointer, nothing old stays in view, and nothing new goes unseen."""
 
 import os
+import re
 
 import pytest
+from PyQt5 import sip
 from PyQt5.QtCore import QPoint, Qt, QUrl
 from PyQt5.QtWidgets import QAbstractButton, QComboBox, QLineEdit
 
@@ -46,7 +48,8 @@ def mine(bench):
     def check():
         now = places_of_controls(window)
         assert len(now.keys() & before.keys()) > 40
-        assert not [control for control in now.keys() & before.keys() if now[control] != before[control]]
+        moved = [each for each in now.keys() & before.keys() if now[each] != before[each]]
+        assert not [(each.accessibleName() or each.text(), before[each], now[each]) for each in moved]
 
     operator.start("max")
     operator.click(window.run.enqueue)
@@ -81,7 +84,7 @@ def test_a_double_click_removes_one_run_and_abort_and_closing_ask(operator, qtbo
             question = operator.dialog(Question)
             assert words in question.text.text()
             operator.press(key, on=question.focusWidget())
-            assert not question.isVisible()
+            operator.wait_for(lambda question=question: sip.isdeleted(question) or not question.isVisible())
     assert run.simulated.rig.cell_on and run.status().phase == "running" and window.isVisible()
 
 
@@ -91,7 +94,7 @@ def test_the_log_follows_after_a_visit_elsewhere_and_a_trip_is_seen_from_anywher
     for number in range(30):
         run.note(f"note {number}")
     operator.wait_for(lambda: "note 29" in window.messages.latest.text())
-    run.simulated.rig.inject("overload")
+    run.simulated.rig.inject("shorted-wire")
     operator.wait_for(lambda: "tripped" in operator.error)
 
     window.reveal(window.live)
@@ -102,7 +105,7 @@ def test_the_log_follows_after_a_visit_elsewhere_and_a_trip_is_seen_from_anywher
 
 def test_a_large_manual_step_is_ramped_and_small_steps_have_buttons(operator):
     manual = operator.window.manual
-    operator.window.options.speed.setCurrentText("15×")
+    operator.window.options.speed.setCurrentText("50×")
     operator.click(manual.begin)
     run = operator.next_run()
     operator.type(manual.coupling.editors["coupling"], -0.88)
@@ -124,8 +127,8 @@ def test_another_bench_has_its_own_resistance_its_own_grid_and_no_old_data(opera
     window, wire_map = operator.window, operator.window.live.map_view.map
     path = write_example(tmp_path / "small.toml")
     text = path.read_text(encoding="utf-8")
-    assert "rows = 8" in text and "0:63" in text
-    path.write_text(text.replace("rows = 8", "rows = 2").replace("0:63", "0:15"), encoding="utf-8")
+    text = re.sub(r"(?m)^channels = .*", 'channels = "Dev1/ai0:7,Dev1/ai16:23"', text)
+    path.write_text(text.replace("rows = 8", "rows = 2"), encoding="utf-8")
     operator.start("max", duration=15, total_ohms=700)
     operator.wait_until_idle()
     operator.wait_for(lambda: window.live.look)

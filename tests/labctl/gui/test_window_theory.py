@@ -40,7 +40,7 @@ def mine(bench):
     window, theory = operator.window, operator.window.theory
     operator.use_script(tmp_path / "mine.py", source)
     run = operator.start("max")
-    operator.wait_for(lambda: run.status().prompt)
+    operator.wait_for(lambda: window.state.prompt.isVisible())
     operator.press(Qt.Key_T, Qt.ControlModifier)
     operator.wait_for(lambda: theory.of_run.isChecked() and theory.response.curves)
     assert run.result is None
