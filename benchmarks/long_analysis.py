@@ -9,33 +9,12 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.harness.child import Finished, labctl, median_run, scratch_folder
+from benchmarks.harness.recordings import RATE_HZ, SIZES, record_three_clusters
 from benchmarks.harness.result import Figure, Result
 from benchmarks.harness.timing import LINEAR, exponent
-from labctl.recordings import Recorder
-from labctl.recordings.layout import grid_for
-from labctl.stream import Block, Event, Header
 
-RATE_HZ, FREQUENCY_HZ, SIZES = 200, 0.42, [25, 20, 19]
 FLAT = 1.2
-# A whole number of cycles, so that the block can be repeated.
-_BLOCK_SECONDS = 100
-
-
-def _record(path: Path, seconds: int) -> None:
-    wires, rows = sum(SIZES), _BLOCK_SECONDS * RATE_HZ
-    lag = np.repeat(np.arange(len(SIZES)), SIZES) / len(SIZES)
-    phase = 2 * np.pi * (FREQUENCY_HZ * np.arange(rows)[:, None] / RATE_HZ + lag)
-    noise = np.random.default_rng(0).normal(0, 1e-6, phase.shape)
-    currents = (2e-4 + 5e-5 * np.cos(phase) + 1e-5 * np.cos(2 * phase) + noise).astype(np.float32)
-    recorder = Recorder(path, Header(RATE_HZ, tuple(map(str, range(wires))), *grid_for(wires)))
-    circuit = {"potential": 1.05, "cell_on": True, "coupling": -0.88, "total_ohms": 652.0}
-    recorder.write(Event(0, "settings", circuit))
-    for start in range(0, seconds * RATE_HZ, rows):
-        recorder.write(Block(start, currents, np.empty((rows, 0), np.float32)))
-    recorder.close("completed")
 
 
 def _analyze(path: Path, repeats: int) -> dict[str, list[Finished]]:
@@ -51,7 +30,7 @@ def measure(quick: bool) -> Result:
     lengths, runs = (1, 2) if quick else (1, 10), {}
     for hours in lengths:
         with scratch_folder(2.1 * 4 * sum(SIZES) * RATE_HZ * 3600 * hours) as folder:
-            _record(folder / "run.h5", 3600 * hours)
+            record_three_clusters(folder / "run.h5", 3600 * hours)
             if not runs:
                 labctl("analyze", folder / "run.h5", "--report", folder / "warm-up.png")
             runs[hours] = _analyze(folder / "run.h5", 3 if hours == 1 and not quick else 1)

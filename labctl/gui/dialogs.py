@@ -35,9 +35,9 @@ class Question(QDialog):
         self.yes.setAutoDefault(False)
         self.setTabOrder(self.no, self.yes)
         self.no.setDefault(True)
-        self.no.setFocus()
         on(self.accepted, then)
         show_dialog(self, "labctl")
+        self.no.setFocus()
 
 
 class Listing(QDialog):

@@ -15,7 +15,7 @@ from labctl.gui.bench.words import describe_bench, finding_line
 from labctl.gui.dialogs import choose_file, choose_new_file
 from labctl.gui.preferences import Preferences
 from labctl.gui.running.runner import Runner
-from labctl.gui.widgets import button, column, label, narrow_combo, row, set_role, tooltip
+from labctl.gui.widgets import button, column, label, narrow_combo, row, scrolling, set_role, tooltip
 from labctl.gui.workers import Workers, in_plain_words
 
 _MOST_REMEMBERED = 8
@@ -47,10 +47,9 @@ class BenchPanel(QWidget):
             "The test asks each instrument who it is. The cell is not switched on."
         )
         files, tests = row(self.open, self.new, self.edit), row(self.commission, self.test)
+        about = scrolling(column(self.summary, self.locked, None))
         self.setLayout(
-            column(
-                self.list, files, self.summary, tests, (self.findings, 1), self.locked, self.support, margin=8
-            )
+            column(self.list, files, (about, 3), tests, (self.findings, 2), self.support, margin=8)
         )
         self.setFocusProxy(self.list)
         bench.changed.connect(self._refresh)

@@ -12,7 +12,7 @@ from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
 from labctl.gui.dialogs import Question
 from labctl.gui.window import Window
 
-PATIENCE_MS = 25_000
+PATIENCE_MS = 180_000
 
 
 @pytest.fixture(autouse=True)

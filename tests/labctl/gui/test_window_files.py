@@ -26,7 +26,7 @@ def test_a_dropped_table_is_asked_about_then_replayed_and_scrubbed(operator, tab
     drop(window, table)
     dialog = operator.dialog(ReadingDialog)
     operator.wait_for(dialog.problem.text)
-    for option, text in (("unit", "mA"), ("rate", "50")):
+    for option, text in (("rate", "50"), ("unit", "mA")):
         operator.wait_for(lambda option=option: f"--{option}" in dialog.problem.text())
         assert not dialog.open_button.isEnabled()
         operator.type(dialog.entry(option), text)

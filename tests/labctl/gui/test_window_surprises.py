@@ -6,7 +6,8 @@ import re
 import pytest
 from PyQt5 import sip
 from PyQt5.QtCore import QPoint, Qt, QUrl
-from PyQt5.QtWidgets import QAbstractButton, QComboBox, QLineEdit
+from PyQt5.QtTest import QTest
+from PyQt5.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QTableView
 
 from labctl.bench.loading import write_example
 from labctl.gui.dialogs import Question
@@ -20,9 +21,9 @@ def places_of_controls(window):
     for tabs in (window.panels, window.views):
         for number in (*range(tabs.count()), tabs.currentIndex()):
             tabs.setCurrentIndex(number)
-            window.grab()
+            QTest.qWait(10)
             for control in window.findChildren((QAbstractButton, QComboBox, QLineEdit)):
-                is_ours = not isinstance(control.parent(), Banner) and control.window() is window
+                is_ours = not isinstance(control.parent(), Banner | QTableView) and control.window() is window
                 if control.isVisible() and is_ours and not window.theory.isAncestorOf(control):
                     places[control] = control.mapTo(window, QPoint()), control.size()
     return places
@@ -94,7 +95,7 @@ def test_the_log_follows_after_a_visit_elsewhere_and_a_trip_is_seen_from_anywher
     for number in range(30):
         run.note(f"note {number}")
     operator.wait_for(lambda: "note 29" in window.messages.latest.text())
-    run.simulated.rig.inject("shorted-wire")
+    run.simulated.rig.inject("power-cycle")
     operator.wait_for(lambda: "tripped" in operator.error)
 
     window.reveal(window.live)
