@@ -31,6 +31,8 @@ class Findings:
     outcome: str
     samples: int
     verdict: str
+    is_complete: bool
+    """If not, the tables still lack steps that the recording has."""
     about: str
     """Lines on the file, and on whatever a reader should know before trusting it."""
     tables: list[Table]
@@ -75,7 +77,7 @@ class FindingsLog:
 
         self._tables.update(recording)
         tables, results = self._tables.tables(recording, judge), dict(self._tables.results)
-        verdict = verdict_of(tables, results)
+        verdict = verdict_of(tables, results) if self.is_complete else "Judging its steps…"
         if not verdict and recording.samples:
             verdict = last_state(recording, 0, recording.samples)["description"]
         is_running = recording.outcome == "running"
@@ -85,6 +87,7 @@ class FindingsLog:
             outcome=recording.outcome,
             samples=recording.samples,
             verdict=verdict or "No samples were recorded",
+            is_complete=self.is_complete,
             about=_about(recording),
             tables=tables,
             results=results,

@@ -1,6 +1,6 @@
 """One thread for each run that the window shows, which reads its file or, while it lasts, its journal.
 
-It does what is most wanted first: a task, the picked part, the tables, and then the overview, piece by piece.
+A task and the picked part come first. The tables and the overview take turns, piece by piece.
 """
 
 from __future__ import annotations
@@ -146,7 +146,7 @@ class RunReader(QObject):
         if (recording := self._open()) is None:
             return False
         try:
-            return self._do_task(recording) or self._do_findings(recording) or self._do_rest(recording)
+            return self._do_task(recording) or any([self._do_findings(recording), self._do_rest(recording)])
         finally:
             if not self._has_ended:  # Windows could not remove the journal while it is open.
                 self._let_go()
@@ -190,11 +190,8 @@ class RunReader(QObject):
 
     def _do_findings(self, recording: Recording) -> bool:
         is_due = not self._has_ended and time.monotonic() > self._followed_at + _FOLLOW_SECONDS
-        if (
-            self._log is not None
-            and not is_due
-            and (self._log.is_complete or self._pick is not self._pick_done)
-        ):
+        is_picking = self._pick is not self._pick_done
+        if self._log is not None and not is_due and (self._log.is_complete or is_picking):
             return False
         self._log = self._log or FindingsLog()
         self._publish("findings", self._log.update(recording), self.found)

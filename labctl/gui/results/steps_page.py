@@ -27,8 +27,8 @@ _WIDEST_COLUMN = 330
 
 
 class StepsPage(QWidget):
-    row_picked = pyqtSignal(int, object)
-    """Its place, and the `Row`."""
+    row_picked = pyqtSignal(int, object, bool)
+    """Its place, the `Row`, and whether the operator picked it."""
     export_wanted = pyqtSignal(str)
 
     def __init__(self) -> None:
@@ -49,11 +49,11 @@ class StepsPage(QWidget):
         self._lay_out()
         for choice in (self.which, self.chart, self.against):
             choice.activated.connect(lambda _, choice=choice: self._choose(choice))
-        self.plot.row_clicked.connect(self.rows.selectRow)
+        self.plot.row_clicked.connect(self._pick)
         selection = self.rows.selectionModel()
         assert selection is not None
-        selection.currentRowChanged.connect(self._row_changed)
-        self.rows.clicked.connect(self.pick_again)
+        selection.currentRowChanged.connect(lambda: self._row_changed(by_hand=True))
+        self.rows.clicked.connect(lambda index: self._pick(index.row()))
 
     def _lay_out(self) -> None:
         self.rows.setModel(self.model)
@@ -121,11 +121,13 @@ class StepsPage(QWidget):
         self.export.setEnabled(bool(table and table.rows))
         self.remark.setText(_remark(table, findings))
         self._offer_charts()
-        self._row_changed()
+        self._row_changed(by_hand=False)
 
-    def pick_again(self) -> None:
+    def _pick(self, place: int) -> None:
+        """Even if it is the current row, since a moment may have been picked meanwhile."""
         self._picked = None
-        self._row_changed()
+        self.rows.selectRow(place)
+        self._row_changed(by_hand=True)
 
     def _offer(self, choice: QComboBox, entries: Mapping[object, str]) -> None:
         """Only if they are others, since filling a list closes it under the pointer."""
@@ -182,7 +184,7 @@ class StepsPage(QWidget):
             self.response.show_curves("Z (rad/V s)", curves.get("response", ()))
             self.gamma.show_curves("Γ (rad/s)", curves.get("gamma", ()))
 
-    def _row_changed(self) -> None:
+    def _row_changed(self, *, by_hand: bool) -> None:
         place = self.rows.currentIndex().row()
         if self._is_filling or self.table is None or place < 0:
             return
@@ -196,7 +198,7 @@ class StepsPage(QWidget):
         ):
             if self.chart.currentData() == _CURVES:
                 self._draw()
-            self.row_picked.emit(place, row_)
+            self.row_picked.emit(place, row_, by_hand)
 
 
 def _remark(table: Table | None, findings: Findings | None) -> str:

@@ -43,7 +43,7 @@ class ResultsView(QWidget):
         self._runs, self._runner = runs, runner
         self._reader: RunReader | None = None
         self._has_findings = self._by_hand = False
-        """The second: the part was picked in the overview, and new rows leave it alone."""
+        """The second: the operator has picked the part, and new rows leave it alone."""
         self.which, self.badge = narrow_combo("Run shown"), Badge()
         self.verdict = FittedLabel(size=1.2, bold=True)
         self.replay = button("Replay", runs.replay)
@@ -77,7 +77,6 @@ class ResultsView(QWidget):
         self.which.activated.connect(lambda: runs.show(self.which.currentData()))
         self.pages.currentChanged.connect(self._turn_page)
         self.steps.row_picked.connect(self._pick_row)
-        self.steps.rows.pressed.connect(lambda: setattr(self, "_by_hand", False))
         self.steps.export_wanted.connect(self._export)
         self.overview.view_changed.connect(self._ask_for_overview)
         self.overview.timeline.moment_picked.connect(self.pick_moment)
@@ -138,7 +137,8 @@ class ResultsView(QWidget):
         ending = {"completed": "", "running": "So far: "}.get(findings.outcome, f"Run {findings.outcome}. ")
         self.verdict.setText(printable(ending + findings.verdict))
         self.steps.show_findings(findings)
-        if not (self._by_hand or any(table.rows for table in findings.tables[:1])):
+        has_last_row = findings.is_complete and findings.tables[0].rows
+        if not (self._by_hand or has_last_row or (self.part.part and not reader.is_running)):
             reader.pick(Pick("The end", 0, findings.samples))
         if not self._has_findings:
             self._has_findings = True
@@ -167,11 +167,13 @@ class ResultsView(QWidget):
         if self._reader is not None:
             self._reader.view(self.overview.view if self.overview.isVisible() else None)
 
-    def _pick_row(self, place: int, row_: Row) -> None:
+    def _pick_row(self, place: int, row_: Row, by_hand: bool) -> None:
         reader, findings = self._reader, self.findings
-        if reader is None or findings is None or (self._by_hand and not self.steps.rows.hasFocus()):
+        if reader is None or findings is None:
             return
-        self._by_hand = False
+        if not by_hand and (self._by_hand or not findings.is_complete):
+            return
+        self._by_hand = by_hand and not findings.is_complete
         if row_.is_bundled and "wire" in row_.entry:
             self.part.plotted = (row_.entry["wire"],)
         if row_.span is None and row_.state is None and row_.is_bundled and "recording" in row_.entry:
@@ -238,4 +240,4 @@ def _has_only_one_state(findings: Findings) -> bool:
     table = findings.tables[0]
     if findings.outcome == "running":
         return findings.header.metadata["protocol"]["name"] in ("hold", "manual_control")
-    return len(table.rows) <= 1 and table.name != "phase_models"
+    return findings.is_complete and len(table.rows) <= 1 and table.name != "phase_models"

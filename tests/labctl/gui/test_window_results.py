@@ -130,6 +130,23 @@ def test_the_whole_run_is_read_zoomed_panned_and_picked_from(operator, record, q
     operator.click(page.whole)
     assert timeline.span == (0, 240)
 
+    plot = results.steps.plot
+    results.pages.setCurrentWidget(results.steps)
+    last = plot.chart.points[-1]
+    operator.click(plot.canvas.viewport(), at=place_of(plot.canvas, plot.axes.vb, last.x, last.y))
+    operator.wait_for(lambda: verdict.text() == "1 cluster, 12")
+
+
+def test_no_verdict_is_given_on_a_part_of_the_steps(operator, record, monkeypatch):
+    monkeypatch.setattr("labctl.gui.recordings.findings._JUDGING_SECONDS", 0)
+    window, verdicts, maps = operator.window, [], []
+    window.runs.found.connect(lambda: verdicts.append(window.results.verdict.text()))
+    window.runs.picked.connect(lambda: maps.append(window.results.part.state.verdict.text()))
+    results = operator.open(record("a.h5", *STEPS))
+    operator.wait_for(lambda: results.part.title.text() == "Row 3")
+    assert list(dict.fromkeys(verdicts)) == ["Judging its steps…", "Clusters in 3 steps: 2, 3, 1"]
+    assert set(maps) == {"1 cluster, 12"}
+
 
 def test_current_against_potential_obeys_ohms_law_or_says_what_is_missing(operator, table):
     window, signals = operator.window, operator.window.results.part.signals
