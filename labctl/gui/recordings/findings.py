@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -64,13 +65,15 @@ class FindingsLog:
         from labctl.recordings.results.states import last_state
         from labctl.recordings.results.verdict import verdict_of
 
-        deadline, self.is_complete = time.monotonic() + _JUDGING_SECONDS, True
+        deadline, self.is_complete = math.inf, True
 
         def judge(start: int, stop: int) -> State | None:
+            nonlocal deadline
             judged_until, state = self._judged.get(start, (None, None))
-            if judged_until != stop and time.monotonic() > deadline and self._judged:
+            if judged_until != stop and time.monotonic() > deadline:
                 self.is_complete = False
             elif judged_until != stop:
+                deadline = min(deadline, time.monotonic() + _JUDGING_SECONDS)
                 state = last_state(recording, start, stop)
                 self._judged[start] = stop, state
             return state

@@ -138,7 +138,7 @@ def test_the_whole_run_is_read_zoomed_panned_and_picked_from(operator, record, q
 
 
 def test_no_verdict_is_given_on_a_part_of_the_steps(operator, record, monkeypatch):
-    monkeypatch.setattr("labctl.gui.recordings.findings._JUDGING_SECONDS", 0)
+    monkeypatch.setattr("labctl.gui.recordings.findings._JUDGING_SECONDS", -1)
     window, verdicts, maps = operator.window, [], []
     window.runs.found.connect(lambda: verdicts.append(window.results.verdict.text()))
     window.runs.picked.connect(lambda: maps.append(window.results.part.state.verdict.text()))
