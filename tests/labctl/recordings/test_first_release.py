@@ -1,5 +1,6 @@
 """A bench file and its run, as the first release saved them. They are never to be made again."""
 
+import shutil
 import zlib
 from pathlib import Path
 
@@ -29,3 +30,10 @@ def test_the_run_opens_whole_and_replays(tmp_path):
     with labctl.read(SAVED / "run.h5") as run:
         assert len(list(run.transcript)) == 173 and run.header.metadata["bench"]["name"] == "four wires"
         assert run.header.metadata["protocol"]["parameters"] == {"seconds": 30}
+
+
+def test_notes_mean_what_they_meant(tmp_path):
+    shutil.copy(SAVED / "run.h5", tmp_path)
+    shutil.copy(SAVED / "notes.json", tmp_path / "run.h5.notes.json")
+    (run,) = labctl.list_runs(tmp_path)
+    assert (run.starred, run.sample, run.notes, run.excluded) == (True, "Ni-7", ["Ω and µA"], [1])
