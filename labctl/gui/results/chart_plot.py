@@ -106,14 +106,20 @@ class ChartPlot(ZoomPlot):
                 pg.PlotCurveItem(list(line.x), list(line.y), pen=pen, connect="finite", antialias=True)
             )
         self.axes.addItem(pg.ScatterPlotItem(self._spots(), antialias=True))
-        for point in (point for point in self._points if point.text):
-            text = pg.TextItem(point.text, color=ink_on(point.colour), anchor=(0.5, 0.5))
-            text.setPos(point.x, point.y)
-            self.axes.addItem(text)
+        for point in self._points:
+            if point.text:
+                self._write(point, point.text, ink_on(point.colour), 0.5)
+            elif point.repeats > 1:
+                self._write(point, f"×{point.repeats}", self.theme.faint, -0.25)
         self.axes.addItem(self._ring)
         self.mark_row(self._row)
         if not self.is_zoomed:
             self.show_all()
+
+    def _write(self, point: Point, text: str, colour: str, anchor: float) -> None:
+        item = pg.TextItem(text, color=colour, anchor=(anchor, 0.5))
+        item.setPos(point.x, point.y)
+        self.axes.addItem(item)
 
     def _spots(self) -> list[dict[str, Any]]:
         """Points of one colour share a pen and a brush, or pyqtgraph would draw each afresh."""

@@ -40,6 +40,8 @@ class Point:
     size: int = 10
     text: str = ""
     """Drawn on it."""
+    repeats: int = 1
+    """How many rows lie at this very place. Only the last of them says so."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,9 @@ def _states(table: Table, along: Column) -> Chart:
         height = heights[mark.level] + {">": 0.15, "<": -0.15}.get(mark.marker, 0)
         symbol = _SYMBOLS.get(mark.marker, "o")
         points.append(Point(mark.at, height, row, colour_of(mark.level), symbol, mark.firm, 12))
+    counts = Counter((point.x, point.y) for point in points)
+    for place, last in {(point.x, point.y): point for point in points}.items():
+        points[last.row] = replace(last, repeats=counts[place])
     key = [(_FRAME, "○", "switching, uncertain or few wires")] if not all(m.firm for m in marks) else []
     if any(mark.marker in _SYMBOLS for mark in marks):
         key += [(_FRAME, "▶", "rising"), (_FRAME, "◀", "falling")]

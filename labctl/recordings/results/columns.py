@@ -33,6 +33,8 @@ class Layout:
 
 
 def _state(seen: Mapping[str, Any]) -> dict[Column, Any]:
+    if not (isinstance(seen["n_clusters"], int) and isinstance(seen["description"], str)):
+        raise TypeError
     is_judged = "labels" in seen
     orders = seen.get("order_parameters") or [None] * 6
     tags = {key: value for key, value in seen.items() if key not in _OF_A_STATE and value is not None}

@@ -49,7 +49,8 @@ def _judged(recording: Recording, start: int, stop: int, find: Callable[[], Clus
         found = find()
     except TooShortError as error:
         return unknown | {"description": "too short to judge", "notes": [str(error)]}
-    if found is None or "The cell was off." in found.notes:
+    was_never_on = "bench_kind" in recording.header.metadata and not recording.events_of("settings")
+    if found is None or was_never_on or "The cell was off." in found.notes:
         return unknown | {"description": "the cell was off", "notes": []}
     left_out = dict(found.excluded)
     amplitudes = [size for wire, size in enumerate(found.amplitudes) if wire not in left_out]

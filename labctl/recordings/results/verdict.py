@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from labctl.recordings.results.tables import Table
 
-_MOST_LISTED = 12
+_LONGEST_LIST = 60
+_NO_VERDICT = ("switching", "unknown")
 
 Entries = Sequence[Mapping[str, Any]]
 
 
 def verdict_of(tables: Sequence[Table], results: Mapping[str, Any]) -> str:
     """Nothing for a run that has only one state, or only a script's own results."""
+    try:
+        return _verdict(tables, results)
+    except (LookupError, TypeError, ValueError):  # A script has stored something else under the same keys.
+        return ""
+
+
+def _verdict(tables: Sequence[Table], results: Mapping[str, Any]) -> str:
     search, hopf = results.get("search"), results.get("hopf")
     if isinstance(search, Mapping) and {"clusters", "trials", "found"} <= search.keys():
         return _search(search)
@@ -43,10 +52,16 @@ def _hopf_point(hopf: Any, steps: int) -> str:
 def _states(observations: Entries) -> str:
     if len(observations) == 1:
         return ""
-    briefs = [_in_brief(seen) for seen in observations]
-    if len(briefs) > _MOST_LISTED:
-        briefs = [f"{brief} (×{briefs.count(brief)})" for brief in dict.fromkeys(briefs)]
-    return f"Clusters in {len(observations)} steps: {', '.join(briefs)}"
+    listed = ", ".join(_in_brief(seen) for seen in observations)
+    if len(listed) <= _LONGEST_LIST:
+        return f"Clusters in {len(observations)} steps: {listed}"
+    firm = [seen for seen in observations if not seen.get("doubt") and seen["state"] not in _NO_VERDICT]
+    counts = [seen["n_clusters"] for seen in firm if seen["n_clusters"]]
+    ends = " to ".join(map(str, dict.fromkeys([min(counts, default=0), max(counts, default=0)])))
+    kinds = Counter({"1 cluster" if ends == "1" else f"{ends} clusters": len(counts)})
+    kinds.update(seen["state"] for seen in firm if not seen["n_clusters"])
+    kinds["switching or uncertain"] = len(observations) - len(firm)
+    return f"{len(observations)} steps: {', '.join(f'{kind} in {n}' for kind, n in kinds.items() if n)}"
 
 
 def _in_brief(seen: Mapping[str, Any]) -> str:

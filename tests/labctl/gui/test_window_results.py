@@ -191,6 +191,11 @@ def test_the_map_of_states_has_a_tile_for_each_setting():
     }  # fmt: skip
 
 
+def test_steps_with_the_same_setting_and_state_are_counted():
+    entries = [seen(1.0, -0.5, 2), seen(1.1, -0.5, 4), seen(1.0, -0.5, 2), seen(1.1, -0.5, 3)]
+    assert [p.repeats for p in chart_of("observations", "state against V", entries).points] == [1, 1, 2, 1]
+
+
 def test_a_hopf_scan_is_plotted_in_square_microamperes():
     entries = [seen(1.01, 0, 1, amplitude=2e-6), seen(1.02, 0, 1, amplitude=3e-6)]
     chart = chart_of("hopf_scan", "amplitude² against V", entries)

@@ -76,6 +76,26 @@ def test_a_damaged_cache_is_only_slower(record, tmp_path, damage):
     assert labctl.list_runs(tmp_path / "runs") == first
 
 
+def test_the_verdict_of_many_steps_is_a_short_count(record, tmp_path):
+    def seen(clusters, state="clustered", **more):
+        entry = {"potential": 1, "coupling": 0, "description": "", "state": state, "n_clusters": clusters}
+        return Event(0, "result", {"name": "observations", "value": entry | more, "append": True})
+
+    events = [seen(2), seen(4), seen(0, "steady"), seen(6, doubt="faint"), seen(5, "switching")] * 10
+    record("a.h5", TWO, events=events)
+    (run,) = labctl.list_runs(tmp_path / "runs")
+    assert run.verdict == "50 steps: 2 to 4 clusters in 20, steady in 10, switching or uncertain in 20"
+
+
+def test_a_run_that_never_switched_on_has_no_state(tmp_path):
+    @labctl.protocol
+    def idle(bench):
+        bench.wait(20)
+
+    labctl.run(idle, out=tmp_path / "a.h5", report=False)
+    assert labctl.list_runs(tmp_path)[0].verdict == "the cell was off"
+
+
 def test_a_damaged_file_and_a_run_in_progress_are_listed_as_such(record, tmp_path):
     good, going = record("good.h5", TWO), record("going.h5", TWO, close=False)
     (tmp_path / "runs" / "cut.h5").write_bytes(good.read_bytes()[:3000])

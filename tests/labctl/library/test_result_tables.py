@@ -89,6 +89,11 @@ def test_a_script_may_use_the_names_of_the_bundled_results(record, cli, name):
     assert labctl.list_runs(path.parent)[0].verdict == "2 clusters, 7:5"
 
 
+def test_a_result_with_the_keys_of_a_bundled_one_does_not_hide_the_run(record):
+    search = Event(0, "result", {"name": "search", "value": {"clusters": 1, "trials": 2, "found": 3}})
+    assert labctl.list_runs(record("a.h5", STEPS[0], events=[search]).parent)[0].verdict == "2 clusters, 7:5"
+
+
 def test_steps_that_failed_are_a_warning_of_a_run_that_completed(tmp_path):
     @labctl.protocol
     def mine(bench):
