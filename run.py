@@ -120,7 +120,9 @@ def main() -> None:
     if arguments[0] == "test":
         install("test")
         os.chdir(ROOT)
-        hand_over(["-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", *arguments[1:]])
+        # One more than the cores, because many tests wait for a serial line or a real clock.
+        workers = min((os.cpu_count() or 1) + 1, 4)
+        hand_over(["-m", "pytest", f"--numprocesses={workers}", *arguments[1:]])
     install("")
     hand_over(["-P", "-m", "labctl", *arguments])
 
