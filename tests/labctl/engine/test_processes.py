@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from drivers.daq.acquisition import Daq
 from drivers.potentiostat import connect
 from labctl import read
 from labctl.bench.loading import load_bench
@@ -139,10 +140,17 @@ def test_safe_says_when_it_cannot_tell(served, cli):
     assert result.status == 1 and "UNKNOWN" in result.err and not result.out
 
 
-def test_an_overrun_in_real_time_is_measured_by_the_computers_clock(served, eventually):
+def test_an_overrun_in_real_time_is_measured_by_the_computers_clock(served, eventually, monkeypatch):
+    restart = Daq.restart
+
+    def slow_restart(daq):
+        time.sleep(0.6)  # The DAQ counts none of these 120 samples.
+        restart(daq)
+
+    monkeypatch.setattr(Daq, "restart", slow_restart)
     run = Run(plan_job("hold", bench=served.file, out=served.out, report=False)).start()
     eventually(lambda: served.rig.compensation_ohms > 74)
-    served.rig.inject("daq-overrun", samples=100)
+    served.rig.inject("daq-overrun", samples=1)
     eventually(lambda: any(event.kind == "gap" for event in run.stream.events_since(0)[0]))
     run.abort()
     with read(run.wait().path) as recording:
