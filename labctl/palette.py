@@ -6,8 +6,10 @@ CLUSTER_COLOURS = (
     "#F0E442", "#332288", "#999933", "#882255", "#44AA99", "#661100",
 )  # fmt: skip
 NO_CLUSTER = "#BBBBBB"
-# For R1 to R6. Paul Tol's bright set, so that an order is not taken for the cluster of the same colour.
-ORDER_COLOURS = ("#4477AA", "#228833", "#EE6677", "#CCBB44", "#66CCEE", "#AA3377")
+# Paul Tol's bright set, so that an order is not taken for the cluster of the same colour.
+ORDER_COLOURS = {
+    "R₁": "#4477AA", "R₂": "#228833", "R₃": "#EE6677", "R₄": "#CCBB44", "R₅": "#66CCEE", "R₆": "#AA3377",
+}  # fmt: skip
 
 
 def cluster_colour(label: int) -> str:

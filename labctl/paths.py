@@ -58,7 +58,7 @@ def cache_folder() -> Path:
 
 
 def replace_text(path: Path, text: str) -> None:
-    """Whatever happens meanwhile, the file has either its old text or all of the new."""
+    """The file always has its old text or all of the new. `labctl safe` may read a bench at any moment."""
     temporary = path.with_name(f"labctl-{secrets.token_hex(4)}.part")
     try:
         with temporary.open("x", encoding="utf-8", errors="backslashreplace") as file:

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from labctl.bench import file as schema
 from labctl.bench.file import FORMAT_VERSION, BenchFile
 from labctl.errors import InputError
-from labctl.paths import check_writable
+from labctl.paths import check_writable, replace_text
 
 EXAMPLE = Path(__file__).with_name("example.toml")
 _LARGEST_FILE = 5_000_000
@@ -60,24 +60,13 @@ def save_simulated_bench(bench: BenchFile, path: Path) -> None:
     if path.exists() and path.stat().st_size and _read_table(path).get("simulated") is not True:
         raise InputError(f"{path} exists and is no simulator's bench file. Choose another name.")
     check_writable(path).parent.mkdir(parents=True, exist_ok=True)
-    save_bench_text(path, as_text(bench))
+    replace_text(path, as_text(bench))
 
 
 def as_text(bench: BenchFile) -> str:
     import tomlkit  # Not before it is needed, since `labctl safe` loads this module.
 
     return tomlkit.dumps(bench.as_table())
-
-
-def save_bench_text(path: Path, text: str) -> Path:
-    """`labctl safe` may read the file at any moment, and must never find half of it."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        partial.write_text(text, encoding="utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    return path
 
 
 def with_changes(text: str, changes: Mapping[str, Any]) -> str:

@@ -7,14 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Console
-
 from labctl.errors import InputError
 from labctl.plain import plain
+from labctl.terminal.console import plain_console
 
-# Markup is off, so that a name such as "wire [3]" is printed as the user wrote it.
-out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+out = plain_console()
+err = plain_console(stderr=True)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

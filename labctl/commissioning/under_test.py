@@ -17,11 +17,11 @@ from drivers.errors import InstrumentError
 from drivers.potentiostat import Potentiostat, Tap
 from labctl.bench.assembly import connect_potentiostat, panel_request
 from labctl.bench.file import BenchFile
-from labctl.bench.loading import as_text, bench_from_text, bench_text, save_bench_text, with_changes
+from labctl.bench.loading import as_text, bench_from_text, bench_text, with_changes
 from labctl.bench.simulation import SimulatedBench, served_here
 from labctl.commissioning.dialogue import Dialogue
 from labctl.errors import LabctlError
-from labctl.paths import explain
+from labctl.paths import explain, replace_text
 from labctl.safety.lock import bench_lock
 from labctl.safety.watchdog import Watchdog
 
@@ -126,7 +126,7 @@ class UnderTest:
             return
         written = {key: value for key, value in changes.items() if value is not None}
         try:
-            save_bench_text(path, with_changes(bench_text(path), changes))
+            replace_text(path, with_changes(bench_text(path), changes))
         except OSError as error:
             values = ", ".join(f"{key} = {json.dumps(value)}" for key, value in written.items())
             raise LabctlError(f"{explain(error)} Or enter these by hand: {values}") from error

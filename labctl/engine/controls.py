@@ -298,8 +298,8 @@ class Controls:
 
     def warnings(self) -> list[str]:
         """What the user should hear at the end of the run."""
-        found = [self.checks.overload_warning(), self._acquisition.warning]
-        found.insert(0, self._failed_steps.warning(self.stop.reasons()[0].outcome == "completed"))
+        failed = self._failed_steps.warning(self.stop.reasons()[0].outcome == "completed")
+        found = [failed, self.checks.overload_warning(), self._acquisition.warning]
         if self._late_waits:
             found.append(
                 f"The protocol fell behind its schedule: {self._late_waits} of its calls of wait_until came "

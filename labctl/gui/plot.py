@@ -6,12 +6,23 @@ import html
 from collections.abc import Iterable
 
 import pyqtgraph as pg
-from PyQt5.QtCore import QSize, Qt
+from PyQt5.QtCore import QRectF, QSize, Qt
 from PyQt5.QtGui import QPen
 from PyQt5.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from labctl.gui.theme import LIGHT, Theme
 from labctl.gui.widgets import column, label, row
+
+
+class Overlay(pg.GraphicsObject):
+    """An item that covers whatever is in view, for painting many marks at once."""
+
+    def boundingRect(self) -> QRectF:
+        return self.viewRect() or QRectF()
+
+    def viewTransformChanged(self) -> None:
+        self.prepareGeometryChange()
+        super().viewTransformChanged()
 
 
 class Plot(QWidget):

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-
 from labctl.commissioning.dialogue import Cancelled
 from labctl.commissioning.findings import Finding
 from labctl.commissioning.sequence import commission_bench
 from labctl.errors import InputError, LabctlError
 from labctl.scripting.parameters import Field
+from labctl.terminal.console import plain_console
 from labctl.terminal.keyboard import discard_typed_ahead
 
 _MARKS = {"proven": ("ok    ", "green"), "failed": ("FAILED", "bold red"), "open": ("open  ", "yellow")}
@@ -35,7 +34,7 @@ class TerminalDialogue:
     """With no keyboard, every request is skipped."""
 
     def __init__(self) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._console = plain_console()
 
     def check(self) -> None:
         """Ctrl-C interrupts by itself."""

@@ -15,6 +15,7 @@ from labctl.engine.job import Job, RunResult
 from labctl.engine.run import Run, Status
 from labctl.reports.run_report import draw_run_report
 from labctl.safety.children import in_forked_children
+from labctl.terminal.console import plain_console
 from labctl.terminal.interrupts import interrupts_call
 from labctl.terminal.prompts import Prompts
 from labctl.words import clock_time
@@ -28,13 +29,13 @@ def prepare(job: Job) -> tuple[Run, float | None]:
     """Make the dry run that a job calls for. Returns its run, and its longest duration if that is known."""
     listing = dry_run(job) if job.needs_dry_run else None
     if listing is not None and not listing.reached_the_end:
-        _console().print(listing.remark)
+        plain_console(stderr=True).print(listing.remark)
     return Run(job, draw_run_report), listing.longest if listing else None
 
 
 def follow(run: Run, *, expected: float | None = None, progress: bool = True) -> RunResult:
     """Start a run and stay with it to its end. `expected` is its longest duration in seconds."""
-    console, streams = _console(), (sys.stdout, sys.stderr)
+    console, streams = plain_console(stderr=True), (sys.stdout, sys.stderr)
     prompts = Prompts(run, console)
 
     def print_past_the_bar() -> None:
@@ -55,11 +56,6 @@ def follow(run: Run, *, expected: float | None = None, progress: bool = True) ->
             while (result := run.wait(_REFRESH_SECONDS)) is None:
                 pass
     return result
-
-
-def _console() -> Console:
-    # Markup is off, so that notes and names are printed as their author wrote them.
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 def _narrate(run: Run, console: Console, prompts: Prompts, show: Callable[[Status], None]) -> None:

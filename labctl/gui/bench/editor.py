@@ -12,6 +12,7 @@ from labctl.gui.bench.words import describe_bench
 from labctl.gui.dialogs import Question, show_dialog
 from labctl.gui.widgets import button, column, label, row, set_role
 from labctl.gui.workers import Workers, in_plain_words
+from labctl.paths import replace_text
 
 _TYPING_MS = 250
 
@@ -79,10 +80,10 @@ class BenchEditor(QDialog):
 
     def _save(self) -> None:
         text, path = self.text.toPlainText(), self._path
-        self._workers.submit(lambda: _write(path, text), self._saved, self._invalid, topic=self._topic)
+        self._workers.submit(lambda: replace_text(path, text), self._saved, self._invalid, topic=self._topic)
 
-    def _saved(self, path: Path) -> None:
-        self.saved.emit(path)
+    def _saved(self, _: None) -> None:
+        self.saved.emit(self._path)
         self.accept()
 
 
@@ -90,9 +91,3 @@ def _describe(text: str, name: str) -> str:
     from labctl.bench.loading import bench_from_text
 
     return describe_bench(bench_from_text(text, name))
-
-
-def _write(path: Path, text: str) -> Path:
-    from labctl.bench.loading import save_bench_text
-
-    return save_bench_text(path, text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from PyQt5.QtWidgets import QWidget
@@ -43,9 +44,7 @@ class _SideView(QWidget):
     def show_side(self, side: Side | None, comparison: Comparison | None, *, is_second: bool) -> None:
         name, part = side or ("", None)
         if part is not None and comparison is not None and is_second and comparison.changed is not None:
-            part = Part(
-                part.pick, part.header, part.state | {"labels": comparison.matched_labels}, part.excerpts
-            )
+            part = replace(part, state=part.state | {"labels": comparison.matched_labels})
         self.title.setText(printable(f"{name}: {part.pick.title}") if part else "")
         self.badge.show_kind(part.header.metadata.get("bench_kind", "") if part else None)
         self.remark.setText(part_in_words(part) if part else "")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from PyQt5.QtWidgets import QFrame, QLineEdit, QTableView
 
 from labctl.gui.dialogs import choose_folder
 from labctl.gui.library.run_model import COLUMNS, MAP, STAR, STARTED, RunModel, SmallMap
+from labctl.gui.running.options import folder_of_runs
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import ElidedLabel, button, column, label, row
 from labctl.gui.workers import Workers, in_plain_words
@@ -103,7 +103,7 @@ class LibraryView(QFrame):
         """Runs that have not been seen before appear as they are read."""
         if not self.isVisible():
             return
-        folder = Path(os.path.expanduser(self.folder.text().strip() or "runs"))  # noqa: PTH111 (it never raises)
+        folder = folder_of_runs(self.folder.text())
         self._listing = listing = object()
         shown_at = time.monotonic()
 

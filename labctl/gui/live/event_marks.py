@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-import pyqtgraph as pg
-from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtCore import QPointF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
+from labctl.gui.plot import Overlay
 from labctl.gui.widgets import scaled_font
 
 Mark = tuple[float, str]
 _WIDEST_NAME = 150
 
 
-class EventMarks(pg.GraphicsObject):
+class EventMarks(Overlay):
     """One item draws them all, so that thousands of events leave no items behind."""
 
     def __init__(self) -> None:
@@ -27,13 +27,6 @@ class EventMarks(pg.GraphicsObject):
         if marks or self.marks:
             self.marks = marks
             self.update()
-
-    def boundingRect(self) -> QRectF:
-        return self.viewRect() or QRectF()
-
-    def viewTransformChanged(self) -> None:
-        self.prepareGeometryChange()
-        super().viewTransformChanged()
 
     def paint(self, painter: QPainter, *options: Any) -> None:
         to_pixels = painter.transform()

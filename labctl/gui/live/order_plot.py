@@ -13,7 +13,6 @@ from labctl.gui.theme import Theme
 from labctl.palette import ORDER_COLOURS
 
 MOST_POINTS = 600
-_NAMES = ("R₁", "R₂", "R₃", "R₄", "R₅", "R₆")
 _UNITS = ((3 * 3600, 3600, "hours"), (300, 60, "minutes"), (0, 1, "seconds"))
 
 
@@ -40,14 +39,14 @@ class OrderPlot(Plot):
         super().__init__("Order", "seconds")
         self.history = OrderHistory()
         self.marks = EventMarks()
-        self.curves = [pg.PlotCurveItem(pen=self.pen(colour)) for colour in ORDER_COLOURS]
+        self.curves = [pg.PlotCurveItem(pen=self.pen(colour)) for colour in ORDER_COLOURS.values()]
         self.axes.addItem(self.marks)
         for curve in self.curves:
             curve.setSegmentedLineMode("on")
             self.axes.addItem(curve)
         self.axes.setYRange(0, 1.18, padding=0)
         self.axes.getAxis("left").setTicks([[(0, "0"), (0.5, "0.5"), (1, "1")]])
-        self.show_key((colour, "■", name) for colour, name in zip(ORDER_COLOURS, _NAMES, strict=True))
+        self.show_key((colour, "■", name) for name, colour in ORDER_COLOURS.items())
         self.clear()
 
     def set_theme(self, theme: Theme) -> None:
@@ -65,7 +64,7 @@ class OrderPlot(Plot):
         start = max(0.0, since + offset)
         end = max(start + 60, now + offset)
         unit, name = next((unit, name) for least, unit, name in _UNITS if end > least)
-        table = np.array(self.history.rows).reshape(-1, 1 + len(_NAMES))
+        table = np.array(self.history.rows).reshape(-1, 1 + len(ORDER_COLOURS))
         for order, curve in enumerate(self.curves, 1):
             curve.setData((table[:, 0] + offset) / unit, table[:, order], connect="finite", antialias=True)
         self.marks.show_marks([((time + offset) / unit, text) for time, text in marks])

@@ -143,11 +143,11 @@ def _states(table: Table, along: Column) -> Chart:
 
 def _orders(table: Table, along: Column) -> Chart:
     points, lines = [], []
-    for order, colour in enumerate(ORDER_COLOURS, 1):
+    for order, colour in enumerate(ORDER_COLOURS.values(), 1):
         chart = column_chart(table, along, (f"R{order}", ""))
         points += [replace(point, colour=colour, size=6) for point in chart.points]
         lines.append(replace(chart.lines[0], colour=colour))
-    key = [(colour, "■", f"R{'₁₂₃₄₅₆'[place]}") for place, colour in enumerate(ORDER_COLOURS)]
+    key = [(colour, "■", name) for name, colour in ORDER_COLOURS.items()]
     return Chart(heading_of(along), "order parameter", points, lines, key, _row_ticks(table, along))
 
 
@@ -178,19 +178,18 @@ def _state_map(table: Table) -> Chart:
 
 def _hopf(table: Table, fit: Any) -> Chart:
     """Only the scan at the fit's own R_tot, since the point moves with that."""
-    from analysis.signals import Onset
+    from labctl.recordings.results.verdict import stored_onset
 
-    is_fitted = isinstance(fit, Mapping) and "uncertainty" in fit
-    ohms = (fit if is_fitted else table.rows[-1].entry).get("total_ohms")
+    onset = stored_onset(fit)
+    ohms = (fit if onset else table.rows[-1].entry).get("total_ohms")
     points = [
         Point(_value(table, row, _POTENTIAL), (1e3 * _value(table, row, ("amplitude", "A"))) ** 2, row)
         for row in range(len(table.rows))
         if table.rows[row].entry.get("total_ohms") == ohms
     ]
     chart = Chart("potential (V)", "amplitude² (µA²)", points)
-    if not is_fitted:
+    if onset is None:
         return chart
-    onset = Onset(**{name: value for name, value in fit.items() if name != "total_ohms"})
     volts = np.linspace(min(onset.potential, *(point.x for point in points)), max(onset.fitted), 200)
     line = Line(volts.tolist(), (1e12 * onset.squared_amplitude(volts)).tolist(), cluster_colour(1))
     return replace(chart, lines=[line], key=[(line.colour, "──", f"fit: {onset.describe()}")])

@@ -38,9 +38,7 @@ class OverviewPage(QWidget):
         self.judge = button(
             "Judge what is in view", lambda: self.timeline.span_picked.emit(*self.timeline.span)
         )
-        names = (
-            f'<span style="color: {c}">■</span> R{n}' for n, c in zip("₁₂₃₄₅₆", ORDER_COLOURS, strict=True)
-        )
+        names = (f'<span style="color: {colour}">■</span> {name}' for name, colour in ORDER_COLOURS.items())
         buttons = row(QLabel("&nbsp;".join(names)), (self.progress, 1), self.judge, self.whole)
         self.setLayout(column((self.timeline, 1), self.readout, buttons, spacing=2))
         self.timeline.moved_by_hand.connect(self._moved)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from PyQt5.QtWidgets import QWidget
@@ -33,14 +33,12 @@ class StateMap(QWidget):
         header: Header,
         state: Mapping[str, Any],
         *,
-        labels: Sequence[int] | None = None,
         moved: Collection[int] = (),
         plotted: tuple[int, ...] = (),
     ) -> None:
-        """`labels` stand in place of the state's own."""
         if (header.grid, header.positions) != (self.map.grid, self.map.positions):
             self.map.set_grid(header.grid, header.positions)
-        labels = labels or state.get("labels")
+        labels = state.get("labels")
         colouring = colour_clusters(labels, len(state.get("drifting", ()))) if labels else Colouring()
         marks = {wire["channel"]: mark_for(wire["reason"]) for wire in state.get("excluded", ())}
         self.verdict.setText(state["description"])

@@ -12,6 +12,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QPainter
 
 from labctl.gui.live.frames import finite_range
+from labctl.gui.plot import Overlay
 from labctl.gui.theme import DANGER, LIGHT, Theme
 from labctl.gui.widgets import scaled_font
 from labctl.palette import ORDER_COLOURS, cluster_colour
@@ -58,20 +59,13 @@ class _Lane(pg.ViewBox):
             self._timeline.span_picked.emit(start, stop)
 
 
-class _Landmarks(pg.GraphicsObject):
+class _Landmarks(Overlay):
     """Steps as named bars; under them gaps, in red, and a tick for each note. One item draws them all."""
 
     def __init__(self) -> None:
         super().__init__()
         self.theme = LIGHT
         self.landmarks: Landmarks | None = None
-
-    def boundingRect(self) -> QRectF:
-        return self.viewRect() or QRectF()
-
-    def viewTransformChanged(self) -> None:
-        self.prepareGeometryChange()
-        super().viewTransformChanged()
 
     def paint(self, painter: QPainter, *options: Any) -> None:
         if self.landmarks is None:
@@ -123,7 +117,7 @@ class Timeline(pg.GraphicsLayoutWidget):
         self.lanes = {name: self._add_lane(place, name) for place, name in enumerate(_LANES)}
         self.landmarks, self.members = _Landmarks(), pg.ImageItem(axisOrder="row-major")
         self.potential, self.coupling, self.current = (pg.PlotCurveItem() for _ in range(3))
-        self.orders = [pg.PlotCurveItem(pen=pg.mkPen(colour)) for colour in ORDER_COLOURS]
+        self.orders = [pg.PlotCurveItem(pen=pg.mkPen(colour)) for colour in ORDER_COLOURS.values()]
         items = (
             [self.landmarks],
             [self.potential],

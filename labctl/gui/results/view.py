@@ -189,12 +189,9 @@ class ResultsView(QWidget):
             rate = findings.header.rate_hz
             start, stop = (min(max(round(rate * s), 0), findings.samples) for s in (start_s, stop_s))
             if start < stop:
-                self._pick_by_hand(
-                    Pick(
-                        f"{clock_time(start / rate)} to {clock_time(stop / rate)}", start, stop, "as a whole"
-                    )
-                )
-                self.part.await_part(f"{clock_time(start / rate)} to {clock_time(stop / rate)}")
+                title = f"{clock_time(start / rate)} to {clock_time(stop / rate)}"
+                self._pick_by_hand(Pick(title, start, stop, "as a whole"))
+                self.part.await_part(title)
 
     def _pick_by_hand(self, pick: Pick) -> None:
         assert self._reader is not None

@@ -71,10 +71,6 @@ class RunOptions(QWidget):
         return entry
 
     @property
-    def chosen_folder(self) -> Path:
-        return Path(os.path.expanduser(self.folder.text().strip() or "runs"))  # noqa: PTH111 (it never raises)
-
-    @property
     def details(self) -> RunDetails:
         entries = {"name": self.name, "sample": self.sample, "operator": self.operator}
         return RunDetails.of({key: entry.text() for key, entry in entries.items()})
@@ -82,7 +78,7 @@ class RunOptions(QWidget):
     def planner(self, protocol: Protocol | str, values: Mapping[str, Any]) -> Callable[[], Job]:
         """Takes the options as they are now. Files are read, and the recording named, when it is called."""
         bench, shown_kind = self._bench.name, self._bench.kind
-        folder, details = self.chosen_folder, self.details
+        folder, details = folder_of_runs(self.folder.text()), self.details
         simulation: dict[str, Any] = {}
         if bench == SIMULATED:
             simulation = {"speed": self.speed.speed, "seed": self._seed(), "cell": self.cell.chosen}
@@ -143,3 +139,7 @@ class RunOptions(QWidget):
         if run.job.simulation is not None and run.job.kind == "simulated":
             self.speed.show_speed(run.job.simulation.speed)
             self.cell.show_cell(run.job.simulation.cell.source)
+
+
+def folder_of_runs(typed: str) -> Path:
+    return Path(os.path.expanduser(typed.strip() or "runs"))  # noqa: PTH111 (it never raises)

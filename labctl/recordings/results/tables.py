@@ -71,14 +71,12 @@ class ResultTables:
         self._settings: list[Event] = []
         self._results_read = 0
 
-    def update(self, recording: Recording) -> bool:
-        """Whether there are new results."""
+    def update(self, recording: Recording) -> None:
         self._settings += recording.events_of("settings")[len(self._settings) :]
         events = recording.events_of("result")[self._results_read :]
         self._results_read += len(events)
         for event in events:
             self._add(event, recording)
-        return bool(events)
 
     def tables(self, recording: Recording, judge: Judge) -> list[Table]:
         """The table of most interest comes first. A run that stores no states gets one for each setting."""

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labctl.recordings.results.tables import Table
+
+if TYPE_CHECKING:
+    from analysis.signals import Onset
 
 _LONGEST_LIST = 60
 _NO_VERDICT = ("switching", "unknown")
@@ -29,7 +32,8 @@ def _verdict(tables: Sequence[Table], results: Mapping[str, Any]) -> str:
     for table in tables:
         entries = [row.entry for row in table.rows if row.is_bundled]
         if entries and table.name == "hopf_scan":
-            return _hopf_point(hopf, len(entries))
+            onset = stored_onset(hopf)
+            return onset.describe() if onset else f"Hopf scan: no fit after step {len(entries)}"
         if entries:
             return _IN_WORDS.get(table.name, _states)(entries)
     return ""
@@ -41,12 +45,13 @@ def _search(search: Mapping[str, Any]) -> str:
     return f"Found at {found['potential']:g} V, K = {found['coupling']:.3g}: {found['description']}"
 
 
-def _hopf_point(hopf: Any, steps: int) -> str:
+def stored_onset(hopf: Any) -> Onset | None:
+    """The fit that `find_hopf` stores as the result "hopf". None for anything else."""
     from analysis.signals import Onset
 
     if not (isinstance(hopf, Mapping) and "uncertainty" in hopf):
-        return f"Hopf scan: no fit after step {steps}"
-    return Onset(**{name: value for name, value in hopf.items() if name != "total_ohms"}).describe()
+        return None
+    return Onset(**{name: value for name, value in hopf.items() if name != "total_ohms"})
 
 
 def _states(observations: Entries) -> str:

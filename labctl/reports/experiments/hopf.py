@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from analysis.signals import Onset
 from labctl.palette import cluster_colour
 from labctl.recordings import Recording
+from labctl.recordings.results.verdict import stored_onset
 from labctl.reports.experiments.heading import begin
 from labctl.reports.wording import settings_line
 
@@ -21,8 +22,7 @@ def draw(recording: Recording, figure: Figure) -> None:
         np.array([seen.get(name) for seen in scan], float)
         for name in ("potential", "amplitude", "frequency_hz")
     )
-    fit = {name: value for name, value in recording.results.get("hopf", {}).items() if name != "total_ohms"}
-    onset = Onset(**fit) if fit else None
+    onset = stored_onset(recording.results.get("hopf"))
     finding = onset.describe() if onset else "The Hopf point was not found"
     begin(figure, recording, finding, settings_line(scan[0] | {"potential": None}), (10, 7))
     square, frequency = figure.subplots(2, 1, sharex=True, height_ratios=(3, 1))
