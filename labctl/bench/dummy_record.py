@@ -10,6 +10,7 @@ from typing import Any
 
 from labctl.bench.file import BenchFile
 from labctl.errors import InputError
+from labctl.paths import replace_text
 
 
 def record_dummy_test(bench: BenchFile, identity: Mapping[str, str], passed: bool, readings: Any) -> Path:
@@ -78,7 +79,7 @@ def _read_record(bench: BenchFile) -> dict[str, Any]:
 def _write_record(bench: BenchFile, record: Mapping[str, Any]) -> Path:
     assert bench.path is not None
     path = record_path(bench.path)
-    path.write_text(json.dumps(record, indent=2), encoding="utf-8")
+    replace_text(path, json.dumps(record, indent=2))
     return path
 
 

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from labctl.bench.dummy_record import is_wrong_on_working_range, last_dummy_test
 from labctl.bench.file import BenchFile
+from labctl.paths import replace_text
 
 DUMMY_TEST = "Dummy-cell test"
 WORKING_RANGE = "Compensation on the working range"
@@ -79,7 +80,7 @@ def record_resistor_tests(bench: BenchFile, findings: Sequence[Finding]) -> None
         "bench": _what_was_tested(bench),
         "findings": [asdict(finding) for finding in findings],
     }
-    record_path(bench.path).write_text(json.dumps(record, indent=2), encoding="utf-8")
+    replace_text(record_path(bench.path), json.dumps(record, indent=2))
 
 
 def record_path(bench_path: Path) -> Path:
