@@ -84,7 +84,8 @@ class WireMap(QWidget):
         tile, mark, spots = self.tile(wire), self.marks.get(wire), self.colouring.spots
         side = tile.width()
         colour, text = (spots[wire] if spots else None) or (self.theme.vacant, "")
-        if mark and not (mark in ("clip", MOVED) and text not in ("", "–")):
+        keeps_its_colour = mark == MOVED or (mark == "clip" and text not in ("", "–"))
+        if mark and not keeps_its_colour:
             colour, text = self.theme.vacant, "✕"
         ink = QColor(self.theme.error if text == "✕" else ink_on(colour))
         outline = QPen(QColor(self.theme.ink), 3) if mark == MOVED else QPen(QColor(self.theme.error), 1.5)

@@ -166,7 +166,7 @@ def _state_map(table: Table) -> Chart:
         place = potentials.index(potential), couplings.index(coupling)
         points.append(Point(*place, row, colour_of(level), "s", True, size, text))
         key[str(level)] = (colour_of(level), "■", str(level))
-    entries = [key[name] for name in sorted(key)]
+    entries = [(_FRAME, "", "clusters:"), *(key[name] for name in sorted(key))]
     if not all(mark.firm for mark in marks):
         entries.append((_FRAME, "?", "not certain"))
     x_ticks, y_ticks = (

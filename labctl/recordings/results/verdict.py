@@ -61,12 +61,19 @@ def _states(observations: Entries) -> str:
     if len(listed) <= _LONGEST_LIST:
         return f"Clusters in {len(observations)} steps: {listed}"
     firm = [seen for seen in observations if not seen.get("doubt") and seen["state"] not in _NO_VERDICT]
-    counts = [seen["n_clusters"] for seen in firm if seen["n_clusters"]]
-    ends = " to ".join(map(str, dict.fromkeys([min(counts, default=0), max(counts, default=0)])))
-    kinds = Counter({"1 cluster" if ends == "1" else f"{ends} clusters": len(counts)})
+    whole = [seen["n_clusters"] for seen in firm if seen["n_clusters"] and seen["state"] != "partial"]
+    partial = [seen["n_clusters"] for seen in firm if seen["n_clusters"] and seen["state"] == "partial"]
+    kinds = Counter({_cluster_range(whole): len(whole), f"partial ({_cluster_range(partial)})": len(partial)})
     kinds.update(seen["state"] for seen in firm if not seen["n_clusters"])
     kinds["switching or uncertain"] = len(observations) - len(firm)
     return f"{len(observations)} steps: {', '.join(f'{kind} in {n}' for kind, n in kinds.items() if n)}"
+
+
+def _cluster_range(counts: Sequence[int]) -> str:
+    fewest, most = min(counts, default=0), max(counts, default=0)
+    if fewest < most:
+        return f"{fewest} to {most} clusters"
+    return "1 cluster" if most == 1 else f"{most} clusters"
 
 
 def _in_brief(seen: Mapping[str, Any]) -> str:

@@ -6,6 +6,8 @@ from PyQt5.QtCore import QPoint, Qt
 import labctl
 from labctl.gui.library.notes_dialog import NotesDialog
 from labctl.gui.library.run_model import STAR
+from labctl.gui.live import wire_map
+from labctl.gui.live.colourings import colour_clusters
 
 TWO, MOVED = "000000011111", "000001111111"
 NAME = 3
@@ -75,6 +77,16 @@ def test_two_runs_and_then_a_step_are_compared_side_by_side(operator, record):
     operator.wait_for(lambda: results.part.title.text() == "Row 1")
     operator.click(results.part.compare)
     assert compare.isVisible() and compare.verdict.text() == "0 of 12 wires changed cluster."
+
+
+def test_a_wire_that_left_its_cluster_is_drawn_as_drifting_and_not_as_faulty(qtbot):
+    qtbot.addWidget(wires := wire_map.WireMap())
+    wires.set_grid((1, 3), [(0, 0), (0, 1), (0, 2)])
+    wires.show_wires(colour_clusters([-1, -1, -1], 2), {1: wire_map.MOVED, 2: "dead"}, ())
+    picture = wires.grab().toImage()
+    tiles = map(wires.tile, range(3))
+    drifting, moved, dead = (picture.pixel(round(t.left() + 8), round(t.center().y())) for t in tiles)
+    assert drifting == moved != dead
 
 
 def test_details_are_remembered_and_run_again_fills_the_form(sit_down):

@@ -82,9 +82,12 @@ def test_the_verdict_of_many_steps_is_a_short_count(record, tmp_path):
         return Event(0, "result", {"name": "observations", "value": entry | more, "append": True})
 
     events = [seen(2), seen(4), seen(0, "steady"), seen(6, doubt="faint"), seen(5, "switching")] * 10
-    record("a.h5", TWO, events=events)
+    record("a.h5", TWO, events=[*events, *[seen(7, "partial")] * 3])
     (run,) = labctl.list_runs(tmp_path / "runs")
-    assert run.verdict == "50 steps: 2 to 4 clusters in 20, steady in 10, switching or uncertain in 20"
+    assert run.verdict == (
+        "53 steps: 2 to 4 clusters in 20, partial (7 clusters) in 3, steady in 10, "
+        "switching or uncertain in 20"
+    )
 
 
 def test_a_run_that_never_switched_on_has_no_state(tmp_path):
