@@ -52,6 +52,9 @@ class LogView(QWidget):
             self.added.emit(lines[-1])
 
     def showEvent(self, event: QShowEvent | None) -> None:
+        # A hidden log scrolls until only its last line is left. Changing this makes Qt measure it again.
+        self.lines.setCenterOnScroll(True)
+        self.lines.setCenterOnScroll(False)
         self._following = True
         self._follow()
 

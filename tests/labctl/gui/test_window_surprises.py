@@ -104,6 +104,16 @@ def test_the_log_follows_after_a_visit_elsewhere_and_a_trip_is_seen_from_anywher
     assert lines.verticalScrollBar().value() == lines.verticalScrollBar().maximum() > 20
 
 
+def test_lines_that_came_while_the_log_was_hidden_fill_it_afterwards(operator):
+    window, log = operator.window, operator.window.live.log
+    for view, numbers in ((window.live, range(20)), (window.library, range(20, 30)), (window.live, [])):
+        window.reveal(view)
+        log.add([f"line {number}" for number in numbers])
+        QTest.qWait(20)
+    top, bottom = (log.lines.cursorForPosition(QPoint(5, y)) for y in (5, log.lines.viewport().height()))
+    assert top.blockNumber() < 28 and bottom.block().text() == "line 29"
+
+
 def test_a_large_manual_step_is_ramped_and_small_steps_have_buttons(operator):
     manual = operator.window.manual
     operator.window.options.speed.setCurrentText("50×")
