@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr
 
 from analysis.errors import InputError
+from analysis.pasted_text import as_typed
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 40
@@ -79,6 +80,7 @@ _OPERATORS: dict[type, Callable[[Expr, Expr], Expr]] = {
     ast.Div: lambda x, y: x / y,
 }
 _NUMBER_OR_NAME = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|[^\W\d]\w*'?")
+_PRINTED_SIGNS = str.maketrans({"^": "**", "×": "*", "·": "*", "⋅": "*", "∗": "*"})
 _ALLOWED = "Use numbers, names, + - * / ** ( ) and " + ", ".join(_FUNCTIONS)
 
 
@@ -103,7 +105,7 @@ def _syntax(text: str) -> tuple[ast.expr, dict[str, str]]:
         words[key] = match[0]
         return f" {key} "
 
-    masked = _NUMBER_OR_NAME.sub(placeholder, text.replace("^", "**").replace("−", "-"))
+    masked = _NUMBER_OR_NAME.sub(placeholder, as_typed(text).translate(_PRINTED_SIGNS))
     if stray := re.search(r"[^nw0-9\s+\-*/(),]", masked):
         raise _Refusal(f"contains {stray[0]!r}, which is not arithmetic. {_ALLOWED}")
     try:

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
+from analysis.pasted_text import toml_as_typed
 from analysis.theory.codegen import evaluator
 from analysis.theory.equations import Equations, parse_equations
 
@@ -204,7 +205,7 @@ def _from_toml(content: bytes, name: str) -> Model:
     try:
         # Windows editors and PowerShell write byte-order marks, and sometimes UTF-16.
         encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        tables = tomllib.loads(content.decode(encoding))
+        tables = tomllib.loads(toml_as_typed(content.decode(encoding)))
     except UnicodeDecodeError:
         raise InputError("This is not UTF-8 text. Save the model as UTF-8.") from None
     except (ValueError, RecursionError) as error:

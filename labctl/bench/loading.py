@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from analysis.pasted_text import as_typed, toml_as_typed
 from labctl.bench import file as schema
 from labctl.bench.file import FORMAT_VERSION, BenchFile
 from labctl.errors import InputError
@@ -20,6 +21,7 @@ from labctl.paths import check_writable, replace_text
 EXAMPLE = Path(__file__).with_name("example.toml")
 _LARGEST_FILE = 5_000_000
 _KINDS = ("relays", "manual", "fixed", "decade")
+_FREE_TEXT = ("name", "visa_library")
 _TYPES = ("float", "str", "[key]")
 
 
@@ -73,7 +75,7 @@ def with_changes(text: str, changes: Mapping[str, Any]) -> str:
     """A bench file's text with other values, such as {"daq.gain": 2}. None removes a key. Comments stay."""
     import tomlkit
 
-    document = tomlkit.parse(text)
+    document = tomlkit.parse(toml_as_typed(text))
     for place, value in changes.items():
         name, _, key = place.rpartition(".")
         table = document.setdefault(name, {}) if name else document
@@ -130,9 +132,20 @@ def _read_table(path: Path) -> dict[str, Any]:
 
 def _parse(text: str, origin: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return _settings_as_typed(tomllib.loads(toml_as_typed(text)))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin} is not valid TOML: {error}.") from error
+
+
+def _settings_as_typed(value: Any) -> Any:
+    """Channels, addresses and models are pasted from manuals too."""
+    if isinstance(value, dict):
+        return {key: own if key in _FREE_TEXT else _settings_as_typed(own) for key, own in value.items()}
+    if isinstance(value, list):
+        return [_settings_as_typed(item) for item in value]
+    if isinstance(value, str) and as_typed(value) != value:
+        return as_typed(value).strip()
+    return value
 
 
 def _decode(data: bytes) -> str:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from labctl import InputError
 from labctl.bench.dummy_record import record_dummy_test, require_dummy_test
-from labctl.bench.loading import EXAMPLE, load_bench, save_simulated_bench
+from labctl.bench.loading import EXAMPLE, load_bench, save_simulated_bench, with_changes
 from labctl.bench.simulation import default_bench
 
 TEXT = EXAMPLE.read_text(encoding="utf-8")
@@ -133,3 +133,17 @@ def test_a_pass_recorded_by_the_first_release_still_counts(tmp_path):
     require_dummy_test(bench, tested | {"terminator": "CR"})
     with pytest.raises(InputError, match="dummy-cell"):
         require_dummy_test(bench, tested | {"address": "COM9"})
+
+
+def test_pasted_dashes_spaces_and_quotes_are_read_as_typed_but_the_name_is_kept(tmp_path):
+    named = TEXT.replace("64 nickel wires", "Ni\u00a064 – left")
+    pasted = (
+        named.replace("rows = ", "rows\u00a0=\u00a0")
+        .replace("[-1.0,", "[−1.0,")
+        .replace('"PXIe-6365"', "“PXIe–6365”")
+        .replace('"GPIB0::14::INSTR"', '"GPIB0::14::INSTR\u00a0"')
+    )
+    bench = load(tmp_path, pasted)
+    assert bench.as_table() == load(tmp_path, named).as_table()
+    assert bench.name == "Ni\u00a064 – left"
+    assert load(tmp_path, with_changes(pasted, {"array.total_ohms": 700})).array.total_ohms == 700

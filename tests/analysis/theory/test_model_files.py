@@ -166,3 +166,23 @@ def test_a_bad_file_is_refused_with_its_name_and_cause(tmp_path, old, new, cause
     (path := tmp_path / "mine.toml").write_text(FILE.replace(old, new), encoding="utf-8")
     with pytest.raises(InputError, match=f"mine.toml.*{cause}"):
         load_model(path)
+
+
+@pytest.mark.parametrize(
+    ("typed", "pasted"),
+    [
+        (" = ", "\u00a0=\u202f"),
+        (" - ", " – "),
+        ("-0.7", "−0.7"),
+        ("-0.7", "‑0.7"),
+        ("2*y", "2·y\u200b"),
+        ('"x - y"', "“x\u00a0— y”"),
+    ],
+)
+def test_pasted_dashes_spaces_and_quotes_mean_what_typed_ones_do(tmp_path, typed, pasted):
+    text = 'name = "A – B\u00a0“model”"  # it’s\n' + FILE.replace("0.7", "-0.7")
+    (tmp_path / "pasted.toml").write_text(text.replace(typed, pasted), "utf-8")
+    model = load_model(tmp_path / "pasted.toml")
+    assert model.parameters == {"A": 1.0, "d": -0.7}
+    assert model.name == "A – B\u00a0“model”"
+    np.testing.assert_array_equal(model.rhs([1.5, 2.0]), [1 - 1.5**2 * 2, 1.5 - 2])
