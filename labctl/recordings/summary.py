@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from analysis.signals import Clusters, TooShortError
@@ -18,23 +19,34 @@ def summarise(
     stop_s: float | None = None,
     exclude: Iterable[int] = (),
 ) -> dict[str, Any]:
-    """The object of `analyze --json`. A run or a segment that is too short to judge has state "unknown"."""
+    """The object of `analyze --json`. A run, window or segment too short to judge has state "unknown"."""
     exclude = tuple(exclude)
     return summary_of(recording, judge(recording, start_s, stop_s, exclude), exclude)
 
 
+@dataclass(frozen=True)
+class TooShort:
+    """Samples that hold too few cycles to be judged."""
+
+    start: int
+    stop: int
+    reason: str
+
+
 def judge(
     recording: Recording, start_s: float | None, stop_s: float | None, exclude: tuple[int, ...]
-) -> Clusters | TooShortError:
-    """The clusters of a window; or without one the last clusters, or the reason why there are none."""
+) -> Clusters | TooShort:
+    """The clusters of a window; or without one the last clusters. Or why there are none."""
     if start_s is None and stop_s is None:
         return _latest(recording, 0, recording.samples, exclude)
-    return recording.clusters(*_samples_between(recording, start_s, stop_s), exclude=exclude)
+    start, stop = _samples_between(recording, start_s, stop_s)
+    try:
+        return recording.clusters(start, stop, exclude=exclude)
+    except TooShortError as error:
+        return TooShort(start, stop, str(error))
 
 
-def summary_of(
-    recording: Recording, found: Clusters | TooShortError, exclude: tuple[int, ...]
-) -> dict[str, Any]:
+def summary_of(recording: Recording, found: Clusters | TooShort, exclude: tuple[int, ...]) -> dict[str, Any]:
     """`summarise`, given what `judge` found."""
     metadata, rate_hz = recording.header.metadata, recording.rate_hz
     ending = next((event.data for event in reversed(recording.events) if event.kind == "end"), {})
@@ -48,7 +60,7 @@ def summary_of(
         "cell": metadata.get("cell"),
         **{name: text or None for name, text in vars(recording.details).items()},
         "wires": list(recording.header.wires),
-        **_describe(recording, found, 0, recording.samples),
+        **_describe(recording, found),
         "assumptions": list(recording.assumptions),
         "gaps": [
             {"start_s": gap.start / rate_hz, "stop_s": gap.stop / rate_hz, "cause": gap.cause}
@@ -60,12 +72,7 @@ def summary_of(
                 "start": segment.start,
                 "stop": segment.stop,
                 "tags": dict(segment.tags),
-                **_describe(
-                    recording,
-                    _latest(recording, segment.start, segment.stop, exclude),
-                    segment.start,
-                    segment.stop,
-                ),
+                **_describe(recording, _latest(recording, segment.start, segment.stop, exclude)),
             }
             for segment in recording.segments
         ],
@@ -86,20 +93,17 @@ def _samples_between(recording: Recording, start_s: float | None, stop_s: float 
     return round(first * recording.rate_hz), round(min(last, recording.duration) * recording.rate_hz)
 
 
-def _latest(
-    recording: Recording, start: int, stop: int, exclude: tuple[int, ...]
-) -> Clusters | TooShortError:
+def _latest(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> Clusters | TooShort:
     try:
         return recording.last_clusters(start, stop, exclude=exclude)
     except TooShortError as error:
-        return error
+        return TooShort(start, stop, str(error))
 
 
-def _describe(recording: Recording, found: Clusters | TooShortError, start: int, stop: int) -> dict[str, Any]:
-    """`start` and `stop` are the samples that were to be judged."""
-    if isinstance(found, TooShortError):
+def _describe(recording: Recording, found: Clusters | TooShort) -> dict[str, Any]:
+    if isinstance(found, TooShort):
         nothing = [None] * recording.channels
-        return _about(recording, start, stop) | {
+        return _about(recording, found.start, found.stop) | {
             "description": "too short to judge",
             "state": "unknown",
             "n_clusters": 0,
@@ -110,7 +114,7 @@ def _describe(recording: Recording, found: Clusters | TooShortError, start: int,
             "phases": nothing,
             "excluded": [],
             "cycles": 0.0,
-            "notes": [str(found)],
+            "notes": [found.reason],
             "signal": recording.signal,
             "drifting": [],
             "locked_groups": [],

@@ -119,7 +119,6 @@ def test_wires_excluded_by_the_operator_stay_excluded(analyze, tmp_path):
         (["--from", "300"], "lasts 250 s"),
         (["--from", "nan"], "outside"),
         (["--from", "20", "--to", "10"], "later --to"),
-        (["--from", "20", "--to", "23"], "wider window"),
         (["--report", "out.doc"], ".png"),
     ],
 )
@@ -184,3 +183,18 @@ def test_an_empty_run_has_a_report(analyze, tmp_path):
 def test_uncoupled_nickel_wires_have_no_clusters(analyze, shared_data):
     found = analyze(next((shared_data / "nickel").glob("*.zip")), "--rate", 200, "--unit", "mA")
     assert (found["channels"], found["samples"], found["state"]) == (12, 100_101, "desynchronized")
+
+
+def test_too_short_gives_the_same_object_with_a_window_as_without(analyze, tmp_path):
+    path = record(tmp_path / "short.h5", setting(1.05), clustered(TWO, 5))
+    whole = analyze(path)
+    assert (whole["state"], whole["description"]) == ("unknown", "too short to judge")
+    assert analyze(path, "--from", 0, "--to", 5) == whole
+
+
+def test_a_window_too_short_to_judge_says_why_and_has_a_report(analyze, tmp_path):
+    path = record(tmp_path / "long.h5", setting(1.05), clustered(TWO, 80))
+    found = analyze(path, "--from", 20, "--to", 23, "--report", tmp_path / "window.png")
+    assert (found["state"], found["window_s"], found["labels"]) == ("unknown", [20, 23], [-1] * 12)
+    assert "wider window" in found["notes"][0]
+    assert (tmp_path / "window.png").stat().st_size
