@@ -7,7 +7,7 @@ READING_OPTIONS: dict[str, tuple[type, str, str]] = {
     "grid": (str, "RxC", "Rows and columns of the array, such as 8x8. Wires fill it row by row."),
     "time_column": (str, "COLUMN", "The column that holds the time, by name or number, or 'none'."),
     "time_unit": (str, "UNIT", "Unit of the time column: s, ms, us, ns, min, h, d or samples."),
-    "table": (str, "NAME", "Which file of a zip, array of an NPZ or MAT file, or group of a TDMS file."),
+    "table": (str, "NAME", "Which sheet, zipped file, array, Gamry table or TDMS groups (1,2 or all)."),
     "wires_in": (str, "rows|columns", "Whether each wire is a row or a column of an array."),
     "decimal": (str, "point|comma", "The decimal mark of a text table."),
     "encoding": (str, "NAME", "The encoding of a text table, such as cp1250."),

@@ -115,7 +115,8 @@ def _numbering_of(recording: Recording, options: Options) -> dict[str, Any]:
     if columns is not None and not isinstance(columns, str):
         columns = ",".join(map(str, columns))
     is_ours = "protocol" in recording.header.metadata
-    return {"wires": recording.channels, "columns": columns, "table": None if is_ours else options.table}
+    table = None if is_ours else options.table
+    return {"wires": recording.channels, "columns": columns, "table": table, **recording.read_as}
 
 
 def _apply_notes(options: Options, recording: Recording) -> None:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labctl.cli.study_options import Resume, Scheduler, Workers
-from labctl.cli.terminal import out, print_json, progress_bar
+from labctl.cli.terminal import err, out, print_json, progress_bar
 from labctl.cli.theory.options import Json, Kappa, ModelName, Parameters, Plot, Start, chosen_model
 from labctl.errors import InputError
 from labctl.palette import cluster_colour
 from labctl.reports.page import page
+from labctl.reports.wording import printable
 
 if TYPE_CHECKING:
     from analysis.theory import Interaction, Model
@@ -45,7 +46,7 @@ def command(
     ] = Equations.FULL,
     vary: Annotated[str | None, _option("--vary", "NAME", "The amplitude equation's Hopf parameter.")] = None,
     adjacency: Annotated[
-        Path | None, _option("--adjacency", "FILE", "An N × N matrix, as text or .npy. Default: all 1/N.")
+        Path | None, _option("--adjacency", "FILE", "A table of N × N weights. Default: all 1/N.")
     ] = None,
     noise: Annotated[list[str] | None, _option("--noise", "[NAME=]σ", "On one variable, or on all.")] = None,
     spread: Annotated[
@@ -67,7 +68,7 @@ def command(
     from analysis.theory.ensembles import Population, run_ensemble, starts_near_steady_state
 
     chosen = chosen_model(model, parameters, start)
-    matrix = None if adjacency is None else _read_matrix(adjacency)
+    matrix = None if adjacency is None else _read_matrix(adjacency, size)
     if size is None:
         size = 24 if matrix is None else len(matrix)
     oscillator = _oscillator(chosen, equations, vary)
@@ -131,21 +132,13 @@ def _numbers(flag: str, options: list[str] | None) -> dict[str, float]:
     return values
 
 
-def _read_matrix(path: Path) -> Any:
-    import numpy as np
+def _read_matrix(path: Path, size: int | None) -> Any:
+    from labctl.recordings.foreign.adjacency import read_adjacency
 
-    try:
-        if path.suffix.lower() == ".npy":
-            return np.atleast_2d(np.load(path, allow_pickle=False))
-        text = path.read_text(encoding="utf-8-sig")
-        if not text.strip():
-            raise ValueError("it is empty")
-        # Spreadsheets that write a decimal comma put semicolons between the numbers.
-        text = text.replace(",", ".").replace(";", " ") if ";" in text else text.replace(",", " ")
-        return np.loadtxt(text.splitlines(), ndmin=2)
-    except (OSError, ValueError, EOFError) as error:
-        cause = str(error).rstrip(".")
-        raise InputError(f"Cannot read a matrix from {path}: {cause}. Give N rows of N numbers.") from None
+    matrix, notes = read_adjacency(path, size)
+    for note in notes:
+        err.print(printable(f"{path.name}: {note}"))
+    return matrix
 
 
 def _print_table(heading: str, ensemble: "Ensemble") -> None:

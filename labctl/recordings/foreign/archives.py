@@ -4,7 +4,7 @@ import gzip
 import re
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import IO
@@ -14,6 +14,7 @@ from labctl.recordings.foreign.errors import reporting_damage
 from labctl.recordings.foreign.limits import check_unpacked
 
 BLOCK = 2**20
+_OFFICE_PARTS = {"[Content_Types].xml", "content.xml"}
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$|Thumbs\.db$|desktop\.ini$)|/$|\.tdms_index$", re.IGNORECASE)
 _PAPERWORK = re.compile(
     r"(^|/)(read_?me|licen[cs]e|copying)[^/]*$|\.(md|pdf|png|jpe?g|docx?|json|py|m)$", re.I
@@ -41,8 +42,8 @@ def zip_members(file: IO[bytes], inputs: ExitStack) -> dict[str, Callable[[], IO
     with reporting_damage("zip archive"):
         archive = inputs.enter_context(zipfile.ZipFile(file))
     members = [member for member in archive.infolist() if not _LITTER.search(member.filename)]
-    if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-        raise InputError("It is a spreadsheet workbook or a document. Save the sheet as CSV.")
+    if is_office_file(archive.namelist()):
+        check_unpacked(sum(member.file_size for member in members), size)
     if not members:
         raise InputError("The archive holds no files.")
     unpacked = 0
@@ -60,6 +61,11 @@ def zip_members(file: IO[bytes], inputs: ExitStack) -> dict[str, Callable[[], IO
             return unpack(iter(partial(stream.read, BLOCK), b""), lambda: size, inputs)
 
     return {member.filename: partial(extract, member) for member in members}
+
+
+def is_office_file(names: Iterable[str]) -> bool:
+    """Workbooks and documents are zip archives too."""
+    return bool(_OFFICE_PARTS & set(names))
 
 
 def likely_tables(names: list[str]) -> list[str]:

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from labctl.errors import InputError, LabctlError
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
+def listed(names: Sequence[str], most: int = 6, longest: int = 40) -> str:
     """Names for a message, cut short if there are many."""
-    shown = ", ".join(repr(name[:40]) for name in names[:most])
+    shown = ", ".join(repr(name[:longest]) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 

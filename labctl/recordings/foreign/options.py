@@ -97,16 +97,41 @@ class Options:
 
     def choose_table(self, names: Sequence[str], what: str) -> str:
         """The one of `names` that --table gives, or the only one."""
-        asked = (self.table or "").casefold()
-        matches = [name for name in names if name == self.table] or [
-            name for name in names if asked in (name.casefold(), name.casefold().rpartition("/")[2])
-        ]
-        if self.table is not None and len(matches) == 1:
-            return matches[0]
         if self.table is None and len(names) == 1:
             return names[0]
+        if self.table is not None and (name := _named(str(self.table), names)) is not None:
+            return name
+        raise self._which_table(names, what, "Choose one with --table, by name or number.")
+
+    def choose_tables(self, names: Sequence[str], what: str) -> list[str]:
+        """The same, where --table may give several."""
+        if self.table is None and len(names) == 1:
+            return [names[0]]
+        if self.table is not None:
+            for items in ([str(self.table)], str(self.table).split(",")):
+                chosen = [name for item in items if (name := _named(item.strip(), names)) is not None]
+                if len(set(chosen)) == len(items):
+                    return chosen
+            if str(self.table).casefold() == "all":
+                return list(names)
+        remedy = "Choose with --table, by name or number. --table 1,2 or --table all reads several together."
+        raise self._which_table(names, what, remedy)
+
+    def _which_table(self, names: Sequence[str], what: str, remedy: str) -> OptionNeeded:
         fault = "It holds several" if self.table is None else f"{self.table!r} is not one of its"
-        raise OptionNeeded(f"{fault} {what}: {listed(names)}. Choose one with --table.", "table", names)
+        return OptionNeeded(f"{fault} {what}: {listed(names, longest=200)}. {remedy}", "table", names)
+
+
+def _named(asked: str, names: Sequence[str]) -> str | None:
+    """By its whole name, its name within a folder, or its number from 1."""
+    for matches in (
+        [name for name in names if name == asked],
+        [name for name in names if asked.casefold() in (name.casefold(), name.casefold().rpartition("/")[2])],
+        [name for number, name in enumerate(names, 1) if str(number) == asked],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    return None
 
 
 def _is_between(value: object, low: float, high: float) -> bool:

@@ -8,12 +8,14 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.recordings.foreign.columns import find_time, find_wires
 from labctl.recordings.foreign.formats import open_table
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.rate import stated_rate, time_unit
+from labctl.recordings.foreign.survey import survey
 from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.timing.rate import stated_rate, time_unit
+from labctl.recordings.foreign.timing.time_columns import find_times
 
+_CELLS_READ = 2**20
 _ROWS = 4
 
 
@@ -43,26 +45,27 @@ def preview(path: Path, **options: Any) -> Preview:
             table = open_table(inputs.enter_context(path.open("rb")), given, inputs)
         except InputError as error:
             return Preview(problem=error)
-        time, wires, problem = None, [], None
+        clocks, wires, notes, problem = list[int](), list[int](), list[str](), None
         try:
-            time = find_time(table, given)
-            wires = find_wires(table, time, given, need_unit=False).columns
-            time_unit(table, time, stated_rate(table, wires), given)
-            notes = list(table.notes)
-            find_wires(table, time, given, need_unit=True)
+            times = find_times(table, given)
+            clocks = [] if times.main is None else [times.main]
+            found = survey(table, times, given, inputs, _CELLS_READ)
+            clocks, wires = found.clocks, found.wires
+            time_unit(table, clocks[0] if clocks else None, stated_rate(table, wires), given)
+            found.scales.settle(wires, need_unit=True)
+            notes = table.notes
         except InputError as error:
-            problem, notes = error, []
-    chosen = set(wires)
-    columns = [_column(table, index, time, chosen) for index in table.numbered]
+            problem = error
+    columns = [_column(table, index, clocks, set(wires)) for index in table.numbered]
     return Preview(columns, [table.number(index) for index in wires], notes, problem)
 
 
-def _column(table: Table, index: int, time: int | None, wires: set[int]) -> PreviewColumn:
+def _column(table: Table, index: int, clocks: list[int], wires: set[int]) -> PreviewColumn:
     column = table.columns[index]
     values = ["" if np.isnan(value) else f"{value:.10g}" for value in table.head[:_ROWS, index]]
     return PreviewColumn(
         table.number(index),
         f"{column.name} ({column.unit})".strip() if column.unit else column.name,
-        "time" if index == time else "wire" if index in wires else "",
+        "time" if index in clocks else "wire" if index in wires else "",
         tuple(values) if column.text is None else (column.text,),
     )

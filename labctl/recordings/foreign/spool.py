@@ -18,7 +18,7 @@ class Spool:
     def __init__(self, dtype: DTypeLike, width: int = 1) -> None:
         self._file = tempfile.TemporaryFile(prefix="labctl-")  # noqa: SIM115
         self._dtype = np.dtype(dtype)
-        self._width = width
+        self.width = width
         self._rows = 0
         self._lock = threading.Lock()
 
@@ -30,18 +30,22 @@ class Spool:
 
     def append(self, rows: NDArray[Any]) -> None:
         self._file.seek(0, 2)
-        self._file.write(np.ascontiguousarray(rows, self._dtype).tobytes())
+        self._file.write(np.ascontiguousarray(rows, self._dtype).reshape(-1).view(np.uint8).data)
         self._rows += len(rows)
 
+    def shorten(self, rows: int) -> None:
+        """Once the last row has been appended."""
+        self._rows = min(self._rows, rows)
+
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        rows = np.empty((min(stop, self._rows) - start, self._width), self._dtype)
+        rows = np.empty((min(stop, self._rows) - start, self.width), self._dtype)
         with self._lock:
-            self._file.seek(start * self._width * self._dtype.itemsize)
+            self._file.seek(start * self.width * self._dtype.itemsize)
             self._file.readinto(rows.reshape(-1).view(np.uint8).data)
         return rows
 
     def pieces(self) -> Iterator[NDArray[Any]]:
-        size = piece_rows(self._width)
+        size = piece_rows(self.width)
         return (self.read(start, start + size) for start in range(0, self._rows, size))
 
     def close(self) -> None:

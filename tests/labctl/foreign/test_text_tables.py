@@ -7,6 +7,7 @@ import pytest
 from labctl.errors import InputError
 from labctl.recordings import read
 from labctl.recordings.foreign import OptionNeeded
+from tests.labctl.foreign.two_clusters import said
 
 MILLIAMPS = np.round(np.random.default_rng(0).uniform(-2, 2, (40, 3)), 4)
 HEADER = "time (s),wire 1 (mA),wire 2 (mA),wire 3 (mA)\n"
@@ -15,24 +16,6 @@ ROWS = [
 ]
 CLEAN = HEADER + "".join(ROWS)
 BARE = "".join(row.partition(",")[2] for row in ROWS)
-
-
-@pytest.fixture
-def opened(tmp_path):
-    recordings = []
-
-    def open_text(text, name="table.csv", **options):
-        (tmp_path / name).write_bytes(text.encode() if isinstance(text, str) else text)
-        recordings.append(read(tmp_path / name, **options))
-        return recordings[-1]
-
-    yield open_text
-    for recording in recordings:
-        recording.close()
-
-
-def said(recording):
-    return " ".join(recording.assumptions)
 
 
 def assert_holds(recording, milliamps=MILLIAMPS, rate=200):

@@ -1,18 +1,20 @@
-"""Tables of text, as people, spreadsheets and LabVIEW save them."""
-
-from contextlib import ExitStack
-from typing import IO
+"""Tables of text, as people, spreadsheets, LabVIEW and potentiostats save them."""
 
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Table
 from labctl.recordings.foreign.text.labview import is_labview, labview_table
 from labctl.recordings.foreign.text.lines import Lines
 from labctl.recordings.foreign.text.plain import plain_table
+from labctl.recordings.foreign.text.potentiostats import ec_lab_lines, gamry_lines, is_ec_lab, is_gamry
 
 __all__ = ["text_table"]
 
 
-def text_table(file: IO[bytes], options: Options, inputs: ExitStack) -> Table:
-    lines = Lines(file, options.encoding)
-    inputs.callback(lines.close)
-    return (labview_table if is_labview(lines.head) else plain_table)(lines, options)
+def text_table(lines: Lines, options: Options) -> Table:
+    if is_labview(lines.head):
+        return labview_table(lines, options)
+    if is_gamry(lines.head):
+        return plain_table(gamry_lines(lines, options), options)
+    if is_ec_lab(lines.head):
+        return plain_table(ec_lab_lines(lines), options)
+    return plain_table(lines, options)

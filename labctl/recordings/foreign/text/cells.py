@@ -3,10 +3,13 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date
 
+from analysis.pasted_text import as_typed
+
 _MISSING = re.compile(
-    r"|[-–—?.]+|[-+]?(nan|inf|infinity|∞|1\.#\w+)|n/?a|n\.a\.|null|none|nat|missing|#n/?a|#[\w/]+[!?]",
+    r"|[-?]+|\.{1,3}|[-+]?(nan|inf|infinity|∞|1\.#\w+)|n/?a|n\.a\.|null|none|nat|missing|#n/?a|#[\w/]+[!?]",
     re.IGNORECASE,
 )
 _GROUPED = {
@@ -15,7 +18,8 @@ _GROUPED = {
 }
 _STAMP = re.compile(
     r"(?:(?P<date>[\w./, -]{6,24}?)[T _,]+)?(?P<hour>\d{1,3}):(?P<minute>\d\d)(?::(?P<second>\d\d))?"
-    r"(?P<fraction>[.,]\d+)? ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?",
+    r"(?P<fraction>[.,]\d+|(?<=:\d\d:\d\d):(?:\d{3}){1,2})? ?"
+    r"(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.IGNORECASE,
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,8 +30,11 @@ def number(cell: str, decimal: str) -> float | None:
     """NaN for a missing value, and None for anything else that is no number."""
     if len(cell) > 80:
         return None
+    if "_" not in cell and (decimal == "." or "." not in cell):
+        with suppress(ValueError):
+            return float(cell.replace(decimal, "."))
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+        cell = as_typed(unicodedata.normalize("NFKC", cell))
     cell = cell.strip()
     if _MISSING.fullmatch(cell):
         return math.nan

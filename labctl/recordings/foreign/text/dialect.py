@@ -41,6 +41,8 @@ def find_dialect(rows: Sequence[str], decimal: str | None, heading: Sequence[str
     cells = [cell.strip() for row in rows for cell in Dialect(separator).split(row)[:200]]
     if separator == "," and not mark:
         _check_commas_separate(rows, cells, heading)
+    if not mark:
+        _check_for_thousands([Dialect(separator).split(row)[:200] for row in rows])
     return Dialect(separator, mark or _decimal_mark(cells, separator))
 
 
@@ -58,6 +60,19 @@ def _check_commas_separate(rows: Sequence[str], cells: list[str], heading: Seque
         return
     if all(row.count(",") == 1 for row in data) or any(re.fullmatch(r"0\d+|-0", cell) for cell in cells):
         raise _which_mark(f"The commas in {data[-1][:40]!r} could separate columns or be decimal marks.")
+
+
+def _check_for_thousands(rows: list[list[str]]) -> None:
+    """In a column of 987, 1.020 and 1.134, the point is hardly a decimal mark."""
+    if any(re.search(r"\d[.,](?!\d{3}(?!\d))\d|^\W*0[.,]\d", cell) for cells in rows for cell in cells):
+        return
+    for column in zip(*rows, strict=False):
+        marked = [cell.strip() for cell in column if _EITHER_WAY.fullmatch(cell.strip())]
+        hundreds = [cell for cell in column if re.fullmatch(r"\s*[-+]?[1-9]\d\d\s*", cell)]
+        if marked and hundreds and len(marked) + len(hundreds) == len(column):
+            raise _which_mark(
+                f"Beside {hundreds[0].strip()!r}, the mark in {marked[0]!r} could set off thousands."
+            )
 
 
 def _decimal_mark(cells: list[str], separator: str | None) -> str:
@@ -80,4 +95,6 @@ def _decimal_mark(cells: list[str], separator: str | None) -> str:
 
 
 def _which_mark(finding: str) -> OptionNeeded:
-    return OptionNeeded(f"{finding} Give --decimal comma or --decimal point.", "decimal", ["comma", "point"])
+    return OptionNeeded(
+        f"{finding} Name the decimal mark: --decimal comma or --decimal point.", "decimal", ["comma", "point"]
+    )

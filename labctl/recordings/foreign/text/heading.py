@@ -1,51 +1,19 @@
-"""What the lines above a table say: its columns' names and units, and its rate."""
+"""What the lines above a table say: its columns' names and units."""
 
 import re
 from collections.abc import Sequence
 
-from labctl.recordings.foreign.columns import is_time_name
+from labctl.recordings.foreign.names import is_time_name
 from labctl.recordings.foreign.table import Column
-from labctl.recordings.foreign.text.dialect import Dialect
+from labctl.recordings.foreign.text.layout import Layout
 from labctl.recordings.foreign.text.lines import is_comment
-from labctl.recordings.foreign.text.rows import Layout
 from labctl.recordings.spreadsheet import from_text
-from labctl.recordings.units import is_unit, seconds_in, split_units
+from labctl.recordings.units import is_unit, seconds_in, size_of_unit, split_units
 
-_KEY = r"(?:^|[,;#%\t])[\s\"]*(?:{})(?![a-z])[\s_]*[(\[]?(?P<before>{units})?[)\]]?[\s:=,;\"]+"
-_VALUE = r"(?P<value>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\s,;\"]*(?P<after>{units})?(?=\s*(?:$|[,;\t\"(]))"
-_RATE = re.compile(
-    (_KEY + _VALUE).format(
-        r"(?:sampl(?:e|ing)|acquisition|data)[ _]?(?:rate|freq(?:uency)?)|rate|f_?s",
-        units=r"k?hz|k?sa?/s|samples/s",
-    ),
-    re.IGNORECASE,
-)
-_STEP = re.compile(
-    (_KEY + _VALUE).format(
-        r"dt|delta[ _]?[tx]|time[ _]?step|sampl(?:e|ing)[ _]?(?:interval|period)", units=r"[mµμu]?s(?:ec)?"
-    ),
-    re.IGNORECASE,
-)
 _UNIT = re.compile(
     r"(?:^|[,;#%\t])[\s\"]*(?:currents?[ _])?(?:units?|currents? in)[\s:=,;\"]+(\w+)", re.IGNORECASE
 )
 _NEAREST = 6
-
-
-def stated_rate(heading: Sequence[str], dialect: Dialect) -> float | None:
-    """From a field such as `Sample rate: 200 Hz` or `dt = 5 ms`, if all such fields agree."""
-    rates = set()
-    for line in heading:
-        if dialect.separator == "," and dialect.decimal == ".":
-            line = line[:300].replace(",", ";")
-        for pattern in (_RATE, _STEP):
-            if (found := pattern.search(line[:300])) and (value := float(found["value"].replace(",", "."))):
-                unit = found["after"] or found["before"] or ""
-                if pattern is _RATE:
-                    rates.add(value * (1000 if unit.lower().startswith("k") else 1))
-                else:
-                    rates.add(1 / value / (seconds_in(unit) or 1))
-    return max(rates) if rates and max(rates) <= 1.001 * min(rates) else None
 
 
 def stated_unit(heading: Sequence[str]) -> str:
@@ -55,22 +23,39 @@ def stated_unit(heading: Sequence[str]) -> str:
 
 def find_columns(heading: Sequence[str], layout: Layout) -> list[Column] | None:
     """The columns as the last lines of the heading name them, or None if no line fits the table."""
-    names: list[list[tuple[str, str]]] = []
-    units = [""] * len(layout.columns)
-    for line in reversed([line for line in heading if line.strip(' \t,;|"')][-_NEAREST:]):
-        labels = _labels(line, layout)
-        if labels is None:
-            continue
-        bare = ["" if label in ("-", "–") else label.strip("()[] ") for label in labels]
-        if all(not label or is_unit(label) for label in bare) and not names and not any(units):
-            units = bare
-        elif 2 * sum(map(bool, labels)) >= layout.least:
-            names.append(split_units(labels))
-    if not names and not any(units):
+    lines = [line for line in heading if line.strip(' \t,;|"')][-_NEAREST:]
+    rows = [labels for line in reversed(lines) if (labels := _labels(line, layout)) and any(labels)]
+    units_row = next((row for at, row in enumerate(rows) if _holds_units(row, rows[at + 1 :])), None)
+    names = [
+        split_units(row) for row in rows if row is not units_row and 2 * sum(map(bool, row)) >= layout.least
+    ]
+    if not names and not units_row:
         return None
+    units = _bare(units_row) if units_row else [""] * len(layout.columns)
     telling = [row for row in names if any(unit or is_time_name(name) for name, unit in row)]
     chosen = (telling or names or [[("", "")] * len(units)])[0]
     return [Column(name, unit or below) for (name, unit), below in zip(chosen, units, strict=True)]
+
+
+def _bare(labels: list[str]) -> list[str]:
+    units = [label.strip("()[] ")[:40] for label in labels]
+    if units[0].casefold().rstrip(":") in ("unit", "units"):
+        units[0] = ""
+    return ["" if unit in ("-", "–", "--", "#") else unit for unit in units]
+
+
+def _holds_units(labels: list[str], rows_above: list[list[str]]) -> bool:
+    """Beneath a row of names, some units are enough: the other cells are units that we do not know."""
+    units = [unit for unit in _bare(labels) if unit]
+    if units and all(map(is_unit, units)):
+        return True
+    others = [label for label in labels if not is_unit(label.strip("()[] "))]
+    if not rows_above or any(is_time_name(name) or (name and unit) for name, unit in split_units(others)):
+        return False
+    if "b" in map(str.casefold, others):  # Beside a wire called B, A is no ampere.
+        return False
+    known = [unit for unit in units if size_of_unit(unit)]
+    return len("".join(known)) > 1 or (bool(known) and is_time_name(rows_above[0][0]))
 
 
 def _labels(line: str, layout: Layout) -> list[str] | None:

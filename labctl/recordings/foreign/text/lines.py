@@ -1,18 +1,18 @@
-"""From bytes to batches of lines, whatever the encoding and the line ends."""
+"""From bytes to blocks of whole lines, whatever the encoding and the line ends."""
 
 import codecs
-import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import IO
 
 from labctl.errors import InputError
 from labctl.recordings.foreign.limits import MAX_HEADING_LINES, MAX_LINE, RATIO_APPLIES_ABOVE
 
-_BATCH = 2**20
+_BLOCK = 2**20
 _HEAD_LINES = 300
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
@@ -35,47 +35,45 @@ def is_comment(line: str) -> bool:
     )
 
 
-class Lines:
-    """`head` holds the first lines, and `rest()` gives the others."""
+def decoded(raw: bytes) -> str:
+    text = raw.decode("utf-8", _WESTERN)
+    # NULs are left by a crash, Ctrl-Z by DOS programs, and byte-order marks by joining files.
+    for litter in "\0\x1a\ufeff":
+        text = text.replace(litter, "")
+    return text
 
-    def __init__(self, file: IO[bytes], encoding: str | None) -> None:
-        start = file.read(2**16)
-        file.seek(0)
-        self.notes: list[str] = []
-        encoding = encoding or self._encoding(start)
-        self._text = io.TextIOWrapper(file, encoding, _WESTERN if encoding == "utf-8" else "replace")
-        self._batches = self._read()
+
+def lines_in(block: bytes) -> list[str]:
+    return decoded(block).replace("\r\n", "\n").replace("\r", "\n").split("\n")[:-1]
+
+
+class Lines:
+    """`head` holds the first lines. `rest` gives the others in blocks, for `lines_in` or a faster parser."""
+
+    def __init__(self, chunks: Iterator[bytes], notes: list[str]) -> None:
+        """`chunks` are pieces of UTF-8 text, cut anywhere."""
+        self.notes = notes
         self.unended: str | None = None
         """The last line if it has no line end, once the others have been given."""
+        self.rest = self._whole_lines(chunks)
         self.head: list[str] = []
         self._read_head()
 
-    def rest(self) -> Iterator[list[str]]:
-        return self._batches
-
-    def close(self) -> None:
-        self._text.close()
-
-    def _encoding(self, start: bytes) -> str:
-        for mark, encoding in _MARKS:
-            if start.startswith(mark):
-                return encoding
-        even, odd = start[:2000:2], start[1:2000:2]
-        for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-            if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
-                return encoding
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-        except UnicodeDecodeError:
-            self.notes.append("Its text is not UTF-8, and is read as Windows-1252; --encoding changes it.")
-        return "utf-8"
+    def __iter__(self) -> Iterator[str]:
+        """Every line. It uses up `rest`."""
+        yield from self.head
+        for block in self.rest:
+            yield from lines_in(block)
+        if self.unended:
+            yield self.unended
 
     def _read_head(self) -> None:
         content = size = 0
-        for batch in self._batches:
+        for block in self.rest:
+            batch = lines_in(block)
             self.head += batch
             content += sum(bool(line.strip()) and not is_comment(line) for line in batch)
-            size += sum(map(len, batch))
+            size += len(block)
             if content >= _HEAD_LINES or (content >= 3 and size > 4 * MAX_LINE):
                 break
             if len(self.head) > MAX_HEADING_LINES or size > RATIO_APPLIES_ABOVE:
@@ -83,24 +81,68 @@ class Lines:
         sample = "".join(self.head[:100])[:4096] or (self.unended or "")[:4096]
         if len(_CONTROLS.findall(sample)) > 2 + len(sample) // 50:
             raise InputError(
-                "It is not a text table, nor a TDMS, NPY, NPZ, MAT (version 5 or later), zip or gzip file."
+                "It is not a text table, nor a TDMS, Excel, NPY, NPZ, MAT (version 5 or later), zip or "
+                "gzip file."
             )
 
-    def _read(self) -> Iterator[list[str]]:
-        tail = ""
-        while text := self._characters():
-            # NULs are left by a crash, Ctrl-Z by DOS programs, and byte-order marks by joining files.
-            for litter in "\0\x1a\ufeff":
-                text = text.replace(litter, "")
-            lines = (tail + text).split("\n")
-            if len(lines[0]) > MAX_LINE:
+    def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        tail = b""
+        for chunk in chunks:
+            # A CR at the very end may be half of a CR LF.
+            end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
+            if end:
+                block, tail = b"".join([tail, memoryview(chunk)[:end]]), chunk[end:]
+                yield block
+            else:
+                tail += chunk.replace(b"\0", b"")
+            if len(tail) > MAX_LINE:
                 raise InputError(f"It has a line longer than the limit of {MAX_LINE:,} characters.")
-            tail = lines.pop()
-            yield lines
-        self.unended = tail if tail.strip() else None
+        if end := tail.rfind(b"\r") + 1:
+            yield tail[:end]
+        self.unended = decoded(tail[end:]) if decoded(tail[end:]).strip() else None
 
-    def _characters(self) -> str:
-        try:
-            return self._text.read(_BATCH)
-        except UnicodeError as error:
-            raise InputError(f"It is not in the encoding given ({error}). Leave --encoding out.") from error
+
+def lines_of_file(file: IO[bytes], encoding: str | None, notes: list[str]) -> Lines:
+    encoding = encoding or _encoding(file.read(2**16), notes)
+    file.seek(0)
+    if codecs.lookup(encoding).name == "utf-8":
+        return Lines(iter(lambda: file.read(_BLOCK), b""), notes)
+    return Lines(_recoded(file, encoding), notes)
+
+
+def lines_of_texts(texts: Iterable[str], notes: list[str], is_cut: Callable[[], bool] = bool) -> Lines:
+    """From lines that have no line ends. `is_cut` tells, after the last, that it may not be whole."""
+
+    def chunks() -> Iterator[bytes]:
+        remaining, between = iter(texts), ""
+        while batch := list(islice(remaining, 2000)):
+            yield (between + "\n".join(batch)).encode("utf-8", "replace")
+            between = "\n"
+        if not is_cut():
+            yield b"\n"
+
+    return Lines(chunks(), notes)
+
+
+def _encoding(start: bytes, notes: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[:2000:2], start[1:2000:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        notes.append("Its text is not UTF-8, and is read as Windows-1252; --encoding changes it.")
+    return "utf-8"
+
+
+def _recoded(file: IO[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    try:
+        while chunk := file.read(_BLOCK):
+            yield decoder.decode(chunk).encode("utf-8", "replace")
+    except UnicodeError as error:
+        raise InputError(f"It is not in the encoding given ({error}). Leave --encoding out.") from error

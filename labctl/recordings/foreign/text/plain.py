@@ -10,13 +10,15 @@ from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import description
 from labctl.recordings.foreign.limits import MAX_COLUMNS, check_columns
 from labctl.recordings.foreign.options import Options
+from labctl.recordings.foreign.stated_rates import rate_in_lines
 from labctl.recordings.foreign.table import Column, Rows, Table
 from labctl.recordings.foreign.text.cells import is_stamp, number
 from labctl.recordings.foreign.text.dialect import Dialect, find_dialect
-from labctl.recordings.foreign.text.heading import find_columns, stated_rate, stated_unit
+from labctl.recordings.foreign.text.heading import find_columns, stated_unit
+from labctl.recordings.foreign.text.layout import Layout, find_layout, named, with_words
 from labctl.recordings.foreign.text.lines import Lines, is_comment
-from labctl.recordings.foreign.text.rows import Layout, RowParser, find_layout, named
-from labctl.recordings.units import split_units
+from labctl.recordings.foreign.text.rows import RowParser
+from labctl.recordings.units import ratio_of_units, split_units
 
 _MOST_CELLS_TURNED = 2**26
 _WIDEST_EXPECTED = 256
@@ -24,7 +26,7 @@ _WIDEST_EXPECTED = 256
 
 def plain_table(lines: Lines, options: Options) -> Table:
     head = lines.head
-    content = list(filter(_has_content, head))
+    content = list(filter(has_content, head))
     if len(content) < 2 and lines.unended:
         head.append(lines.unended)
         content.append(lines.unended)
@@ -42,20 +44,23 @@ def plain_table(lines: Lines, options: Options) -> Table:
     start = _first_row(head, layout)
     heading = head[:start]
     columns = find_columns(heading, layout)
-    layout = named(layout, columns) if columns else layout
+    layout = with_words(named(layout, columns) if columns else layout, head[start:])
+    rate_hz, unclear_rate = rate_in_lines(heading, dialect.separator, dialect.decimal)
 
     def pieces(wanted: Sequence[int]) -> Iterator[Rows]:
-        parser = RowParser(layout, wanted)
-        yield parser.parse(head[start:], start + 1)
-        at = len(head) + 1
-        for batch in lines.rest():
-            yield parser.parse(batch, at)
-            at += len(batch)
-        if lines.unended:
-            yield parser.parse_unended(lines.unended, at)
-        table.notes += parser.report()
+        parser = RowParser(layout, wanted, start + 1)
 
-    table = Table(without_margins(layout), first_rows(layout, head[start:]), pieces, notes=lines.notes)
+        def report(used: Sequence[int]) -> list[str]:
+            _check_later_headers(parser.asides, layout, columns or [], rate_hz)
+            return parser.report(used)
+
+        table.report = report
+        yield parser.parse(head[start:])
+        yield from parser.parse_blocks(lines.rest, lambda batch: iter([parser.parse(batch)]))
+        if lines.unended:
+            yield parser.parse_unended(lines.unended)
+
+    table = Table(without_margins(layout), first_rows(layout, head[start:]), pieces, lines.notes)
     if not columns and options.wires_in is None and len(content) < _WIDEST_EXPECTED < layout.least:
         raise OptionNeeded(
             f"It has {len(table.head)} rows of {layout.least} numbers, so each wire may be a row. "
@@ -67,14 +72,39 @@ def plain_table(lines: Lines, options: Options) -> Table:
     table.description = description.from_rows(
         dialect.split(line) for line in heading if "labctl" in line[:12]
     )
-    table.rate_hz = table.description.rate_hz if table.description else stated_rate(heading, dialect)
-    table.unit = stated_unit(heading)
+    table.rate_hz = table.description.rate_hz if table.description else rate_hz
+    table.unit, table.unclear_rate = stated_unit(heading), unclear_rate
     return table
+
+
+def _check_later_headers(
+    asides: dict[str, int], layout: Layout, columns: list[Column], rate_hz: float | None
+) -> None:
+    """Files that were joined have a header among the rows, which must say the same as the first."""
+    names = [column.name for column in columns]
+    for line, at in asides.items():
+        change = ""
+        later_rate, _ = rate_in_lines([line], layout.dialect.separator, layout.dialect.decimal)
+        if rate_hz and later_rate and not math.isclose(rate_hz, later_rate, rel_tol=1e-3):
+            change = f"the rate from {rate_hz:g} to {later_rate:g} Hz"
+        later = find_columns([line], layout) if columns else None
+        if later:
+            later_names = [column.name for column in later]
+            is_header = 2 * len(set(later_names) & set(names) - {""}) >= layout.least
+            if is_header and later_names != names:
+                change = "the columns"
+            elif (is_header or not any(later_names)) and any(
+                new.unit and ratio_of_units(new.unit, old.unit) not in (None, 1)
+                for new, old in zip(later, columns, strict=True)
+            ):
+                change = "the units"
+        if change:
+            raise InputError(f"Line {at:,} changes {change}. Save the parts as separate files.")
 
 
 def _passed_over(heading: list[str], dialect: Dialect, has_names: bool) -> list[str]:
     """A note on the line above the data, if it might have been meant as a header or as a row."""
-    last = next((line for line in reversed(heading) if _has_content(line)), None)
+    last = next((line for line in reversed(heading) if has_content(line)), None)
     if last is None:
         return []
     numbers = [
@@ -85,7 +115,7 @@ def _passed_over(heading: list[str], dialect: Dialect, has_names: bool) -> list[
     return [f"The line above the data is read neither as names nor as a row: {last[:50]!r}."]
 
 
-def _has_content(line: str) -> bool:
+def has_content(line: str) -> bool:
     return bool(line.strip(' \t,;|"')) and not is_comment(line)
 
 
@@ -99,7 +129,7 @@ def sample_rows(content: list[str]) -> list[str]:
 def first_rows(layout: Layout, lines: list[str]) -> Rows:
     """Every column of these lines, with NaN for text."""
     wanted = [index for index, column in enumerate(layout.columns[: layout.least]) if column.text is None]
-    rows = RowParser(layout, wanted).parse(lines, 1) if wanted else np.empty((0, 0))
+    rows = RowParser(layout, wanted).parse(lines) if wanted else np.empty((0, 0))
     head = np.full((len(rows), len(layout.columns)), np.nan)
     head[:, wanted] = rows
     return head
@@ -109,7 +139,7 @@ def without_margins(layout: Layout) -> list[Column]:
     """The columns, with the empty ones that a trailing separator makes marked as no numbers."""
     return [
         replace(column, text="")
-        if index >= layout.least and not column.name and column.text is None
+        if index >= layout.least and not (column.name or column.unit) and column.text is None
         else column
         for index, column in enumerate(layout.columns)
     ]
@@ -146,7 +176,7 @@ def _numbers_columns(line: str, below: str, dialect: Dialect) -> bool:
 def _turned_table(lines: Lines, dialect: Dialect) -> Table:
     """A table with a line for each wire, which has to be held whole."""
     names, series, size = [], [], 0
-    for line in _every_line(lines):
+    for line in lines:
         cells = dialect.split(line.strip())
         values = [number(cell, dialect.decimal) for cell in cells]
         if is_comment(line) or not any(value is not None and value == value for value in values):
@@ -166,11 +196,3 @@ def _turned_table(lines: Lines, dialect: Dialect) -> Table:
     )
     columns = [Column(*label) for label in split_units(names)]
     return Table(columns, rows, lambda wanted: iter([rows[:, wanted]]), notes=lines.notes)
-
-
-def _every_line(lines: Lines) -> Iterator[str]:
-    yield from lines.head
-    for batch in lines.rest():
-        yield from batch
-    if lines.unended:
-        yield lines.unended

@@ -1,122 +1,95 @@
-"""Parsing rows of data: by NumPy while they are clean, and cell by cell where they are not."""
+"""Parsing rows of data: by pyarrow while they are regular, and cell by cell where they are not."""
 
 import math
+import os
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from labctl.errors import InputError
-from labctl.recordings.foreign.table import Column, Rows
-from labctl.recordings.foreign.text.cells import StampReader, is_stamp, number
-from labctl.recordings.foreign.text.dialect import Dialect
-from labctl.recordings.foreign.text.lines import is_comment
+from labctl.recordings.foreign.table import Rows
+from labctl.recordings.foreign.text.cells import StampReader, number
+from labctl.recordings.foreign.text.layout import SUMMARY, Layout, is_value
+from labctl.recordings.foreign.text.lines import is_comment, lines_in
+from labctl.recordings.foreign.text.regular_rows import RegularRows, regular_rows
+from labctl.recordings.units import ratio_of_units
 
-_SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average|avg|min|max|median|std\w*)\W*", re.IGNORECASE)
 _MOST_UNREADABLE = 0.1
-_SMALL_BATCH = 64
-"""Lines that one fault may send the slow way."""
-
-
-@dataclass(frozen=True)
-class Layout:
-    dialect: Dialect
-    columns: list[Column]
-    least: int
-    """The fewest cells that a whole row has: those after it may be left off."""
-
-
-def find_layout(dialect: Dialect, rows: Sequence[str]) -> Layout:
-    """How many columns these rows of data have, and which hold numbers, clock times or text."""
-    split = [cells for cells in map(dialect.split, rows) if any(_is_value(c, dialect) for c in cells[:200])]
-    split = [cells for cells in split if not _SUMMARY.fullmatch(cells[0])]
-    if not split:
-        example = f" A line reads {rows[-1][:50]!r}." if rows else ""
-        raise InputError(f"It has no rows of numbers.{example}")
-    width = Counter(map(len, reversed(split))).most_common(1)[0][0]
-    split = [cells for cells in split if len(cells) == width]
-    columns = [_column([cells[index].strip() for cells in split], dialect) for index in range(width)]
-    filled = [i for i, c in enumerate(columns) if c.text is None and any(cells[i].strip() for cells in split)]
-    return Layout(dialect, columns, max(filled, default=0) + 1)
-
-
-def _is_value(cell: str, dialect: Dialect) -> bool:
-    return bool(cell.strip()) and (number(cell, dialect.decimal) is not None or is_stamp(cell))
-
-
-def _column(cells: list[str], dialect: Dialect) -> Column:
-    values = [number(cell, dialect.decimal) for cell in cells]
-    words = [cell for cell, value in zip(cells, values, strict=True) if value is None]
-    numbers = sum(value is not None and not math.isnan(value) for value in values)
-    if 2 * sum(map(is_stamp, words)) > len(words) + numbers:
-        return Column(stamps=True)
-    return Column(text=words[-1][:40]) if len(words) > 5 * numbers else Column(blank=not any(cells))
-
-
-def named(layout: Layout, columns: list[Column]) -> Layout:
-    """The layout with the names and units of `columns`."""
-    pairs = zip(columns, layout.columns, strict=True)
-    return replace(layout, columns=[replace(old, name=new.name, unit=new.unit) for new, old in pairs])
+_FEW_CELLS = 2000
+"""So few are parsed cell by cell, which also spares a small file the import of pyarrow."""
+_MOST_THREADS = 4
+_RECENT_LINES = 100
+_MOST_ASIDES = 10_000
 
 
 class RowParser:
     """Parses the `wanted` columns of one table, batch after batch."""
 
-    def __init__(self, layout: Layout, wanted: Sequence[int]) -> None:
+    def __init__(self, layout: Layout, wanted: Sequence[int], first_line: int = 1) -> None:
+        self.line = first_line
+        """The number in the file of the next line to be parsed."""
+        self.asides: dict[str, int] = {}
+        """Comments and other text among the rows, each with the line where it first stands."""
         self._layout = layout
         self._dialect = layout.dialect
-        self._wanted = list(wanted)
-        self._readers = [self._reader(layout.columns[index]) for index in wanted]
-        self._stamped = [place for place, index in enumerate(wanted) if layout.columns[index].stamps]
+        self._width = len(wanted)
+        self._with_units = [place for place, index in enumerate(wanted) if index in layout.unit_cells]
+        self._read = [*wanted, *(layout.unit_cells[wanted[place]] for place in self._with_units)]
+        self._readers = [self._reader(index) for index in wanted]
+        self._readers += [self._unit_reader(wanted[place]) for place in self._with_units]
         self._rows = 0
         self._recent: list[str] = []
         self._faults: Counter[int | str] = Counter()
         """By column for unreadable cells, and by kind for whole lines."""
         self._first: dict[int | str, str] = {}
 
-    def parse(self, lines: list[str], first_line: int) -> Rows:
-        """`first_line` is the number that the first of them has in the file."""
-        rows = self._quickly(lines)
-        if rows is None and len(lines) > _SMALL_BATCH:
-            starts = range(0, len(lines), _SMALL_BATCH)
-            return np.vstack([self.parse(lines[at : at + _SMALL_BATCH], first_line + at) for at in starts])
-        if rows is None:
-            parsed = (self._row(line, at) for at, line in enumerate(lines, first_line))
-            rows = np.array([row for row in parsed if row is not None], np.float64).reshape(
-                -1, len(self._wanted)
-            )
-        self._rows += len(rows)
-        self._recent = (self._recent + lines[-100:])[-100:]
-        return rows
+    def parse(self, lines: list[str]) -> Rows:
+        self._recent = (self._recent + lines[-_RECENT_LINES:])[-_RECENT_LINES:]
+        return self._in_column_units(self._parse(lines))
 
-    def parse_unended(self, line: str, at: int) -> Rows:
+    def parse_blocks(
+        self, blocks: Iterator[bytes], irregular: Callable[[list[str]], Iterator[Rows]]
+    ) -> Iterator[Rows]:
+        """Several blocks are parsed at once. One that is not regular goes to `irregular`, as lines."""
+        for block, regular in self._ahead(blocks):
+            if regular is None:
+                yield from irregular(lines_in(block))
+            else:
+                self._recent = lines_in(block[-4096:])[1:] or self._recent
+                yield self._in_column_units(self._completed(regular))
+
+    def parse_unended(self, line: str) -> Rows:
         """The last line of a file, which may have been cut off, even in the middle of a number."""
         cells, last = self._dialect.split(line), self._layout.least - 1
         earlier = [row[last].strip() for row in map(self._dialect.split, self._recent) if len(row) > last]
         earlier = [cell for cell in earlier if number(cell, self._dialect.decimal) is not None]
         if len(cells) <= last or (len(cells) == last + 1 and _is_cut(cells[last].strip(), earlier)):
-            self._fault("cut", at, line)
-            return np.empty((0, len(self._wanted)))
-        return self.parse([line], at)
+            self._fault("cut", line)
+            return np.empty((0, self._width))
+        return self.parse([line])
 
-    def report(self) -> list[str]:
-        """Notes on what could not be read. Too much of it means that the file was misunderstood."""
-        cells = {key: count for key, count in self._faults.items() if isinstance(key, int)}
+    def report(self, used: Sequence[int]) -> list[str]:
+        """Notes on what could not be read in these columns. Too much means the file was misunderstood."""
+        columns = {*used, *(self._layout.unit_cells.get(index) for index in used)}
+        cells = [key for key in self._faults if key in columns]
         notes = []
-        for key, count in self._faults.items():
-            if key not in ("cut", "text") and count > max(2, _MOST_UNREADABLE * self._rows):
+        for key in [key for key in self._faults if key in columns or key == "ragged"]:
+            if (count := self._faults[key]) > max(2, _MOST_UNREADABLE * self._rows):
                 what = "rows have another length" if key == "ragged" else "cells are not numbers"
+                if key in self._layout.unit_cells.values():
+                    what = "cells are not units of the same kind as the others"
                 raise InputError(
                     f"{count:,} {what}, the first in {self._first[key]}. Save it as plain numbers, "
                     "or check --decimal and --columns."
                 )
         if cells:
-            first = self._first[next(iter(cells))]
+            count = sum(self._faults[key] for key in cells)
             notes.append(
-                f"Cells taken as missing because they are not numbers: {sum(cells.values()):,}, from {first}."
+                f"Cells taken as missing because they are not numbers: {count:,}, "
+                f"from {self._first[cells[0]]}."
             )
         for key, what in (
             ("ragged", "Rows taken as missing because they have another number of columns"),
@@ -128,89 +101,96 @@ class RowParser:
             notes.append(f"The last line is cut off, and is left out: {self._first['cut']}.")
         return notes
 
-    def _reader(self, column: Column) -> Callable[[str], float | None]:
-        if column.stamps:
+    def _ahead(self, blocks: Iterator[bytes]) -> Iterator[tuple[bytes, RegularRows | None]]:
+        threads = min(_MOST_THREADS, os.cpu_count() or 1)
+        waiting: deque[tuple[bytes, Future[RegularRows | None]]] = deque()
+        with ThreadPoolExecutor(threads, "labctl-parser") as pool:
+            for block in blocks:
+                waiting.append((block, pool.submit(regular_rows, block, self._layout, self._read)))
+                if len(waiting) > 2 * threads:
+                    oldest, parsing = waiting.popleft()
+                    yield oldest, parsing.result()
+            for oldest, parsing in waiting:
+                yield oldest, parsing.result()
+
+    def _parse(self, lines: list[str]) -> Rows:
+        """A fault sends only the few lines around it the slow way."""
+        if len(lines) * len(self._layout.columns) <= _FEW_CELLS or len(lines) == 1:
+            rows = []
+            for line in lines:
+                if (row := self._row(line)) is not None:
+                    rows.append(row)
+                self.line += 1
+            return np.array(rows, np.float64).reshape(-1, len(self._read))
+        filled = list(filter(None, lines))
+        if regular := regular_rows(("\n".join(filled) + "\n").encode(), self._layout, self._read):
+            self.line += len(lines) - len(filled)
+            return self._completed(regular)
+        size = math.ceil(len(lines) / 8)
+        return np.vstack([self._parse(lines[at : at + size]) for at in range(0, len(lines), size)])
+
+    def _completed(self, regular: RegularRows) -> Rows:
+        first_line = self.line
+        for place, cells in regular.texts.items():
+            values = []
+            for self.line, cell in enumerate(cells, first_line):
+                values.append(self._cell(place, cell))
+            regular.numbers[:, place] = values
+        self.line = first_line + len(regular.numbers)
+        return regular.numbers
+
+    def _in_column_units(self, rows: Rows) -> Rows:
+        self._rows += len(rows)
+        if self._with_units:
+            rows[:, self._with_units] *= rows[:, self._width :]
+        return rows[:, : self._width]
+
+    def _reader(self, index: int) -> Callable[[str], float | None]:
+        if self._layout.columns[index].stamps:
             return StampReader()
         decimal = self._dialect.decimal
+        return lambda cell: number(cell, decimal)
 
-        def read(cell: str) -> float | None:
-            try:
-                if "_" not in cell and (decimal == "." or "." not in cell):
-                    return float(cell.replace(decimal, "."))
-            except ValueError:
-                pass
-            return number(cell, decimal)
+    def _unit_reader(self, index: int) -> Callable[[str], float | None]:
+        unit = self._layout.columns[index].unit
+        return lambda cell: ratio_of_units(cell, unit)
 
-        return read
-
-    def _quickly(self, lines: list[str]) -> Rows | None:
-        separator, width = self._dialect.separator, len(self._layout.columns)
-        if self._dialect.decimal == ",":
-            if separator == "," or any("." in line for line in lines):
-                return None
-            lines = [line.replace(",", ".") for line in lines]
-        if not separator:
-            rows = _load(lines)
-            return rows[:, self._wanted] if rows is not None and rows.shape[1] == width else None
-        lines = list(filter(None, lines))
-        counts = {line.count(separator) + 1 for line in lines}
-        if not all(self._layout.least <= count <= width for count in counts):
-            return None
-        if 0 not in self._wanted and any(
-            is_comment(line) or _SUMMARY.fullmatch(line.partition(separator)[0]) for line in lines
-        ):
-            return None
-        plain = [index for place, index in enumerate(self._wanted) if place not in self._stamped]
-        blank = {index: _float_or_nan for index in plain if self._layout.columns[index].blank}
-        rows = _load(lines, delimiter=separator, usecols=plain, converters=blank) if plain else None
-        for place in self._stamped:
-            index = self._wanted[place]
-            if rows is None or index >= self._layout.least:
-                return None
-            cells = [line.split(separator, index + 1)[index] for line in lines]
-            if not all(map(is_stamp, cells)):
-                return None
-            rows = np.insert(rows, place, np.array(list(map(self._readers[place], cells)), float), axis=1)
-        return rows
-
-    def _row(self, line: str, at: int) -> list[float] | None:
+    def _row(self, line: str) -> list[float] | None:
         cells = self._dialect.split(line)
-        if not any(map(str.strip, cells)) or is_comment(line):
+        if not any(map(str.strip, cells)):
             return None
         columns, least = self._layout.columns, self._layout.least
         # A comment in the last column may hold the separator.
         overfull = any(map(str.strip, cells[len(columns) :])) and columns[-1].text is None
-        if _SUMMARY.fullmatch(cells[0]) or not any(_is_value(cell, self._dialect) for cell in cells):
-            self._fault("text", at, line)
+        commented = is_comment(line)
+        if commented or SUMMARY.fullmatch(cells[0]) or not any(is_value(c, self._dialect) for c in cells):
+            if not commented:
+                self._fault("text", line)
+            self._set_aside(line)
             return None
         if len(cells) < least or overfull:
-            self._fault("ragged", at, line)
-            return [math.nan] * len(self._wanted)
-        row = []
-        for index, read in zip(self._wanted, self._readers, strict=True):
-            value = read(cells[index]) if index < len(cells) else math.nan
-            if value is None and index < least:
-                self._fault(index, at, cells[index])
-            row.append(math.nan if value is None else value)
-        return row
+            self._fault("ragged", line)
+            self._set_aside(line)
+            return [math.nan] * len(self._read)
+        return [
+            self._cell(place, cells[index]) if index < len(cells) else math.nan
+            for place, index in enumerate(self._read)
+        ]
 
-    def _fault(self, key: int | str, at: int, text: str) -> None:
+    def _cell(self, place: int, cell: str) -> float:
+        value, index = self._readers[place](cell), self._read[place]
+        if value is None and (index < self._layout.least or place >= self._width):
+            self._fault(index, cell)
+        return math.nan if value is None else value
+
+    def _set_aside(self, line: str) -> None:
+        if len(self.asides) < _MOST_ASIDES:
+            self.asides.setdefault(line[:20_000], self.line)
+
+    def _fault(self, key: int | str, text: str) -> None:
         self._faults[key] += 1
         if key not in self._first:
-            self._first[key] = f"line {at:,} ({text.strip()[:40]!r})"
-
-
-def _float_or_nan(cell: str) -> float:
-    return float(cell or "nan")
-
-
-def _load(lines: list[str], **how: Any) -> Rows | None:
-    if not any(map(str.strip, lines)):
-        return None
-    try:
-        return np.loadtxt(lines, comments=None, ndmin=2, **how)
-    except ValueError:
-        return None
+            self._first[key] = f"line {self.line:,} ({text.strip()[:40]!r})"
 
 
 def _is_cut(cell: str, earlier: list[str]) -> bool:

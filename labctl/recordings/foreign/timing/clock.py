@@ -26,6 +26,8 @@ class Clock:
     slots: Spool | None
     """Each row's sample, unless that is the row's own number."""
     notes: tuple[str, ...] = ()
+    is_too_coarse: bool = False
+    """Many rows share each time, and there are too few times to give the step."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,12 @@ class _Fit:
 
 
 def fit_clock(times: Spool) -> Clock:
-    longest_step = _check_order(times)
-    usual = _usual_steps(times.read(0, piece_rows(1))[:, 0])
+    longest_step, first = _check_order(times), times.read(0, piece_rows(1))[:, 0]
+    if not longest_step:
+        return Clock(1.0, 1.0, None, is_too_coarse=True)
+    usual = _usual_steps(first)
+    if longest_step <= usual.longest and (clock := _from_ticks(first)):
+        return clock
     for steps in (*_unbroken(times, usual, longest_step), usual):
         fit = _fit(times, steps)
         if fit.deviation <= max(0.45 * fit.step, steps.resolution):
@@ -75,6 +81,20 @@ def fit_clock(times: Spool) -> Clock:
     if doubled:
         notes.append(f"Rows left out because they repeat the time of the row before: {doubled:,}.")
     return Clock(fit.step, fit.tolerance, slots, tuple(notes))
+
+
+def _from_ticks(times: Rows) -> Clock | None:
+    """Times cut to seconds or minutes are exact only in the rows where they change."""
+    ticks = np.flatnonzero(np.diff(times)) + 1
+    if len(times) < 5 * (len(ticks) + 1):
+        return None
+    notes = ("Many rows share each time. The rows are taken as evenly spaced.",)
+    if len(ticks) < 2:
+        return Clock(float(np.ptp(times)) / len(times), 1.0, None, notes, is_too_coarse=True)
+    rows, elapsed = ticks - ticks.mean(), times[ticks] - times[ticks].mean()
+    step, span = float(rows @ elapsed / (rows @ rows)), np.ptp(ticks)
+    rows_off = np.abs(elapsed / step - rows).max()
+    return Clock(step, (rows_off + 0.5) / span, None, notes, is_too_coarse=rows_off > max(2, 0.01 * span))
 
 
 def _overlapping(times: Spool) -> Iterator[Rows]:

@@ -1,0 +1,1 @@
+"""Which columns are the wires, and what their numbers are in."""

@@ -1,0 +1,231 @@
+"""Choosing the wires. Where names, units and numbers agree, the file is read; otherwise the user is asked.
+
+First the columns in the right kind of unit are found. Then those among them are left out whose numbers
+show that they are no wire. A wire that is dead or has another gain keeps its place in the array.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from labctl.errors import OptionNeeded
+from labctl.recordings.foreign import names
+from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.timing.rate import stated_rate
+from labctl.recordings.foreign.wires.evidence import CONSTANT, COUNTS, SPARSE, STEPS, STRAY, Candidate
+from labctl.recordings.foreign.wires.relations import Relations
+from labctl.recordings.foreign.wires.scales import Scales
+
+_TOTAL = "the sum or the mean of the wires"
+_NAMED_POTENTIAL = "named as a potential"
+
+
+class Choice:
+    def __init__(self, table: Table, candidates: Sequence[Candidate], scales: Scales) -> None:
+        self.left_out: dict[int, str] = {}
+        """Each with the reason."""
+        self.doubts: list[str] = []
+        self._table, self._scales = table, scales
+        self._kept = list(candidates)
+        varying = [each for each in candidates if not each.shape]
+        rows = np.transpose([each.values for each in varying]) if varying else np.empty((0, 0))
+        self._relations = Relations(_indices(varying), rows)
+        self._keep_the_right_kind()
+        stated_rate(table, _indices(self._kept))  # Channels at different rates cannot be compared.
+        self._leave_out_shapes()
+        self._leave_out_versions()
+        self._leave_out_totals()
+        self._leave_out_copies()
+        self._leave_out_strangers()
+        self.wires = _indices(self._kept)
+
+    def _keep_the_right_kind(self) -> None:
+        """By unit and name. A column that is clearly no signal has no say, unless its unit is a current."""
+        filled = [each for each in self._kept if each.shape not in (SPARSE, STRAY)] or self._kept
+        voters = [each for each in filled if not each.shape or each.quantity == "current"] or filled
+        order = self._order_of_quantities(voters)
+
+        def rank(each: Candidate) -> tuple[bool, int, bool]:
+            return not each.named_as, order[each.quantity], not names.names_version(each.name)
+
+        best = max(map(rank, voters))
+        if rival := self._rival_family([each for each in voters if rank(each) == best]):
+            best = rank(rival[0])
+        for each in [each for each in self._kept if rank(each) != best]:
+            if each.named_as and best[0]:
+                self._leave([each], each.named_as)
+            elif rank(each)[:2] == best[:2]:
+                self._leave([each], "named as another version of a signal")
+            else:
+                unit = self._scales.units[each.index]
+                self._leave([each], each.shape or each.named_as or (f"in {unit}" if unit else "with no unit"))
+        versions = _families(self._kept)
+        if not best[2] and len(versions) > 1 and len({frozenset(map(_numbers, v)) for v in versions}) == 1:
+            raise self._question("It seems to have several versions of each wire", versions)
+
+    def _order_of_quantities(self, voters: list[Candidate]) -> dict[str, int]:
+        if self._scales.potentials:
+            return {"voltage": 3, "none": 2, "current": 1, "other": 1}
+        if not self._scales.is_gain:
+            return {"current": 3, "none": 2, "voltage": 1, "other": 1}
+        # A gain is for volts, whether or not the file calls them so.
+        count = Counter(each.quantity for each in voters if not each.named_as)
+        return {"voltage": 3, "none": 4 if count["none"] > count["voltage"] else 2, "current": 1, "other": 1}
+
+    def _rival_family(self, best: list[Candidate]) -> list[Candidate]:
+        """A family of oscillating channels does not lose in silence to fewer columns with a better unit."""
+        others = [each for each in self._kept if each.index not in _indices(best)]
+        rival = max(_families(others), key=len, default=[])
+        is_version = rival and names.names_version(rival[0].name)
+        if is_version or len(rival) <= len(best) or sum(each.oscillates for each in rival) <= len(best):
+            return []
+        signals = _indices(each for each in rival if not each.shape)
+
+        def gives_way(each: Candidate) -> bool:
+            if each.quantity != "current" and not each.oscillates:
+                return True
+            return not each.shape and self._relations.is_total(each.index, signals, may_be_a_wire=False)
+
+        if rival[0].named_as != _NAMED_POTENTIAL and all(each.named_as or gives_way(each) for each in best):
+            return rival
+        raise self._question("It is not clear which are the wires", [rival, best])
+
+    def _leave_out_shapes(self) -> None:
+        """A column that is constant or empty may be a dead wire, if it is named like the others."""
+        signals = self._signals()
+        if not signals:
+            return
+        live_families, has_family = {each.family for each in signals}, bool(_families(signals))
+        for each in [each for each in self._kept if each.shape]:
+            is_named_alike = each.family in live_families and each.index not in self._scales.borrowed
+            is_among_wires = signals[0].index < each.index < signals[-1].index
+            if each.shape == STEPS and each.name and is_named_alike and is_among_wires:
+                finding = f"{self._label([each])} is named like a wire, but is {STEPS}"
+                raise self._question(finding, [signals, self._kept])
+            if each.shape in (COUNTS, STEPS, STRAY) or (has_family and not is_named_alike):
+                self._leave([each], each.shape)
+        if constant := self._label(each for each in self._kept if each.shape == CONSTANT):
+            self.doubts.append(
+                f"Taken for wires, but constant, as a dead wire or a set point is: {constant}."
+            )
+
+    def _leave_out_versions(self) -> None:
+        """Such as I1_corrected beside I1."""
+        signals = self._signals()
+        by_name = {(each.family, _numbers(each)): each for each in signals if _numbers(each)}
+        for each in signals:
+            words = each.family.split()
+            shorter = (" ".join(words[:at] + words[at + 1 :]) for at in range(len(words)))
+            plain = [
+                by_name[family, _numbers(each)] for family in shorter if (family, _numbers(each)) in by_name
+            ]
+            if plain and self._relations.correlation(each.index, [plain[0].index]) > 0.9:
+                self._leave([each], "another version of a wire")
+
+    def _leave_out_totals(self) -> None:
+        wires = _indices(self._core())
+        for each in self._signals():
+            if each.index not in wires and self._relations.is_total(each.index, wires, may_be_a_wire=False):
+                self._leave([each], _TOTAL)
+        for suspects in self._relations.likely_totals(wires):
+            rest = [index for index in wires if index not in suspects]
+            if all(self._relations.is_total(index, rest, may_be_a_wire=True) for index in suspects):
+                self._leave([each for each in self._kept if each.index in suspects], _TOTAL)
+                return
+
+    def _leave_out_copies(self) -> None:
+        # Of a voltage and the same numbers on another scale, the second is likelier to be the current.
+        signals = sorted(self._signals(), key=lambda each: names.mentions_voltage(each.family))
+        by_index, doubtful = {each.index: each for each in signals}, set()
+        for later, first, share_noise in self._relations.copies(_indices(signals)):
+            copy, original = by_index[later], by_index[first]
+            is_named_again = (
+                copy.name
+                and copy.name.startswith(original.name)
+                and original.name[-1:].isdigit()
+                and _numbers(copy)[: len(_numbers(original))] == _numbers(original)
+            )
+            if share_noise and (copy.family != original.family or is_named_again):
+                self._leave([copy], "the same numbers as a wire, noise included")
+            else:
+                doubtful |= {later, first}
+        if doubtful:
+            self.doubts.append(
+                f"Some of {self._table.labels(sorted(doubtful))} have identical numbers, apart from "
+                "their scale. If they are one wire twice, choose with --columns."
+            )
+
+    def _leave_out_strangers(self) -> None:
+        """Columns whose names set them apart from the wires, and whose numbers do too."""
+        core = self._core()
+        wires, unlike = _indices(core), []
+        for each in self._signals():
+            if each.index in wires:
+                continue
+            if each.quantity != core[0].quantity:
+                self._leave([each], f"in {self._scales.units[each.index]}")
+            elif self._relations.is_unlike(each.index, wires) or (
+                core[0].oscillates and not each.oscillates and each.quantity != "current"
+            ):
+                unlike.append(each)
+        self._leave([each for each in unlike if not each.oscillates], "unlike the wires in name and numbers")
+        in_families = {
+            each.index for family in _families(unlike) for each in family if each.quantity == "current"
+        }
+        if asked := [each for each in unlike if each.oscillates and each.index not in in_families]:
+            finding = f"{self._label(asked)} oscillates, but differs from the other columns in name and size"
+            raise self._question(
+                finding, [[each for each in self._kept if each.index not in _indices(asked)], self._kept]
+            )
+
+    def _signals(self) -> list[Candidate]:
+        return [each for each in self._kept if not each.shape]
+
+    def _core(self) -> list[Candidate]:
+        """The signals that are surest to be wires: the best family and those like it, or else all."""
+        signals = [
+            each for each in self._signals() if each.index not in self._scales.borrowed
+        ] or self._signals()
+        families = _families(signals)
+        if not families:
+            return signals
+        best = max(families, key=lambda f: (names.mentions_current(f[0].family), f[0].oscillates, len(f)))
+        alike = [
+            f for f in families if f is best or not self._relations.is_unlike(f[0].index, _indices(best))
+        ]
+        return sorted((each for family in alike for each in family), key=lambda each: each.index)
+
+    def _leave(self, candidates: Iterable[Candidate], reason: str) -> None:
+        self.left_out |= dict.fromkeys(_indices(candidates), reason)
+        self._kept = [each for each in self._kept if each.index not in self.left_out]
+
+    def _label(self, candidates: Iterable[Candidate]) -> str:
+        indices = _indices(candidates)
+        return self._table.labels(indices) if indices else ""
+
+    def _question(self, finding: str, answers: Sequence[Sequence[Candidate]]) -> OptionNeeded:
+        choices = [self._table.ranges(_indices(answer)) for answer in answers[:6]]
+        offers = [
+            f"--columns {choice} for {self._label(answer)}"
+            for choice, answer in zip(choices, answers, strict=False)
+        ]
+        return OptionNeeded(
+            f"{finding[0].upper()}{finding[1:]}. Give {', or '.join(offers)}.", "columns", choices
+        )
+
+
+def _indices(candidates: Iterable[Candidate]) -> list[int]:
+    return [each.index for each in candidates]
+
+
+def _numbers(candidate: Candidate) -> tuple[int, ...]:
+    return names.numbers_in(candidate.name)
+
+
+def _families(candidates: Iterable[Candidate]) -> list[list[Candidate]]:
+    """Those with at least two members, whose names differ only in a number and whose units are of a kind."""
+    members = defaultdict(list)
+    for each in candidates:
+        members[each.family, each.quantity].append(each)
+    return [family for family in members.values() if len(family) > 1]

@@ -1,0 +1,124 @@
+"""What is known about each column that may be a wire: from its name, its unit and its numbers."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from labctl.recordings.foreign import names, shapes
+from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.wires.scales import Scales
+from labctl.recordings.units import amperes_in, volts_in
+
+COUNTS = "rising evenly, as a counter or a sweep does"
+CONSTANT = "constant"
+STEPS = "changing in steps, as a set point or a digital line does"
+SPARSE = "empty, or nearly so"
+STRAY = "a few numbers beside the table"
+
+Quantity = Literal["current", "voltage", "other", "none"]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    index: int
+    name: str
+    family: str
+    quantity: Quantity
+    """That of its unit."""
+    named_as: str
+    """What its name makes it, if that is not a wire."""
+    shape: str
+    """Why its numbers are not like a measured signal's, if they are not."""
+    values: Rows
+    """From several places in the file."""
+
+    @cached_property
+    def oscillates(self) -> bool:
+        return not self.shape and shapes.oscillates(self.values)
+
+
+def examine(table: Table, columns: Sequence[int], sample: Rows, scales: Scales) -> list[Candidate]:
+    """`sample` has some rows of these columns."""
+    labels = [table.columns[index].name for index in columns]
+    families = names.families(labels)
+    members = Counter(families)
+    quantities = [_quantity(scales.units[index]) for index in columns]
+    by_column = np.ascontiguousarray(sample.T)
+    has_current = any(map(names.mentions_current, labels))
+    return [
+        Candidate(
+            index,
+            name,
+            family,
+            quantity,
+            _named_as(name, family, quantity, scales, has_current, is_alone=members[family] == 1),
+            shape,
+            values,
+        )
+        for index, name, family, quantity, shape, values in zip(
+            columns, labels, families, quantities, _shapes(table, columns, by_column), by_column, strict=True
+        )
+    ]
+
+
+def _quantity(unit: str) -> Quantity:
+    if amperes_in(unit):
+        return "current"
+    if volts_in(unit):
+        return "voltage"
+    return "other" if unit else "none"
+
+
+def _named_as(
+    name: str, family: str, quantity: Quantity, scales: Scales, has_current: bool, is_alone: bool
+) -> str:
+    if names.names_total(name):
+        return "named as a total or a mean"
+    if names.names_no_measurement(name) or (is_alone and has_current and names.may_name_setting(name)):
+        return "named as a setting or another quantity"
+    if scales.potentials:
+        is_applied = family in ("v", "u") and not names.numbers_in(name)
+        is_other = (
+            is_applied or "current" in names.words_in(name) or (is_alone and names.may_name_setting(name))
+        )
+        return "named as a setting or another quantity" if is_other else ""
+    # E1 may be electrode 1, but not if it is in volts or stands beside a current.
+    is_potential = names.names_potential(family) and (quantity == "voltage" or has_current)
+    if quantity != "current" and (is_potential or names.mentions_potential(name)):
+        return "named as a potential"
+    if quantity != "current" and names.mentions_voltage(family) and not scales.is_gain:
+        return "named as a voltage" if has_current or "voltage" in family else ""
+    return ""
+
+
+def _shapes(table: Table, columns: Sequence[int], by_column: Rows) -> list[str]:
+    filled = np.isfinite(by_column).sum(axis=1)
+    found = []
+    for index, values, count in zip(columns, by_column, filled, strict=True):
+        column = table.columns[index]
+        if count <= 0.1 * filled.max():
+            found.append(STRAY if count and column.blank and not (column.name or column.unit) else SPARSE)
+        elif _counts(table, index):
+            found.append(COUNTS)
+        else:
+            found.append(CONSTANT if count > 3 and shapes.is_constant(values) else "")
+    varying = [place for place, shape in enumerate(found) if not shape]
+    if varying and filled.max() >= shapes.FEWEST_VALUES:
+        swing = float(np.median(np.nanstd(by_column[varying], axis=1)))
+        for place in varying:
+            found[place] = STEPS if shapes.changes_in_steps(by_column[place], swing) else ""
+    return found
+
+
+def _counts(table: Table, index: int) -> bool:
+    """From the first rows, which have not been rounded to seven digits."""
+    values = table.first_values(index)
+    if amperes_in(table.columns[index].unit) or len(values) < 4:
+        return False
+    if shapes.rises_evenly(values):
+        return True
+    return len(values) >= shapes.FEWEST_VALUES and (shapes.restarts(values) or shapes.sweeps(values))
