@@ -16,6 +16,9 @@ from analysis.signals.phase import POINTS_PER_CYCLE, amplitudes_of, extract_phas
 from analysis.signals.sampling import Array, Mask, Read, read_decimated, runs
 
 _CYCLES_AT_ONCE = 200
+_LONGEST_HOLE = 0.25
+"""The part of a cycle that one wire may miss, and have filled in."""
+_MOST_FILLED = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,11 @@ def stretches(
     edges = np.linspace(start, stop, pieces + 1).astype(int).tolist()
     for low, high in reversed(list(pairwise(edges))):
         currents, first = read_decimated(read, low, high, step)
+        _fill_short_holes(currents, _LONGEST_HOLE * period / step)
         signal = currents
         if circuit:
             signal = phase_signal(currents.T, circuit, first + step * np.arange(currents.shape[1])).T
-        for begin, end in reversed(runs(_unbroken(signal[wanted]))):
+        for begin, end in reversed(runs(_unbroken(signal[wanted], MIN_CYCLES * period / step))):
             if (end - begin + 3) * step >= MIN_CYCLES * period:
                 span = (
                     low if begin == 0 else int(first + begin * step),
@@ -62,13 +66,27 @@ def stretches(
                 )
 
 
-def _unbroken(signal: Array) -> Mask:
-    """The points that are no gap. Holes in a few wires cost those wires; holes in most cost the points."""
+def _fill_short_holes(currents: Array, longest: float) -> None:
+    """A wire that misses a few values keeps its phase. Where every wire is missing, the gap stays."""
+    missing = ~np.isfinite(currents)
+    holes = missing & ~missing.all(axis=0)
+    for wire in np.flatnonzero(holes.any(axis=1) & (holes.mean(axis=1) <= _MOST_FILLED)):
+        short = [np.arange(begin, end) for begin, end in runs(missing[wire]) if end - begin <= longest]
+        known = np.flatnonzero(~missing[wire])
+        if short and known.size:
+            points = np.concatenate(short)
+            points = points[holes[wire, points]]
+            currents[wire, points] = np.interp(points, known, currents[wire, known])
+
+
+def _unbroken(signal: Array, shortest: float) -> Mask:
+    """The points that are no gap. Holes cost their wires or their points, whichever is the smaller share."""
     present = np.isfinite(signal)
     present = present[present.sum(axis=1) >= 0.5 * present.sum(axis=1).max()]
-    any_wire = present.any(axis=0)
-    complete = present[:, any_wire].all(axis=1)
-    return any_wire if complete.mean() >= 0.5 else present.all(axis=0)
+    any_wire, every_wire = present.any(axis=0), present.all(axis=0)
+    wires_kept = present[:, any_wire].all(axis=1).mean()
+    points_kept = sum(end - begin for begin, end in runs(every_wire) if end - begin >= shortest)
+    return any_wire if wires_kept >= max(0.5, points_kept / max(any_wire.sum(), 1)) else every_wire
 
 
 def _measure(

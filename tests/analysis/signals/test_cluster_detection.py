@@ -307,3 +307,11 @@ def test_real_chaotic_nickel_wires_have_no_clusters(shared_data):
         found = find_clusters(currents[:stop], 200, cycles=cycles)
         assert (found.state, found.sizes, found.excluded) == ("desynchronized", (), ())
         assert found.frequencies_hz == pytest.approx([1.17] * 12, rel=0.08)
+
+
+@pytest.mark.parametrize("hole", [(0, 1), (2000, 2020), (4499, 4500), (2000, 2300)], ids=str)
+def test_a_hole_in_one_of_few_wires_does_not_change_the_verdict(hole):
+    currents = plain(balanced(2, 2))
+    currents[slice(*hole), 0] = np.nan
+    found = find_clusters(currents, 50)
+    assert (found.state, found.sizes, dict(found.excluded)) == ("clustered", (2, 2), {})
