@@ -32,7 +32,9 @@ class Marks:
     def clean(self, rows: Rows) -> None:
         if not len(rows):
             return
-        low, high = np.fmin.reduce(rows), np.fmax.reduce(rows)
+        low, high = rows.min(axis=0), rows.max(axis=0)
+        holed = np.isnan(low)  # fmin passes over NaN, but is slower.
+        low[holed], high[holed] = np.fmin.reduce(rows[:, holed]), np.fmax.reduce(rows[:, holed])
         if np.fmax.reduce(np.fmax(-low, high)) >= _MARKS.min():
             for place in np.flatnonzero(_is_mark(low) | _is_mark(high)):
                 self._clean_column(rows[:, place], int(place))

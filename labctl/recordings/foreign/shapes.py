@@ -61,11 +61,10 @@ def changes_in_steps(values: Rows, swing: float) -> bool:
     if moves.mean() <= 0.25 and np.mean(moves[1:] & moves[:-1]) <= 0.05 * moves.mean():
         return True
     # A digital line on an analog input has noise on its two levels.
-    from_level = np.minimum(values - np.nanmin(values), np.nanmax(values) - values)
-    is_high = values > np.nanmin(values) + span / 2
-    is_two_valued = not np.nansum(from_level)
-    is_square = np.nanmax(from_level) <= 0.05 * span and min(is_high.mean(), 1 - is_high.mean()) > 0.02
-    return bool(span > swing and (is_two_valued or is_square))
+    heights = (values[np.isfinite(values)] - np.nanmin(values)) / span
+    from_level = np.minimum(heights, 1 - heights).max()
+    is_square = from_level <= 0.05 and 0.02 < heights.round().mean() < 0.98
+    return bool(span > swing and (is_square or not from_level))
 
 
 def oscillates(values: Rows) -> bool:

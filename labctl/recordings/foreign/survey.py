@@ -22,7 +22,7 @@ from labctl.recordings.foreign.wires.scales import Scales
 from labctl.recordings.units import amperes_in, volts_in
 
 _SPOILT_NUMBER = re.compile(r"[-+(]?\d+[.,]\d+(e[-+]?\d+)?([^\d.,e]\D*|,\D*)", re.IGNORECASE)
-_CELLS_EXAMINED = 2**18
+_CELLS_EXAMINED = 2**17
 _PLACES_EXAMINED = 4
 
 
@@ -149,17 +149,20 @@ def _description(table: Table, candidates: list[int], is_listed: bool) -> Descri
     return None
 
 
-def _store(piece: Rows, sizes: Rows, marks: Marks | None, values: Spool) -> np.ndarray | int:
+def _store(piece: Rows, sizes: Rows, marks: Marks | None, values: Spool) -> np.ndarray:
     """Returns how many values each column has."""
     if marks:
         marks.clean(piece)
     samples = np.multiply(piece, sizes, out=np.empty(piece.shape, np.float32), casting="same_kind")
-    finite = np.isfinite(samples)
-    is_complete = finite.all()
-    if not is_complete:
-        samples[~finite] = np.nan
+    counts = np.full(len(sizes), len(samples))
+    incomplete = ~np.isfinite(samples.sum(axis=0))
+    finite = np.isfinite(samples[:, incomplete])
+    samples[:, incomplete], counts[incomplete] = (
+        np.where(finite, samples[:, incomplete], np.nan),
+        finite.sum(0),
+    )
     values.append(samples)
-    return len(piece) if is_complete else finite.sum(axis=0)
+    return counts
 
 
 def _sample(values: Spool) -> Rows:

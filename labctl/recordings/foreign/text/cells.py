@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from contextlib import suppress
 from datetime import date
 
 from analysis.pasted_text import as_typed
@@ -31,8 +30,10 @@ def number(cell: str, decimal: str) -> float | None:
     if len(cell) > 80:
         return None
     if "_" not in cell and (decimal == "." or "." not in cell):
-        with suppress(ValueError):
+        try:
             return float(cell.replace(decimal, "."))
+        except ValueError:
+            pass
     if not cell.isascii():
         cell = as_typed(unicodedata.normalize("NFKC", cell))
     cell = cell.strip()

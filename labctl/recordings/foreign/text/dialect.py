@@ -76,6 +76,8 @@ def _check_for_thousands(rows: list[list[str]]) -> None:
 
 
 def _decimal_mark(cells: list[str], separator: str | None) -> str:
+    if not any("," in cell or cell.count(".") > 1 for cell in cells):
+        return "."
     only = {
         mark: [cell for cell in cells if number(cell, mark) is not None and number(cell, other) is None]
         for mark, other in (".,", ",.")

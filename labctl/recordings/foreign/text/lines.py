@@ -9,7 +9,7 @@ from typing import IO
 from labctl.errors import InputError
 from labctl.recordings.foreign.limits import MAX_HEADING_LINES, MAX_LINE, RATIO_APPLIES_ABOVE
 
-_BLOCK = 2**20
+_FIRST_CHUNK, _CHUNK = 2**20, 2**22
 _HEAD_LINES = 300
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
@@ -91,7 +91,7 @@ class Lines:
             # A CR at the very end may be half of a CR LF.
             end = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
             if end:
-                block, tail = b"".join([tail, memoryview(chunk)[:end]]), chunk[end:]
+                block, tail = tail + chunk[:end], chunk[end:]
                 yield block
             else:
                 tail += chunk.replace(b"\0", b"")
@@ -106,7 +106,7 @@ def lines_of_file(file: IO[bytes], encoding: str | None, notes: list[str]) -> Li
     encoding = encoding or _encoding(file.read(2**16), notes)
     file.seek(0)
     if codecs.lookup(encoding).name == "utf-8":
-        return Lines(iter(lambda: file.read(_BLOCK), b""), notes)
+        return Lines(_chunks(file), notes)
     return Lines(_recoded(file, encoding), notes)
 
 
@@ -139,10 +139,24 @@ def _encoding(start: bytes, notes: list[str]) -> str:
     return "utf-8"
 
 
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    """Each ends with a line if it can, which saves a copy. The first is small, since it is parsed twice."""
+    size = _FIRST_CHUNK
+    while True:
+        start = file.tell()
+        file.seek(start + size)
+        size += len(file.readline(2**16))
+        file.seek(start)
+        if not (chunk := file.read(size)):
+            return
+        yield chunk
+        size = _CHUNK
+
+
 def _recoded(file: IO[bytes], encoding: str) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     try:
-        while chunk := file.read(_BLOCK):
+        for chunk in _chunks(file):
             yield decoder.decode(chunk).encode("utf-8", "replace")
     except UnicodeError as error:
         raise InputError(f"It is not in the encoding given ({error}). Leave --encoding out.") from error

@@ -29,10 +29,13 @@ def common_times(table: Table, spool: Spool, spooled: list[int], clocks: list[in
     offsets = np.array([np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0 for own in apart.T])
     row = 1
     for piece in spool.pieces():
-        times = np.where(np.abs(piece[:, places]) < 1e30, piece[:, places] * sizes - offsets, np.nan)
-        common = times[np.arange(len(times)), np.isfinite(times).argmax(axis=1)]
-        if len(astray := np.argwhere(np.abs(times - common[:, None]) > max(0.5 * step, 1e-9))):
-            raise _not_together(table, head, clocks, astray[0, 1], row + astray[0, 0])
+        times = piece[:, places] * sizes - offsets
+        times[np.abs(times) >= 1e30] = np.nan
+        common = times[:, 0]
+        for place, own in enumerate(times.T[1:], 1):
+            common = np.where(np.isnan(common), own, common)
+            if len(astray := np.flatnonzero(np.abs(own - common) > max(0.5 * step, 1e-9))):
+                raise _not_together(table, head, clocks, place, row + astray[0])
         into.append(common)
         row += len(piece)
     return offsets
