@@ -12,7 +12,7 @@ from labctl.stream import Event
 _MOST_GAPS_LISTED = 100_000
 _NINES = [10**digits - less for digits in range(2, 11) for less in (1, 0.1, 0.01, 0.001)]
 _MARKS = np.array(
-    [*_NINES, 999.25, 6999, 7777, 7999, 8888, *10.0 ** np.arange(4, 20)]
+    [*_NINES, 999.25, 6999, 7777, 7999, 8888, *10.0 ** np.arange(6, 20)]
     + [2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)]
 )
 _OVERLOAD = 1e19

@@ -22,6 +22,7 @@ from labctl.recordings.foreign.timing.alignment import (
 )
 from labctl.recordings.foreign.timing.clock import fit_clock
 from labctl.recordings.foreign.timing.rate import check_rate_is_given, settle_rate, stated_rate, time_unit
+from labctl.recordings.foreign.timing.rate_changes import at_one_rate
 from labctl.recordings.foreign.timing.time_columns import TimeColumns, find_times, ignores_times
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording, SampleSource
@@ -77,7 +78,8 @@ def _samples(
         with closing(Spool(np.float64)) as common, closing(Spool(np.float64)) as timed:
             offsets = common_times(table, found.times, found.time_columns, found.clocks, common)
             values = _timed_rows(table, values, common, timed, spools)
-            clock = fit_clock(timed) if len(timed) > 1 else None
+            if len(timed) > 1:
+                clock = at_one_rate(timed, fit_clock(timed), seconds or 1.0, options.rate)
         if clock:
             starts = offsets[[found.clocks.index(times.of(index) or 0) for index in wires]] / clock.step
     elif not (ignores_times(options) and options.rate):

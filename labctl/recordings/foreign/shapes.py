@@ -6,6 +6,7 @@ from labctl.recordings.foreign.table import Rows
 
 FEWEST_VALUES = 30
 """Fewer can take any shape by chance."""
+FEWEST_SWINGS = 4
 
 
 def rises(values: Rows) -> bool:
@@ -23,6 +24,11 @@ def rises_evenly(values: Rows) -> bool:
     strides = np.diff(values[:: max(1, len(values) // 40)])
     typical = np.median(strides)
     return bool(typical > 0 and np.mean(np.abs(strides - typical) <= 0.25 * typical) >= 0.8)
+
+
+def counts_exactly(values: Rows) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) >= 3 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-9, atol=0))
 
 
 def restarts(values: Rows) -> bool:
@@ -67,12 +73,16 @@ def changes_in_steps(values: Rows, swing: float) -> bool:
     return bool(span > swing and (is_square or not from_level))
 
 
-def oscillates(values: Rows) -> bool:
-    """Whether it swings several times, and more slowly than noise does."""
+def swings(values: Rows) -> int:
+    """How often it goes from well below its mean to well above it, or back."""
     values = values[np.isfinite(values)]
     deviations = values - values.mean()
-    sides = np.sign(deviations[np.abs(deviations) > 0.5 * deviations.std()])
-    return bool(4 <= np.count_nonzero(np.diff(sides)) <= len(values) / 4)
+    return int(np.count_nonzero(np.diff(deviations[np.abs(deviations) > 0.5 * deviations.std()] > 0)))
+
+
+def oscillates(values: Rows) -> bool:
+    """Whether it swings several times, and more slowly than noise does."""
+    return bool(FEWEST_SWINGS <= swings(values) <= np.isfinite(values).sum() / 4)
 
 
 def noise_of(values: Rows) -> float:
@@ -80,10 +90,12 @@ def noise_of(values: Rows) -> float:
     # Across a hole the signal jumps, which would look like noise.
     edges = np.flatnonzero(np.diff(np.isfinite(values), prepend=False, append=False)).reshape(-1, 2)
     values = values[slice(*max(edges, key=np.ptp))]
-    if len(values) < FEWEST_VALUES:
+    if len(values) < 100:
         return 0.0
-    window = np.hanning(len(values)) ** 2
-    power = np.abs(np.fft.rfft((values - values.mean()) * window)) ** 2 / (window @ window)
-    noise = float(np.sqrt(np.median(power) / np.log(2)))
+    # So does a single jump, but only in one part.
+    parts = values[: len(values) - len(values) % 3].reshape(3, -1)
+    window = np.hanning(parts.shape[1]) ** 2
+    power = np.abs(np.fft.rfft((parts - parts.mean(axis=1, keepdims=True)) * window)) ** 2 / (window @ window)
+    noise = float(np.sqrt(np.median(np.median(power, axis=1)) / np.log(2)))
     resolution = np.diff(np.unique(values)).min(initial=np.inf)
     return noise if noise > max(0.5 * resolution, 1e-4 * values.std()) else 0.0

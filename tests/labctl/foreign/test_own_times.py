@@ -165,3 +165,25 @@ def test_joined_files_whose_headers_differ_are_refused(opened, second, change):
     rows = table({"a": WIRES[0], "b": WIRES[1]}, names=False)
     with pytest.raises(InputError, match=f"Line 403 changes {change}"):
         opened(f"# rate: 10 Hz\nI1 (mA),I2 (mA)\n{rows}{second}\n{rows}")
+
+
+def at_two_rates(first, second):
+    times = np.concatenate([np.arange(60 * first) / first, 60 + np.arange(80 * second) / second])
+    return table({"t (s)": times, **{f"I{n}": wave(times, n, noise=0) for n in range(4)}})
+
+
+@pytest.mark.parametrize(("first", "second"), [(20, 10), (12, 10), (100, 10), (10, 5)])
+def test_a_time_column_that_slows_down_is_asked_about_and_read_at_the_chosen_rate(opened, first, second):
+    with pytest.raises(OptionNeeded, match=f"from {first} to {second} Hz, about 6\\d") as raised:
+        opened(at_two_rates(first, second))
+    assert raised.value.choices == (str(first), str(second))
+    recording = opened(at_two_rates(first, second), rate=second)
+    assert (recording.samples, recording.gaps) == (140 * second, ())
+    end = 1e3 * recording.currents(-70 * second)[:, 2]
+    np.testing.assert_allclose(end, wave(70 + np.arange(70 * second) / second, 2, noise=0), atol=1e-6)
+
+
+def test_a_slow_start_is_kept_with_gaps_and_the_change_is_named(opened):
+    recording = opened(at_two_rates(1, 20))
+    assert (recording.rate_hz, recording.samples) == (20, 2800)
+    assert "changes from 1 to 20 Hz" in said(recording)

@@ -52,6 +52,8 @@ def _holds_units(labels: list[str], rows_above: list[list[str]]) -> bool:
     others = [label for label in labels if not is_unit(label.strip("()[] "))]
     if not rows_above or any(is_time_name(name) or (name and unit) for name, unit in split_units(others)):
         return False
+    if any(re.search(r"\d[.,]\d", label) for label in others):
+        return False
     if "b" in map(str.casefold, others):  # Beside a wire called B, A is no ampere.
         return False
     known = [unit for unit in units if size_of_unit(unit)]

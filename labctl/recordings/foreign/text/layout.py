@@ -79,12 +79,15 @@ def with_words(layout: Layout, rows: Sequence[str]) -> Layout:
 def _unit_in(column: Column) -> str:
     """The commonest word, if this is a column of units. An ammeter's range is not the unit of its numbers."""
     units = [word for word in column.words if size_of_unit(word)]
-    if 2 * len(units) <= len(column.words) or "range" in column.name.casefold():
+    if not units or "range" in column.name.casefold():
         return ""
-    # A status or a channel may be called A.
-    is_named_so = re.match(r"$|unit|einheit", column.name.casefold()) and len(units) > 0.9 * len(column.words)
-    if not is_named_so and all(len(unit) == 1 for unit in units):
-        return ""
+    if not re.match(r"unit|einheit", column.name.casefold()):
+        # A status or a channel may be called A.
+        is_a_letter = all(len(unit) == 1 for unit in units) and (
+            column.name or len(units) < len(column.words)
+        )
+        if is_a_letter or 2 * len(units) <= len(column.words):
+            return ""
     return Counter(units).most_common(1)[0][0]
 
 

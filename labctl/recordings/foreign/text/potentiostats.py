@@ -21,12 +21,12 @@ def is_gamry(head: list[str]) -> bool:
 
 
 def is_ec_lab(head: list[str]) -> bool:
-    return bool(head) and head[0].strip().upper() in ("EC-LAB ASCII FILE", "BT-LAB ASCII FILE")
+    return bool(head) and " ".join(head[0].upper().split()) in ("EC-LAB ASCII FILE", "BT-LAB ASCII FILE")
 
 
 def ec_lab_lines(lines: Lines) -> Lines:
     """An .mpt file's second line gives the length of its header, which ends with the columns' names."""
-    found = re.search(r"header lines\s*:\s*(\d{1,5})\b", "".join(lines.head[1:2]))
+    found = re.search(r"header\slines\s*:\s*(\d{1,5})\b", "".join(lines.head[1:2]))
     if not found or not 2 < int(found[1]) <= len(lines.head):
         raise InputError("Its EC-Lab header is damaged or cut off. Export it again.")
     # An editor may have added or removed a line.

@@ -68,7 +68,7 @@ def fit_clock(times: Spool) -> Clock:
         if fit.deviation <= max(0.45 * fit.step, steps.resolution):
             break
     else:
-        return _uneven(times, usual.typical)
+        return clock_with_step(times, usual.typical)
     notes = []
     if fit.deviation > 0.02 * fit.step:
         notes.append(
@@ -186,7 +186,8 @@ def _slots_between_gaps(times: Spool, steps: _Steps, step: float) -> Iterator[Ro
         yield slots
 
 
-def _uneven(times: Spool, step: float) -> Clock:
+def clock_with_step(times: Spool, step: float) -> Clock:
+    """For uneven times: each row goes to the nearest sample."""
     nearest = (np.rint((piece[1:] - times[0]) / step) for piece in _overlapping(times))
     slots, doubled = _spool_slots(times, step, nearest)
     note = (

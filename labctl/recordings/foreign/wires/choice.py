@@ -138,15 +138,10 @@ class Choice:
         # Of a voltage and the same numbers on another scale, the second is likelier to be the current.
         signals = sorted(self._signals(), key=lambda each: names.mentions_voltage(each.family))
         by_index, doubtful = {each.index: each for each in signals}, set()
+        in_families = {each.index for family in _families(signals) for each in family}
         for later, first, share_noise in self._relations.copies(_indices(signals)):
             copy, original = by_index[later], by_index[first]
-            is_named_again = (
-                copy.name
-                and copy.name.startswith(original.name)
-                and original.name[-1:].isdigit()
-                and _numbers(copy)[: len(_numbers(original))] == _numbers(original)
-            )
-            if share_noise and (copy.family != original.family or is_named_again):
+            if share_noise and first in in_families and _is_named_apart(copy, original):
                 self._leave([copy], "the same numbers as a wire, noise included")
             else:
                 doubtful |= {later, first}
@@ -159,17 +154,18 @@ class Choice:
     def _leave_out_strangers(self) -> None:
         """Columns whose names set them apart from the wires, and whose numbers do too."""
         core = self._core()
-        wires, unlike = _indices(core), []
-        for each in self._signals():
-            if each.index in wires:
-                continue
-            if each.quantity != core[0].quantity:
-                self._leave([each], f"in {self._scales.units[each.index]}")
-            elif self._relations.is_unlike(each.index, wires) or (
-                core[0].oscillates and not each.oscillates and each.quantity != "current"
-            ):
-                unlike.append(each)
-        self._leave([each for each in unlike if not each.oscillates], "unlike the wires in name and numbers")
+        wires = _indices(core)
+        strangers = [each for each in self._signals() if each.index not in wires]
+        for each in [each for each in strangers if each.quantity != core[0].quantity]:
+            self._leave([each], f"in {self._scales.units[each.index]}")
+            strangers.remove(each)
+        if not strangers or not (core[0].oscillates or names.mentions_current(core[0].family)):
+            return  # Nothing shows what a wire looks like.
+        unlike = [each for each in strangers if self._relations.is_unlike(each.index, wires)]
+        quiet = [each for each in strangers if core[0].oscillates and each.quantity != "current"]
+        self._leave(
+            [each for each in unlike + quiet if not each.oscillates], "unlike the wires in name and numbers"
+        )
         in_families = {
             each.index for family in _families(unlike) for each in family if each.quantity == "current"
         }
@@ -192,7 +188,9 @@ class Choice:
             return signals
         best = max(families, key=lambda f: (names.mentions_current(f[0].family), f[0].oscillates, len(f)))
         alike = [
-            f for f in families if f is best or not self._relations.is_unlike(f[0].index, _indices(best))
+            family
+            for family in families
+            if not all(self._relations.is_unlike(each.index, _indices(best)) for each in family)
         ]
         return sorted((each for family in alike for each in family), key=lambda each: each.index)
 
@@ -221,6 +219,12 @@ def _indices(candidates: Iterable[Candidate]) -> list[int]:
 
 def _numbers(candidate: Candidate) -> tuple[int, ...]:
     return names.numbers_in(candidate.name)
+
+
+def _is_named_apart(copy: Candidate, original: Candidate) -> bool:
+    """From another family, or with the original's name again, as in I4 and I4.1."""
+    numbers = _numbers(original)
+    return copy.family != original.family or bool(numbers and _numbers(copy)[: len(numbers)] == numbers)
 
 
 def _families(candidates: Iterable[Candidate]) -> list[list[Candidate]]:

@@ -22,7 +22,7 @@ STRAY = "a few numbers beside the table"
 Quantity = Literal["current", "voltage", "other", "none"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     index: int
     name: str
@@ -102,23 +102,46 @@ def _shapes(table: Table, columns: Sequence[int], by_column: Rows) -> list[str]:
         column = table.columns[index]
         if count <= 0.1 * filled.max():
             found.append(STRAY if count and column.blank and not (column.name or column.unit) else SPARSE)
-        elif _counts(table, index):
+        elif not (column.unit or names.numbers_in(column.name)) and shapes.counts_exactly(
+            table.first_values(index)
+        ):
             found.append(COUNTS)
         else:
             found.append(CONSTANT if count > 3 and shapes.is_constant(values) else "")
     varying = [place for place, shape in enumerate(found) if not shape]
     if varying and filled.max() >= shapes.FEWEST_VALUES:
-        swing = float(np.median(np.nanstd(by_column[varying], axis=1)))
-        for place in varying:
-            found[place] = STEPS if shapes.changes_in_steps(by_column[place], swing) else ""
+        made = _made_by_a_program(table, [columns[place] for place in varying], by_column[varying])
+        for place, shape in zip(varying, made, strict=True):
+            found[place] = shape
     return found
 
 
-def _counts(table: Table, index: int) -> bool:
-    """From the first rows, which have not been rounded to seven digits."""
+def _made_by_a_program(table: Table, columns: Sequence[int], by_column: Rows) -> list[str]:
+    """Over less than a few cycles, or beside signals of its own size, a wire may look like that too."""
+    means, spreads = np.nanmean(by_column, axis=1), np.nanstd(by_column, axis=1)
+    swing = float(np.median(spreads))
+    found = [
+        COUNTS if _counts(table, index, values) else STEPS if shapes.changes_in_steps(values, swing) else ""
+        for index, values in zip(columns, by_column, strict=True)
+    ]
+    signals = [place for place, shape in enumerate(found) if not shape]
+    if not signals or not any(found):
+        return found
+    if np.median([shapes.swings(by_column[place]) for place in signals]) < shapes.FEWEST_SWINGS:
+        return [""] * len(found)
+    distances = np.abs(means[:, None] - means[signals]) / 3 + np.abs(spreads[:, None] - spreads[signals])
+    has_its_like = (distances < 0.2 * spreads[signals]).any(axis=1)
+    return ["" if like else shape for shape, like in zip(found, has_its_like, strict=True)]
+
+
+def _counts(table: Table, index: int, sample: Rows) -> bool:
+    """The first rows have all their digits, and the sample shows that they are not part of a slow swing."""
     values = table.first_values(index)
-    if amperes_in(table.columns[index].unit) or len(values) < 4:
+    if amperes_in(table.columns[index].unit) or len(values) < shapes.FEWEST_VALUES:
         return False
-    if shapes.rises_evenly(values):
+    if shapes.restarts(values):
         return True
-    return len(values) >= shapes.FEWEST_VALUES and (shapes.restarts(values) or shapes.sweeps(values))
+    if not (shapes.rises_evenly(values) or shapes.sweeps(values)):
+        return False
+    sample = sample[np.isfinite(sample)]
+    return not (np.diff(sample) < 0).any() or shapes.sweeps(sample) or shapes.restarts(sample[: len(values)])

@@ -56,6 +56,8 @@ class Relations:
         own, places = self._place[index], self._places(wires)
         values, total = self._rows[:, own], self._rows[:, places].sum(axis=1)
         is_larger = self._levels[own] > 1.3 * self._levels[places].max()
+        # Sinusoids around zero can add up to one another by chance. Anodic currents cannot.
+        is_larger &= not may_be_a_wire or abs(values.mean()) > self._swings[own]
         for difference in (values - total, values + total):
             # A total that was measured differs by the errors of the ammeters.
             is_close = np.sqrt(np.mean(difference**2)) <= 0.06 * self._levels[own]
