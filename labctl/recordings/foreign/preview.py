@@ -15,7 +15,7 @@ from labctl.recordings.foreign.table import Table
 from labctl.recordings.foreign.timing.rate import stated_rate, time_unit
 from labctl.recordings.foreign.timing.time_columns import find_times
 
-_CELLS_READ = 2**20
+_CELLS_READ = 2**18
 _ROWS = 4
 
 

@@ -107,7 +107,7 @@ def _shows_potentials(table: Table, options: Options) -> bool:
     if options.signal != "potentials" or options.unit is not None or options.coupling is not None:
         return False
     units = [table.columns[index].unit or table.unit for index in table.filled if not is_clock(table, index)]
-    if not any(units) or not all(volts_in(unit) for unit in units if unit) or units.count("") > 1:
+    if not all(map(volts_in, units)):
         return False
     table.notes.append("The channels are in volts, and are taken as the electrode potentials themselves.")
     return True

@@ -123,6 +123,7 @@ def _own_times(table: Table, main: int, times: list[int], clocks: list[int]) -> 
     """Each channel's time, if the file's layout gives each of several times some channels."""
     columns = table.columns
     times = [i for i in times if columns[i].stamps == columns[main].stamps and not is_index(columns[i])]
+    times = [index for index in times if len(table.first_values(index)) > 1]
     if len(times) < 2 or main not in times:
         return {}
     family = dict(zip(times, families([columns[index].name for index in times]), strict=True))

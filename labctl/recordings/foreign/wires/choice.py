@@ -4,6 +4,7 @@ First the columns in the right kind of unit are found. Then those among them are
 show that they are no wire. A wire that is dead or has another gain keeps its place in the array.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -137,19 +138,23 @@ class Choice:
     def _leave_out_copies(self) -> None:
         # Of a voltage and the same numbers on another scale, the second is likelier to be the current.
         signals = sorted(self._signals(), key=lambda each: names.mentions_voltage(each.family))
-        by_index, doubtful = {each.index: each for each in signals}, set()
+        by_index = {each.index: each for each in signals}
         in_families = {each.index for family in _families(signals) for each in family}
-        for later, first, share_noise in self._relations.copies(_indices(signals)):
-            copy, original = by_index[later], by_index[first]
-            if share_noise and first in in_families and _is_named_apart(copy, original):
-                self._leave([copy], "the same numbers as a wire, noise included")
-            else:
-                doubtful |= {later, first}
-        if doubtful:
-            self.doubts.append(
-                f"Some of {self._table.labels(sorted(doubtful))} have identical numbers, apart from "
-                "their scale. If they are one wire twice, choose with --columns."
+        copies = list(self._relations.copies(_indices(signals)))
+        # Wires that were computed without noise are copies of each other too, whatever their names.
+        if all(
+            share_noise and first in in_families and _is_named_apart(by_index[later], by_index[first])
+            for later, first, share_noise in copies
+        ):
+            self._leave(
+                [by_index[later] for later, _, _ in copies], "the same numbers as a wire, noise included"
             )
+            return
+        doubtful = sorted({index for later, first, _ in copies for index in (later, first)})
+        self.doubts.append(
+            f"Some of {self._table.labels(doubtful)} have identical numbers, apart from their scale. "
+            "If they are one wire twice, choose with --columns."
+        )
 
     def _leave_out_strangers(self) -> None:
         """Columns whose names set them apart from the wires, and whose numbers do too."""
@@ -223,8 +228,8 @@ def _numbers(candidate: Candidate) -> tuple[int, ...]:
 
 def _is_named_apart(copy: Candidate, original: Candidate) -> bool:
     """From another family, or with the original's name again, as in I4 and I4.1."""
-    numbers = _numbers(original)
-    return copy.family != original.family or bool(numbers and _numbers(copy)[: len(numbers)] == numbers)
+    is_repeated = bool(_numbers(original) and re.match(rf"{re.escape(original.name)}(?!\d)", copy.name))
+    return is_repeated or copy.family != original.family
 
 
 def _families(candidates: Iterable[Candidate]) -> list[list[Candidate]]:

@@ -30,13 +30,15 @@ def _natural(name: str) -> str:
 
 def check_one_column_for_each_wire(table: Table, wires: Sequence[int], time: int | None) -> None:
     """Some programs write a row for each wire and moment, with the wire's name or number in a column."""
-    if len(wires) > 2:
+    if len(wires) > 2 or len(table.first_values(wires[-1])) < 8:
         return
     values = table.head[:, wires[-1]]
     for index, column in enumerate(table.columns):
         if index == time or column.stamps or index == wires[-1]:
             continue
         labels = np.array(column.words) if column.text else table.head[:, index]
+        if not column.text and (labels % 1).any():
+            continue
         count = len(np.unique(labels))
         if 2 <= count <= min(_MOST_WIRES, len(labels) / 3) and (
             _LABEL.fullmatch(column.name) or (_cycles(labels, count) and _interleaves(values, count))
@@ -45,7 +47,8 @@ def check_one_column_for_each_wire(table: Table, wires: Sequence[int], time: int
     if time is not None:
         times = table.first_values(time)
         count = int(np.argmax(times != times[:1])) if len(times) else 0
-        if 2 <= count <= _MOST_WIRES and _interleaves(values, count):
+        is_rough = np.nansum(np.diff(values) ** 2) > 0.5 * np.nansum((values - np.nanmean(values)) ** 2)
+        if 2 <= count <= _MOST_WIRES and is_rough and _interleaves(values, count):
             raise _long_table(
                 table, wires, f"each time stands in {count} rows, which seem to be {count} wires"
             )
@@ -59,7 +62,7 @@ def _interleaves(values: Rows, count: int) -> bool:
     """Whether the values jump from row to row, but go on smoothly from every `count`th."""
     if len(values) < 4 * count:
         return False
-    near, far = (np.nanmean((values[lag:] - values[:-lag]) ** 2) for lag in (1, count))
+    near, far = (np.nansum((values[lag:] - values[:-lag]) ** 2) for lag in (1, count))
     return bool(far < 0.5 * near)
 
 
