@@ -19,9 +19,12 @@ from labctl.gui.recordings.source import Source
 from labctl.gui.widgets import ElidedLabel, button, column, label, row, scrolling
 from labctl.gui.workers import Workers
 
-_ENDINGS = "*.h5 *.journal *.lvm *.tdms *.csv *.tsv *.txt *.dat *.npy *.npz *.mat *.zip *.gz"
+_ENDINGS = (
+    "*.h5 *.journal *.lvm *.tdms *.csv *.tsv *.txt *.dat *.xlsx *.xls *.dta *.DTA *.mpt *.npy *.npz *.mat "
+    "*.zip *.gz"
+)
 _KINDS = f"Recordings ({_ENDINGS});;All files (*)"
-_INVITATION = "Open a file, or drop one on the window: a labctl run, LabVIEW, TDMS, a table, NumPy or MATLAB."
+_INVITATION = "Open a file, or drop one on the window: a labctl run, or another program's recording."
 
 
 class RecordingsPanel(QWidget):

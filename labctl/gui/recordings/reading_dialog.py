@@ -129,7 +129,7 @@ class ReadingDialog(QDialog):
             entry = self.entry(option)
             set_role(entry, "error")
             if isinstance(entry, QLineEdit) and (choices := getattr(error, "choices", ())):
-                entry.setPlaceholderText(printable(", ".join(choices), 200))
+                entry.setPlaceholderText(printable(" or ".join(choices), 200))
 
     def _fill_table(self, preview: Preview) -> None:
         self.table.blockSignals(True)

@@ -1,6 +1,7 @@
 """A square matrix of links, from any file that a table can be read from."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -44,7 +45,7 @@ def read_adjacency(path: Path, size: int | None = None) -> tuple[Rows, list[str]
 def _from_variables(variables: Variables, notes: list[str]) -> Rows:
     arrays = {name: value for name, value in variables.items() if isinstance(value, Array) and not value.grid}
     square = [name for name, array in arrays.items() if array.shape[0] == array.shape[1]]
-    square = [name for name in square if arrays[name].shape[0] > 1] or square
+    square = [name for name in square if arrays[name].shape[0] > 1 or len(variables) == 1]
     if len(square) > 1:
         raise InputError(f"It holds several square arrays: {listed(square)}. Save the matrix by itself.")
     if not square:
@@ -60,6 +61,8 @@ def _from_variables(variables: Variables, notes: list[str]) -> Rows:
 def _cells(lines: Lines) -> _Cells:
     """The matrix and its labels. A row of empty cells may belong to it."""
     texts = [line.partition(" #")[0] for line in lines if line.strip(" ") and not is_comment(line)]
+    if texts and texts[0].lstrip().startswith("["):  # as NumPy, Python and MATLAB print one
+        texts = [re.sub(r"[\[\]]|[,;]\s*$", "", text) for text in texts]
     filled = list(filter(has_content, texts))
     if not filled:
         raise InputError("It has no numbers.")

@@ -14,6 +14,7 @@ _TIME = re.compile(
 )
 _INDEX = re.compile(r"(sample|row|point)s?([_ ]?(index|number|no\.?|#))?|index|idx|no\.?|#", re.IGNORECASE)
 _TIME_WORDS = {"t", "x", "time", "times", "timestamp", "elapsed", "zeit", "temps", "tiempo", "tempo"}
+_ORIGINS = re.compile(r"corrected|step|cycle|test|total|run|elapsed|abs(olute)?|rel(ative)?|unix|epoch|utc")
 _TOTAL = re.compile(r"[ie]?(totale?|tot|sum|summe|gesamt)|iges|(total|sum)current")
 _AVERAGE = re.compile(r"[ie]?(mean|average|avg)|ave")
 _STATISTIC = re.compile(r"min(imum)?|max(imum)?|std|stdev|rms|raw|filt(ered)?|smooth(ed)?")
@@ -65,6 +66,11 @@ def is_index_name(name: str) -> bool:
 def mentions_time(name: str) -> bool:
     """As t2 and `Time - Plot 0` do. T2 may be a temperature, though."""
     return bool(_TIME_WORDS & set(words_in(name)))
+
+
+def names_an_origin(name: str) -> bool:
+    """`Corrected time` and `step time` are the same clock as `time`, counted from another moment."""
+    return _has(_ORIGINS, name)
 
 
 def seconds_named(name: str) -> float | None:

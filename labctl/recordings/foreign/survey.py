@@ -13,7 +13,7 @@ from labctl.recordings.foreign.columns import listed_columns, numeric_column
 from labctl.recordings.foreign.missing import Marks
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.spool import Spool
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import Column, Rows, Table
 from labctl.recordings.foreign.timing.time_columns import TimeColumns, is_clock
 from labctl.recordings.foreign.wires.choice import Choice
 from labctl.recordings.foreign.wires.evidence import examine
@@ -22,6 +22,7 @@ from labctl.recordings.foreign.wires.scales import Scales
 from labctl.recordings.units import amperes_in, volts_in
 
 _SPOILT_NUMBER = re.compile(r"[-+(]?\d+[.,]\d+(e[-+]?\d+)?([^\d.,e]\D*|,\D*)", re.IGNORECASE)
+_LABELLED_NUMBER = re.compile(r".*(->|=|[^\W\d]\w*:)\s*[-+]?\d+[.,]\d+")
 _CELLS_EXAMINED = 2**17
 _PLACES_EXAMINED = 4
 
@@ -127,13 +128,21 @@ def _candidates(table: Table, time_columns: list[int], potentials: bool) -> list
     columns, size_of = table.columns, volts_in if potentials else amperes_in
     others = [i for i in range(len(columns)) if i not in time_columns and not is_clock(table, i)]
     for index in others:
-        if size_of(columns[index].unit) or _SPOILT_NUMBER.fullmatch(columns[index].text or ""):
+        if size_of(columns[index].unit) or _holds_spoilt_numbers(columns[index]):
             numeric_column(table, index)
     if not table.filled.intersection(others) and not table.description:
         words = [columns[index].text for index in others if columns[index].text]
         example = f" (a cell reads {words[0]!r})" if words else ""
         raise InputError(f"It has no column of numbers that could be a wire's current{example}.")
     return [index for index in others if columns[index].text is None]
+
+
+def _holds_spoilt_numbers(column: Column) -> bool:
+    """Such as `0.25 mA`, or `I1=0.25` with a number that keeps changing. These are no comments."""
+    labelled = set(filter(_LABELLED_NUMBER.fullmatch, column.words)) if column.text else set()
+    return bool(_SPOILT_NUMBER.fullmatch(column.text or "")) or len(labelled) > max(
+        10, len(column.words) / 10
+    )
 
 
 def _description(table: Table, candidates: list[int], is_listed: bool) -> Description | None:

@@ -80,7 +80,7 @@ class Table:
 
     def labels(self, indices: Sequence[int], most_names: int = 8) -> str:
         """Such as "columns 2-5 (I1, I2, I3, I4)". Every number is there, but perhaps not every name."""
-        names = [self.columns[index].name for index in indices if self.columns[index].name]
+        names = list(dict.fromkeys(filter(None, (self.columns[index].name for index in indices))))
         if len(names) > most_names:
             names = [*names[:2], "…", names[-1]]
         numbers = f"column {self.ranges(indices)}" if len(indices) == 1 else f"columns {self.ranges(indices)}"

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from labctl.errors import InputError
 from labctl.recordings.foreign.adjacency import read_adjacency
@@ -58,6 +59,8 @@ FORMS = {
     "numbers above": text(top=list("0123")),
     "names beside": text(side=["w1", "w2", "w3", "w4"]),
     "R": text(" ", top=[f'"V{n}"' for n in "1234"], side=[f'"{n}"' for n in "1234"]),
+    "printed by NumPy": str(LINKS),
+    "a Python list": str(LINKS.tolist()).replace("], ", "],\n"),
     "gzip": gzip.compress(text().encode()),
     "npy": written(lambda file: np.save(file, np.asfortranarray(LINKS))),
     "mat": written(lambda file: savemat(file, {"A": LINKS, "N": 4, "omega": np.ones(4)})),
@@ -102,6 +105,7 @@ def test_weights_that_count_like_labels_are_kept_on_request(matrix_in):
         ("0,1,0\n1,0,nan\n0,1,0\n", "reads 'nan'"),
         (text(top=["", *"ABCD"], side="BACD"), "different orders"),
         (written(lambda file: np.save(file, np.ones((2, 3)))), "no square array"),
+        (written(lambda file: savemat(file, {"A": csc_array(LINKS), "N": 4})), "a sparse matrix"),
         ("# nothing\n", "no numbers"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "npy",

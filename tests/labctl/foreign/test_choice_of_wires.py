@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import sawtooth
 
-from labctl.errors import OptionNeeded
+from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.preview import preview
 from tests.labctl.foreign.two_clusters import NAMED, NOISE, TIMES, WIRES, assert_holds, said, table, wave
 
@@ -177,11 +177,13 @@ def test_a_total_is_found_when_the_cell_is_off_for_the_first_megabytes(opened):
     assert_holds(opened(text, rate=10), wires)
 
 
-def test_columns_that_were_sorted_as_text_come_in_the_order_of_their_numbers(opened):
-    columns = {f"I{n + 1}": wave(TIMES, n) for n in range(12)}
+@pytest.mark.parametrize("unit", ["", "_mA"])
+def test_columns_that_were_sorted_as_text_come_in_the_order_of_their_numbers(opened, unit):
+    columns = {f"I{n + 1}{unit}": wave(TIMES, n) for n in range(12)}
     recording = opened(table(sorted(columns.items())), rate=10)
     assert_holds(recording, list(columns.values()))
-    assert recording.read_as["order"] == "1,5-12,2-4"  # Exclusions made in another order do not apply.
+    # Exclusions that were made in another order must not apply.
+    assert recording.read_as["order"] == ("4-12,1-3" if unit else "1,5-12,2-4")
     on_purpose = list(columns.items())[::-1]
     assert_holds(opened(table(on_purpose), rate=10), [values for _, values in on_purpose])
 
@@ -206,4 +208,32 @@ def test_the_preview_ticks_what_is_read(tmp_path):
     (tmp_path / "a.csv").write_text(table(TIME | NAMED | {"I5 (mA)": TOTAL}), "utf-8")
     found = preview(tmp_path / "a.csv")
     assert [column.role for column in found.columns] == ["time", *["wire"] * 4, ""]
-    assert "the sum or the mean" in " ".join(found.notes)
+    assert "a sum or a mean" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize("names", [True, False])
+@pytest.mark.parametrize("divisor", [1, 4], ids=["subtotals", "means"])
+def test_sums_of_some_wires_are_found_by_their_noise(opened, divisor, names):
+    wires = [wave(TIMES, wire).round(4) for wire in range(8)]
+    made = [(sum(wires[at : at + 4]) / divisor).round(4) for at in (0, 4)]
+    columns = [made[0], *wires[:4], made[1], *wires[4:], sum(wires)]
+    assert_holds(opened(table(numbered(columns), names=names), rate=10), wires)
+
+
+@pytest.mark.parametrize("total", ["sum", "measured total"])
+def test_a_potential_that_is_named_like_the_wires_does_not_hide_their_total(opened, total):
+    recording = opened(table(numbered([*WIRES, 1.05 + NOISE[::-1], NO_WIRES[total]])), rate=10)
+    assert_holds(recording)
+    assert "(ai4), steady, and no part of the total" in said(recording)
+
+
+@pytest.mark.parametrize("unit", ["0.2mA/V", "mA"])
+def test_a_gain_goes_with_the_volts_and_a_unit_with_their_scaled_copy(opened, unit):
+    columns = numbered([5 * wire for wire in WIRES], "v{}") | numbered(WIRES, "y{}")
+    assert_holds(opened(table(columns), rate=10, unit=unit))
+
+
+def test_a_wire_whose_cells_have_a_prefix_is_not_dropped_as_a_comment(opened):
+    first = [f"14:03:{time:06.3f} -> {value:.4f}" for time, value in zip(TIMES, WIRES[0], strict=True)]
+    with pytest.raises(InputError, match=r"There is text.*column 1"):
+        opened(table(numbered([first, *WIRES[1:]]), names=False), rate=10)

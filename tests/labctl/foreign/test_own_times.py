@@ -187,3 +187,9 @@ def test_a_slow_start_is_kept_with_gaps_and_the_change_is_named(opened):
     recording = opened(at_two_rates(1, 20))
     assert (recording.rate_hz, recording.samples) == (20, 2800)
     assert "changes from 1 to 20 Hz" in said(recording)
+
+
+@pytest.mark.parametrize("name", ["Corrected time (s)", "step time/s"])
+def test_the_same_clock_from_another_origin_moves_no_wire(opened, name):
+    columns = [("Time (s)", TIMES + 5), *((f"WE({n}).Current (mA)", WIRES[n]) for n in range(4))]
+    assert_holds(opened(table([*columns[:3], (name, TIMES), *columns[3:]])))

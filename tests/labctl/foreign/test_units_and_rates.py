@@ -196,3 +196,20 @@ def test_a_number_like_a_mark_among_others_like_it_is_a_value(opened):
 def test_a_unit_of_another_kind_in_many_rows_is_refused(opened):
     with pytest.raises(InputError, match="not units of the same kind"):
         opened(table({"I1": WIRES[0], "Unit": ["mA"] * 300 + ["mV"] * 100}), rate=10)
+
+
+@pytest.mark.parametrize(
+    ("header", "factor", "first_name"),
+    [
+        ("Time (s),Current (uA),,,\n,1,2,3,4", 1e3, "Current 1"),
+        ("Time (s),101 (ADC),102 (ADC),103 (ADC),104 (ADC)", 1e-3, "101 (ADC)"),
+        ("TIMESTAMP,Cur(1),Cur(2),Cur(3),Cur(4)\nTS,uA,uA,uA,uA\n,Smp,Smp,Smp,Smp", 1e3, "Cur(1)"),
+        ("Held at 1.05 V,,,,\nTime (s),a (A),b (A),c (A),d (A)", 1e-3, "a"),
+    ],
+    ids=["merged cell", "Keysight", "Campbell", "title"],
+)
+def test_the_unit_is_found_where_a_program_puts_it(opened, header, factor, first_name):
+    rows = table(enumerate([TIMES + 0.05, *(factor * np.array(WIRES))]), names=False)
+    recording = opened(f"{header}\n{rows}", need_unit=True, time_unit="s")
+    assert_holds(recording)
+    assert recording.header.wires[0] == first_name

@@ -8,7 +8,7 @@ from labctl.recordings.foreign.table import Column
 from labctl.recordings.foreign.text.layout import Layout
 from labctl.recordings.foreign.text.lines import is_comment
 from labctl.recordings.spreadsheet import from_text
-from labctl.recordings.units import is_unit, seconds_in, size_of_unit, split_units
+from labctl.recordings.units import amperes_in, is_unit, seconds_in, size_of_unit, split_units, volts_in
 
 _UNIT = re.compile(
     r"(?:^|[,;#%\t])[\s\"]*(?:currents?[ _])?(?:units?|currents? in)[\s:=,;\"]+(\w+)", re.IGNORECASE
@@ -25,6 +25,8 @@ def find_columns(heading: Sequence[str], layout: Layout) -> list[Column] | None:
     """The columns as the last lines of the heading name them, or None if no line fits the table."""
     lines = [line for line in heading if line.strip(' \t,;|"')][-_NEAREST:]
     rows = [labels for line in reversed(lines) if (labels := _labels(line, layout)) and any(labels)]
+    if len(rows) > 1 and (merged := _merged(rows[1], rows[0])):
+        return merged
     units_row = next((row for at, row in enumerate(rows) if _holds_units(row, rows[at + 1 :])), None)
     names = [
         split_units(row) for row in rows if row is not units_row and 2 * sum(map(bool, row)) >= layout.least
@@ -35,6 +37,21 @@ def find_columns(heading: Sequence[str], layout: Layout) -> list[Column] | None:
     telling = [row for row in names if any(unit or is_time_name(name) for name, unit in row)]
     chosen = (telling or names or [[("", "")] * len(units)])[0]
     return [Column(name, unit or below) for (name, unit), below in zip(chosen, units, strict=True)]
+
+
+def _merged(upper: list[str], lower: list[str]) -> list[Column] | None:
+    """A spreadsheet's merged cell, such as `Current (µA)`, stands over its first column only."""
+    if any(unit for _, unit in split_units(lower)) or any(map(is_unit, lower)):
+        return None
+    columns: list[Column] = []
+    name, unit, spans = "", "", False
+    for place, (above, own) in enumerate(zip(split_units(upper), lower, strict=True)):
+        if any(above) or not own or place == 1:  # A title in the first cell spans nothing.
+            name, unit = above
+        elif name and (amperes_in(unit) or volts_in(unit)):
+            spans = True
+        columns.append(Column(f"{name} {own}".strip(), unit))
+    return columns if spans else None
 
 
 def _bare(labels: list[str]) -> list[str]:
@@ -50,13 +67,15 @@ def _holds_units(labels: list[str], rows_above: list[list[str]]) -> bool:
     if units and all(map(is_unit, units)):
         return True
     others = [label for label in labels if not is_unit(label.strip("()[] "))]
-    if not rows_above or any(is_time_name(name) or (name and unit) for name, unit in split_units(others)):
+    if not rows_above or any(name and unit for name, unit in split_units(others)):
         return False
     if any(re.search(r"\d[.,]\d", label) for label in others):
         return False
     if "b" in map(str.casefold, others):  # Beside a wire called B, A is no ampere.
         return False
     known = [unit for unit in units if size_of_unit(unit)]
+    if any(map(is_time_name, others)):  # Campbell's loggers give the time the unit TS.
+        return len(known) > 1 and any(map(is_time_name, rows_above[0]))
     return len("".join(known)) > 1 or (bool(known) and is_time_name(rows_above[0][0]))
 
 

@@ -7,11 +7,18 @@ import numpy as np
 
 from labctl.errors import OptionNeeded
 from labctl.recordings.foreign.columns import listed_columns, look_up, numeric_column
-from labctl.recordings.foreign.names import families, is_index_name, is_time_name, mentions_time, numbers_in
+from labctl.recordings.foreign.names import (
+    families,
+    is_index_name,
+    is_time_name,
+    mentions_time,
+    names_an_origin,
+    numbers_in,
+)
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.shapes import restarts, rises, rises_evenly
 from labctl.recordings.foreign.table import Column, Rows, Table
-from labctl.recordings.units import seconds_in
+from labctl.recordings.units import is_unit, seconds_in
 
 
 @dataclass(frozen=True)
@@ -33,9 +40,9 @@ def is_clock(table: Table, index: int) -> bool:
     column = table.columns[index]
     if column.stamps or seconds_in(column.unit) or is_index(column):
         return True
-    if column.unit:
-        return False
-    return is_time_name(column.name) or (mentions_time(column.name) and rises(table.first_values(index)))
+    if not column.unit and is_time_name(column.name):
+        return True
+    return not is_unit(column.unit) and mentions_time(column.name) and rises(table.first_values(index))
 
 
 def ignores_times(options: Options) -> bool:
@@ -99,7 +106,7 @@ def _unnamed_times(table: Table, even: list[int], options: Options) -> TimeColum
     if even and (len(even) == 1 or (own := _own_times(table, even[0], even, []))):
         table.notes.append(
             f"The time is taken from {table.labels(even)}, where the numbers rise evenly. "
-            "If that is wrong, give --time-column none."
+            "If that is wrong, give --time-column none and --columns."
         )
         return TimeColumns(even[0], own if len(even) > 1 else {})
     suspects = even or _uneven_first_column(table, options)
@@ -128,7 +135,10 @@ def _own_times(table: Table, main: int, times: list[int], clocks: list[int]) -> 
         return {}
     family = dict(zip(times, families([columns[index].name for index in times]), strict=True))
     alike = [index for index in times if family[index] == family[main]]
-    times = alike if len(alike) > 1 else times
+    if len(alike) > 1:
+        times = alike
+    elif any(names_an_origin(columns[index].name) for index in times):
+        return {}
     channels = [index for index in sorted(table.filled) if index not in times and index not in clocks]
     pairings = [_by_structure(table, times, channels)]
     if len(alike) > 1 or min(channels, default=0) > times[0]:

@@ -18,7 +18,7 @@ from labctl.recordings.foreign.wires.evidence import CONSTANT, COUNTS, SPARSE, S
 from labctl.recordings.foreign.wires.relations import Relations
 from labctl.recordings.foreign.wires.scales import Scales
 
-_TOTAL = "the sum or the mean of the wires"
+_TOTAL = "a sum or a mean of wires"
 _NAMED_POTENTIAL = "named as a potential"
 
 
@@ -90,7 +90,9 @@ class Choice:
 
         if rival[0].named_as != _NAMED_POTENTIAL and all(each.named_as or gives_way(each) for each in best):
             return rival
-        raise self._question("It is not clear which are the wires", [rival, best])
+        raise self._question(
+            "Its oscillating channels are not those that the names or units point to", [rival, best]
+        )
 
     def _leave_out_shapes(self) -> None:
         """A column that is constant or empty may be a dead wire, if it is named like the others."""
@@ -125,19 +127,32 @@ class Choice:
                 self._leave([each], "another version of a wire")
 
     def _leave_out_totals(self) -> None:
+        for total, parts in self._relations.sums_of_some(_indices(self._signals())).items():
+            self._leave_totals([total], parts)
         wires = _indices(self._core())
         for each in self._signals():
             if each.index not in wires and self._relations.is_total(each.index, wires, may_be_a_wire=False):
                 self._leave([each], _TOTAL)
-        for suspects in self._relations.likely_totals(wires):
-            rest = [index for index in wires if index not in suspects]
-            if all(self._relations.is_total(index, rest, may_be_a_wire=True) for index in suspects):
-                self._leave([each for each in self._kept if each.index in suspects], _TOTAL)
-                return
+        # A potential that is named like the wires must not hide their total.
+        for group in (wires, _indices(each for each in self._core() if each.oscillates)):
+            for suspects in self._relations.likely_totals(group):
+                rest = [index for index in group if index not in suspects]
+                if all(self._relations.is_total(index, rest, may_be_a_wire=True) for index in suspects):
+                    self._leave_totals(suspects, rest)
+                    return
+
+    def _leave_totals(self, totals: list[int], parts: list[int]) -> None:
+        """A total of all that oscillates also shows that a large, steady column outside it is no wire."""
+        self._leave([each for each in self._kept if each.index in totals], _TOTAL)
+        outside = [each for each in self._signals() if each.index not in parts]
+        if len(outside) < len(parts) and not any(each.oscillates for each in outside):
+            large = [each for each in outside if self._relations.is_large_and_steady(each.index, parts)]
+            self._leave(large, "steady, and no part of the total")
 
     def _leave_out_copies(self) -> None:
-        # Of a voltage and the same numbers on another scale, the second is likelier to be the current.
-        signals = sorted(self._signals(), key=lambda each: names.mentions_voltage(each.family))
+        # Of a voltage and its copy on another scale, a gain is meant for the first and a unit for the second.
+        is_gain = self._scales.is_gain
+        signals = sorted(self._signals(), key=lambda each: names.mentions_voltage(each.family) != is_gain)
         by_index = {each.index: each for each in signals}
         in_families = {each.index for family in _families(signals) for each in family}
         copies = list(self._relations.copies(_indices(signals)))
@@ -147,7 +162,7 @@ class Choice:
             for later, first, share_noise in copies
         ):
             self._leave(
-                [by_index[later] for later, _, _ in copies], "the same numbers as a wire, noise included"
+                [by_index[later] for later, _, _ in copies], "the same numbers as a wire, apart from scale"
             )
             return
         doubtful = sorted({index for later, first, _ in copies for index in (later, first)})
@@ -209,10 +224,7 @@ class Choice:
 
     def _question(self, finding: str, answers: Sequence[Sequence[Candidate]]) -> OptionNeeded:
         choices = [self._table.ranges(_indices(answer)) for answer in answers[:6]]
-        offers = [
-            f"--columns {choice} for {self._label(answer)}"
-            for choice, answer in zip(choices, answers, strict=False)
-        ]
+        offers = [re.sub("^columns?", "--columns", self._label(answer)) for answer in answers[:6]]
         return OptionNeeded(
             f"{finding[0].upper()}{finding[1:]}. Give {', or '.join(offers)}.", "columns", choices
         )

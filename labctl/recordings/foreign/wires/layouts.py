@@ -19,7 +19,9 @@ def in_natural_order(table: Table, wires: list[int]) -> list[int]:
     moved: dict[int, int] = {}
     for family in by_family(names):
         listed = [names[index] for index in family]
-        if all(map(numbers_in, listed)) and (not table.ordered or listed == sorted(listed)):
+        # With a unit behind it, as in I1_mA, the 1 is sorted after the 10.
+        is_sorted = listed in (sorted(listed), sorted(listed, key=lambda name: name + "_"))
+        if all(map(numbers_in, listed)) and (is_sorted or not table.ordered):
             moved |= zip(family, sorted(family, key=lambda index: _natural(names[index])), strict=True)
     return [moved.get(index, index) for index in wires]
 

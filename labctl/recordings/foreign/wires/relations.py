@@ -9,6 +9,7 @@ from labctl.recordings.foreign.shapes import noise_of
 from labctl.recordings.foreign.table import Rows
 
 _FEWEST_ROWS = 12
+_MOST_COMPARED = 256
 _UNLIKE = 2.5
 """The factor by which a column's level or swing has to pass those of all wires to set it apart."""
 
@@ -68,6 +69,33 @@ class Relations:
         exact = min(np.abs(values - total).max(), np.abs(values - total / len(wires)).max())
         return not may_be_a_wire or self.is_unlike(index, wires) or bool(exact <= 0.02 * self._swings[own])
 
+    def sums_of_some(self, columns: Sequence[int]) -> dict[int, list[int]]:
+        """Each column that a program computed as the sum or the mean of some others, and those others.
+
+        Their noise proves it, provided that every wire has its own.
+        """
+        if not 3 <= len(columns) <= min(_MOST_COMPARED, len(self._rows) / 4):
+            return {}
+        noise = np.median([noise_of(self._with_holes[:, place]) for place in self._places(columns[:9])])
+        independent, sums = list[int](), {}
+        live = [index for index in columns if self._swings[self._place[index]] > noise > 0]
+        for index in sorted(live, key=lambda index: self._levels[self._place[index]]):
+            own, places = self._place[index], self._places(independent)
+            among, with_own = self._products[np.ix_(places, places)], self._products[own, places]
+            weights = np.linalg.solve(among, with_own)
+            independent.append(index)
+            if self._products[own, own] - weights @ with_own <= (0.3 * noise) ** 2:
+                if not (found := _one_from_the_rest(independent, np.append(weights, -1))):
+                    return {}
+                sums[found[0]] = found[1]
+                independent.remove(found[0])
+        return sums
+
+    def is_large_and_steady(self, index: int, wires: Sequence[int]) -> bool:
+        own, places = self._place[index], self._places(wires)
+        is_steady = self._swings[own] < self._swings[places].min() / _UNLIKE
+        return bool(is_steady and self._levels[own] > self._levels[places].min())
+
     def likely_totals(self, columns: Sequence[int]) -> Iterator[list[int]]:
         """Sets of columns that are worth testing as totals of the rest."""
         if len(columns) < 3:
@@ -107,3 +135,15 @@ class Relations:
 
     def _places(self, columns: Sequence[int]) -> list[int]:
         return [self._place[index] for index in columns]
+
+
+def _one_from_the_rest(columns: list[int], weights: Rows) -> tuple[int, list[int]] | None:
+    """With these weights the columns add up to nothing. Is one of them the sum or the mean of several?"""
+    for signed in (weights, -weights):
+        odd = int(signed.argmin())
+        shares = np.delete(signed, odd) / -signed[odd]
+        parts = shares > 0.5 * shares.max()
+        for share in (1, 1 / max(parts.sum(), 1)):
+            if parts.sum() >= 2 and np.abs(shares / share - parts).max() < 0.15:
+                return columns[odd], np.delete(columns, odd)[parts].tolist()
+    return None

@@ -1,7 +1,10 @@
 """The unit of each column, and the amperes or volts in one of its numbers."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+
+import numpy as np
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.names import by_family
@@ -15,7 +18,7 @@ class Scales:
 
     def __init__(self, table: Table, columns: Sequence[int], options: Options, potentials: bool) -> None:
         self._table, self._options, self.potentials = table, options, potentials
-        self.units = {index: table.columns[index].unit or table.unit for index in columns}
+        self.units = {index: _unit_of(table, index) for index in columns}
         self.borrowed = self._borrow_units(columns)
         """The columns whose unit is that of the others in their family, since they give none that we know."""
         self.units |= self.borrowed
@@ -109,3 +112,13 @@ class Scales:
         if any(map(volts_in, units)):
             hint = " (--unit takes a gain such as 0.5mA/V; for electrode potentials, give --holds potentials)"
         return f"The unit of {which} is {', '.join(units[:4])}, which is not a current{hint}."
+
+
+def _unit_of(table: Table, index: int) -> str:
+    """ADC means amperes DC on a Keysight meter, and a converter's whole counts elsewhere."""
+    column = table.columns[index]
+    if re.search(r"[(\[]adc[)\]]$", f"({column.unit})" if column.unit else column.name, re.IGNORECASE):
+        values = table.first_values(index)
+        if (values % 1).any() and np.median(np.abs(values)) < 1:
+            return "A"
+    return column.unit or table.unit
