@@ -170,7 +170,10 @@ def _value(cell: str) -> float:
 
 def _numbers(cells: list[str], row: int) -> Rows:
     """NaN for an empty cell or a dash."""
-    values = np.array(list(map(_value, cells)))
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        values = np.array(list(map(_value, cells)))
     for column in np.flatnonzero(~np.isfinite(values)):
         if cells[column].strip("-–—"):
             raise InputError(

@@ -37,6 +37,8 @@ def restarts(values: Rows) -> bool:
     landings, climbs = values[1:][steps < 0], steps[steps >= 0]
     if not len(landings) or np.ptp(landings) or len(climbs) < len(landings):
         return False
+    if len(climbs) < 8 * len(landings) and landings[0] not in (0, 1):
+        return False  # A cycle of so few samples can look like that.
     typical = np.median(climbs)
     return bool(typical > 0 and np.abs(climbs - typical).max() <= 0.51 * typical)
 
