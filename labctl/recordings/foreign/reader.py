@@ -54,7 +54,7 @@ def _assemble(path: Path, table: Table, options: Options, need_unit: bool, spool
     found = survey(table, times, options, spools)
     unit_known = found.scales.settle(found.wires, need_unit)
     source, rate = _samples(table, times, found, options, spools)
-    is_complete = found.is_complete and len(source) == len(found.values)
+    is_complete = found.is_complete and isinstance(source, SpooledSamples) and source.has_row_for_each_sample
     events = [] if is_complete else report_missing(table, source, len(found.wires), rate)
     if found.described:
         events = _restore_events(table, found.described, events, len(source))

@@ -58,6 +58,7 @@ class SpooledSamples:
     def __init__(self, values: Spool, slots: Spool | None, wires: list[int], monitors: list[int]) -> None:
         self._values = values
         self._slots = slots
+        self.has_row_for_each_sample = slots is None
         self._wires = wires
         self._monitors = monitors
         self._samples = len(values) if slots is None else int(slots[len(slots) - 1]) + 1

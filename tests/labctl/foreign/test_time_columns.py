@@ -70,6 +70,11 @@ def test_a_repeated_row_is_left_out(timed):
     assert (recording.rate_hz, recording.samples, spans(recording)) == (100, 100, [])
 
 
+def test_a_repeated_row_does_not_hide_a_lost_one(timed):
+    recording, _ = timed(n / 100 for n in [*range(50), *range(49, 80), *range(81, 100)])
+    assert (recording.samples, spans(recording)) == (100, [(80, 81)])
+
+
 def test_uneven_times_are_put_at_their_nearest_samples(timed):
     times = np.cumsum(np.random.default_rng(2).uniform(0.002, 0.018, 500))
     recording, values = timed(times)

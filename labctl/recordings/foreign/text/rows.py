@@ -133,7 +133,8 @@ class RowParser:
         first_line = self.line
         for place, cells in regular.texts.items():
             values = []
-            for self.line, cell in enumerate(cells, first_line):
+            for row, cell in enumerate(cells):
+                self.line = first_line + row  # for the message about a faulty cell
                 values.append(self._cell(place, cell))
             regular.numbers[:, place] = values
         self.line = first_line + len(regular.numbers)
