@@ -3,6 +3,8 @@
 from labctl.errors import InputError
 
 MAX_COLUMNS = 4096
+MOST_WIRES_EXPECTED = 256
+"""No limit: a longer side of a table is taken to be time rather than wires."""
 MAX_LINE = 2**22
 """Characters."""
 MAX_HEADING_LINES = 200_000

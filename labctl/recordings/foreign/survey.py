@@ -33,8 +33,6 @@ class Survey:
     monitors: list[int]
     clocks: list[int]
     """The time columns of the wires, each once."""
-    left_out: dict[int, str]
-    """Every other column, with the reason."""
     scales: Scales
     described: Description | None
     """What an export of ours says of itself, if these are still its columns."""
@@ -84,8 +82,8 @@ def survey(
         wires, left_out, doubts = _chosen(table, candidates, counts, _sample(values), scales)
         check_one_column_for_each_wire(table, wires, times.of(wires[0]))
     clocks = list(dict.fromkeys(each for each in map(times.of, wires) if each is not None))
-    left_out = _reasons(table, {*wires, *monitors, *clocks}, left_out, is_listed=bool(listed))
     if not described:
+        left_out = _reasons(table, {*wires, *clocks}, left_out, is_listed=bool(listed))
         table.notes += _account(table, wires, clocks, left_out) + doubts
     table.notes += table.report(wires + monitors + clocks)
     table.notes += marks.notes(table, value_columns, wires) if marks else []
@@ -94,7 +92,7 @@ def survey(
         stored_times.shorten(max(lengths))
     is_complete = min(counts[index] for index in wires) == len(values)
     return Survey(
-        wires, monitors, clocks, left_out, scales, described,
+        wires, monitors, clocks, scales, described,
         values, value_columns, stored_times, time_columns, is_complete,
     )  # fmt: skip
 
@@ -139,10 +137,11 @@ def _candidates(table: Table, time_columns: list[int], potentials: bool) -> list
 
 def _holds_spoilt_numbers(column: Column) -> bool:
     """Such as `0.25 mA`, or `I1=0.25` with a number that keeps changing. These are no comments."""
-    labelled = set(filter(_LABELLED_NUMBER.fullmatch, column.words)) if column.text else set()
-    return bool(_SPOILT_NUMBER.fullmatch(column.text or "")) or len(labelled) > max(
-        10, len(column.words) / 10
-    )
+    if not column.text:
+        return False
+    labelled = set(filter(_LABELLED_NUMBER.fullmatch, column.words))
+    keeps_changing = len(labelled) > max(10, len(column.words) / 10)
+    return keeps_changing or bool(_SPOILT_NUMBER.fullmatch(column.text))
 
 
 def _description(table: Table, candidates: list[int], is_listed: bool) -> Description | None:
@@ -166,10 +165,8 @@ def _store(piece: Rows, sizes: Rows, marks: Marks | None, values: Spool) -> np.n
     counts = np.full(len(sizes), len(samples))
     incomplete = ~np.isfinite(samples.sum(axis=0))
     finite = np.isfinite(samples[:, incomplete])
-    samples[:, incomplete], counts[incomplete] = (
-        np.where(finite, samples[:, incomplete], np.nan),
-        finite.sum(0),
-    )
+    samples[:, incomplete] = np.where(finite, samples[:, incomplete], np.nan)
+    counts[incomplete] = finite.sum(axis=0)
     values.append(samples)
     return counts
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.arrays.variables import Array, Unread, Variables
-from labctl.recordings.foreign.limits import MAX_COLUMNS, check_columns
+from labctl.recordings.foreign.limits import MAX_COLUMNS, MOST_WIRES_EXPECTED, check_columns
 from labctl.recordings.foreign.names import (
     families,
     is_time_name,
@@ -19,7 +19,6 @@ from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column
 from labctl.recordings.units import amperes_in, split_units, volts_in
 
-_MOST_WIRES_EXPECTED = 256
 _FEWEST_SAMPLES = 50
 """A shorter vector, beside longer ones, is taken for a list of settings."""
 _MOST_NAMED = 40
@@ -169,7 +168,7 @@ def _oriented(name: str, matrix: Array, time_lengths: list[int], options: Option
         return matrix if options.wires_in == "columns" else matrix.transposed()
     if (rows in time_lengths) != (columns in time_lengths):
         return matrix if rows in time_lengths else matrix.transposed()
-    if rows == columns or rows < columns <= _MOST_WIRES_EXPECTED:
+    if rows == columns or rows < columns <= MOST_WIRES_EXPECTED:
         raise OptionNeeded(
             f"Its array of {rows} × {columns} could hold the wires either way round. "
             "Give --wires-in rows or --wires-in columns.",

@@ -38,11 +38,12 @@ def find_dialect(rows: Sequence[str], decimal: str | None, heading: Sequence[str
     separator = next(s for s in candidates if scores[s] >= max(scores.values()) - 1e-9)
     # A column of text lowers the true separator's score, and a tab or semicolon in every row is no accident.
     separator = next((s for s in candidates if s in ("\t", ";") and scores[s] > 0.3), separator)
-    cells = [cell.strip() for row in rows for cell in Dialect(separator).split(row)[:200]]
+    split = [Dialect(separator).split(row)[:200] for row in rows]
+    cells = [cell.strip() for row in split for cell in row]
     if separator == "," and not mark:
         _check_commas_separate(rows, cells, heading)
     if not mark:
-        _check_for_thousands([Dialect(separator).split(row)[:200] for row in rows])
+        _check_for_thousands(split)
     return Dialect(separator, mark or _decimal_mark(cells, separator))
 
 

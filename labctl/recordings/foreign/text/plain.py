@@ -8,7 +8,7 @@ import numpy as np
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import description
-from labctl.recordings.foreign.limits import MAX_COLUMNS, check_columns
+from labctl.recordings.foreign.limits import MAX_COLUMNS, MOST_WIRES_EXPECTED, check_columns
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.stated_rates import rate_in_lines
 from labctl.recordings.foreign.table import Column, Rows, Table
@@ -21,7 +21,6 @@ from labctl.recordings.foreign.text.rows import RowParser
 from labctl.recordings.units import ratio_of_units, split_units
 
 _MOST_CELLS_TURNED = 2**26
-_WIDEST_EXPECTED = 256
 
 
 def plain_table(lines: Lines, options: Options) -> Table:
@@ -61,7 +60,7 @@ def plain_table(lines: Lines, options: Options) -> Table:
             yield parser.parse_unended(lines.unended)
 
     table = Table(without_margins(layout), first_rows(layout, head[start:]), pieces, lines.notes)
-    if not columns and options.wires_in is None and len(content) < _WIDEST_EXPECTED < layout.least:
+    if not columns and options.wires_in is None and len(content) < MOST_WIRES_EXPECTED < layout.least:
         raise OptionNeeded(
             f"It has {len(table.head)} rows of {layout.least} numbers, so each wire may be a row. "
             "Give --wires-in rows or --wires-in columns.",

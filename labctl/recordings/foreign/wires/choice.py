@@ -14,12 +14,19 @@ from labctl.errors import OptionNeeded
 from labctl.recordings.foreign import names
 from labctl.recordings.foreign.table import Table
 from labctl.recordings.foreign.timing.rate import stated_rate
-from labctl.recordings.foreign.wires.evidence import CONSTANT, COUNTS, SPARSE, STEPS, STRAY, Candidate
+from labctl.recordings.foreign.wires.evidence import (
+    CONSTANT,
+    COUNTS,
+    NAMED_POTENTIAL,
+    SPARSE,
+    STEPS,
+    STRAY,
+    Candidate,
+)
 from labctl.recordings.foreign.wires.relations import Relations
 from labctl.recordings.foreign.wires.scales import Scales
 
 _TOTAL = "a sum or a mean of wires"
-_NAMED_POTENTIAL = "named as a potential"
 
 
 class Choice:
@@ -88,7 +95,7 @@ class Choice:
                 return True
             return not each.shape and self._relations.is_total(each.index, signals, may_be_a_wire=False)
 
-        if rival[0].named_as != _NAMED_POTENTIAL and all(each.named_as or gives_way(each) for each in best):
+        if rival[0].named_as != NAMED_POTENTIAL and all(each.named_as or gives_way(each) for each in best):
             return rival
         raise self._question(
             "Its oscillating channels are not those that the names or units point to", [rival, best]
@@ -123,7 +130,7 @@ class Choice:
             plain = [
                 by_name[family, _numbers(each)] for family in shorter if (family, _numbers(each)) in by_name
             ]
-            if plain and self._relations.correlation(each.index, [plain[0].index]) > 0.9:
+            if plain and self._relations.correlation(each.index, plain[0].index) > 0.9:
                 self._leave([each], "another version of a wire")
 
     def _leave_out_totals(self) -> None:
@@ -134,7 +141,8 @@ class Choice:
             if each.index not in wires and self._relations.is_total(each.index, wires, may_be_a_wire=False):
                 self._leave([each], _TOTAL)
         # A potential that is named like the wires must not hide their total.
-        for group in (wires, _indices(each for each in self._core() if each.oscillates)):
+        oscillating = _indices(each for each in self._core() if each.oscillates)
+        for group in [wires] if oscillating == wires else [wires, oscillating]:
             for suspects in self._relations.likely_totals(group):
                 rest = [index for index in group if index not in suspects]
                 if all(self._relations.is_total(index, rest, may_be_a_wire=True) for index in suspects):

@@ -18,6 +18,7 @@ CONSTANT = "constant"
 STEPS = "changing in steps, as a set point or a digital line does"
 SPARSE = "empty, or nearly so"
 STRAY = "a few numbers beside the table"
+NAMED_POTENTIAL = "named as a potential"
 
 Quantity = Literal["current", "voltage", "other", "none"]
 
@@ -89,7 +90,7 @@ def _named_as(
     # E1 may be electrode 1, but not if it is in volts or stands beside a current.
     is_potential = names.names_potential(family) and (quantity == "voltage" or has_current)
     if quantity != "current" and (is_potential or names.mentions_potential(name)):
-        return "named as a potential"
+        return NAMED_POTENTIAL
     if quantity != "current" and names.mentions_voltage(family) and not scales.is_gain:
         return "named as a voltage" if has_current or "voltage" in family else ""
     return ""

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from labctl.errors import OptionNeeded
+from labctl.recordings.foreign.limits import MOST_WIRES_EXPECTED
 from labctl.recordings.foreign.names import by_family, numbers_in
 from labctl.recordings.foreign.table import Rows, Table
 
 _LABEL = re.compile(r"(wire|channel|chan|ch|electrode|sensor)[ _]?(id|no\.?|number|name|#)?", re.IGNORECASE)
-_MOST_WIRES = 256
 
 
 def in_natural_order(table: Table, wires: list[int]) -> list[int]:
@@ -42,7 +42,7 @@ def check_one_column_for_each_wire(table: Table, wires: Sequence[int], time: int
         if not column.text and (labels % 1).any():
             continue
         count = len(np.unique(labels))
-        if 2 <= count <= min(_MOST_WIRES, len(labels) / 3) and (
+        if 2 <= count <= min(MOST_WIRES_EXPECTED, len(labels) / 3) and (
             _LABEL.fullmatch(column.name) or (_cycles(labels, count) and _interleaves(values, count))
         ):
             raise _long_table(table, wires, f"{table.label(index)} seems to name {count} wires")
@@ -50,7 +50,7 @@ def check_one_column_for_each_wire(table: Table, wires: Sequence[int], time: int
         times = table.first_values(time)
         count = int(np.argmax(times != times[:1])) if len(times) else 0
         is_rough = np.nansum(np.diff(values) ** 2) > 0.5 * np.nansum((values - np.nanmean(values)) ** 2)
-        if 2 <= count <= _MOST_WIRES and is_rough and _interleaves(values, count):
+        if 2 <= count <= MOST_WIRES_EXPECTED and is_rough and _interleaves(values, count):
             raise _long_table(
                 table, wires, f"each time stands in {count} rows, which seem to be {count} wires"
             )

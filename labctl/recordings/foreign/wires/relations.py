@@ -40,11 +40,11 @@ class Relations:
             for sizes in (self._levels, self._swings)
         )
 
-    def correlation(self, index: int, others: Sequence[int]) -> float:
-        """With the sum of the others, without its sign."""
-        own, places = self._place[index], self._places(others)
-        variances = self._products[own, own] * self._products[np.ix_(places, places)].sum()
-        return float(abs(self._products[own, places].sum()) / np.sqrt(variances)) if variances > 0 else 0.0
+    def correlation(self, index: int, other: int) -> float:
+        """Without its sign."""
+        first, second = self._places([index, other])
+        swings = self._swings[first] * self._swings[second]
+        return float(abs(self._products[first, second]) / swings) if swings > 0 else 0.0
 
     def is_total(self, index: int, wires: Sequence[int], may_be_a_wire: bool) -> bool:
         """Whether it is the sum or the mean of these wires, or the sum on another scale.
