@@ -1,4 +1,16 @@
-"""The theory of weakly coupled oscillators, from one symbolic model. See docs/theory.md.
+"""The theory of coupled oscillators, from one symbolic model. See docs/theory.md.
+
+The folders are the steps from a model to its clusters. Each imports only those above it.
+
+    compiled/      symbolic expressions as fast code
+    equations/     the model, and its files; the bundled ones are in models/
+    steady/        steady states, and their branches
+    cycle/         the limit cycle, and its response to a kick
+    phase_model/   Γ, and the clusters of weak coupling
+    hopf/          the amplitude equation at the onset, and Γ as a series there
+    clusters/      the exact cluster states, at any coupling
+    ensembles/     direct simulation
+    scan.py        these results over a grid of parameters
 
 Each name is imported on first use, so that compiled code can be loaded from the cache without SymPy.
 """
@@ -7,23 +19,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analysis.theory.closed_form import closed_forms, latex
-    from analysis.theory.clusters import ClusterState, SwitchingCycle, cluster_states, slow_switching
-    from analysis.theory.continuation import NoHopfError
-    from analysis.theory.cycle import NoCycleError
-    from analysis.theory.exact import NoClosedFormError
-    from analysis.theory.hopf import HopfPoint, find_hopf
-    from analysis.theory.interaction import Interaction
-    from analysis.theory.model import Model, bundled_models, load_model
-    from analysis.theory.phase_reduction import PhaseReduction, reduce_phase
-    from analysis.theory.scan import Scan, scan_parameters
-    from analysis.theory.stability import (
+    from analysis.theory.cycle.search import NoCycleError
+    from analysis.theory.equations.model import Model, bundled_models, load_model
+    from analysis.theory.hopf.closed_form import closed_forms, latex
+    from analysis.theory.hopf.exact import NoClosedFormError
+    from analysis.theory.hopf.point import HopfPoint, find_hopf
+    from analysis.theory.phase_model.any_sizes import (
+        ClusterState,
+        SwitchingCycle,
+        cluster_states,
+        slow_switching,
+    )
+    from analysis.theory.phase_model.balanced import (
         BalancedState,
         balanced_eigenvalues,
         balanced_stability,
         desynchronized_eigenvalues,
     )
-    from analysis.theory.steady import steady_state
+    from analysis.theory.phase_model.interaction import Interaction
+    from analysis.theory.phase_model.reduction import PhaseReduction, reduce_phase
+    from analysis.theory.scan import Scan, scan_parameters
+    from analysis.theory.steady.continuation import NoHopfError
+    from analysis.theory.steady.states import steady_state
 
 __all__ = [
     "BalancedState",
@@ -53,23 +70,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "closed_form": ["closed_forms", "latex"],
-    "clusters": ["ClusterState", "SwitchingCycle", "cluster_states", "slow_switching"],
-    "continuation": ["NoHopfError"],
-    "cycle": ["NoCycleError"],
-    "exact": ["NoClosedFormError"],
-    "hopf": ["HopfPoint", "find_hopf"],
-    "interaction": ["Interaction"],
-    "model": ["Model", "bundled_models", "load_model"],
-    "phase_reduction": ["PhaseReduction", "reduce_phase"],
+    "hopf.closed_form": ["closed_forms", "latex"],
+    "phase_model.any_sizes": ["ClusterState", "SwitchingCycle", "cluster_states", "slow_switching"],
+    "steady.continuation": ["NoHopfError"],
+    "cycle.search": ["NoCycleError"],
+    "hopf.exact": ["NoClosedFormError"],
+    "hopf.point": ["HopfPoint", "find_hopf"],
+    "phase_model.interaction": ["Interaction"],
+    "equations.model": ["Model", "bundled_models", "load_model"],
+    "phase_model.reduction": ["PhaseReduction", "reduce_phase"],
     "scan": ["Scan", "scan_parameters"],
-    "stability": [
+    "phase_model.balanced": [
         "BalancedState",
         "balanced_eigenvalues",
         "balanced_stability",
         "desynchronized_eigenvalues",
     ],
-    "steady": ["steady_state"],
+    "steady.states": ["steady_state"],
 }
 
 

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import AnalysisError, InputError
 from analysis.studies import run_study
-from analysis.theory.hopf import HopfPoint, find_hopf
-from analysis.theory.model import Model
-from analysis.theory.phase_reduction import reduce_phase
-from analysis.theory.response import check_tolerance
-from analysis.theory.stability import MOST_CLUSTERS, balanced_stability
+from analysis.theory.cycle.response import check_tolerance
+from analysis.theory.equations.model import Model
+from analysis.theory.hopf.point import HopfPoint, find_hopf
+from analysis.theory.phase_model.balanced import MOST_CLUSTERS, balanced_stability
+from analysis.theory.phase_model.reduction import reduce_phase
 
 Array = NDArray[np.float64]
 

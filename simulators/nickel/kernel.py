@@ -9,7 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from analysis.theory.code_cache import compile_module, remembered_source
+from analysis.theory.compiled.code_cache import compile_module, remembered_source
 from simulators.nickel.calibration import Kinetics, plain_cell, wire_model
 
 if TYPE_CHECKING:
@@ -185,7 +185,7 @@ def compiled_integrator(kinetics: Kinetics, own_E0: bool) -> Callable[..., float
 def _generate_source(kinetics: Kinetics, own_E0: bool) -> str:
     from sympy import Function, Symbol
 
-    from analysis.theory.codegen import statements, unpack
+    from analysis.theory.compiled.codegen import statements, unpack
 
     model = wire_model(calibration=plain_cell(kinetics))
     equations = model.symbolic

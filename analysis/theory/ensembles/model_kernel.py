@@ -14,9 +14,9 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from analysis.theory.codegen import statements
+from analysis.theory.compiled.codegen import statements
 from analysis.theory.ensembles.scheme import STAGES, compile_kernel
-from analysis.theory.model import Model
+from analysis.theory.equations.model import Model
 
 # A line that holds #M, #P or #S is repeated for each variable, parameter or signal.
 _TEMPLATE = """\

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from analysis.theory.ensembles.population import Population
-from analysis.theory.interaction import Interaction
-from analysis.theory.phase_reduction import reduce_phase
+from analysis.theory.phase_model.interaction import Interaction
+from analysis.theory.phase_model.reduction import reduce_phase
 
 
 @dataclass(frozen=True)

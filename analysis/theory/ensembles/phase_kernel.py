@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.theory.ensembles.scheme import STAGES, compile_kernel
-from analysis.theory.interaction import Interaction
+from analysis.theory.phase_model.interaction import Interaction
 
 _NEGLIGIBLE = 1e-10
 _ROWS = 3 + STAGES

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from analysis.errors import InputError
-from analysis.theory.interaction import Interaction
-from analysis.theory.model import Model
+from analysis.theory.equations.model import Model
+from analysis.theory.phase_model.interaction import Interaction
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from importlib import resources
 
 from scipy.integrate import DOP853
 
-from analysis.theory.code_cache import compile_module
+from analysis.theory.compiled.code_cache import compile_module
 
 STAGES = DOP853.n_stages
 

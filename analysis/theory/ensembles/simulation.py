@@ -19,9 +19,9 @@ from analysis.theory.ensembles.orbit import Circle, SampledCycle, orbit_of
 from analysis.theory.ensembles.patterns import Pattern, classify
 from analysis.theory.ensembles.population import Population, check_count
 from analysis.theory.ensembles.stepper import Stepper, choose_step
-from analysis.theory.hopf import HopfPoint
-from analysis.theory.model import Model
-from analysis.theory.steady import steady_state
+from analysis.theory.equations.model import Model
+from analysis.theory.hopf.point import HopfPoint
+from analysis.theory.steady.states import steady_state
 
 Array = NDArray[np.float64]
 

@@ -14,7 +14,7 @@ from analysis.theory.ensembles.model_kernel import ModelKernel
 from analysis.theory.ensembles.orbit import Circle, SampledCycle
 from analysis.theory.ensembles.phase_kernel import PhaseKernel
 from analysis.theory.ensembles.population import Population, random_stream
-from analysis.theory.model import Model
+from analysis.theory.equations.model import Model
 
 Array = NDArray[np.float64]
 

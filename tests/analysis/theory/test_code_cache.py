@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from analysis.theory.code_cache import compile_module, remembered_source
+from analysis.theory.compiled.code_cache import compile_module, remembered_source
 
 KERNEL = """\
 from numba import njit

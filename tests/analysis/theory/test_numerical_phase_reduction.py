@@ -88,7 +88,7 @@ def test_a_very_stiff_cycle_has_its_asymptotic_period_and_stability():
 def test_quadrature_and_sampling_give_the_same_coupling_function(monkeypatch):
     model = BRUSSELATOR.with_parameters(B=5)
     sampled = reduce_phase(model)
-    monkeypatch.setattr("analysis.theory.phase_reduction._GRIDS", (16,))
+    monkeypatch.setattr("analysis.theory.phase_model.reduction._GRIDS", (16,))
     integrated = reduce_phase(model)
     assert sampled.resolved and not integrated.resolved
     assert integrated.interaction(sampled.phases) == pytest.approx(

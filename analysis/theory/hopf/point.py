@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import eig
 
 from analysis.errors import AnalysisError, InputError
-from analysis.theory import amplitude
-from analysis.theory.continuation import extended_jacobian, nearest_hopf
-from analysis.theory.harmonics import resonant_couplings
-from analysis.theory.interaction import Interaction
-from analysis.theory.model import Model, load_model
-from analysis.theory.power_series import Complex, expand
+from analysis.theory.equations.model import Model, load_model
+from analysis.theory.hopf import amplitude
+from analysis.theory.hopf.harmonics import resonant_couplings
+from analysis.theory.hopf.power_series import Complex, expand
+from analysis.theory.phase_model.interaction import Interaction
+from analysis.theory.steady.continuation import extended_jacobian, nearest_hopf
 
 Array = NDArray[np.float64]
 

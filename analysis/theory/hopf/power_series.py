@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
-from analysis.theory.codegen import python_function
-from analysis.theory.model import Model
+from analysis.theory.compiled.codegen import python_function
+from analysis.theory.equations.model import Model
 
 Complex = NDArray[np.complex128]
 

@@ -9,9 +9,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from analysis.theory import amplitude
-from analysis.theory.exact import Exact, adjugate, no_closed_form, solve, square_root
-from analysis.theory.hopf import HopfPoint
+from analysis.theory.hopf import amplitude
+from analysis.theory.hopf.exact import Exact, adjugate, no_closed_form, solve, square_root
+from analysis.theory.hopf.point import HopfPoint
 
 _MOST_VARIABLES = 3
 

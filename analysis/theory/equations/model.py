@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
 from analysis.pasted_text import toml_as_typed
-from analysis.theory.codegen import evaluator
-from analysis.theory.equations import Equations, parse_equations
+from analysis.theory.compiled.codegen import evaluator
+from analysis.theory.equations.symbolic import Equations, parse_equations
 
 _TABLES = ("variables", "parameters", "definitions", "equations", "coupling", "nonlinear_coupling")
 _BUNDLED = resources.files("analysis.theory") / "models"

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.theory.cycle import Cycle
-from analysis.theory.flow import Array, Flow, quadrature
-from analysis.theory.interaction import Interaction
-from analysis.theory.model import Model
-from analysis.theory.response import Curves, find_curves, phase_quadrature
-from analysis.theory.stability import MOST_CLUSTERS, balanced_from_slopes, balanced_stability
+from analysis.theory.cycle.flow import Array, Flow, quadrature
+from analysis.theory.cycle.response import Curves, find_curves, phase_quadrature
+from analysis.theory.cycle.search import Cycle
+from analysis.theory.equations.model import Model
+from analysis.theory.phase_model.balanced import MOST_CLUSTERS, balanced_from_slopes, balanced_stability
+from analysis.theory.phase_model.interaction import Interaction
 
 _GRIDS = (256, 1024, 4096, 16384, 65536)
 _FEWEST_HARMONICS = 16

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from analysis.errors import InputError
-from analysis.theory.interaction import Interaction
+from analysis.theory.phase_model.interaction import Interaction
 
 _TURN = 2 * np.pi
 _MERGED = 1e-4  # radians; clusters closer than this are one

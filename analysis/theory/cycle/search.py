@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 
 from analysis.errors import AnalysisError, InputError
-from analysis.theory.flow import Array, Ending, Flow, Passage, Trajectory, quadrature
-from analysis.theory.model import Model
-from analysis.theory.steady import distinct_steady_states, newton, scattered_guesses
+from analysis.theory.cycle.flow import Array, Ending, Flow, Passage, Trajectory, quadrature
+from analysis.theory.equations.model import Model
+from analysis.theory.steady.states import distinct_steady_states, newton, scattered_guesses
 
 _ROUGH = 1e-4  # the tolerance until the cycle is nearly closed
 _STRETCHES = [min(int(24 * 1.5**k), 4000) for k in range(20)]  # steps

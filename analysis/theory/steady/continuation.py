@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from analysis.errors import AnalysisError
-from analysis.theory.codegen import evaluator
-from analysis.theory.equations import Equations
-from analysis.theory.model import Model
-from analysis.theory.steady import distinct_steady_states, scattered_guesses, steady_state
+from analysis.theory.compiled.codegen import evaluator
+from analysis.theory.equations.model import Model
+from analysis.theory.equations.symbolic import Equations
+from analysis.theory.steady.states import distinct_steady_states, scattered_guesses, steady_state
 
 Array = NDArray[np.float64]
 

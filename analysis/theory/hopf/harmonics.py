@@ -1,21 +1,31 @@
-"""Every harmonic of Γ at its leading order, by a series about the Hopf point. docs/theory.md derives it."""
+"""Every harmonic of Γ at its leading order, by a series about the Hopf point. docs/hopf.md derives it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.errors import InputError
-from analysis.theory.power_series import Complex, expand
-
-if TYPE_CHECKING:
-    from analysis.theory.hopf import HopfPoint
+from analysis.theory.equations.model import Model
+from analysis.theory.hopf.amplitude import Expansion
+from analysis.theory.hopf.power_series import Complex, expand
 
 MOST_HARMONICS = 30
 
 
-def resonant_couplings(hopf: HopfPoint, harmonics: int) -> Complex:
+class ModelExpansion(Expansion, Protocol):
+    """An expansion that also knows its model and steady state, which the higher orders need."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def state(self) -> NDArray[np.float64]: ...
+
+
+def resonant_couplings(hopf: ModelExpansion, harmonics: int) -> Complex:
     """δₗ = Vₗ₋₁ D Xₗ, the coefficient of w̄ˡ⁻¹w′ˡ, for l = 0 … harmonics. δ₁ is γ and δ₂ is δ."""
     if not 1 <= harmonics <= MOST_HARMONICS:
         raise InputError(f"Ask for 1 to {MOST_HARMONICS} harmonics, not {harmonics}.")
@@ -30,7 +40,7 @@ def resonant_couplings(hopf: HopfPoint, harmonics: int) -> Complex:
     return couplings
 
 
-def _waveform(hopf: HopfPoint, harmonics: int) -> Complex:
+def _waveform(hopf: ModelExpansion, harmonics: int) -> Complex:
     """The part Σ Xₗwˡ of the cycle that is free of w̄, from iω w dX/dw = f(X)."""
     X = np.zeros((harmonics + 1, len(hopf.state)), dtype=complex)
     X[0], X[1] = hopf.state, hopf.u
@@ -39,7 +49,7 @@ def _waveform(hopf: HopfPoint, harmonics: int) -> Complex:
     return X
 
 
-def _gradient(hopf: HopfPoint, X: Complex) -> Complex:
+def _gradient(hopf: ModelExpansion, X: Complex) -> Complex:
     """The part Σ Vₖw̄ᵏ of ∇w that is free of w, from the adjoint equation along the conjugate of X."""
     J = expand(hopf.model, hopf.model.symbolic.jacobian, X.conj())
     V = np.zeros_like(X[1:])

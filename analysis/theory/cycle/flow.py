@@ -4,35 +4,23 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache, lru_cache
-from importlib import resources
+from functools import cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.theory.code_cache import compile_module
-from analysis.theory.codegen import statements, unpack
-from analysis.theory.equations import Equations
-from analysis.theory.model import Model
+from analysis.theory.compiled.code_cache import compile_file
+from analysis.theory.compiled.field import compiled_field
+from analysis.theory.equations.model import Model
 
 Array = NDArray[np.float64]
 
+RADAU_STEP = ("analysis.theory.cycle", "radau_step.py")
+
 _STEPS_WITH_KINKS = 2000
 _SKETCH = np.vander([-0.5, 0, 0.5, 1], 16, increasing=True)
-_FIELD = """\
-import numpy as np
-from numba import cfunc
-
-
-@cfunc("void(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, :, ::1])", cache=True, error_model="numpy")
-def field(x, p, f, J):
-{parameters}
-    for k in range(len(x)):
-{variables}
-{statements}
-"""
 
 
 class Ending(IntEnum):
@@ -95,7 +83,7 @@ class Flow:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._field = _compiled_field(model.symbolic)
+        self._field = compiled_field(model.symbolic.f, model.dimension, len(model.parameters))
         self._parameters = model.parameter_values
         self._units = np.where(model.start == 0, np.inf, np.abs(model.start))
 
@@ -167,16 +155,4 @@ def _integrate() -> Any:
 
 @cache
 def _kernel() -> ModuleType:
-    return compile_module((resources.files("analysis.theory") / "radau_kernel.py").read_text("utf-8"))
-
-
-@lru_cache(maxsize=64)
-def _compiled_field(equations: Equations) -> Any:
-    M = len(equations.x)
-    targets = [f"f[k, {i}]" for i in range(M)] + [f"J[k, {i}, {j}]" for i in range(M) for j in range(M)]
-    source = _FIELD.format(
-        parameters=unpack("p", len(equations.p), "p[{}]", indent=4),
-        variables=unpack("x", M, "x[k, {}]", indent=8),
-        statements=statements([*equations.f, *equations.jacobian], targets, indent=8),
-    )
-    return compile_module(source).field
+    return compile_file("analysis.theory.cycle", "radau_kernel.py", uses=RADAU_STEP)

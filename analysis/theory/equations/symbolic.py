@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
 from analysis.errors import InputError
-from analysis.theory.arithmetic import Magnitude, parse
+from analysis.theory.equations.arithmetic import Magnitude, parse
 
 Lines = tuple[tuple[str, str], ...]
 

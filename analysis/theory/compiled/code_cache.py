@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from types import ModuleType
 
@@ -43,12 +44,19 @@ def compile_module(source: str) -> ModuleType:
         return sys.modules[name]
 
 
+def compile_file(package: str, name: str, *, uses: tuple[str, str]) -> ModuleType:
+    """`compile_module` of a file in a package. `uses` is (package, name) of the numba code it imports."""
+    source, used = (resources.files(home) / file for home, file in ((package, name), uses))
+    # numba notices changes to the compiled file alone, so that file holds the version of the other.
+    return compile_module(f"# {_digest(used.read_bytes())}\n{source.read_text('utf-8')}")
+
+
 def remembered_source(generate: Callable[[], str], *ingredients: Path, variant: str = "") -> str:
     """What `generate` gives, kept until this package or one of the files that it is made from changes.
 
     A fixed kernel then starts without SymPy. `variant` tells apart the kernels that the same files give.
     """
-    files = [*ingredients, *sorted(Path(__file__).parent.glob("*.py"))]
+    files = [*ingredients, *sorted(Path(__file__).parents[1].rglob("*.py"))]
     contents = [variant.encode(), *(file.read_bytes() for file in files)]
     path = cache_folder() / "sources" / _digest(b"".join(contents))
     with suppress(OSError):

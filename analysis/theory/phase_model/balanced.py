@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
-from analysis.theory.interaction import Interaction
+from analysis.theory.phase_model.interaction import Interaction
 
 MOST_CLUSTERS = 8  # in a table of stabilities
 

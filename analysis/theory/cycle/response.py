@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dgesv
 
 from analysis.errors import AnalysisError, InputError
-from analysis.theory.cycle import Cycle, find_cycle
-from analysis.theory.flow import Array, Ending, Flow, Trajectory, quadrature
-from analysis.theory.model import Model
+from analysis.theory.cycle.flow import Array, Ending, Flow, Trajectory, quadrature
+from analysis.theory.cycle.search import Cycle, find_cycle
+from analysis.theory.equations.model import Model
 
 _TIGHTEST = 1e-13
 

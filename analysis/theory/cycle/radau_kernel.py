@@ -1,37 +1,34 @@
-"""An adaptive Radau IIA integrator for any model, stiff or not. `flow` compiles it through the code cache.
-
-A step is the polynomial, in τ from −1 to 1, that satisfies the equations at eight Radau points.
-Its highest coefficient sets the step size. That bounds the error everywhere within the step,
-while the ends, of order 15, are far more accurate still.
-"""
+"""An adaptive Radau IIA integrator for any model, stiff or not. `flow` compiles it through the code cache."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba import njit, types
-from numpy.polynomial import legendre
 
-Array = np.ndarray[Any, Any]
+from analysis.theory.cycle.radau_step import (
+    ARRIVED,
+    OUT_OF_STEPS,
+    POINTS,
+    SLOPE_SUMS,
+    SLOPES,
+    STAGES,
+    STUCK,
+    UNBOUNDED,
+    Array,
+    allowance,
+    excess_error,
+    fit,
+    inner,
+    solve,
+)
 
-STAGES = 8
-ARRIVED, OUT_OF_STEPS, STUCK, UNBOUNDED = range(4)
 NEAR = 0.3  # a crossing of the section counts as a return within this distance, in units of the swing
-
-_POINTS = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))
-_POINTS[-1] = 1.0
-_DEGREES = np.arange(STAGES + 1)
-# From the changes at the stages to the polynomial's coefficients, and to its slopes at the stages.
-_FIT = np.linalg.inv(np.r_[-1.0, _POINTS][:, None] ** _DEGREES)[:, 1:].copy()
-_SLOPES = 2 * (_DEGREES * _POINTS[:, None] ** (_DEGREES - 1.0)) @ _FIT
-_SLOPE_SUMS = _SLOPES.sum(axis=1)
 
 _f, _v, _m, _t = types.float64, types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
 _FIELD = types.FunctionType(types.void(_m, _v, _m, _t))
-_inner = njit(error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@_inner
+@inner
 def _horner(polynomials: Array, step: int, i: int, tau: float) -> float:
     value = 0.0
     for degree in range(STAGES, -1, -1):
@@ -54,31 +51,7 @@ def sample(times: Array, polynomials: Array, origin: float, at: Array, out: Arra
             out[k, i] = _horner(polynomials, step, i, tau)
 
 
-@_inner
-def _solve(system: Array) -> None:
-    """Gaussian elimination. The columns beyond the square are right-hand sides, and become solutions."""
-    size, width = system.shape
-    for k in range(size):
-        pivot = k
-        for i in range(k + 1, size):
-            if abs(system[i, k]) > abs(system[pivot, k]):
-                pivot = i
-        inverse = 1 / system[pivot, k]
-        for j in range(k, width):
-            system[pivot, j], system[k, j] = system[k, j], system[pivot, j] * inverse
-        for i in range(k + 1, size):
-            factor = system[i, k]
-            if factor != 0:
-                # An unsigned index spares the test for a negative one, which doubles the speed.
-                for j in range(np.uint64(k + 1), np.uint64(width)):
-                    system[i, j] -= factor * system[k, j]
-    for k in range(size - 1, 0, -1):
-        for j in range(size, width):
-            for i in range(k):
-                system[i, j] -= system[i, k] * system[k, j]
-
-
-@_inner
+@inner
 def _newton_step(h: float, rates: Array, jacobians: Array, changes: Array, system: Array) -> None:
     """Correct `changes`. The last columns of `system` then hold ∂(stage values)/∂(starting value)."""
     M = changes.shape[1]
@@ -90,19 +63,19 @@ def _newton_step(h: float, rates: Array, jacobians: Array, changes: Array, syste
                 system[row, column] = 0.0
             residual = h * rates[s, i]
             for other in range(STAGES):
-                system[row, other * M + i] = _SLOPES[s, other]
-                residual -= _SLOPES[s, other] * changes[other, i]
+                system[row, other * M + i] = SLOPES[s, other]
+                residual -= SLOPES[s, other] * changes[other, i]
             for j in range(M):
                 system[row, s * M + j] -= h * jacobians[s, i, j]
             system[row, size] = residual
-            system[row, size + 1 + i] = _SLOPE_SUMS[s]
-    _solve(system)
+            system[row, size + 1 + i] = SLOPE_SUMS[s]
+    solve(system)
     for s in range(STAGES):
         for i in range(M):
             changes[s, i] += system[s * M + i, size]
 
 
-@_inner
+@inner
 def _make_adjoint(y: Array, rates: Array, jacobians: Array) -> None:
     for s in range(STAGES):
         for i in range(len(y)):
@@ -114,36 +87,7 @@ def _make_adjoint(y: Array, rates: Array, jacobians: Array) -> None:
                 rates[s, i] += jacobians[s, i, j] * y[j]
 
 
-@_inner
-def _fit(y: Array, changes: Array, polynomials: Array, step: int) -> None:
-    for i in range(len(y)):
-        for degree in range(STAGES + 1):
-            total = 0.0
-            for s in range(STAGES):
-                total += _FIT[degree, s] * changes[s, i]
-            polynomials[step, degree, i] = total
-        polynomials[step, 0, i] += y[i]
-
-
-@_inner
-def _allowance(y: Array, changes: Array, scale: Array, tolerance: float, i: int) -> float:
-    """Relative to the variable's swing, or to its value where that is smaller, and never below rounding."""
-    swing, least = scale[0, i], scale[1, i]
-    size = min(swing, max(abs(y[i]), least)) + abs(changes[STAGES - 1, i])
-    return tolerance * size + 2e-14 * abs(y[i]) + 1e-10 * least
-
-
-@_inner
-def _excess(polynomials: Array, step: int, y: Array, changes: Array, scale: Array, tolerance: float) -> float:
-    """The highest Chebyshev coefficient over what is allowed. The next guards against its passing zero."""
-    excess = 1e-9
-    for i in range(len(y)):
-        highest = abs(polynomials[step, STAGES, i]) + abs(polynomials[step, STAGES - 1, i]) / 20
-        excess = max(excess, highest / 2 ** (STAGES - 1) / _allowance(y, changes, scale, tolerance, i))
-    return excess
-
-
-@_inner
+@inner
 def _height(polynomials: Array, step: int, tau: float, section: Array) -> float:
     height = 0.0
     for i in range(section.shape[1]):
@@ -151,7 +95,7 @@ def _height(polynomials: Array, step: int, tau: float, section: Array) -> float:
     return height
 
 
-@_inner
+@inner
 def _return_within(polynomials: Array, step: int, section: Array, scale: Array) -> float:
     """The fraction of the step at which it comes back through the section (point, normal), or 0."""
     # A step can be most of a lap, so look at it in parts. The very first part starts on the section.
@@ -173,7 +117,7 @@ def _return_within(polynomials: Array, step: int, section: Array, scale: Array) 
     return (above + 1) / 2
 
 
-@_inner
+@inner
 def _accumulate(system: Array, sensitivity: Array, spare: Array) -> None:
     M = len(sensitivity)
     for j in range(M):
@@ -230,7 +174,7 @@ def integrate(
         h = duration - t if last else h
 
         for s in range(STAGES):
-            stage_times[s] = -h * (_POINTS[s] + 1) / 2
+            stage_times[s] = -h * (POINTS[s] + 1) / 2
             for i in range(M):
                 changes[s, i] = 0.0
                 states[s, i] = y[i]
@@ -245,15 +189,15 @@ def integrate(
             _newton_step(h, rates, jacobians, changes, system)
             converged = True
             for i in range(M):
-                allowed = _allowance(y, changes, scale, tolerance, i)
+                allowed = allowance(y, changes, scale, tolerance, i)
                 for s in range(STAGES):
                     states[s, i] = y[i] + changes[s, i]
                     converged &= abs(system[s * M + i, STAGES * M]) < allowed
             if converged:
                 break
 
-        _fit(y, changes, polynomials, step)
-        excess = _excess(polynomials, step, y, changes, scale, tolerance) if converged else 256.0
+        fit(y, changes, polynomials, step)
+        excess = excess_error(polynomials, step, y, changes, scale, tolerance) if converged else 256.0
         growth = max(0.1, min(4.0, 0.8 * excess ** (-1 / STAGES)))
         if not (converged and (excess <= 1 or landing > 0)):
             h, failures, landing = h * min(growth, 0.8), failures + 1, 0

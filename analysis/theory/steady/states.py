@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.errors import AnalysisError
-from analysis.theory.model import Model
+from analysis.theory.equations.model import Model
 
 Array = NDArray[np.float64]
 

@@ -1,0 +1,1 @@
+"""The limit cycle of one oscillator, and its response to a kick."""

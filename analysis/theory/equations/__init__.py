@@ -1,0 +1,1 @@
+"""A model, read from text into checked symbolic equations."""

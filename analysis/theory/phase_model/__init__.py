@@ -1,0 +1,1 @@
+"""Γ, and the cluster states that it predicts for weak coupling."""

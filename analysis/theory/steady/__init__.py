@@ -1,0 +1,1 @@
+"""The steady states of one oscillator, and their branches along a parameter."""
