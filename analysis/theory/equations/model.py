@@ -31,6 +31,7 @@ class Model:
     `variables` holds the starting guess, in order. An equation is text or a SymPy expression.
     `coupling` is the diagonal of D by variable, or {"matrix": rows}. `definitions` name parts of
     equations. `nonlinear_coupling` adds h(x, x′) − h(x, x), with the other oscillator written x'.
+    With `ignore_case`, as in a model from an .ode file, the methods find a name in either case.
     """
 
     variables: Mapping[str, float]
@@ -41,6 +42,7 @@ class Model:
     nonlinear_coupling: Mapping[str, Any] = field(default_factory=dict)
     name: str = "model"
     description: str = ""
+    ignore_case: bool = False
 
     def __post_init__(self) -> None:
         for table in _TABLES:
@@ -120,28 +122,83 @@ class Model:
         """The parameters in order: p0, p1, … of generated code."""
         return np.array(list(self.parameters.values()), dtype=float)
 
+    def parameter_name(self, name: str) -> str:
+        """The key in `parameters` of the parameter that the user calls `name`."""
+        return self._declared(name, self.parameters, "parameter")
+
+    def variable_name(self, name: str) -> str:
+        """The key in `variables` of the variable that the user calls `name`."""
+        return self._declared(name, self.variables, "variable")
+
+    def _declared(self, name: str, names: Mapping[str, float], kind: str) -> str:
+        if name in names:
+            return name
+        for declared in names:
+            if self.ignore_case and declared.lower() == str(name).lower():
+                return declared
+        known = ", ".join(names) or "none"
+        raise InputError(f"{self.name} has no {kind} {name!r}. Its {kind}s are: {known}.")
+
+    def _by_declared_name(
+        self, values: Mapping[str, Any], names: Mapping[str, float], kind: str
+    ) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, value in values.items():
+            declared = self._declared(name, names, kind)
+            if declared in found:
+                raise InputError(f"The {kind} {declared} is given twice. Keep one.")
+            found[declared] = value
+        return found
+
     def parameter_index(self, name: str) -> int:
-        if name not in self.parameters:
-            known = ", ".join(self.parameters) or "none"
-            raise InputError(f"{self.name} has no parameter {name!r}. Its parameters are: {known}.")
-        return list(self.parameters).index(name)
+        return list(self.parameters).index(self.parameter_name(name))
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         """A copy with other parameter values: numbers, or text that spells them."""
-        changes = {**(values or {}), **named}
-        for name in changes:
-            self.parameter_index(name)
+        changes = self._by_declared_name({**(values or {}), **named}, self.parameters, "parameter")
         numbers = {name: _number(name, value) for name, value in changes.items()}
         changed = object.__new__(Model)  # the equations are checked already, and a scan makes many copies
         vars(changed).update(vars(self), parameters={**self.parameters, **numbers})
         return changed
 
-    def with_start(self, state: ArrayLike) -> Model:
-        """A copy with another starting guess."""
+    def with_start(self, state: ArrayLike | Mapping[str, Any]) -> Model:
+        """A copy with another starting guess: a value for every variable in order, or some by name."""
+        if isinstance(state, Mapping):
+            changes = self._by_declared_name(state, self.variables, "variable")
+            return replace(self, variables={**self.variables, **changes})
         values = np.ravel(state).tolist()
         if len(values) != self.dimension:
             raise InputError(f"{self.name} has {self.dimension} variables, but the start has {len(values)}.")
         return replace(self, variables=dict(zip(self.variables, values, strict=True)))
+
+    def with_coupling(self, weights: Mapping[str, Any]) -> Model:
+        """A copy with another D. A nonlinear coupling stays.
+
+        `weights` gives the diagonal by variable, as numbers or names of parameters. Other entries are 0.
+        """
+        diagonal = self._by_declared_name(weights, self.variables, "variable")
+        for name, weight in diagonal.items():
+            if isinstance(weight, str) and weight.isidentifier() and weight not in self.definitions:
+                diagonal[name] = self.parameter_name(weight)
+        return replace(self, coupling=diagonal)
+
+    @property
+    def is_coupled(self) -> bool:
+        """False if no coupling is given, as in an .ode file. Such a model has a cycle, but no clusters."""
+        return any(gain != 0 for gain in self.symbolic.gains)
+
+    @property
+    def coupling_advice(self) -> str:
+        """What to tell the user of a model that is not coupled."""
+        return (
+            f"{self.name} does not say how its oscillators are coupled. Give --couple NAME (in Python, "
+            f"with_coupling) for each variable that couples them, out of: {', '.join(self.variables)}."
+        )
+
+    def require_coupling(self) -> None:
+        """Raise InputError if no coupling is given. For results that mean nothing without one."""
+        if not self.is_coupled:
+            raise InputError(self.coupling_advice)
 
     def evaluate(self, expressions: Any, x: ArrayLike) -> NDArray[np.float64]:
         """A matrix of `symbolic` at the states x[..., variable], as an array [..., row, column]."""

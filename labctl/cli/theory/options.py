@@ -28,7 +28,7 @@ def _coupling_strength(kappa: float) -> float:
 
 ModelName = Annotated[
     str,
-    typer.Argument(metavar="MODEL", help="A TOML file, or a bundled model such as brusselator or nickel."),
+    typer.Argument(metavar="MODEL", help="A TOML or .ode file, or a bundled model such as brusselator."),
 ]
 Parameters = Annotated[
     list[str] | None,
@@ -37,6 +37,14 @@ Parameters = Annotated[
 Start = Annotated[
     list[str] | None,
     typer.Option("--start", metavar="NAME=VALUE", help="Set the starting guess of a variable."),
+]
+Couple = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--couple",
+        metavar="NAME[=WEIGHT]",
+        help="Couple through this variable, in place of the model's D. WEIGHT is 1, a number or a parameter.",
+    ),
 ]
 Kappa = Annotated[
     float, typer.Option("--kappa", metavar="K", callback=_coupling_strength, help="The coupling strength κ.")
@@ -51,13 +59,15 @@ Plot = Annotated[
 ]
 
 
-def chosen_model(name: str, parameters: list[str] | None, start: list[str] | None = None) -> Model:
+def chosen_model(
+    name: str, parameters: list[str] | None, start: list[str] | None = None, couple: list[str] | None = None
+) -> Model:
+    """The model that MODEL, -p, --start and --couple describe."""
     from analysis.theory import load_model
 
     model = load_model(name).with_parameters(assignments(parameters))
-    guesses = assignments(start, "--start")
-    if unknown := [variable for variable in guesses if variable not in model.variables]:
-        raise InputError(
-            f"{model.name} has no variable {unknown[0]!r}. Its variables are: {', '.join(model.variables)}."
-        )
-    return model.with_start([guesses.get(variable, value) for variable, value in model.variables.items()])
+    model = model.with_start(assignments(start, "--start"))
+    if couple:
+        weighted = [option if "=" in option else f"{option}=1" for option in couple]
+        model = model.with_coupling(assignments(weighted, "--couple"))
+    return model
