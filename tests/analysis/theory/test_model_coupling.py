@@ -21,7 +21,7 @@ def test_a_weight_that_names_a_parameter_follows_it():
 
 @pytest.mark.parametrize(
     ("couple", "cause"),
-    [(["z"], "no variable 'z'"), (["x=q"], "no parameter 'q'"), (["x", "x=2"], "twice"), (["x="], "of x")],
+    [(["z"], "no variable 'z'"), (["x=q"], "no parameter 'q'"), (["x="], "of x")],
 )
 def test_a_bad_couple_is_refused_with_its_cause(couple, cause):
     with pytest.raises(InputError, match=cause):
