@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from sympy import Expr
 
 from analysis.errors import InputError
+from analysis.theory.compiled.special_functions import SpecialFunction
 
 _NUMPY_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "Magnitude": "abs", "Sign": "sign"}
 _LARGEST_PRODUCT = 8
@@ -66,6 +67,16 @@ class _Writer:
     def __init__(self, temporary: str) -> None:
         self.lines: list[str] = []
         self._temporary = temporary
+        self._kept: dict[str, str] = {}
+
+    def keep(self, text: str) -> str:
+        """The name of a line that computes this text."""
+        if text.isidentifier():
+            return text
+        if text not in self._kept:
+            self._kept[text] = f"{self._temporary}__{len(self.lines)}"
+            self.lines.append(f"{self._kept[text]} = {text}")
+        return self._kept[text]
 
     def text(self, expression: Expr) -> str:
         if expression.is_Symbol:
@@ -76,6 +87,8 @@ class _Writer:
             return "(" + " + ".join(map(self.text, expression.args)) + ")"
         if expression.is_Mul or expression.is_Pow:
             return self._product(sympy.Mul.make_args(expression))
+        if isinstance(expression, SpecialFunction):
+            return expression.code(self.keep, *map(self.text, expression.args[1:]))
         name = "exp" if isinstance(expression, _Exponential) else type(expression).__name__
         return f"np.{_NUMPY_NAMES.get(name, name)}({self.text(expression.args[0])})"
 

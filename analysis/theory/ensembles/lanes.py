@@ -128,12 +128,24 @@ def power(typing: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
-def rint(typing: Any, x: Any) -> Any:
+def greater(typing: Any, x: Any, y: Any) -> Any:
+    """1.0 where x > y, and 0.0 elsewhere."""
+    lanes = _lanes_among(x, y)
+
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        kind = ir.FunctionType(x.vector, [x.vector])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, f"llvm.rint.v{x.width}f64"), operands
-        )
+        left, right = (_in_every_lane(builder, lanes, operand) for operand in operands) if lanes else operands
+        return builder.uitofp(builder.fcmp_ordered(">", left, right), left.type)
+
+    return (lanes or types.float64)(x, y), emit
+
+
+@intrinsic
+def rint(typing: Any, x: Any) -> Any:
+    name = f"llvm.rint.v{x.width}f64" if isinstance(x, Lanes) else "llvm.rint.f64"
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        kind = ir.FunctionType(operands[0].type, [operands[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
     return x(x), emit
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
 from analysis.errors import InputError
 from analysis.theory.equations.arithmetic import Magnitude, parse
+from analysis.theory.equations.limits import with_finite_limits
 
 Lines = tuple[tuple[str, str], ...]
 
@@ -66,7 +67,10 @@ def parse_equations(
     ]
     extra = _separate(nonlinear_coupling, variables, x, names)
     gains = [[*row, *(column[i] for column in extra.values())] for i, row in enumerate(D)]
-    return Equations(x, p, ImmutableMatrix(f), ImmutableMatrix(gains), ImmutableMatrix([*x, *extra]))
+    matrices = map(ImmutableMatrix, (f, gains, [*x, *extra]))
+    return Equations(
+        x, p, *(matrix.applyfunc(partial(with_finite_limits, variables=x)) for matrix in matrices)
+    )
 
 
 def _separate(

@@ -56,6 +56,12 @@ class _Series:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __sub__(self, other: _Series | complex) -> _Series:
+        return self + -1 * other
+
+    def __rsub__(self, other: complex) -> _Series:
+        return -1 * self + other
+
     def __truediv__(self, other: _Series | complex) -> _Series:
         return self * (1 / other)
 
@@ -75,6 +81,10 @@ class _Series:
         return y
 
 
+def _value(x: _Series | float) -> float:
+    return float(x.c[0].real if isinstance(x, _Series) else x)
+
+
 def _exp(x: _Series) -> _Series:
     return x.compose(np.exp, lambda y: y)
 
@@ -87,14 +97,19 @@ def _power(x: _Series | float, exponent: _Series | float) -> _Series:
     if not isinstance(x, _Series):
         assert isinstance(exponent, _Series)
         return _exp(exponent * np.log(x))
-    if isinstance(exponent, _Series) and exponent.c[1:].any():
-        return _exp(exponent * _log(x))
-    n = float(exponent.c[0].real if isinstance(exponent, _Series) else exponent)
-    if n.is_integer() and 0 <= n <= 100:  # a product, which is smooth at zero too
+    n = _value(exponent)
+    moves = isinstance(exponent, _Series) and exponent.c[1:].any()
+    if n.is_integer() and 0 <= n <= 100 and not moves:  # a product, which is smooth at zero too
         product = x * 0 + 1
         for _ in range(int(n)):
             product = product * x
         return product
+    if x.c[0] == 0 and n > 0:
+        # (tᵐ)ⁿ has derivatives below the order mn, all zero, and no others.
+        m = np.flatnonzero(x.c)[0] if x.c.any() else np.inf
+        return _Series(np.where(np.arange(len(x.c)) < m * n, 0, np.nan))
+    if moves:
+        return _exp(exponent * _log(x))
     return x.compose(lambda value: value**n, lambda y: n * y / x if x.c[1:].any() else x * 0)
 
 
@@ -119,4 +134,6 @@ _FUNCTIONS = SimpleNamespace(
     arctan=lambda x: x.compose(np.arctan, lambda _: 1 / (1 + x * x)),
     abs=lambda x: _sign(x) * x,
     sign=_sign,
+    greater=lambda x, y: float(_value(x) > _value(y)),
+    rint=lambda x: float(np.rint(_value(x))),
 )
