@@ -6,6 +6,8 @@ import ast
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -84,16 +86,52 @@ _PRINTED_SIGNS = str.maketrans({"^": "**", "×": "*", "·": "*", "⋅": "*", "�
 _ALLOWED = "Use numbers, names, + - * / ** ( ) and " + ", ".join(_FUNCTIONS)
 
 
-def parse(text: str, names: Mapping[str, Expr], where: str) -> Expr:
+@dataclass(frozen=True, eq=False)
+class UserFunction:
+    """A definition with arguments. Each call builds its body anew, so every limit applies to the result."""
+
+    arguments: tuple[str, ...]
+    body: ast.expr
+    words: Mapping[str, str]
+    names: Names  # those that were known where it was defined
+    example: Expr  # its value for arguments that are unknowns
+
+
+Names = Mapping[str, Expr | UserFunction]
+
+
+def parse(text: str, names: Names, where: str) -> Expr:
     """The expression that `text` spells in `names`. `where` opens the message of any error."""
+    return parse_function((), text, names, where).example
+
+
+def parse_function(arguments: tuple[str, ...], text: str, names: Names, where: str) -> UserFunction:
+    """The function of `arguments` that `text` spells. An argument hides any other use of its name."""
     try:
         if len(text) > MAX_LENGTH:
             raise _Refusal(f"is longer than {MAX_LENGTH} characters. Name its parts under [definitions]")
         tree, words = _syntax(text)
-        return _Builder(words, names).build(tree, depth=0)
+        unknowns = {argument: sympy.Dummy() for argument in arguments}
+        example = _Builder(words, {**names, **unknowns}, _Budget()).build(tree, depth=0)
+        return UserFunction(arguments, tree, words, dict(names), example)
     except _Refusal as refusal:
         shown = text if len(text) <= 60 else text[:57] + "..."
         raise InputError(f"{where}, {shown!r}, {refusal}.") from None
+
+
+def signature(key: str) -> tuple[str, tuple[str, ...]]:
+    """The name and the arguments of a definition: ("f", ("x", "y")) for "f(x, y)", and ("f", ()) for "f"."""
+    match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", as_typed(str(key)))
+    if not match:
+        return key, ()
+    arguments = tuple(argument.strip() for argument in match[2].split(","))
+    if not all(map(is_name, arguments)) or len(set(arguments)) < len(arguments):
+        raise InputError(f"The arguments of {key!r} must be different names, as in {match[1]}(x, y).")
+    return match[1], arguments
+
+
+def is_name(word: object) -> bool:
+    return isinstance(word, str) and re.fullmatch(r"[^\W\d]\w*", word) is not None
 
 
 def _syntax(text: str) -> tuple[ast.expr, dict[str, str]]:
@@ -118,10 +156,27 @@ def _syntax(text: str) -> tuple[ast.expr, dict[str, str]]:
         ) from None
 
 
+class _Budget:
+    """Definitions and functions that use each other can double in size and deepen with every line."""
+
+    def __init__(self) -> None:
+        self._size = self._calls = 0
+
+    def use(self, value: Expr) -> None:
+        size, depth = _extent(value)
+        self._size += size
+        if self._size > MAX_SIZE or depth > MAX_DEPTH:
+            raise _Refusal("is too large once its definitions are written out. Simplify it")
+
+    def call(self, function: UserFunction) -> None:
+        self._calls += len(function.words)
+        if self._calls > MAX_SIZE:
+            raise _Refusal("is too large once its functions are written out. Simplify it")
+
+
 class _Builder:
-    def __init__(self, words: Mapping[str, str], names: Mapping[str, Expr]) -> None:
-        self._words, self._names = words, names
-        self._size = 0
+    def __init__(self, words: Mapping[str, str], names: Names, budget: _Budget) -> None:
+        self._words, self._names, self._budget = words, names, budget
 
     def build(self, node: ast.expr, depth: int) -> Expr:
         if depth > MAX_DEPTH:
@@ -137,7 +192,9 @@ class _Builder:
             case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
                 return self._chain(node, depth)
             case ast.Call(func=ast.Name(id=key), args=arguments, keywords=[]):
-                return self._call(self._words[key], [self.build(item, depth + 1) for item in arguments])
+                return self._call(
+                    self._words[key], [self.build(item, depth + 1) for item in arguments], depth
+                )
         raise _Refusal(f"is not plain arithmetic. {_ALLOWED}; write every product with *")
 
     def _chain(self, node: ast.expr, depth: int) -> Expr:
@@ -162,23 +219,40 @@ class _Builder:
                 return sympy.pi
             known = ", ".join(self._names) or "none"
             raise _Refusal(f"uses the unknown name {word!r}. The names it can use are: {known}")
-        # Definitions that use each other can double in size and deepen with every line.
-        self._size += sum(1 for _ in sympy.preorder_traversal(self._names[word]))
-        if self._size > MAX_SIZE or _depth(self._names[word]) > MAX_DEPTH:
-            raise _Refusal("is too large once its definitions are written out. Simplify it")
-        return self._names[word]
+        value = self._names[word]
+        if isinstance(value, UserFunction):
+            raise _Refusal(f"uses {word} without its arguments. Write {word}({', '.join(value.arguments)})")
+        self._budget.use(value)
+        return value
 
-    def _call(self, word: str, arguments: list[Expr]) -> Expr:
+    def _call(self, word: str, arguments: list[Expr], depth: int) -> Expr:
+        own = self._names.get(word)
+        if isinstance(own, UserFunction):
+            _check_count(word, arguments, len(own.arguments))
+            self._budget.call(own)
+            names = {**own.names, **dict(zip(own.arguments, arguments, strict=True))}
+            return _Builder(own.words, names, self._budget).build(own.body, depth + 1)
         if word.lower() not in _FUNCTIONS:
-            raise _Refusal(f"calls {word!r}, which is not a function. {_ALLOWED}; write every product with *")
+            raise _Refusal(
+                f"calls {word!r}, which is not a function. {_ALLOWED}; write every product with *. "
+                f'Define a function of your own before its use, as "{word}(x)" = "..."'
+            )
         count, function = _FUNCTIONS[word.lower()]
-        if len(arguments) != count:
-            raise _Refusal(f"gives {word} {len(arguments)} arguments. It takes {count}")
+        _check_count(word, arguments, count)
         return _checked(function(*arguments))
 
 
-def _depth(expression: Expr) -> int:
-    return 1 + max(map(_depth, expression.args), default=0)
+def _check_count(word: str, arguments: list[Expr], count: int) -> None:
+    if len(arguments) != count:
+        noun = "argument" if len(arguments) == 1 else "arguments"
+        raise _Refusal(f"gives {word} {len(arguments)} {noun}. It takes {count}")
+
+
+@lru_cache(maxsize=4096)
+def _extent(expression: Expr) -> tuple[int, int]:
+    """The number of nodes, and the depth."""
+    parts = [_extent(argument) for argument in expression.args]
+    return 1 + sum(size for size, _ in parts), 1 + max((depth for _, depth in parts), default=0)
 
 
 def _checked(expression: Expr) -> Expr:

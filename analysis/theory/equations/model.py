@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.errors import InputError
 from analysis.pasted_text import toml_as_typed
 from analysis.theory.compiled.codegen import evaluator
+from analysis.theory.equations.arithmetic import is_name, signature
 from analysis.theory.equations.symbolic import Equations, parse_equations
 
 _TABLES = ("variables", "parameters", "definitions", "equations", "coupling", "nonlinear_coupling")
@@ -30,7 +30,8 @@ class Model:
 
     `variables` holds the starting guess, in order. An equation is text or a SymPy expression.
     `coupling` is the diagonal of D by variable, or {"matrix": rows}. `definitions` name parts of
-    equations. `nonlinear_coupling` adds h(x, x′) − h(x, x), with the other oscillator written x'.
+    equations, or functions if the name has arguments, as "minf(V)".
+    `nonlinear_coupling` adds h(x, x′) − h(x, x), with the other oscillator written x'.
     With `ignore_case`, as in a model from an .ode file, the methods find a name in either case.
     """
 
@@ -62,9 +63,9 @@ class Model:
     def _check_names(self) -> None:
         if not self.variables:
             raise InputError("The model has no variables. List them under [variables] with starting values.")
-        names = [*self.variables, *self.parameters, *self.definitions]
+        names = [*self.variables, *self.parameters, *(signature(key)[0] for key in self.definitions)]
         for name in names:
-            if not (isinstance(name, str) and re.fullmatch(r"[^\W\d]\w*", name)):
+            if not is_name(name):
                 raise InputError(f"{name!r} cannot be a name. Use letters, digits and _, a letter first.")
             if names.count(name) > 1:
                 raise InputError(f"The name {name} is declared twice. Rename one.")

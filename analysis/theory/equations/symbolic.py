@@ -9,7 +9,14 @@ import sympy
 from sympy import Expr, ImmutableMatrix, Symbol
 
 from analysis.errors import InputError
-from analysis.theory.equations.arithmetic import Magnitude, parse
+from analysis.theory.equations.arithmetic import (
+    Magnitude,
+    Names,
+    UserFunction,
+    parse,
+    parse_function,
+    signature,
+)
 from analysis.theory.equations.limits import with_finite_limits
 
 Lines = tuple[tuple[str, str], ...]
@@ -54,11 +61,13 @@ def parse_equations(
     variables = [name for name, _ in rates]
     x = tuple(Symbol(f"x{i}") for i in range(len(variables)))
     p = tuple(Symbol(f"p{i}") for i in range(len(parameters)))
-    constants: dict[str, Expr] = dict(zip(parameters, p, strict=True))
+    constants: dict[str, Expr | UserFunction] = dict(zip(parameters, p, strict=True))
     names = dict(zip(variables, x, strict=True)) | constants
-    for name, text in definitions:
-        names[name] = parse(text, names, f"The definition of {name}")
-        if not names[name].has(*x):
+    for key, text in definitions:
+        name, arguments = signature(key)
+        defined = parse_function(arguments, text, names, f"The definition of {key}")
+        names[name] = defined if arguments else defined.example
+        if not defined.example.has(*x):
             constants[name] = names[name]
     f = [parse(text, names, f"The equation for {name}") for name, text in rates]
     D = [
@@ -74,11 +83,11 @@ def parse_equations(
 
 
 def _separate(
-    lines: Lines, variables: list[str], x: tuple[Symbol, ...], names: dict[str, Expr]
+    lines: Lines, variables: list[str], x: tuple[Symbol, ...], names: Names
 ) -> dict[Expr, list[Expr]]:
     """Write h(x, x′) as Σ G(x) s(x′), which a mean field evaluates in O(N): {s: its column of G}."""
     others = [Symbol(f"y{i}") for i in range(len(x))]
-    names = names | {f"{name}'": other for name, other in zip(variables, others, strict=True)}
+    names = {**names, **{f"{name}'": other for name, other in zip(variables, others, strict=True)}}
     columns: dict[Expr, list[Expr]] = {}
     for name, text in lines:
         where = f"The nonlinear coupling of {name}"
