@@ -1,6 +1,7 @@
 from typing import Annotated, Any
 
 from labctl import Bench, Coupling, Parameter, protocol
+from labctl.recordings.results.columns import outcomes_of
 from labctl.reports.experiments import prediction_report
 from protocols import steps
 from protocols.find_hopf import absolute
@@ -28,12 +29,22 @@ def predict_and_observe(
     comparisons = []
     for potential in absolute(bench, potentials, relative_to, total_ohms):
         model = response_curve(
-            bench, potential, coupling, pulses, amplitude, width, interval, warm_up, tries, total_ohms
+            bench,
+            potential,
+            coupling,
+            pulses,
+            amplitude,
+            width,
+            interval,
+            warm_up,
+            tries,
+            total_ohms,
+            coupled_time=duration,
         )
         if model["verdict"] == "stable":
             amplitude = model["amplitude"]
         seen = steps.observe(bench, potential, coupling, duration, settle=settle, total_ohms=total_ohms)
-        comparisons.append(comparison := _compare(model, seen))
+        comparisons.append(comparison := compare(model, seen))
         bench.append("comparisons", comparison)
         if comparison["agrees"]:
             bench.note(f"{potential:g} V: the observation agrees with the prediction.")
@@ -41,15 +52,26 @@ def predict_and_observe(
             also_stable = comparison["observed"] in comparison["stable"]
             aside = ", though the model finds it stable too" if also_stable else ""
             bench.note(f"{potential:g} V: the observation differs from the prediction{aside}.")
+        if comparison["most_frequent_agrees"] is not None:
+            verb = "agrees with" if comparison["most_frequent_agrees"] else "differs from"
+            bench.note(
+                f"{potential:g} V: it {verb} the most frequent outcome. Drifting wires: "
+                f"{comparison['predicted_drifting']} predicted, {comparison['observed_drifting']} observed."
+            )
     return comparisons
 
 
-def _compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
+def compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
+    """An entry of "comparisons", from one of "phase_models" and the observation `seen` after it."""
     measured = model["verdict"] in ("stable", "none stable")
     stability = model["prediction"]["stability"] if measured else {}
     predicted = model["prediction"]["most_stable"] if measured else None
     observed = steps.persistent_clusters(seen)
     is_certain = seen["state"] != "unknown" and not seen.get("doubt")
+    outcomes = outcomes_of(model)
+    most_frequent = outcomes.get("most_frequent")
+    # The outcomes count 0 where no clusters persist. A phase model cannot say that wires come to rest.
+    is_same = most_frequent == (observed or 0) and seen["state"] != "steady"
     return {
         "potential": seen["potential"],
         "verdict": model["verdict"],
@@ -58,4 +80,8 @@ def _compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
         "state": seen["state"],
         "observed": observed,
         "agrees": predicted == observed if measured and is_certain else None,
+        "most_frequent": most_frequent,
+        "most_frequent_agrees": is_same if most_frequent is not None and is_certain else None,
+        "predicted_drifting": outcomes.get("drifting"),
+        "observed_drifting": len(seen.get("drifting", ())) if is_certain else None,
     }

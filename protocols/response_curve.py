@@ -1,8 +1,10 @@
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
 from labctl import Bench, Coupling, Duration, InputError, Parameter, Potential, Recording, protocol
+from labctl.recordings.results.columns import outcomes_in_words
 from labctl.reports.experiments import response_report
 from protocols import steps
 from protocols.find_hopf import absolute
@@ -41,6 +43,7 @@ def response_curve(
     tries: Tries = 2,
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
+    coupled_time: Annotated[steps.Dwell, Parameter(help="The time at that K to predict for")] = 600,
 ) -> dict[str, Any]:
     """Measure the response curve Z and the waveform by pulsing all the uncoupled wires, and compute Γ.
 
@@ -59,7 +62,8 @@ def response_curve(
     def find_model(size: float) -> dict[str, Any]:
         for attempt in bench.attempts(range(1, tries + 1)):
             start, stop = _give_pulses(bench, pulses, size, width, interval)
-            model = {"potential": bench.potential, "amplitude": size} | _analyze(bench, start, stop, coupling)
+            model = {"potential": bench.potential, "amplitude": size}
+            model |= _analyze(bench, start, stop, coupling, coupled_time)
             resized = min(_suitable(size, model), largest)
             if resized < _SMALLEST:
                 reason = "Even the smallest pulses would upset the oscillation."
@@ -77,6 +81,8 @@ def response_curve(
             model = find_model(amplitude)
         bench.append("phase_models", model)
         bench.note(f"{potential:g} V, predicted for K = {coupling:g}: {model['description']}")
+        if outcomes := outcomes_in_words(model):
+            bench.note(f"{potential:g} V, with the wires' own frequencies: {outcomes}")
         return model
 
     return bench.step(name, whole_step)
@@ -97,8 +103,10 @@ def _give_pulses(
     return start, round(bench.time * bench.rate_hz)
 
 
-def _analyze(bench: Bench, start: int, stop: int, coupling: float) -> dict[str, Any]:
-    measuring = partial(measure, start=start, stop=stop, coupling=coupling, exclude=bench.excluded)
+def _analyze(bench: Bench, start: int, stop: int, coupling: float, duration: float) -> dict[str, Any]:
+    measuring = partial(
+        measure, start=start, stop=stop, coupling=coupling, exclude=bench.excluded, duration=duration
+    )
     try:
         model = bench.analyze(measuring, in_dry_run=_unmeasured("not measured", "This is a dry run."))
     except Exception as error:  # The pulses are recorded, and hours of other steps may be waiting.
@@ -117,9 +125,17 @@ def _suitable(amplitude: float, model: dict[str, Any]) -> float:
 
 
 def measure(
-    recording: Recording, start: int, stop: int, coupling: float, exclude: frozenset[int] = frozenset()
+    recording: Recording,
+    start: int,
+    stop: int,
+    coupling: float,
+    exclude: frozenset[int] = frozenset(),
+    duration: float = 600,
 ) -> dict[str, Any]:
-    """The response to the pulses between two samples, and what it predicts at K = `coupling`."""
+    """The response to the pulses between two samples, and what it predicts at K = `coupling`.
+
+    The outcomes are those after `duration` seconds. `exclude` holds the wires to leave out, from 0.
+    """
     from analysis.signals import TooSmallError, find_pulses, measure_response, predict_clusters
 
     rate, clip = recording.rate_hz, recording.header.metadata.get("clip")
@@ -131,7 +147,11 @@ def measure(
         )
     except TooSmallError:
         return _unmeasured("too small to measure", "No wire oscillates enough to have a phase.")
-    prediction = predict_clusters(response, coupling)
+    try:
+        prediction = predict_clusters(response, coupling, duration=duration)
+    except Exception as error:  # If only the simulation failed, Γ and the eigenvalues are still good.
+        prediction = predict_clusters(response, coupling, starts=0)
+        prediction = replace(prediction, outcomes_reason=f"The simulation failed: {error}")
     points = response.points[:: math.ceil(len(response.points) / _MOST_POINTS)].round(4)
     return {
         "verdict": prediction.verdict,

@@ -4,6 +4,7 @@ from analysis.signals.circuit import CircuitSettings, electrode_potentials
 from analysis.signals.clusters import Clusters
 from analysis.signals.detection import clusters_of, find_clusters
 from analysis.signals.onset import Onset, find_onset
+from analysis.signals.outcomes import Outcomes
 from analysis.signals.prediction import Interval, Prediction, predict_clusters
 from analysis.signals.pulses import Pulse, find_pulses
 from analysis.signals.recent import RecentSignal
@@ -22,6 +23,7 @@ __all__ = [
     "History",
     "Interval",
     "Onset",
+    "Outcomes",
     "PhaseSeries",
     "Prediction",
     "Pulse",

@@ -40,6 +40,8 @@ class Shifts:
     """rad/s"""
     waveform: Phasors
     """Pulses × wires × harmonics from 0, of the current just before the pulse."""
+    advance: Array
+    """Wires × (φ, a, m), a second: the mean over all the quiet times in which the wire was read."""
 
 
 def isochron(changes: Array) -> Array:
@@ -79,6 +81,8 @@ def measure_shifts(
     readings[..., 0] = np.unwrap(readings[..., 0])
 
     rates = (readings[:, :, -1] - readings[:, :, 0]) / (instants[..., -1:] - instants[..., :1])
+    advance = np.sum(rates * good[..., None], axis=0) / np.maximum(good.sum(axis=0), 1)[:, None]
+    advance[:, 0] += omega
     rates = _local_mean(rates, good[..., None])
     elapsed = instants[1:] - instants[:-1, :, -1:]
     changes = readings[1:] - readings[:-1, :, -1:] - rates[:, :, None] * elapsed[..., None]
@@ -91,6 +95,7 @@ def measure_shifts(
         changes=valid[..., None, None] * changes,
         frequency=valid * frequency,
         waveform=np.where(valid[..., None], spectrum[:-1, :, -1] * turned, 0),
+        advance=advance,
     )
 
 

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from analysis.errors import InputError
+from analysis.errors import AnalysisError, InputError
+from analysis.signals.outcomes import Outcomes, simulate_outcomes
 from analysis.signals.response import GRID, Band, Response
+from analysis.signals.sampling import Array
 
 if TYPE_CHECKING:
     from analysis.theory import Interaction
 
 Verdict = Literal["stable", "none stable", "too small to measure", "pulses too large"]
 _LINEAR = 0.6
+_MOST_STARTS = 1000
 
 
 class Interval(NamedTuple):
@@ -40,6 +45,10 @@ class Prediction:
     """The share of resamples in which the same state has the lowest eigenvalue."""
     reason: str
     """Why nothing can be predicted, or ""."""
+    outcomes: Outcomes | None = None
+    """What the phase model does at this K with the wires' own frequencies, from nearly equal phases."""
+    outcomes_reason: str = ""
+    """Why there are no `outcomes`, or ""."""
 
     def describe(self) -> str:
         if self.reason:
@@ -58,19 +67,37 @@ class Prediction:
             "stability": {str(n): interval._asdict() for n, interval in self.stability.items()},
             **{
                 name: getattr(self, name)
-                for name in ("coupling", "verdict", "most_stable", "support", "reason")
+                for name in ("coupling", "verdict", "most_stable", "support", "reason", "outcomes_reason")
             },
+            "outcomes": self.outcomes.as_dict() if self.outcomes else None,
         }
 
 
-def predict_clusters(response: Response, coupling: float, *, up_to: int = 6) -> Prediction:
-    """Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, and the stability of 1 to `up_to` equal clusters at that K."""
+def predict_clusters(
+    response: Response,
+    coupling: float,
+    *,
+    up_to: int = 6,
+    duration: float = 600,
+    starts: int = 40,
+    seed: int = 0,
+) -> Prediction:
+    """Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, and what it predicts at K = `coupling`.
+
+    That is the stability of 1 to `up_to` equal clusters, and the `outcomes` of so many `starts` of the phase
+    model after `duration` seconds. `seed` fixes their first phases. With `starts=0` nothing is simulated.
+    """
     # The theory package brings sympy with it, which live analysis should not wait for.
     from analysis.theory import Interaction, balanced_stability
 
     if not np.isfinite(coupling) or coupling == 0 or up_to < 1:
         raise InputError(
             f"A prediction needs K other than 0 and 1 or more clusters, not {coupling} and {up_to}."
+        )
+    if not (0 < duration < np.inf and isinstance(starts, Integral) and 0 <= starts <= _MOST_STARTS):
+        raise InputError(
+            f"The outcomes need a positive duration and 0 to {_MOST_STARTS} starts, "
+            f"not {duration} and {starts}."
         )
     curves = [(response.Z.value, response.waveform.value), *zip(*response.resampled, strict=True)]
     gammas = [Interaction.from_response(Z, E, response.harmonics) for Z, E in curves]
@@ -80,7 +107,7 @@ def predict_clusters(response: Response, coupling: float, *, up_to: int = 6) -> 
     best = int(estimate.argmin())
 
     verdict, reason = _verdict(response, float(high[best]), float(low.min()))
-    return Prediction(
+    prediction = Prediction(
         interaction=gammas[0],
         gamma=Band.around(gammas[0](GRID), np.array([gamma(GRID) for gamma in gammas[1:]])),
         coupling=float(coupling),
@@ -92,6 +119,25 @@ def predict_clusters(response: Response, coupling: float, *, up_to: int = 6) -> 
         support=float(np.mean(resampled.argmin(axis=1) == best)),
         reason=reason,
     )
+    if reason:
+        return replace(prediction, outcomes_reason="Γ could not be measured well enough.")
+    if not starts:
+        return replace(prediction, outcomes_reason="No starts were asked for.")
+    # Each start has the Γ of another resample, so that the shares include the uncertainty of Γ.
+    drawn = list(islice(cycle(gammas[1:]), starts))
+    try:
+        outcomes = simulate_outcomes(drawn, _frequencies(response), coupling, duration, seed)
+    except AnalysisError as error:
+        return replace(prediction, outcomes_reason=str(error))
+    return replace(prediction, outcomes=outcomes)
+
+
+def _frequencies(response: Response) -> Array:
+    frequencies = np.array(response.frequencies_hz, dtype=float)
+    frequencies = frequencies[np.isfinite(frequencies) & (frequencies > 0)]
+    if len(frequencies) < 2:
+        raise AnalysisError("The response does not have the frequencies of two or more wires.")
+    return frequencies
 
 
 def _verdict(response: Response, best_high: float, lowest: float) -> tuple[Verdict, str]:

@@ -67,6 +67,8 @@ class Response:
     """The rms standard error of Z over the rms of Z."""
     resampled: tuple[Array, Array]
     """Z and the waveform from each bootstrap resample."""
+    frequencies_hz: tuple[float, ...] = ()
+    """The own frequency of each of `wires`, between the pulses."""
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that is valid JSON, without the single points and the resamples."""
@@ -78,6 +80,7 @@ class Response:
             "Z": self.Z.as_dict(),
             "waveform": self.waveform.as_dict(),
             "wires": list(self.wires),
+            "frequencies_hz": list(self.frequencies_hz),
             **scalars,
         }
 
@@ -130,19 +133,22 @@ def measure_response(
     Z, waveform = fit.estimate()
     draws = [fit.curves(weights) for weights in _resample(fit.kept, resamples, seed)]
     Zs, waveforms = (np.array(curves) for curves in zip(*draws, strict=True))
-    shift = fit.solve(fit.kept * 1.0)[1]
+    _, shift, mixture = fit.solve(fit.kept * 1.0)
+    used = fit.kept.any(axis=0)
     return Response(
         Z=Band.around(Z, Zs),
         waveform=Band.around(waveform, waveforms),
         frequency_hz=float(shifts.frequency[fit.kept].mean() / TAU),
         harmonics=fit.harmonics,
-        wires=tuple(wires[fit.kept.any(axis=0)].tolist()),
+        wires=tuple(wires[used].tolist()),
         pulses=int(fit.kept.any(axis=1).sum()),
         points=np.column_stack([fit.phase[fit.kept] % TAU, (shift / fit.areas)[fit.kept]]),
         rms_shift=float(np.sqrt(np.mean(shift[fit.kept] ** 2))),
         nonlinearity=float(np.abs(np.gradient(Z, GRID)).max() * np.median(np.abs(fit.areas))),
         relative_error=float(np.sqrt(np.mean(Zs.var(axis=0)) / np.mean(Z**2))),
         resampled=(Zs, waveforms),
+        # The asymptotic phase advances evenly even while a wire recovers from a pulse.
+        frequencies_hz=tuple((shifts.advance[used] @ mixture / TAU).tolist()),
     )
 
 
@@ -192,12 +198,12 @@ class _Fit:
             self.design = np.concatenate([self.design, size * self.design], axis=2)
         self.basis = _fourier_basis(GRID, self.harmonics)
         self.turns = np.exp(1j * np.outer(GRID, np.arange(shifts.waveform.shape[2])))
-        terms, shift = self.solve(self.kept * 1.0)
+        terms, shift, _ = self.solve(self.kept * 1.0)
         misfit = np.abs(self.design @ terms - shift)
         self.kept = self.kept & (misfit <= max(10 * np.median(misfit[self.kept]), 0.1))
 
-    def solve(self, weights: Array) -> tuple[Array, Array]:
-        """The terms of the fit, and the asymptotic shift of each wire by each pulse."""
+    def solve(self, weights: Array) -> tuple[Array, Array, Array]:
+        """The terms of the fit, the asymptotic shift of each wire by each pulse, and the `isochron`."""
         used = weights > 0
         design, changes = self.design[used], self.shifts.changes[used]
         weighted = design.T * weights[used]
@@ -208,7 +214,7 @@ class _Fit:
         # Noise in single readings would pull β and γ to zero, so they come from what the pulses explain.
         mixture = isochron(explained)
         terms = np.linalg.solve(root.T, explained[:, :_EARLY].mean(axis=1) @ mixture)
-        return terms, self.shifts.changes[:, :, :_EARLY].mean(axis=2) @ mixture
+        return terms, self.shifts.changes[:, :, :_EARLY].mean(axis=2) @ mixture, mixture
 
     def curves(self, weights: Array) -> tuple[Array, Array]:
         """Z and E on the grid, with each wire and pulse counted so many times."""
@@ -216,7 +222,7 @@ class _Fit:
 
     def estimate(self) -> tuple[Array, Array]:
         """The curves from all the data. Harmonics of Z that are lost in the scatter are damped."""
-        terms, shift = self.solve(self.kept * 1.0)
+        terms, shift, _ = self.solve(self.kept * 1.0)
         design = self.design[self.kept]
         variance = np.var(design @ terms - shift[self.kept]) * np.diag(np.linalg.pinv(design.T @ design))
         pairs = 1 + np.arange(2 * self.harmonics).reshape(2, -1)

@@ -13,6 +13,7 @@ Column = tuple[str, str]
 _MOST_SPREAD = 8
 _DEEPEST = 3
 _LONGEST_TEXT = 2000
+_USUAL_CLUSTERS = 6
 
 POTENTIAL, COUPLING, STATE = ("potential", "V"), ("coupling", ""), ("state", "")
 AMPLITUDE, FREQUENCY = ("amplitude", "A"), ("frequency", "Hz")
@@ -22,6 +23,8 @@ _OF_A_STATE = (
     "order_parameters", "frequencies_hz", "excluded", "cycles", "notes", "drifting", "locked_groups", "doubt",
     "frequency_hz", "amplitude", "start", "stop",
 )  # fmt: skip
+# Keys of a comparison that an older recording lacks.
+_OF_THE_OUTCOMES = ("most_frequent", "most_frequent_agrees", "predicted_drifting", "observed_drifting")
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,35 @@ def _scan_point(seen: Mapping[str, Any]) -> dict[Column, Any]:
     return {POTENTIAL: None, AMPLITUDE: None, FREQUENCY: None} | _state(seen)
 
 
+def outcomes_of(model: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Of a stored phase model. Empty if Γ was not measured, or if an older release made the recording."""
+    return (model["prediction"] or {}).get("outcomes") or {}
+
+
+def outcomes_in_words(model: Mapping[str, Any]) -> str:
+    """The outcomes of a stored phase model, or why it has none although Γ was measured; or nothing."""
+    if outcomes := outcomes_of(model):
+        return str(outcomes["description"])
+    if model["verdict"] not in ("stable", "none stable"):
+        return ""
+    reason = model["prediction"].get("outcomes_reason")
+    return f"not simulated. {reason}" if reason else ""
+
+
+def _outcomes(model: Mapping[str, Any]) -> dict[Column, Any]:
+    if not (outcomes := outcomes_of(model)):
+        return {}
+    # The same columns at every potential, unless still more clusters form.
+    shares = dict.fromkeys(map(str, range(_USUAL_CLUSTERS + 1)), 0.0) | outcomes["shares"]
+    return {
+        ("most_frequent", ""): outcomes["most_frequent"],
+        ("predicted_drifting", ""): outcomes["drifting"],
+        ("outcomes", ""): outcomes["description"],
+        **{(f"share_{n}", ""): share for n, share in shares.items()},
+        ("share_uncertain", ""): outcomes["uncertain"],
+    }
+
+
 def _phase_model(model: Mapping[str, Any]) -> dict[Column, Any]:
     response, prediction = model["response"] or {}, model["prediction"] or {}
     stability = prediction.get("stability") or {}
@@ -68,6 +100,7 @@ def _phase_model(model: Mapping[str, Any]) -> dict[Column, Any]:
         FREQUENCY: response.get("frequency_hz"),
         ("relative_error_of_Z", ""): response.get("relative_error"),
         **{(f"growth_rate_{n}", "1/s"): eigenvalue["value"] for n, eigenvalue in stability.items()},
+        **_outcomes(model),
     }
 
 
@@ -80,6 +113,7 @@ def _comparison(row: Mapping[str, Any]) -> dict[Column, Any]:
         ("stable", ""): " ".join(map(str, row["stable"])),
         ("verdict", ""): row["verdict"],
         STATE: row["state"],
+        **{(name, ""): row[name] for name in _OF_THE_OUTCOMES if name in row},
     }
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from math import isclose
 from typing import TYPE_CHECKING, Any
 
+from analysis.persistence import persistent_clusters as persistent_clusters
+
 if TYPE_CHECKING:
     from labctl.recordings import Recording
 
@@ -12,21 +14,6 @@ Finding = dict[str, Any]
 
 # The instruments' steps move R_tot by up to about 1 % at strong coupling.
 _SAME_OHMS = 0.03
-
-
-def persistent_clusters(seen: Finding) -> int | None:
-    """The number of clusters, if it is certain and they hold most of the working wires at one frequency.
-
-    Wires may drift between them. `seen` is an observation, or the `as_dict()` of a `Clusters`.
-    """
-    if seen["state"] not in ("clustered", "partial") or seen.get("doubt"):
-        return None
-    if seen["state"] == "clustered":
-        return int(seen["n_clusters"])
-    labels = seen["labels"]
-    with_clusters = [group for group in seen.get("locked_groups", ()) if any(labels[w] >= 0 for w in group)]
-    holds_most = 2 * sum(seen["sizes"]) > len(labels) - len(seen["excluded"])
-    return int(seen["n_clusters"]) if holds_most and len(with_clusters) <= 1 else None
 
 
 def is_carried_over(finding: Finding) -> bool:
@@ -78,7 +65,7 @@ def phase_models(recording: Recording) -> list[Finding]:
 
 
 def _alike(recording: Recording, model: Finding, states: list[Finding]) -> list[Finding]:
-    """Those that the model predicts. The size of K scales its eigenvalues, and changes no stability."""
+    """Those that the eigenvalues predict: the size of K only scales them. It does change the `outcomes`."""
     ohms = total_ohms_of(recording, model) or 0
     return [
         seen
