@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 from numpy.typing import NDArray
-from scipy.linalg import null_space
+from scipy.linalg import null_space, qr
 from sympy import Expr
 
 from analysis.theory.equations.model import Model
@@ -22,7 +22,7 @@ def conservation_laws(model: Model) -> NDArray[np.float64]:
     Each term of the equations must cancel by itself, so a slow leak is never mistaken for rounding.
     """
     coefficients = model.evaluate(_coefficients(model.symbolic), model.start)
-    if not np.isfinite(coefficients).all():
+    if not np.isfinite(coefficients).all() or not _may_cancel(coefficients != 0):
         return np.empty((0, model.dimension))
     # Rows and columns are brought to one size, so that units do not decide the rank.
     weights = np.ones((model.dimension, 1))
@@ -32,6 +32,46 @@ def conservation_laws(model: Model) -> NDArray[np.float64]:
         coefficients, weights = coefficients / sizes, weights / sizes
     laws = null_space(coefficients.T, rcond=1e-12).T
     return np.where(np.abs(laws) < 1e-13, 0.0, laws) * weights.T
+
+
+class Totals:
+    """The conservation laws, each solved for one `dependent` variable. The others are `free`."""
+
+    def __init__(self, model: Model, sizes: NDArray[np.float64]) -> None:
+        laws, everyone = conservation_laws(model) * sizes, np.arange(model.dimension)
+        self.dependent, self.free = everyone[:0], everyone
+        if len(laws):
+            laws = np.linalg.qr(laws.T)[0].T
+            # The weights break ties, which rounding would break differently in other units.
+            order = qr(laws * (1 + 1e-6 * everyone), mode="r", pivoting=True)[1]
+            self.dependent, self.free = np.sort(order[: len(laws)]), np.sort(order[len(laws) :])
+            laws = np.linalg.solve(laws[:, self.dependent], laws)
+            laws = np.where(np.abs(laws) < 1e-13, 0.0, laws)
+        self.laws = laws / sizes * sizes[self.dependent, None]
+        # The change of all the variables that goes with a change of each free one.
+        self.basis = np.eye(model.dimension)[:, self.free]
+        self.basis[self.dependent] = -self.laws[:, self.free]
+
+    def reduced(self, jacobian: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The Jacobian of the model with the dependent variables eliminated."""
+        return jacobian[self.free] @ self.basis if len(self.laws) else jacobian
+
+
+def describe_sum(model: Model, weights: NDArray[np.float64]) -> str:
+    """A weighted sum of the variables as text, such as "M + 2 D"."""
+    text = ""
+    for name, weight in zip(model.variables, weights, strict=True):
+        if weight:
+            factor = f"{abs(weight):.6g}"
+            text += (" - " if weight < 0 else " + ") + (name if factor == "1" else f"{factor} {name}")
+    return text.removeprefix(" + ").strip()
+
+
+def _may_cancel(present: NDArray[np.bool_]) -> bool:
+    """A quick test: an equation that alone has some term can be in no law."""
+    while (alone := present[:, present.sum(axis=0) == 1].any(axis=1)).any():
+        present = present[~alone]
+    return len(present) > 0
 
 
 def _typical_size(matrix: NDArray[np.float64], axis: int) -> NDArray[np.float64]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +12,8 @@ from scipy.optimize import brentq
 from analysis.errors import AnalysisError
 from analysis.theory.compiled.codegen import evaluator
 from analysis.theory.equations.model import Model
-from analysis.theory.equations.symbolic import Equations
 from analysis.theory.steady.states import distinct_steady_states, scattered_guesses, steady_state
+from analysis.theory.steady.system import extended_jacobian
 
 Array = NDArray[np.float64]
 
@@ -52,12 +50,6 @@ def nearest_hopf(model: Model, vary: str) -> tuple[float, Array]:
         )
     at_zero = abs(nearest[-1]) < 1e-15 * abs(given)  # but for rounding
     return 0.0 if at_zero else float(nearest[-1]), nearest[:-1]
-
-
-@lru_cache(maxsize=64)
-def extended_jacobian(equations: Equations, index: int) -> Any:
-    """The matrix [∂f/∂x, ∂f/∂p, f] for the parameter of this index."""
-    return equations.jacobian.row_join(equations.f.diff(equations.p[index])).row_join(equations.f)
 
 
 class _Branch:
