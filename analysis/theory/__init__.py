@@ -19,6 +19,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from analysis.theory.clusters.balanced import exact_balanced_states
+    from analysis.theory.clusters.results import ExactClusters, ExactState
+    from analysis.theory.clusters.unequal import exact_cluster_states
     from analysis.theory.cycle.search import NoCycleError
     from analysis.theory.equations.model import Model, bundled_models, load_model
     from analysis.theory.hopf.closed_form import closed_forms, latex
@@ -45,6 +48,8 @@ if TYPE_CHECKING:
 __all__ = [
     "BalancedState",
     "ClusterState",
+    "ExactClusters",
+    "ExactState",
     "HopfPoint",
     "Interaction",
     "Model",
@@ -60,6 +65,8 @@ __all__ = [
     "closed_forms",
     "cluster_states",
     "desynchronized_eigenvalues",
+    "exact_balanced_states",
+    "exact_cluster_states",
     "find_hopf",
     "latex",
     "load_model",
@@ -70,6 +77,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "clusters.balanced": ["exact_balanced_states"],
+    "clusters.results": ["ExactClusters", "ExactState"],
+    "clusters.unequal": ["exact_cluster_states"],
     "hopf.closed_form": ["closed_forms", "latex"],
     "phase_model.any_sizes": ["ClusterState", "SwitchingCycle", "cluster_states", "slow_switching"],
     "steady.continuation": ["NoHopfError"],

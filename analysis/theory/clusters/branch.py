@@ -1,0 +1,103 @@
+"""Follow a periodic orbit of the clusters along a path, round any folds, and say how its branch ends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from analysis.theory.clusters.shooting import Orbit, along_path, close, closed_again, from_calm_moment
+from analysis.theory.clusters.system import ClusterSystem
+
+Cause = Literal["fold", "merge", "death", "growth", "slowing", "lost"]
+
+# Steps are in units of each variable's swing, of the period, and of the distance covered.
+_LONGEST, _AT_A_FOLD, _STRUGGLING, _SHORTEST = 0.5, 2e-3, 5e-4, 1e-6
+_CAREFUL = 1e-8  # the tolerance from where the steps become that short
+_LARGEST_CORRECTION = 0.1
+_MOST_STEPS, _STEPS_NEAR_THE_END = 600, 100  # the second: after a fold, or once the steps struggle
+_DEAD, _UNBOUNDED = 3e-3, 1e4  # of the uncoupled swing
+_MERGED, _MERGING = 2e-3, 0.02  # between two clusters, of the swing
+_LONGEST_PERIOD = 30  # uncoupled periods
+
+
+@dataclass(frozen=True)
+class End:
+    cause: Cause
+    distance: float
+    period: float
+
+
+@dataclass
+class Branch:
+    orbits: list[Orbit] = field(default_factory=list)  # at each stop that was reached
+    folds: list[list[float]] = field(default_factory=list)  # the distances of those passed before each
+    end: End | None = None  # the farthest point, if a stop was not reached
+
+
+def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], tolerance: float) -> Branch:
+    """Pseudo-arclength continuation from `orbit` through the rising distances `stops`."""
+    branch, origin = Branch(), orbit.distance
+    turns: list[End] = []
+    length, steps_left = _LONGEST / 4, _MOST_STEPS + len(stops)
+    while True:
+        while len(branch.orbits) < len(stops) and orbit.distance >= stops[len(branch.orbits)] * (1 - 1e-12):
+            branch.orbits.append(orbit)
+            branch.folds.append([turn.distance for turn in turns])
+            steps_left = max(steps_left, _STEPS_NEAR_THE_END)
+        if len(branch.orbits) == len(stops):
+            return branch
+        cause = _reason_to_stop(system, orbit)
+        if cause or length < _SHORTEST or not steps_left or orbit.distance < origin:
+            break
+        steps_left -= 1
+        following = _step(system, orbit, length, stops[len(branch.orbits)], tolerance)
+        is_turning = following is not None and following.tangent[-1] * orbit.tangent[-1] < 0
+        if following is None or (is_turning and length > _AT_A_FOLD):
+            length /= 2
+            if length < _STRUGGLING and tolerance > _CAREFUL:
+                tolerance, length, steps_left = _CAREFUL, _LONGEST / 16, min(steps_left, _STEPS_NEAR_THE_END)
+                orbit = closed_again(system, orbit, tolerance) or orbit
+            continue
+        if is_turning:
+            turns.append(_end(following, "fold"))
+            steps_left = min(steps_left, _STEPS_NEAR_THE_END)
+        if following.iterations <= 4:
+            length = min(1.6 * length, _LONGEST)
+        orbit = from_calm_moment(system, following, tolerance)
+    last = _end(orbit, cause or "lost")
+    farthest = max([*turns, last], key=lambda end: end.distance)
+    # A branch that only creeps to a limit can seem to turn, by rounding.
+    branch.end = last if np.isclose(last.distance, farthest.distance, rtol=1e-3, atol=0) else farthest
+    return branch
+
+
+def _reason_to_stop(system: ClusterSystem, orbit: Orbit) -> Cause | None:
+    swing = system.swings(orbit.lap).max()
+    if swing < _DEAD:
+        return "death"
+    if swing > _UNBOUNDED:
+        return "growth"
+    return "slowing" if orbit.period > _LONGEST_PERIOD * system.reduction.period else None
+
+
+def _end(orbit: Orbit, cause: Cause) -> End:
+    return End("merge" if orbit.separation() < _MERGING else cause, orbit.distance, orbit.period)
+
+
+def _step(system: ClusterSystem, orbit: Orbit, length: float, stop: float, tolerance: float) -> Orbit | None:
+    """The next orbit, no farther than `stop`; None if it may be on another branch."""
+    direction = orbit.tangent / np.abs(orbit.tangent / orbit.units).max()
+    across = direction / orbit.units**2
+    if orbit.distance + length * direction[-1] >= stop:
+        length, across = (stop - orbit.distance) / direction[-1], along_path(direction)
+    guess = orbit.point + length * direction
+    following = close(system, orbit.path, guess, across, orbit.scale, orbit.first_step, tolerance)
+    if following is None or following.distance > stop * (1 + 1e-12) or following.separation() < _MERGED:
+        return None
+    correction = np.abs((following.point - guess) / orbit.units).max()
+    old, new = direction / orbit.units, following.tangent / orbit.units
+    is_smooth = old @ new > 0.8 * np.linalg.norm(old) * np.linalg.norm(new)
+    return following if is_smooth and correction < min(_LARGEST_CORRECTION, length / 3 + 1e-4) else None

@@ -1,0 +1,129 @@
+"""What is reported of a branch: its state at the coupling asked for, or how it ended."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.theory.clusters.branch import Branch, End
+from analysis.theory.clusters.floquet import largest_exponents
+from analysis.theory.clusters.shooting import (
+    Orbit,
+    Path,
+)
+from analysis.theory.clusters.system import ClusterSystem
+from analysis.theory.cycle.flow import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ExactState:
+    """A periodic state of the clusters. Its exponents are the largest real parts, in 1/time."""
+
+    period: float
+    within: float | None
+    """One member leaves its cluster. None if every cluster is a single oscillator."""
+    between: float
+    """Whole clusters move against each other, or off their cycle. The neutral shift in time is left out."""
+    phases: Array
+    """How far each cluster is ahead of the first, in radians, by the maxima of the first moving variable."""
+    times: Array
+    """From 0 to the period. They crowd into the jumps of a stiff cycle."""
+    states: Array
+    """[time, cluster, variable]."""
+    resolved: bool
+    """False if a departure dies too fast to follow. Its true exponent may then be lower."""
+
+    @property
+    def largest(self) -> float:
+        return self.between if self.within is None else max(self.within, self.between)
+
+    @property
+    def stable(self) -> bool:
+        return self.largest < 0
+
+
+@dataclass(frozen=True, eq=False)
+class ExactClusters:
+    """What following one cluster state to the coupling asked for has found."""
+
+    state: ExactState | None
+    """None if the branch ends on the way. `note` then says where and how."""
+    phase_model: float | None
+    """The largest real part in the phase model, at the same κ. None if it has no such state."""
+    note: str = ""
+
+
+def result_at(
+    system: ClusterSystem,
+    path: Path,
+    branch: Branch,
+    stop: int,
+    phase_model: float | None,
+    sizes: Sequence[float] = (),
+) -> ExactClusters:
+    if stop >= len(branch.orbits):
+        assert branch.end is not None
+        return ExactClusters(None, phase_model, _ending(path, branch.end))
+    exponents = largest_exponents(system, branch.orbits[stop])
+    if exponents is None:
+        return ExactClusters(None, phase_model, "The orbit is too sensitive to be computed accurately there.")
+    *within, between = exponents.values.tolist()
+    if sizes:
+        within = [value for value, size in zip(within, sizes, strict=True) if size != 1]
+    times, states = _whole_period(exponents.orbit)
+    phases = _phases(system, times, states)
+    state = ExactState(
+        exponents.orbit.period, max(within, default=None), between, phases, times, states, exponents.resolved
+    )
+    note = ""
+    if folds := branch.folds[stop]:
+        places = " and ".join(_place(path, fold) for fold in folds)
+        note = f"The branch folds on the way, at {places}, so other such states may exist."
+    return ExactClusters(state, phase_model, note)
+
+
+def _whole_period(orbit: Orbit) -> tuple[Array, Array]:
+    trajectory, path = orbit.lap.trajectory, orbit.path
+    steps = len(trajectory.times) - 1
+    in_lap = np.interp(
+        np.linspace(0, steps, max(8 * steps, 512 // path.laps), endpoint=False),
+        np.arange(steps + 1),
+        trajectory.times,
+    )
+    states = trajectory(in_lap).reshape(len(in_lap), path.clusters, -1)
+    times = [in_lap + lap * trajectory.duration for lap in range(path.laps)]
+    laps = [np.roll(states, -lap, axis=1) for lap in range(path.laps)]
+    return np.r_[np.concatenate(times), orbit.period], np.concatenate([*laps, states[:1]])
+
+
+def _phases(system: ClusterSystem, times: Array, states: Array) -> Array:
+    swings = np.ptp(states, axis=0).max(axis=0) / system.uncoupled_scale
+    values = states[:-1, :, np.argmax(swings > 1e-6 * swings.max())]
+    peaks = []
+    for cluster, k in enumerate(values.argmax(axis=0)):
+        around = np.arange(k - 1, k + 2)
+        offsets = times[around % len(values)] + times[-1] * (around // len(values)) - times[k]
+        curvature, slope, _ = np.polyfit(offsets / offsets[-1], values[around % len(values), cluster], 2)
+        peaks.append(times[k] - (offsets[-1] * slope / (2 * curvature) if curvature < 0 else 0.0))
+    return (peaks[0] - np.array(peaks)) * (2 * np.pi / times[-1]) % (2 * np.pi)
+
+
+def _place(path: Path, distance: float) -> str:
+    coupling = path.at(distance)
+    if coupling.kappa_slope:
+        return f"κ = {coupling.kappa + 0.0:.4g}"
+    return "fractions " + ":".join(f"{fraction:.3f}" for fraction in coupling.fractions)
+
+
+def _ending(path: Path, end: End) -> str:
+    place = _place(path, end.distance)
+    return {
+        "fold": f"The branch folds back at {place}.",
+        "merge": f"Clusters merge at {place}.",
+        "death": f"The oscillation dies at {place}.",
+        "growth": f"The oscillation grows without bound near {place}.",
+        "slowing": f"The period has grown to {end.period:.4g} at {place}. The search stopped there.",
+        "lost": f"The branch was lost at {place}, where the period is {end.period:.4g}. It may go on beyond.",
+    }[end.cause]

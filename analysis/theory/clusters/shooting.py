@@ -1,0 +1,171 @@
+"""Close a periodic orbit of the clusters by Newton's method.
+
+Equal, evenly spaced clusters take each other's places after 1/n of the period. Asking for that, and not
+for a return after a whole period, is n times cheaper, keeps the symmetry exactly, and has an isolated
+solution even at κ = 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.theory.clusters.system import ClusterSystem, Coupling, Lap
+from analysis.theory.cycle.flow import Array
+
+_MOST_ITERATIONS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """κ and the fractions change linearly, from their first entries at the distance 0 to their last at 1."""
+
+    kappas: tuple[float, float]
+    fractions: tuple[Array, Array]
+    is_balanced: bool = False
+
+    @property
+    def clusters(self) -> int:
+        return len(self.fractions[0])
+
+    @property
+    def laps(self) -> int:
+        """In one period."""
+        return self.clusters if self.is_balanced else 1
+
+    def at(self, distance: float) -> Coupling:
+        kappa_slope, slopes = self.kappas[1] - self.kappas[0], self.fractions[1] - self.fractions[0]
+        kappa, fractions = self.kappas[0] + distance * kappa_slope, self.fractions[0] + distance * slopes
+        return Coupling(kappa, fractions, kappa_slope, slopes)
+
+    def renamed(self, rows: Array) -> Array:
+        """The rows of a lap's end, with each cluster named for the one whose place it has taken."""
+        return np.roll(rows, len(rows) // self.clusters, axis=0) if self.is_balanced else rows
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """A solution, on a path. A `point` is the start, the logarithm of a lap's time, and the distance."""
+
+    path: Path
+    point: Array
+    tangent: Array  # of the branch, of any length
+    scale: Array  # of each variable
+    lap: Lap  # from the point before its last correction
+    iterations: int
+
+    @property
+    def distance(self) -> float:
+        return float(self.point[-1])
+
+    @property
+    def period(self) -> float:
+        return self.path.laps * float(np.exp(self.point[-2]))
+
+    @property
+    def units(self) -> Array:
+        """What counts as a large change in each entry of the point."""
+        units = np.r_[np.tile(self.scale, self.path.clusters), 1.0]
+        # The branch may end within a tiny part of the path, and must be seen at that scale.
+        reach = abs(self.tangent[-1]) / max(np.abs(self.tangent[:-1] / units).max(), abs(self.tangent[-1]))
+        return np.r_[units, max(reach, abs(self.distance))]
+
+    @property
+    def first_step(self) -> float:
+        return float(self.lap.trajectory.times[1])
+
+    def separation(self) -> float:
+        """How far apart the two closest clusters get, in units of the swing."""
+        states = self.lap.trajectory.sketch().reshape(-1, self.path.clusters, len(self.scale)) / self.scale
+        gaps = np.abs(states[:, :, None] - states[:, None]).max(axis=(0, 3))
+        if self.path.is_balanced:  # in later laps, other pairs at the same distance round the circle
+            gaps = np.max([np.roll(gaps, lap, axis=(0, 1)) for lap in range(self.path.laps)], axis=0)
+        return float(gaps[np.triu_indices(self.path.clusters, 1)].min(initial=np.inf))
+
+
+def along_path(point: Array) -> Array:
+    """The direction in which only the distance changes."""
+    return np.eye(len(point))[-1]
+
+
+def close(
+    system: ClusterSystem,
+    path: Path,
+    guess: Array,
+    across: Array,
+    scale: Array,
+    first_step: float,
+    tolerance: float,
+) -> Orbit | None:
+    """The orbit near `guess`, where `across` · (point − guess) = 0; None if there is none.
+
+    `tolerance` is the integrator's. Newton's method stops at a correction of ten times that.
+    """
+    units = np.tile(scale, path.clusters)
+    free = np.kron(np.eye(path.clusters), system.free_directions(scale))
+    size = free.shape[1]
+    normal = np.r_[across[:-2] * units @ free, across[-2:]]
+    point, error = guess, np.inf
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        start, duration = point[:-2], float(np.exp(point[-2]))
+        lap = system.advance(start, duration, path.at(point[-1]), scale, tolerance, first_step)
+        if lap is None:
+            return None
+        together = path.renamed(lap.together) / units[:, None]
+        velocity = path.renamed(_final_velocity(lap)) / units @ free
+        matrix, sides = np.zeros((size + 2, size + 2)), np.zeros((size + 2, 2))
+        matrix[:size, :size] = free.T @ (together[:, :-1] * units) @ free - np.eye(size)
+        matrix[:size, -2], matrix[:size, -1] = duration * velocity, together[:, -1] @ free
+        matrix[-2, :size], matrix[-1] = duration * velocity, normal  # no sliding along the orbit
+        sides[:size, 0], sides[-1, 1] = (start - path.renamed(lap.end)) / units @ free, 1.0
+        try:
+            solutions = np.linalg.solve(matrix, sides)
+        except np.linalg.LinAlgError:
+            return None
+        correction, tangent = np.vstack([units[:, None] * (free @ solutions[:size]), solutions[size:]]).T
+        before, error = error, np.abs(correction / np.r_[units, 1, guess[-1] or 1]).max()
+        point = point + correction
+        stalled = error > before / 2
+        if error < 10 * tolerance or (stalled and error < 1e-6):  # the second: on rounding
+            return Orbit(path, point, tangent, system.scale(lap), lap, iteration)
+        # The first correction may only bring the guess onto the cycle, so the second may be as large.
+        if not error < 0.5 or (stalled and iteration > 2):
+            return None
+    return None
+
+
+def closed_again(system: ClusterSystem, orbit: Orbit, tolerance: float) -> Orbit | None:
+    """The same orbit at another tolerance."""
+    point = orbit.point
+    again = close(system, orbit.path, point, along_path(point), orbit.scale, orbit.first_step, tolerance)
+    return again and replace(again, tangent=again.tangent * np.sign(orbit.tangent[-1]))
+
+
+def _final_velocity(lap: Lap) -> Array:
+    trajectory = lap.trajectory
+    return trajectory.final_direction() * (2 / (trajectory.times[-1] - trajectory.times[-2]))
+
+
+def from_calm_moment(system: ClusterSystem, orbit: Orbit, tolerance: float) -> Orbit:
+    """The same orbit, started between its jumps. From within a jump, Newton's method has no reach."""
+    trajectory = orbit.lap.trajectory
+    steps = np.diff(trajectory.times)
+    if len(steps) < 6 or min(steps[:3].max(), steps[-3:].max()) > 0.2 * steps.max():
+        return orbit
+    middle = trajectory.times[steps.argmax()] + steps.max() / 2
+    moved = replace(orbit, point=np.r_[trajectory(middle), orbit.point[-2:]])
+    return closed_again(system, moved, tolerance) or orbit
+
+
+def near_uncoupled_cycle(
+    system: ClusterSystem, path: Path, phases: Array, distance: float, tolerance: float
+) -> Orbit | None:
+    """The orbit with the clusters near these phases of the cycle, started where none of them jumps."""
+    reduction = system.reduction
+    busy = np.sort((reduction.adapted_phases[:, None] - phases).ravel() % (2 * np.pi))
+    gaps = np.diff(busy, append=busy[0] + 2 * np.pi)
+    start = reduction.cycle_at(phases + busy[gaps.argmax()] + gaps.max() / 2)
+    guess = np.r_[start.ravel(), np.log(reduction.period / path.laps), distance]
+    step = gaps.max() / reduction.omega
+    return close(system, path, guess, along_path(guess), system.uncoupled_scale, step, tolerance)

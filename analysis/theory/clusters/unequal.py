@@ -1,0 +1,133 @@
+"""The exact states of clusters of given sizes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import islice, permutations
+from numbers import Real
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.theory.clusters.balanced import balanced_branch, check_request, reduced
+from analysis.theory.clusters.branch import Branch, End, follow
+from analysis.theory.clusters.results import ExactClusters, result_at
+from analysis.theory.clusters.shooting import (
+    Orbit,
+    Path,
+    along_path,
+    close,
+    from_calm_moment,
+    near_uncoupled_cycle,
+)
+from analysis.theory.clusters.system import ClusterSystem
+from analysis.theory.equations.model import Model
+from analysis.theory.phase_model.any_sizes import ClusterState, cluster_states
+from analysis.theory.phase_model.balanced import balanced_eigenvalues
+from analysis.theory.phase_model.reduction import PhaseReduction
+
+_TOLERANCE = 1e-7  # of the integrator, on the way. It is tight, since only the weak coupling holds the phases
+_MOST_PHASE_STATES, _MOST_ORDERS = 12, 6
+
+
+def exact_cluster_states(
+    oscillator: Model | PhaseReduction, sizes: Sequence[float], kappa: float
+) -> list[ExactClusters]:
+    """The states with clusters of these `sizes` (counts or fractions) at the coupling strength `kappa`.
+
+    They are sought in two ways: the phase model's states are followed from κ = 0, and the state of equal
+    clusters at `kappa` is followed as its clusters become unequal. The most stable comes first, and branches
+    that end on the way come last; the list is never empty. `oscillator` is as for `exact_balanced_states`.
+    """
+    check_request(kappa, len(sizes))
+    if not all(isinstance(size, Real) and 0 < float(size) < math.inf for size in sizes):
+        raise InputError(f"Cluster sizes must be positive numbers, not {list(sizes)}.")
+    system, n = ClusterSystem(reduced(oscillator)), len(sizes)
+    reduction = system.reduction
+    weak = cluster_states(reduction.interaction, sizes, kappa) if reduction.resolved else []
+    balanced, path = balanced_branch(system, n, [kappa])
+    is_equal = len(set(sizes)) == 1
+    if is_equal:
+        weak = [state for state in weak if not _is_evenly_spaced(state)]
+    results = [_from_phase_model(system, state, kappa) for state in weak[:_MOST_PHASE_STATES]]
+    if is_equal:
+        even = result_at(system, path, balanced, 0, _even_phase_model(reduction, sizes, kappa), sizes)
+        results.insert(0, even)
+    elif balanced.orbits:
+        results += [_from_balanced(system, balanced.orbits[0], sizes, order) for order in _orders(sizes)]
+    elif not results:
+        reason = result_at(system, path, balanced, 0, None).note
+        return [
+            ExactClusters(None, None, f"The phase model gives no such state. Of {n} equal clusters: {reason}")
+        ]
+
+    distinct: list[ExactClusters] = []
+    for result in results:
+        if not any(_is_same(result, other) for other in distinct):
+            distinct.append(result)
+    ranked = sorted(distinct, key=lambda result: result.state.largest if result.state else math.inf)
+    # Equal sizes mean the evenly spaced state, unless only another one is stable.
+    if is_equal and even.state and (even.state.stable or not (ranked[0].state and ranked[0].state.stable)):
+        ranked.sort(key=lambda result: result is not even)
+    return ranked
+
+
+def _is_evenly_spaced(state: ClusterState) -> bool:
+    return bool(abs(np.exp(1j * len(state.phases) * state.phases) - 1).max() < 1e-6)
+
+
+def _even_phase_model(reduction: PhaseReduction, sizes: Sequence[float], kappa: float) -> float:
+    if sizes[0] == 1 and len(sizes) > 1 and reduction.resolved:
+        return float(balanced_eigenvalues(reduction.interaction, len(sizes), kappa).inter.real.max())
+    return reduction.stability(kappa, len(sizes))[len(sizes)]
+
+
+def _from_phase_model(system: ClusterSystem, weak: ClusterState, kappa: float) -> ExactClusters:
+    reduction = system.reduction
+    fractions = np.array(weak.sizes) / sum(weak.sizes)
+    path = Path((0.0, kappa), (fractions, fractions))
+    # At κ = 0 any phases will do, so the branch is picked up where κ is weak beside the cycle's attraction.
+    gamma = reduction.interaction
+    pull = abs(kappa) * reduction.period * (np.arange(len(gamma.a)) @ np.hypot(gamma.a, gamma.b))
+    weak_enough = min(1.0, 0.01 * (1 - abs(reduction.floquet_multipliers[1])) / pull)
+    branch = Branch(end=End("lost", 0.0, reduction.period))
+    for distance in weak_enough * np.array([1, 0.1, 0.01]):
+        if first := near_uncoupled_cycle(system, path, weak.phases, distance, _TOLERANCE):
+            branch = follow(system, first, [1.0], _TOLERANCE)
+            break
+    return result_at(system, path, branch, 0, weak.largest, weak.sizes)
+
+
+def _orders(sizes: Sequence[float]) -> list[tuple[int, ...]]:
+    """The different ways to seat the clusters round the circle."""
+    orders: dict[tuple[float, ...], tuple[int, ...]] = {}
+    for rest in islice(permutations(range(1, len(sizes))), 720):
+        ring = [sizes[k] for k in (0, *rest)]
+        orders.setdefault(min(tuple(ring[k:] + ring[:k]) for k in range(len(ring))), (0, *rest))
+    return list(orders.values())[:_MOST_ORDERS]
+
+
+def _from_balanced(
+    system: ClusterSystem, balanced: Orbit, sizes: Sequence[float], order: tuple[int, ...]
+) -> ExactClusters:
+    kappa, n = balanced.path.at(balanced.distance).kappa, len(sizes)
+    path = Path((kappa, kappa), (np.full(n, 1 / n), np.array(sizes) / sum(sizes)))
+    start = balanced.point[:-2].reshape(n, -1)[np.argsort(order)]
+    guess = np.r_[start.ravel(), math.log(balanced.period), 0.0]
+    first = close(system, path, guess, along_path(guess), balanced.scale, balanced.first_step, _TOLERANCE)
+    branch = Branch(end=End("lost", 0.0, balanced.period))
+    if first is not None:
+        branch = follow(system, from_calm_moment(system, first, _TOLERANCE), [1.0], _TOLERANCE)
+    return result_at(system, path, branch, 0, None, sizes)
+
+
+def _is_same(one: ExactClusters, other: ExactClusters) -> bool:
+    if one.state is None or other.state is None:
+        return one.state is other.state and one.note == other.note
+    gaps = [np.sort(np.diff(np.sort(state.phases), append=2 * np.pi)) for state in (one.state, other.state)]
+    return (
+        math.isclose(one.state.period, other.state.period, rel_tol=1e-7)
+        and math.isclose(one.state.largest, other.state.largest, rel_tol=1e-4)
+        and np.allclose(*gaps, atol=0.02)
+    )
