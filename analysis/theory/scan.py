@@ -15,11 +15,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import AnalysisError, InputError
 from analysis.studies import run_study
+from analysis.theory.clusters.balanced import balanced_along, check_cluster_count
 from analysis.theory.cycle.response import check_tolerance
 from analysis.theory.equations.model import Model
 from analysis.theory.hopf.point import HopfPoint, find_hopf
 from analysis.theory.phase_model.balanced import MOST_CLUSTERS, balanced_stability
-from analysis.theory.phase_model.reduction import reduce_phase
+from analysis.theory.phase_model.reduction import PhaseReduction, reduce_phase
 
 Array = NDArray[np.float64]
 
@@ -31,12 +32,17 @@ class Scan:
     """Each array has one leading axis for each of `axes`, and NaN where `failures` gives a reason."""
 
     axes: dict[str, Array]
-    kappa: float
+    kappa: float  # NaN if it is one of the axes
     period: Array
     a: Array  # [..., l] for l = 0 … 8
     b: Array
     stability: Array  # [..., n − 1], the largest real part of the balanced n-cluster state's eigenvalues
     failures: NDArray[np.object_]  # None where there is a result
+    # Only in an exact scan, where `stability` is the larger of the first two. All are [..., n − 1].
+    within: Array | None = None  # NaN where the state was not found
+    between: Array | None = None
+    phase_model: Array | None = None  # what `stability` would be for weak coupling
+    notes: NDArray[np.object_] | None = None  # how a branch ended or folded, or ""
 
     @property
     def most_stable(self) -> NDArray[np.int64]:
@@ -51,11 +57,13 @@ class _Reduction:
     """What is done at each point."""
 
     model: Model
-    kappa: float
+    kappas: list[float]
     vary: str | None
     radius: float | None
     leading_order: bool
     tolerance: float
+    exact: bool
+    up_to: int
 
 
 def scan_parameters(
@@ -67,6 +75,8 @@ def scan_parameters(
     vary: str | None = None,
     radius: float | None = None,
     tolerance: float = 1e-8,
+    exact: bool = False,
+    up_to: int = MOST_CLUSTERS,
     workers: int | None = None,
     scheduler: str | None = None,
     resume: str | Path | None = None,
@@ -76,34 +86,64 @@ def scan_parameters(
 
     With `radius`, the parameter `vary` is moved at each point to where the cycle has that r.
     With `leading_order`, Γ comes from the Hopf point along `vary`, not from the numerical cycle.
+    With `exact`, the stability of 1 to `up_to` equal clusters is that of the exact states at `kappa`. An axis
+    named "kappa" or "κ", if no parameter has that name, scans the coupling and makes the scan exact.
     The last four arguments are those of `analysis.studies.run_study`.
     """
-    reduction = _Reduction(model, kappa, vary, radius, leading_order, tolerance)
     grid = {name: np.array(values, dtype=float, ndmin=1) for name, values in axes.items()}
-    _check(reduction, grid)
-    points = [
-        dict(zip(grid, values, strict=True)) for values in product(*(v.tolist() for v in grid.values()))
-    ]
+    coupling = next((name for name in grid if _is_coupling(model, name)), None)
+    kappas = [kappa] if coupling is None else grid[coupling].tolist()
+    exact = exact or coupling is not None
+    reduction = _Reduction(model, kappas, vary, radius, leading_order, tolerance, exact, up_to)
+    _check(reduction, grid, coupling)
+    # One branch passes every κ in turn, so a point of the study is a whole line of the grid.
+    others = {name: values.tolist() for name, values in grid.items() if name != coupling}
+    points = [dict(zip(others, values, strict=True)) for values in product(*others.values())]
     results = run_study(
         partial(_reduce_point, reduction), points,
         workers=workers, scheduler=scheduler, resume=resume, progress=progress,
     )  # fmt: skip
-    shape = tuple(map(len, grid.values()))
 
-    def gather(key: str, *size: int) -> Array:
-        missing = np.full(size, np.nan)
-        return np.array([result.get(key, missing) for result in results]).reshape(*shape, *size)
+    def gather(key: str, *size: int, missing: Any = np.nan) -> NDArray[Any]:
+        table = np.empty((len(results), len(kappas), *size), dtype=float if missing is np.nan else object)
+        for row, result in enumerate(results):
+            table[row] = result.get(key, missing)
+        table = table.reshape(*map(len, others.values()), len(kappas), *size)
+        if coupling is None:
+            return table.squeeze(len(others))
+        return np.moveaxis(table, len(others), list(grid).index(coupling))
 
-    failures = np.array([result.get("failure") for result in results], dtype=object).reshape(shape)
     a, b = gather("a", MOST_CLUSTERS + 1), gather("b", MOST_CLUSTERS + 1)
-    return Scan(grid, kappa, gather("period"), a, b, gather("stability", MOST_CLUSTERS), failures)
+    kappa = kappa if coupling is None else math.nan
+    weak, failures = gather("stability", up_to), gather("failure", missing=None)
+    if not exact:
+        return Scan(grid, kappa, gather("period"), a, b, weak, failures)
+    within, between, notes = (
+        gather("within", up_to),
+        gather("between", up_to),
+        gather("notes", up_to, missing=""),
+    )
+    stability = np.maximum(within, between)
+    return Scan(grid, kappa, gather("period"), a, b, stability, failures, within, between, weak, notes)
 
 
-def _check(reduction: _Reduction, grid: Mapping[str, Array]) -> None:
+def _is_coupling(model: Model, name: str) -> bool:
+    return name in ("kappa", "κ") and name not in model.parameters
+
+
+def _check(reduction: _Reduction, grid: Mapping[str, Array], coupling: str | None) -> None:
     vary, radius = reduction.vary, reduction.radius
     check_tolerance(reduction.tolerance)
+    check_cluster_count(reduction.up_to)
+    if reduction.exact:
+        reduction.model.require_coupling()
+        if reduction.leading_order:
+            raise InputError(
+                "The leading order is for weak coupling. Leave it out of an exact scan, or one over κ."
+            )
     for name, values in grid.items():
-        reduction.model.parameter_index(name)
+        if name != coupling:
+            reduction.model.parameter_index(name)
         if values.ndim != 1 or not values.size or not np.isfinite(values).all():
             raise InputError(f"The values of {name} must be a list of finite numbers.")
     if not grid or math.prod(map(len, grid.values())) > MOST_POINTS:
@@ -131,19 +171,31 @@ def _reduce_point(reduction: _Reduction, values: dict[str, float]) -> dict[str, 
             model = hopf.model.with_parameters({reduction.vary: value})
             model = model.with_start(hopf.state + 2 * radius * hopf.u.real)
         if reduction.leading_order:
-            period, gamma = 2 * np.pi / hopf.frequency(value), hopf.interaction(radius, MOST_CLUSTERS)
-            stability = balanced_stability(gamma, reduction.kappa)
+            period, gamma = (
+                2 * np.pi / hopf.frequency(value),
+                hopf.interaction(radius, max(MOST_CLUSTERS, reduction.up_to)),
+            )
+            clusters = {
+                "stability": list(balanced_stability(gamma, reduction.kappas[0], reduction.up_to).values())
+            }
         else:
             phase = reduce_phase(model, tolerance=reduction.tolerance)
-            period, gamma, stability = phase.period, phase.interaction, phase.stability(reduction.kappa)
+            period, gamma, clusters = phase.period, phase.interaction, _clusters(reduction, phase)
     except AnalysisError as failure:
         return {"failure": str(failure)}
     first = slice(MOST_CLUSTERS + 1)
+    return {"period": period, "a": gamma.a[first].tolist(), "b": gamma.b[first].tolist(), **clusters}
+
+
+def _clusters(reduction: _Reduction, phase: PhaseReduction) -> dict[str, Any]:
+    if not reduction.exact:
+        return {"stability": list(phase.stability(reduction.kappas[0], reduction.up_to).values())}
+    rows = list(zip(*balanced_along(phase, reduction.kappas, reduction.up_to).values(), strict=True))
     return {
-        "period": period,
-        "a": gamma.a[first].tolist(),
-        "b": gamma.b[first].tolist(),
-        "stability": list(stability.values()),
+        "stability": [[found.phase_model for found in row] for row in rows],
+        "within": [[found.state.within if found.state else math.nan for found in row] for row in rows],
+        "between": [[found.state.between if found.state else math.nan for found in row] for row in rows],
+        "notes": [[found.note for found in row] for row in rows],
     }
 
 

@@ -1,27 +1,21 @@
-"""The figures of `labctl theory hopf`, `reduce` and `scan`."""
+"""The figures of `labctl theory hopf` and `reduce`."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.colors import ListedColormap
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from labctl.palette import NO_CLUSTER, cluster_colour
 from labctl.reports.page import page
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from numpy.typing import NDArray
 
-    from analysis.theory import HopfPoint, Interaction, PhaseReduction, Scan
+    from analysis.theory import HopfPoint, Interaction, PhaseReduction
 
 _SHOWN_HARMONICS = 12
 _STABLE, _UNSTABLE = cluster_colour(0), cluster_colour(5)
@@ -45,7 +39,7 @@ def draw_reduction(
         waveform.set(title="Waveform", xlabel="phase", ylabel="fraction of its range")
         response.plot(phases, reduction.response_at(phases))
         response.set(title="Response curve Z", xlabel="phase", ylabel="radians per unit kick")
-        _zero_line(response)
+        zero_line(response)
         for axes in (waveform, response):
             axes.set_xticks(np.pi * np.arange(3), ["0", "π", "2π"])
         _phase_model(lower, reduction.interaction, stability, kappa)
@@ -75,17 +69,11 @@ def draw_hopf(
         others[0].set_title(f"Γ at r = {radius:g}, leading order")
 
 
-def draw_scan(path: Path, scan: Scan, title: str) -> None:
-    with page(path, size=(8, 8) if len(scan.axes) == 1 else (8, 5.5)) as figure:
-        figure.suptitle(title)
-        (_scan_line if len(scan.axes) == 1 else _scan_map)(figure, scan)
-
-
 def _settings(parameters: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.4g}" for name, value in list(parameters.items())[:10])
 
 
-def _zero_line(axes: Axes) -> None:
+def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=NO_CLUSTER, linewidth=0.8, zorder=0)
 
 
@@ -112,7 +100,7 @@ def _phase_model(
     curve.set(title="Coupling function", xlabel="ψ")
     curve.set_xticks(np.pi * np.arange(-1, 2), ["−π", "0", "π"])
     curve.legend()
-    _zero_line(curve)
+    zero_line(curve)
 
     sizes = np.hypot(gamma.a, gamma.b)[: _SHOWN_HARMONICS + 1]
     present = np.flatnonzero(sizes[1:]) + 1
@@ -137,75 +125,4 @@ def _phase_model(
     bars.xaxis.set_major_locator(MaxNLocator(integer=True))
     bars.use_sticky_edges = False
     bars.margins(y=0.1)
-    _zero_line(bars)
-
-
-def _is_geometric(values: NDArray[np.float64]) -> bool:
-    if len(values) < 3 or values.min() <= 0 or values.max() < 10 * values.min():
-        return False
-    return bool(np.allclose(values[1:] / values[:-1], values[1] / values[0]))
-
-
-def _label_scanned(axes: Axes, scan: Scan) -> None:
-    for axis, scale, (name, values) in zip(
-        (axes.xaxis, axes.yaxis), (axes.set_xscale, axes.set_yscale), scan.axes.items(), strict=False
-    ):
-        axis.set_label_text(name)
-        if _is_geometric(values):
-            scale("log")
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter("")
-
-
-def _scan_line(figure: Figure, scan: Scan) -> None:
-    [values] = scan.axes.values()
-    period, harmonics, eigenvalues, bands = figure.subplots(4, 1, sharex=True, height_ratios=(2, 3, 4, 2.5))
-    marker = "." if len(values) <= 30 else ""
-    period.plot(values, scan.period, color="black", marker=marker)
-    period.set(ylabel="period")
-    for l in range(1, 5):
-        harmonics.plot(values, scan.b[:, l], marker=marker, label="b" + "₀₁₂₃₄"[l])
-    harmonics.set(ylabel="harmonics of Γ")
-    counts = range(1, scan.stability.shape[1] + 1)
-    for n, largest in zip(counts, scan.stability.T, strict=True):
-        eigenvalues.plot(values, largest, marker=marker, label=str(n))
-        bands.plot(
-            values, np.where(largest < 0, n, np.nan), "s-", linewidth=5, markersize=4, solid_capstyle="butt"
-        )
-    eigenvalues.set(ylabel="largest Re λ")
-    bands.set(ylabel="stable clusters", yticks=counts, ylim=(0.4, len(counts) + 0.6))
-    bands.grid(axis="y", color="#EEEEEE")
-    for axes, heading in ((harmonics, None), (eigenvalues, "clusters")):
-        _zero_line(axes)
-        axes.legend(title=heading, loc="center left", bbox_to_anchor=(1, 0.5))
-    _label_scanned(bands, scan)
-
-
-def _scan_map(figure: Figure, scan: Scan) -> None:
-    across, up = scan.axes.values()
-    axes, best = figure.subplots(), scan.most_stable
-    colours = ["white", NO_CLUSTER, *map(cluster_colour, range(scan.stability.shape[-1]))]
-    axes.pcolormesh(
-        _edges(across), _edges(up), best.T, cmap=ListedColormap(colours), vmin=-1.5, vmax=len(colours) - 1.5,
-        rasterized=True,
-    )  # fmt: skip
-    names = {-1: "no result", 0: "none stable", 1: "1 cluster"}
-    key: list[Artist] = [
-        Patch(facecolor=colours[n + 1], edgecolor=NO_CLUSTER, label=names.get(n, f"{n} clusters"))
-        for n in np.unique(best)
-    ]
-    lines: list[tuple[int, str, Any]] = [(1, "b₁ = 0", "solid"), (2, "b₂ = 0", "dashed")]
-    for l, label, style in lines:
-        b = scan.b[..., l].T
-        if min(b.shape) > 1 and np.nanmin(b) < 0 < np.nanmax(b):
-            axes.contour(across, up, b, levels=[0], colors="black", linestyles=style)
-            key.append(Line2D([], [], color="black", linestyle=style, label=label))
-    axes.legend(handles=key, title="most stable", loc="upper left", bbox_to_anchor=(1, 1))
-    _label_scanned(axes, scan)
-
-
-def _edges(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of the cells around the scanned values, ending at the first and last of them."""
-    if len(values) == 1:
-        return values + np.array([-0.05, 0.05]) * (abs(values[0]) or 1)
-    return np.r_[values[0], (values[1:] + values[:-1]) / 2, values[-1]]
+    zero_line(bars)

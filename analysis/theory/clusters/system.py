@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from scipy.linalg import null_space
 
-from analysis.errors import AnalysisError, InputError
+from analysis.errors import AnalysisError
 from analysis.studies import stop_if_cancelled
 from analysis.theory.compiled.code_cache import compile_file
 from analysis.theory.compiled.codegen import evaluator
@@ -50,11 +50,8 @@ class ClusterSystem:
     def __init__(self, reduction: PhaseReduction) -> None:
         self.reduction, self.model = reduction, reduction.model
         self._cycle = reduction.cycle_at(reduction.adapted_phases)
+        self.model.require_coupling()
         gains = self.model.evaluate(self.model.symbolic.gains, self._cycle)
-        if not gains.any():
-            raise InputError(
-                f"{self.model.name} has no coupling. Give it with --couple NAME, or under [coupling]."
-            )
         self._laws = conservation_laws(self.model)
         if (np.abs(self._laws @ gains) > 1e-9 * np.abs(self._laws) @ np.abs(gains)).any():
             raise AnalysisError(

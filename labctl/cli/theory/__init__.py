@@ -2,7 +2,7 @@
 
 import typer
 
-from labctl.cli.theory import ensemble, hopf, reduce, scan
+from labctl.cli.theory import clusters, ensemble, hopf, reduce, scan
 
 command = typer.Typer(
     help="Reduce an oscillator model, and predict or simulate its clusters.",
@@ -11,5 +11,6 @@ command = typer.Typer(
 )
 command.command("hopf")(hopf.command)
 command.command("reduce")(reduce.command)
+command.command("clusters")(clusters.command)
 command.command("scan")(scan.command)
 command.command("ensemble")(ensemble.command)

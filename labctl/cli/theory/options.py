@@ -71,3 +71,11 @@ def chosen_model(
         weighted = [option if "=" in option else f"{option}=1" for option in couple]
         model = model.with_coupling(assignments(weighted, "--couple"))
     return model
+
+
+def cluster_sizes(sizes: str) -> list[int]:
+    """The numbers in a value of --sizes."""
+    try:
+        return [int(size) for size in sizes.split(":")]
+    except ValueError:
+        raise InputError(f"--sizes takes whole numbers such as 25:20:19, not {sizes!r}.") from None

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from labctl.cli.terminal import err, out, print_json
-from labctl.cli.theory.options import Json, Kappa, ModelName, Parameters, Plot, Start, Tolerance, chosen_model
+from labctl.cli.theory.options import (
+    Json,
+    Kappa,
+    ModelName,
+    Parameters,
+    Plot,
+    Start,
+    Tolerance,
+    chosen_model,
+    cluster_sizes,
+)
 from labctl.cli.theory.tables import (
     balanced_names,
     number,
@@ -19,7 +29,7 @@ from labctl.cli.theory.tables import (
     signed,
     verdict,
 )
-from labctl.errors import InputError, LabctlError
+from labctl.errors import LabctlError
 
 if TYPE_CHECKING:
     from analysis.theory import ClusterState, PhaseReduction
@@ -47,7 +57,7 @@ def command(
     """The limit cycle, its response curve, Γ and the stability of cluster states."""
     from analysis.theory import cluster_states, reduce_phase
 
-    counts = _counts(sizes) if sizes is not None else None
+    counts = cluster_sizes(sizes) if sizes is not None else None
     model = chosen_model(model_name, parameters, start)
     with err.status("Reducing; the first run of a model also compiles it"):
         reduction = reduce_phase(model, tolerance=tolerance)
@@ -67,13 +77,6 @@ def command(
         from labctl.reports.theory import draw_reduction
 
         draw_reduction(plot, reduction, result["stability"], kappa)
-
-
-def _counts(sizes: str) -> list[int]:
-    try:
-        return [int(size) for size in sizes.split(":")]
-    except ValueError:
-        raise InputError(f"--sizes takes whole numbers such as 25:20:19, not {sizes!r}.") from None
 
 
 def _summary(reduction: PhaseReduction, kappa: float, harmonics: int) -> dict[str, Any]:

@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from labctl.cli.study_options import Resume, Scheduler, Workers
-from labctl.cli.terminal import out, print_json, progress_bar
-from labctl.cli.theory.options import Json, Kappa, ModelName, Parameters, Plot, Start, Tolerance, chosen_model
-from labctl.cli.theory.tables import number, print_rows, signed
+from labctl.cli.terminal import err, out, print_json, progress_bar
+from labctl.cli.theory.options import (
+    Couple,
+    Json,
+    Kappa,
+    ModelName,
+    Parameters,
+    Plot,
+    Start,
+    Tolerance,
+    chosen_model,
+)
+from labctl.cli.theory.tables import balanced_name, number, print_rows, signed
 from labctl.errors import InputError, LabctlError
 
 if TYPE_CHECKING:
@@ -28,12 +39,17 @@ def command(
         list[str],
         typer.Option(
             metavar="NAME=FROM:TO:COUNT",
-            help="A parameter to scan; once or twice. Add :log, or list values as 1,2,5.",
+            help="A parameter, or kappa, to scan; once or twice. Add :log, or list values as 1,2,5.",
         ),
     ],
     parameters: Parameters = None,
     start: Start = None,
+    couple: Couple = None,
     kappa: Kappa = 1.0,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Use the exact cluster states at κ, not the phase model.")
+    ] = False,
+    up_to: Annotated[int, typer.Option(metavar="N", help="The most equal clusters.")] = 8,
     leading_order: Annotated[
         bool,
         typer.Option("--leading-order", help="Take Γ from the Hopf point, not from the numerical cycle."),
@@ -56,32 +72,46 @@ def command(
     axes = dict(map(_axis, over))
     if len(axes) != len(over) or len(axes) > 2:
         raise InputError("--over takes one parameter, or two different ones.")
-    model = chosen_model(model_name, parameters, start)
-    long = math.prod(map(len, axes.values())) > _LONG
+    model = chosen_model(model_name, parameters, start, couple)
+    long = exact or math.prod(map(len, axes.values())) > _LONG
     with progress_bar("Scanning") if long else nullcontext() as progress:
         scan = scan_parameters(
             model, axes, kappa=kappa, leading_order=leading_order, vary=vary, radius=radius,
-            tolerance=tolerance, workers=workers, scheduler=scheduler, resume=resume, progress=progress,
+            tolerance=tolerance, exact=exact, up_to=up_to,
+            workers=workers, scheduler=scheduler, resume=resume, progress=progress,
         )  # fmt: skip
     failures = [failure for failure in scan.failures.flat if failure]
     if len(failures) == scan.failures.size:
         raise LabctlError(f"No point of the scan has a result. At the first: {failures[0]}")
-    method = "leading order" if leading_order else "numerical reduction"
-    title = f"{model.name}, {method}{f' at r = {radius:g}' if radius else ''}, κ = {kappa:g}"
+    if not model.is_coupled:
+        err.print(model.coupling_advice)
+    title = _title(model.name, scan, leading_order, radius)
     if as_json:
-        stability = {n + 1: scan.stability[..., n] for n in range(scan.stability.shape[-1])}
-        print_json(vars(scan) | {"stability": stability, "most_stable": scan.most_stable})
+        result = {name: value for name, value in vars(scan).items() if value is not None}
+        for name in result.keys() & {"stability", "within", "between", "phase_model", "notes"}:
+            result[name] = {n + 1: result[name][..., n] for n in range(up_to)}
+        print_json(result | {"most_stable": scan.most_stable})
     else:
         out.print(title, style="bold")
         (_print_line if len(axes) == 1 else _print_map)(scan)
+        _print_missing_states(scan)
         if failures:
             out.print(
                 f"\nNo result at {len(failures)} of {scan.failures.size} points. At the first: {failures[0]}"
             )
     if plot:
-        from labctl.reports.theory import draw_scan
+        from labctl.reports.scans import draw_scan
 
         draw_scan(plot, scan, title)
+
+
+def _title(name: str, scan: Scan, leading_order: bool, radius: float | None) -> str:
+    title = f"{name}, leading order" if leading_order else f"{name}, numerical reduction"
+    if scan.phase_model is not None:
+        title = f"{name}, exact states"
+    if radius:
+        title += f" at r = {radius:g}"
+    return title if math.isnan(scan.kappa) else f"{title}, κ = {scan.kappa:g}"
 
 
 def _axis(option: str) -> tuple[str, list[float]]:
@@ -112,18 +142,41 @@ def _thinned(count: int, most: int) -> range:
     return range(0, count, math.ceil(count / most))
 
 
+def _stable_clusters(largest: Iterable[float]) -> str:
+    return ", ".join(str(n) for n, value in enumerate(largest, 1) if value < 0) or "none"
+
+
+def _print_missing_states(scan: Scan) -> None:
+    import numpy as np
+
+    if scan.notes is None:
+        return
+    missing = np.isnan(scan.stability) & (scan.notes != "")
+    if missing.any():
+        *place, n = np.argwhere(missing)[0]
+        where = ", ".join(
+            f"{name} = {values[k]:g}" for (name, values), k in zip(scan.axes.items(), place, strict=True)
+        )
+        points = f"{missing.any(axis=-1).sum()} of {scan.failures.size} points"
+        out.print(f"\nSome states were not found at {points}, and do not count as stable.")
+        out.print(f"The first is {balanced_name(n + 1)} at {where}. {scan.notes[(*place, n)]}")
+
+
 def _print_line(scan: Scan) -> None:
     [(name, values)] = scan.axes.items()
-    stable = [
-        ", ".join(str(n + 1) for n, value in enumerate(row) if value < 0) or "none" for row in scan.stability
+    columns = {"stable clusters": scan.stability}
+    if scan.phase_model is not None:
+        columns["in the phase model"] = scan.phase_model
+    labels = [
+        ["no result" if failure else _stable_clusters(table[k]) for table in columns.values()]
+        for k, failure in enumerate(scan.failures)
     ]
-    labels = ["no result" if failure else label for failure, label in zip(scan.failures, stable, strict=True)]
     changes = {k - side for k in range(1, len(values)) if labels[k] != labels[k - 1] for side in (0, 1)}
     shown = sorted({*_thinned(len(values), _MOST_ROWS), *changes, len(values) - 1})
-    rows = [[name, " period", " b₁", " b₂", " b₃", "stable clusters"]]
+    rows = [[name, " period", " b₁", " b₂", " b₃", *columns]]
     for k in shown:
         figures = ["" if scan.failures[k] else signed(value) for value in (scan.period[k], *scan.b[k, 1:4])]
-        rows.append([number(values[k]), *figures, labels[k]])
+        rows.append([number(values[k]), *figures, *labels[k]])
     print_rows(rows)
     if len(shown) < len(values):
         out.print(f"\n{len(shown)} of {len(values)} points, with every change of state. --json has them all.")

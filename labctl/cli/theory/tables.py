@@ -50,13 +50,17 @@ def print_stability(largest: Mapping[str, float], title: str) -> None:
 
 
 def balanced_names(stability: Mapping[int, float]) -> dict[str, float]:
-    return {"1 cluster" if n == 1 else f"{n} equal clusters": value for n, value in stability.items()}
+    return {balanced_name(n): value for n, value in stability.items()}
+
+
+def balanced_name(clusters: int) -> str:
+    return "1 cluster" if clusters == 1 else f"{clusters} equal clusters"
 
 
 def verdict(largest: float) -> str:
     return "stable" if largest < 0 else "unstable" if largest > 0 else "neutral"
 
 
-def signed(value: float) -> str:
+def signed(value: float, digits: int = 7) -> str:
     """With room for a sign, so that a column's digits line up."""
-    return ("" if value < 0 else " ") + number(value)
+    return ("" if value < 0 else " ") + number(value, digits)
