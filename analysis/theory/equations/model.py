@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
-from analysis.pasted_text import toml_as_typed
 from analysis.theory.compiled.codegen import evaluator
 from analysis.theory.equations.arithmetic import is_name, signature
+from analysis.theory.equations.files import TABLES, bundled_models, read_bundled, read_file
 from analysis.theory.equations.symbolic import Equations, parse_equations
-
-_TABLES = ("variables", "parameters", "definitions", "equations", "coupling", "nonlinear_coupling")
-_BUNDLED = resources.files("analysis.theory") / "models"
 
 
 @dataclass(frozen=True)
@@ -33,6 +28,7 @@ class Model:
     equations, or functions if the name has arguments, as "minf(V)".
     `nonlinear_coupling` adds h(x, x′) − h(x, x), with the other oscillator written x'.
     With `ignore_case`, as in a model from an .ode file, the methods find a name in either case.
+    `held` names the parameters that must keep their values, each with the reason.
     """
 
     variables: Mapping[str, float]
@@ -44,9 +40,10 @@ class Model:
     name: str = "model"
     description: str = ""
     ignore_case: bool = False
+    held: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for table in _TABLES:
+        for table in TABLES:
             entries = getattr(self, table)
             if not isinstance(entries, Mapping):
                 raise InputError(f"[{table}] must be a table of name = value, not {entries!r}.")
@@ -152,12 +149,24 @@ class Model:
         return found
 
     def parameter_index(self, name: str) -> int:
-        return list(self.parameters).index(self.parameter_name(name))
+        """The place in `parameter_values` of a parameter that is to be varied."""
+        name = self.parameter_name(name)
+        self._check_free(name)
+        return list(self.parameters).index(name)
+
+    def _check_free(self, name: str) -> None:
+        if name in self.held:
+            raise InputError(
+                f"In {self.name}, {name} must stay {self.parameters[name]:g}: {self.held[name]}."
+            )
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
         """A copy with other parameter values: numbers, or text that spells them."""
         changes = self._by_declared_name({**(values or {}), **named}, self.parameters, "parameter")
         numbers = {name: _number(name, value) for name, value in changes.items()}
+        for name, number in numbers.items():
+            if number != self.parameters[name]:
+                self._check_free(name)
         changed = object.__new__(Model)  # the equations are checked already, and a scan makes many copies
         vars(changed).update(vars(self), parameters={**self.parameters, **numbers})
         return changed
@@ -232,46 +241,17 @@ def _number(name: str, value: Any) -> float:
     raise InputError(f"{name} must be a finite number, not {value!r}.")
 
 
-def bundled_models() -> list[str]:
-    """The names that `load_model` knows."""
-    names = (file.name for file in _BUNDLED.iterdir())
-    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
-
-
 def load_model(name_or_path: str | Path) -> Model:
-    """A bundled model by name, or the model in a TOML file."""
-    for name in bundled_models():
-        if isinstance(name_or_path, str) and _spelling(name_or_path) == _spelling(name):
-            return _from_toml((_BUNDLED / f"{name}.toml").read_bytes(), name)
+    """A bundled model by name, or the model in a TOML file or an XPPAUT .ode file."""
+    if isinstance(name_or_path, str) and (tables := read_bundled(name_or_path)):
+        return Model(**tables)
     path = Path(name_or_path)
     if not path.is_file():
         raise InputError(
             f"There is no model {str(name_or_path)!r}. "
-            f"Give a TOML file or one of: {', '.join(bundled_models())}."
+            f"Give a TOML or .ode file, or one of: {', '.join(bundled_models())}."
         )
     try:
-        return _from_toml(path.read_bytes(), path.stem)
+        return Model(**read_file(path))
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _spelling(name: str) -> str:
-    return name.lower().replace("_", "-").replace("–", "-")
-
-
-def _from_toml(content: bytes, name: str) -> Model:
-    try:
-        # Windows editors and PowerShell write byte-order marks, and sometimes UTF-16.
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        tables = tomllib.loads(toml_as_typed(content.decode(encoding)))
-    except UnicodeDecodeError:
-        raise InputError("This is not UTF-8 text. Save the model as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"This is not valid TOML: {error}. Equations need quotes around them.") from None
-    if unknown := [key for key in tables if key not in (*_TABLES, "name", "description")]:
-        raise InputError(f"A model has no [{unknown[0]}]. Its tables are: {', '.join(_TABLES)}.")
-    return Model(
-        **{table: tables.get(table, {}) for table in _TABLES},
-        name=str(tables.get("name", name)),
-        description=str(tables.get("description", "")),
-    )

@@ -40,7 +40,7 @@ def test_a_file_is_read_in_the_order_of_its_variables(tmp_path, encoding):
 
 def test_one_file_among_the_bundled_models_adds_one_however_it_is_named(tmp_path, monkeypatch):
     (tmp_path / "My_model.toml").write_text(FILE, encoding="utf-8")
-    monkeypatch.setattr("analysis.theory.equations.model._BUNDLED", tmp_path)
+    monkeypatch.setattr("analysis.theory.equations.files._BUNDLED", tmp_path)
     assert bundled_models() == ["My_model"]
     assert load_model("My_model").name == load_model("my-model").name == "My_model"
 
