@@ -1,27 +1,29 @@
 """The compiled stepper of a model, written out from its equations: f + κ G (m − weight · s).
 
 s are the signals that an oscillator sends, m their weighted sums over its neighbours, and `weight` the
-sum of those weights.
+sum of those weights. Under global coupling m is the plain sum, and `share` = 1/N makes it the mean.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from textwrap import indent
 
 import numpy as np
 import sympy
 from numpy.typing import NDArray
+from sympy import Expr
 
 from analysis.theory.compiled.codegen import statements
-from analysis.theory.ensembles.scheme import STAGES, compile_kernel
+from analysis.theory.ensembles.hoisting import Hoister
+from analysis.theory.ensembles.scheme import STAGES, TABLEAU, compile_kernel
 from analysis.theory.equations.model import Model
 
 # A line that holds #M, #P or #S is repeated for each variable, parameter or signal.
 _TEMPLATE = """\
 NETWORKED, M, S, ROWS = {networked}, {variables}, {signals}, {rows}
-POINT, INCREMENTS, SENT = M, 2 * M, (2 + STAGES) * M
+POINT, SLOPES, SENT = M, 2 * M, (1 + STAGES) * M
 RECEIVED, WEIGHT = SENT + S, SENT + 2 * S
 
 
@@ -39,13 +41,13 @@ def gather(work, pointers, neighbours, weights):
 
 
 @inlined
-def begin(work, parameters, varied):
+def first_totals(work, parameters):
+    p#P = fill(parameters[0, #P])
     total#S = fill(0.0)
     for i in range(len(work)):
         at = i * ROWS
-        p#P = parameters[uintp(i * varied), #P]
+{own_parameters}
         x#M = load(work, at + #M)
-        store(work, at + POINT + #M, x#M)
 {emit}
         total#S = total#S + s#S
         if NETWORKED:
@@ -53,33 +55,32 @@ def begin(work, parameters, varied):
     return {totals}
 
 
-# Inlined with `stage` a constant, so that the compiler unrolls the sum over the tableau and drops its zeros.
 @inlined
-def take_stage(stage, totals, work, h, parameters, varied, constants):
-    share = 1.0 / len(work)
-    m#S = totals[#S] * share
+def next_point(stage, work, row, h, slope):
+{next_points}
+    return load(work, row)  # not reached
+
+
+# Inlined with `stage` a constant, so that the compiler keeps only that stage's lines.
+@inlined
+def take_stage(stage, totals, work, h, parameters, constants):
+    kappa, share = fill(constants[0]), 1.0 / len(work)
+    p#P = fill(parameters[0, #P])
+    m#S = totals[#S]
+{common}
     total#S = fill(0.0)
-    weight, kappa = fill(1.0), constants[0]
     for i in range(len(work)):
         at = i * ROWS
-        p#P = parameters[uintp(i * varied), #P]
-        x#M = load(work, at + POINT + #M)
+{own_parameters}
+        x#M = load(work, at + (POINT if stage > 0 else 0) + #M)
         if NETWORKED:
             weight = load(work, at + WEIGHT)
             m#S = load(work, at + RECEIVED + #S)
 {respond}
-        k#M = h * f#M
-        x#M = load(work, at + #M)
-        for earlier in range(stage):
-            gain = TABLEAU[uintp(stage), uintp(earlier)]
-            if gain != 0.0:
-                x#M = x#M + gain * load(work, at + INCREMENTS + earlier * M + #M)
-        x#M = x#M + TABLEAU[uintp(stage), uintp(stage)] * k#M
-        if stage == STAGES - 1:
-            store(work, at + #M, x#M)
-            continue
-        store(work, at + INCREMENTS + stage * M + #M, k#M)
-        store(work, at + POINT + #M, x#M)
+        x#M = next_point(stage, work, at + #M, h, f#M)
+        if stage < STAGES - 1:
+            store(work, at + SLOPES + stage * M + #M, f#M)
+        store(work, at + (POINT if stage < STAGES - 1 else 0) + #M, x#M)
 {emit}
         total#S = total#S + s#S
         if NETWORKED:
@@ -89,10 +90,10 @@ def take_stage(stage, totals, work, h, parameters, varied, constants):
 
 @entry
 def advance(work, steps, h, parameters, constants, pointers, neighbours, weights, kicks):
-    varied = 1 if len(parameters) > 1 else 0
     for step in range(steps):
         kick(work, kicks, step)
-        totals = begin(work, parameters, varied)
+        if step == 0 or len(kicks):
+            totals = first_totals(work, parameters)
 {take_stages}
     kick(work, kicks, steps)
 """
@@ -105,38 +106,62 @@ class ModelKernel:
     rows: int
 
     @classmethod
-    def of(cls, model: Model, kappa: float, networked: bool) -> ModelKernel:
-        signals, rates = _signals_and_rates(model)
+    def of(cls, model: Model, kappa: float, networked: bool, spread: Iterable[str] = ()) -> ModelKernel:
+        """`spread` names the parameters that differ between oscillators."""
+        signals, rates = _signals_and_rates(model, networked)
         M, S = model.dimension, len(signals)
-        rows = (2 + STAGES) * M + (2 * S + 1 if networked else 0)
+        varied = sorted(map(model.parameter_index, spread))
+        own = [*model.symbolic.x, *(model.symbolic.p[k] for k in varied)]
+        hoister = Hoister([*own, *sympy.symbols(f"weight m:{S}")] if networked else own)
+        rates, common = [hoister.rewritten(rate) for rate in rates], hoister.common
+        rows = (1 + STAGES) * M + (2 * S + 1 if networked else 0)
         gather = "gather(work, pointers, neighbours, weights)\n" if networked else ""
         # int() hides the literal from numba, which would otherwise compile the function for each stage.
-        stage = gather + "totals = take_stage(int({}), totals, work, h, parameters, varied, constants)"
+        stage = gather + "totals = take_stage(int({}), totals, work, h, parameters, constants)"
         source = _TEMPLATE.format(
             networked=networked,
             variables=M,
             signals=S,
             rows=rows,
+            own_parameters="\n".join(f"        p{k} = fill(parameters[uintp(i), {k}])" for k in varied),
+            common=statements(common, [str(symbol) for symbol in common.values()], indent=4, temporary="c"),
             emit=statements(signals, [f"s{k}" for k in range(S)], indent=8, temporary="e"),
             respond=statements(rates, [f"f{k}" for k in range(M)], indent=8),
+            next_points="\n".join(map(_next_point, range(STAGES))),
             totals="".join(f"total{k}, " for k in range(S)),
             take_stages=indent("\n".join(map(stage.format, range(STAGES))), " " * 8),
         )
         counts = {"#M": M, "#P": len(model.parameters), "#S": S}
-        return cls(_repeat_lines(source, counts), np.array([kappa], dtype=float), rows)
+        source = _repeat_lines(source, counts).replace("np.exp(", "exp(")
+        return cls(source, np.array([kappa], dtype=float), rows)
 
     def compiled(self, width: int) -> Callable[..., None]:
         return compile_kernel(self.source, width)
 
 
-def _signals_and_rates(model: Model) -> tuple[sympy.Matrix, sympy.Matrix]:
+def _signals_and_rates(model: Model, networked: bool) -> tuple[list[Expr], list[Expr]]:
     equations = model.symbolic
     # A signal that nothing hears needs no sum.
     heard = [k for k in range(len(equations.signals)) if any(equations.gains[:, k])] or [0]
-    signals = sympy.Matrix([equations.signals[k] for k in heard])
-    sums = sympy.Matrix(sympy.symbols(f"m:{len(heard)}"))
-    kappa, weight = sympy.symbols("kappa weight")
-    return signals, equations.f + kappa * equations.gains[:, heard] * (sums - weight * signals)
+    signals = [equations.signals[k] for k in heard]
+    kappa, weight, share = sympy.symbols("kappa weight share")
+    rates = list(equations.f)
+    for k, signal, m in zip(heard, signals, sympy.symbols(f"m:{len(heard)}"), strict=True):
+        for row, gain in enumerate(kappa * equations.gains[:, k]):
+            if networked:
+                rates[row] += gain * (m - weight * signal)
+            elif gain.has(*equations.x):
+                rates[row] += gain * (share * m - signal)
+            else:  # multiplied out, the two terms can join the constant and the linear term of f
+                rates[row] += gain * share * m - gain * signal
+    return signals, rates
+
+
+def _next_point(stage: int) -> str:
+    """A row of the tableau as one sum. Given a loop, the compiler would not always drop the zeros."""
+    slopes = [f"load(work, row + SLOPES + {earlier} * M)" for earlier in range(stage)] + ["slope"]
+    terms = [f"h * {gain!r} * {slope}" for gain, slope in zip(TABLEAU[stage], slopes, strict=False) if gain]
+    return f"    if stage == {stage}:\n        return load(work, row) + {' + '.join(terms)}"
 
 
 def _repeat_lines(source: str, counts: dict[str, int]) -> str:

@@ -11,17 +11,19 @@ from scipy.integrate import DOP853
 from analysis.theory.compiled.code_cache import compile_module
 
 STAGES = DOP853.n_stages
+# Row s weighs the slopes of stages 0 to s for the next trial point; the last row completes the step.
+TABLEAU: list[list[float]] = [*DOP853.A[1:].tolist(), DOP853.B.tolist()]
 
 _PREAMBLE = """\
-# numba notices changes to this file alone, so here is the version of lanes.py: {lanes_version}
+# numba notices changes to this file alone, so here is the version of what it imports: {version}
 from numba import njit, uintp
 from numpy import array, empty
 
 from analysis.theory.ensembles import lanes as np
+from analysis.theory.ensembles.exponential import exp
 
 WIDTH, STAGES = {width}, {stages}
 load, store, fill = np.accessors(WIDTH)
-# Row s weighs the increments of stages 0 to s for the next trial point; the last row completes the step.
 TABLEAU = array({tableau})
 inlined = njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
@@ -51,10 +53,11 @@ def compile_kernel(source: str, width: int) -> Callable[..., None]:
     pointers, neighbours, weights: the adjacency matrix in compressed rows, or empty for global coupling.
     kicks:      [steps + 1, oscillator, variable, lane], added before each step and after the last; or empty.
     """
+    imported = [(resources.files(__package__) / name).read_bytes() for name in ("lanes.py", "exponential.py")]
     preamble = _PREAMBLE.format(
-        lanes_version=hashlib.sha256((resources.files(__package__) / "lanes.py").read_bytes()).hexdigest(),
+        version=hashlib.sha256(b"".join(imported)).hexdigest(),
         width=width,
         stages=STAGES,
-        tableau=[*DOP853.A[1:].tolist(), DOP853.B.tolist()],
+        tableau=TABLEAU,
     )
     return compile_module(preamble + source).advance

@@ -45,7 +45,7 @@ class Stepper:
     def of(cls, population: Population) -> Stepper:
         oscillator, kappa, network = population.oscillator, population.kappa, population.network()
         kernel = (
-            ModelKernel.of(oscillator, kappa, networked=network is not None)
+            ModelKernel.of(oscillator, kappa, network is not None, population.spread)
             if isinstance(oscillator, Model)
             else PhaseKernel.of(oscillator, kappa)
         )
