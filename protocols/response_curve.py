@@ -82,7 +82,7 @@ def response_curve(
         bench.append("phase_models", model)
         bench.note(f"{potential:g} V, predicted for K = {coupling:g}: {model['description']}")
         if outcomes := outcomes_in_words(model):
-            bench.note(f"{potential:g} V, with the wires' own frequencies: {outcomes}")
+            bench.note(f"{potential:g} V, weak-coupling model with the wires' own frequencies: {outcomes}")
         return model
 
     return bench.step(name, whole_step)

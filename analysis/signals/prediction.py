@@ -79,7 +79,7 @@ def predict_clusters(
     *,
     up_to: int = 6,
     duration: float = 600,
-    starts: int = 40,
+    starts: int = 50,
     seed: int = 0,
 ) -> Prediction:
     """Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, and what it predicts at K = `coupling`.

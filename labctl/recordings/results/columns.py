@@ -59,7 +59,7 @@ def _scan_point(seen: Mapping[str, Any]) -> dict[Column, Any]:
     return {POTENTIAL: None, AMPLITUDE: None, FREQUENCY: None} | _state(seen)
 
 
-def outcomes_of(model: Mapping[str, Any]) -> Mapping[str, Any]:
+def outcomes_of(model: Mapping[str, Any]) -> dict[str, Any]:
     """Of a stored phase model. Empty if Γ was not measured, or if an older release made the recording."""
     return (model["prediction"] or {}).get("outcomes") or {}
 

@@ -89,6 +89,16 @@ def agreement(rows: Entries) -> str:
     return f"{text}; {len(rows) - len(verdicts)} not compared" if len(verdicts) < len(rows) else text
 
 
+def outcomes_agreement(rows: Entries) -> str:
+    """The same for the most frequent outcome. Nothing if the rows are from a release without outcomes."""
+    verdicts = [row["most_frequent_agrees"] for row in rows if "most_frequent_agrees" in row]
+    if not verdicts:
+        return ""
+    compared = len(verdicts) - verdicts.count(None)
+    text = f"It agrees with the most frequent outcome at {verdicts.count(True)} of {compared} potentials"
+    return f"{text}; {len(rows) - compared} not compared" if compared < len(rows) else text
+
+
 def _prediction(models: Entries) -> str:
     model = models[-1]
     verdict = model["description"].partition(". ")[0]

@@ -10,6 +10,7 @@ from labctl.reports.experiments.findings import Finding
 
 _CURVE = _STABLE = cluster_colour(0)
 _UNSTABLE = cluster_colour(5)
+_NONE = "#444444"
 
 
 def draw_response(axes: Axes, response: Finding) -> None:
@@ -48,6 +49,20 @@ def draw_eigenvalues(axes: Axes, prediction: Finding, scale: float = 1.0) -> Non
     axes.errorbar(counts, (low + high) / 2, (high - low) / 2, fmt="none", color="black", capsize=2, lw=0.8)
     axes.set(xlabel="clusters", ylabel="largest Re λ (1/s)", xticks=counts)
     _zero_line(axes)
+
+
+def draw_outcomes(axes: Axes, outcomes: Finding) -> None:
+    """The share of the starts for each number of clusters. It cannot be scaled to another K."""
+    shares = {int(n): share for n, share in outcomes["shares"].items()}
+    counts = range(1, max([6, *shares]) + 1)
+    # The words need more room than the numbers.
+    places = [-0.5, *counts, len(counts) + 1.3]
+    heights = [shares.get(0, 0), *(shares.get(n, 0) for n in counts), outcomes["uncertain"]]
+    colours = [_NONE, *(cluster_colour(n - 1) for n in counts), NO_CLUSTER]
+    bars = axes.bar(places, 100 * np.array(heights), color=colours, width=0.7)
+    axes.bar_label(bars, [f"{100 * height:.0f}" if height else "" for height in heights], size=8)
+    axes.set_xticks(places, ["none", *map(str, counts), "?"])
+    axes.set(xlabel="clusters  (?: uncertain)", ylabel="starts (%)", ylim=(0, 115), yticks=[0, 50, 100])
 
 
 def _band(axes: Axes, band: Finding) -> None:

@@ -9,7 +9,9 @@ from labctl.palette import NO_CLUSTER, cluster_colour
 from labctl.reports.experiments.findings import Finding, persistent_clusters
 
 _BELOW = ("unknown", "not measured", "pulses too large", "too small to measure", "steady")
-_ABOVE = ("desynchronized", "none stable")
+NO_LASTING_CLUSTERS = "none lasting"
+"""The level of an outcome of the phase model in which no clusters persist."""
+_ABOVE = ("desynchronized", NO_LASTING_CLUSTERS, "none stable")
 _LEG_MARKERS = {"out": ">", "back": "<"}
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from labctl.recordings import Recording
+from labctl.recordings.results.columns import outcomes_in_words, outcomes_of
 from labctl.reports.experiments import curves
 from labctl.reports.experiments.findings import Finding
 from labctl.reports.experiments.heading import begin
@@ -24,7 +25,8 @@ def draw(recording: Recording, figure: Figure) -> None:
     if not response:
         say_empty(figure.subplots(), textwrap.fill(printable(model["description"]), 80))
         return
-    axes = figure.subplot_mosaic("ZZW;GEP")
+    outcomes = outcomes_of(model)
+    axes = figure.subplot_mosaic("ZZWP;GGEO" if outcomes else "ZZW;GEP")
     curves.draw_response(axes["Z"], response)
     curves.draw_waveform(axes["W"], response)
     curves.draw_gamma(axes["G"], prediction)
@@ -37,11 +39,18 @@ def draw(recording: Recording, figure: Figure) -> None:
     axes["W"].set_title(f"Waveform, {response['frequency_hz']:.3f} Hz")
     axes["G"].set_title("Coupling function")
     axes["E"].set_title("Balanced states  (negative: stable)")
-    figure.supxlabel(f"Bands and bars are 95 % bootstrap intervals. {prediction['reason']}", size=8)
+    footnote = f"Bands and error bars are 95 % bootstrap intervals. {prediction['reason']}"
+    if outcomes:
+        curves.draw_outcomes(axes["O"], outcomes)
+        axes["O"].set_title(f"After {outcomes['duration']:.0f} s: {outcomes['drifting']} drifting")
+    if in_words := outcomes_in_words(model):
+        footnote += f"\nThe weak-coupling model with the wires' own frequencies: {printable(in_words, 130)}"
+    figure.supxlabel(footnote, size=8)
 
 
 def _draw_pulses(axes: Axes, model: Finding) -> None:
     times = [pulse["time"] for pulse in model["pulses"]]
     axes.plot(times, [1e3 * abs(pulse["area"]) for pulse in model["pulses"]], "o", color="#444444", ms=3)
     axes.set(title="Pulses, as the monitor saw them", xlabel="time (s)", ylabel="|area| (mV s)")
+    axes.locator_params(axis="x", nbins=4)
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
