@@ -12,6 +12,8 @@ from sympy import Expr, Symbol
 from analysis.theory.hopf import amplitude
 from analysis.theory.hopf.exact import Exact, adjugate, no_closed_form, solve, square_root
 from analysis.theory.hopf.point import HopfPoint
+from analysis.theory.steady.conserved import conservation_laws
+from analysis.theory.steady.sizes import natural_sizes
 
 _MOST_VARIABLES = 3
 
@@ -24,6 +26,8 @@ def closed_forms(hopf: HopfPoint) -> dict[str, Expr]:
     model, equations = hopf.model, hopf.model.symbolic
     if not equations.linear_coupling:
         raise no_closed_form("the coupling is nonlinear")
+    if len(conservation_laws(model)):
+        raise no_closed_form("a conserved total has not been eliminated from the equations")
     if model.dimension > _MOST_VARIABLES:
         raise no_closed_form(f"the model has more than {_MOST_VARIABLES} variables")
     if not all(_is_rational(entry) for entry in (*equations.f, *equations.gains)):
@@ -83,7 +87,9 @@ class _ExactExpansion:
         # ±iω are eigenvalues when ω² is the sum of principal minors, and this (Routh–Hurwitz) vanishes.
         hurwitz = J.trace() if len(x) == 2 else J.trace() * minors - J.det(method="berkowitz")
         values = dict(zip((*x, *equations.p), (*hopf.state, *hopf.model.parameter_values), strict=True))
-        self._point, self._root = solve([*equations.f, hurwitz], [*x, mu], values)
+        sizes = natural_sizes(hopf.model, hopf.parameter)
+        unknowns = dict(zip((*x, mu), sizes, strict=True))
+        self._point, self._root = solve([*equations.f, hurwitz], list(unknowns), values, unknowns)
         self._field = sympy.QQ.frac_field(*x, *equations.p).field
         self._omega_squared = self._field(minors.xreplace(self._point))
         self._x, self._f = x, equations.f
@@ -94,7 +100,7 @@ class _ExactExpansion:
         self._iw = Exact(self._field.zero, self._field.one, self._omega_squared)
         # At an eigenvalue the adjugate is a multiple of the outer product of u and v.
         outer = adjugate(self._shifted(1))
-        one, column = np.abs(hopf.u - 1).argmin(), np.abs(hopf.v).argmax()
+        one, column = np.abs(hopf.u - 1).argmin(), np.abs(hopf.v * sizes[:-1]).argmax()
         self.u = np.array([entry / outer[one, column] for entry in outer[:, column]])
         self.v = np.array([entry / (outer[one] @ self.u) for entry in outer[one]])
         drift = self.resolvent(0) @ self.numbers(equations.f.diff(mu))[:, 0] * -1

@@ -103,17 +103,26 @@ def square_root(square: Expr, values: dict[Symbol, float]) -> Expr:
 
 
 def solve(
-    conditions: Sequence[Expr], unknowns: list[Symbol], values: dict[Symbol, float]
+    conditions: Sequence[Expr],
+    unknowns: list[Symbol],
+    values: dict[Symbol, float],
+    sizes: dict[Symbol, float],
 ) -> tuple[dict[Symbol, Expr], Root | None]:
-    """The solution that has these numerical `values`, in terms of the parameters and at most one `Root`."""
-    zeros = {x: sympy.S.Zero for x in unknowns if abs(values[x]) < 1e-12}
+    """The solution that has these numerical `values`, in terms of the parameters and at most one `Root`.
+
+    `sizes` says what each unknown must be small against, to count as zero.
+    """
+    zeros = {x: sympy.S.Zero for x in unknowns if abs(values[x]) < 1e-12 * sizes[x]}
+    floored = {
+        symbol: max(abs(value), 1e-4 * sizes.get(symbol, 0)) or 1e-4 for symbol, value in values.items()
+    }
     remaining = [c for c in conditions if sympy.cancel(c.xreplace(zeros)) != 0]
     if len(remaining) != len(unknowns) - len(zeros):  # they are zero only by coincidence
         zeros, remaining = {}, list(conditions)
     solved = zeros
     while remaining:
-        remaining = [_vanishing_factor(c.xreplace(solved), unknowns, values) for c in remaining]
-        linear = [(c, x) for c in remaining for x in unknowns if _is_linear(c, x, values)]
+        remaining = [_vanishing_factor(c.xreplace(solved), unknowns, values, floored) for c in remaining]
+        linear = [(c, x) for c in remaining for x in unknowns if _is_linear(c, x, values, floored)]
         if not linear:
             break
         # The parameter, which comes last, is eliminated last, so that any radical is its own.
@@ -129,7 +138,7 @@ def solve(
         raise no_closed_form("the Hopf point is a root of a polynomial above the second degree")
     root = Root(free[0], remaining[0], _radical(remaining[0], free[0], values))
     # Trading a parameter for the root leaves no relation between the symbols, so every ratio cancels fully.
-    traded = [p for p in values if p not in unknowns and _is_linear(root.polynomial, p, values)]
+    traded = [p for p in values if p not in unknowns and _is_linear(root.polynomial, p, values, floored)]
     if traded:
         simplest = min(reversed(traded), key=lambda p: sympy.count_ops(root.polynomial.diff(p)))
         solved = _eliminate(solved, root.polynomial, simplest)
@@ -155,24 +164,27 @@ def _radical(polynomial: Expr, unknown: Symbol, values: dict[Symbol, float]) -> 
     return int(np.sign(values[unknown])) * sympy.sqrt(root) if squared else root
 
 
-def _is_linear(condition: Expr, unknown: Symbol, values: dict[Symbol, float]) -> bool:
+def _is_linear(
+    condition: Expr, unknown: Symbol, values: dict[Symbol, float], floored: dict[Symbol, float]
+) -> bool:
     if sympy.degree(condition, unknown) != 1:
         return False
-    return _relative_size(sympy.expand(condition.diff(unknown)), values) > 1e-6
+    return _relative_size(sympy.expand(condition.diff(unknown)), values, floored) > 1e-6
 
 
-def _relative_size(polynomial: Expr, values: dict[Symbol, float]) -> float:
-    """Its value at the Hopf point over that of its terms, in which nothing counts as smaller than 1e-4."""
-    floored = {symbol: max(abs(value), 1e-4) for symbol, value in values.items()}
+def _relative_size(polynomial: Expr, values: dict[Symbol, float], floored: dict[Symbol, float]) -> float:
+    """Its value at the Hopf point over that of its terms, for the `floored` values, none of which is zero."""
     terms = sum(abs(float(term.xreplace(floored))) for term in sympy.Add.make_args(polynomial))
     return abs(float(polynomial.xreplace(values))) / terms
 
 
-def _vanishing_factor(condition: Expr, unknowns: list[Symbol], values: dict[Symbol, float]) -> Expr:
+def _vanishing_factor(
+    condition: Expr, unknowns: list[Symbol], values: dict[Symbol, float], floored: dict[Symbol, float]
+) -> Expr:
     numerator = sympy.Poly(sympy.fraction(sympy.together(condition))[0], *values)
     factors = [factor.as_expr() for factor, _ in _small(numerator).factor_list()[1]]
     factors = [factor for factor in factors if factor.has(*unknowns)]
-    best = min(factors, key=lambda factor: _relative_size(factor, values), default=None)
-    if best is None or _relative_size(best, values) > 1e-7:
+    best = min(factors, key=lambda factor: _relative_size(factor, values, floored), default=None)
+    if best is None or _relative_size(best, values, floored) > 1e-7:
         raise no_closed_form("this Hopf point exists only at these values of the other parameters")
     return best

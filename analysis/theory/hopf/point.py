@@ -18,9 +18,14 @@ from analysis.theory.hopf import amplitude
 from analysis.theory.hopf.harmonics import resonant_couplings
 from analysis.theory.hopf.power_series import Complex, expand
 from analysis.theory.phase_model.interaction import Interaction
-from analysis.theory.steady.continuation import extended_jacobian, nearest_hopf
+from analysis.theory.steady.conserved import Totals
+from analysis.theory.steady.continuation import nearest_hopf
+from analysis.theory.steady.sizes import natural_sizes
+from analysis.theory.steady.system import extended_jacobian
 
 Array = NDArray[np.float64]
+
+_ZERO_RATE = 1e-11  # of ω
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,20 @@ class HopfPoint:
     omega: float
     u: Complex
     v: Complex
+    unphysical: str | None = None  # such as "B is negative"; only if no physical Hopf point was found
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """Of the variables, then of the parameter."""
+        return natural_sizes(self.model, self.parameter)
+
+    @cached_property
+    def _totals(self) -> Totals:
+        return Totals(self.model, self._sizes[:-1])
+
+    @property
+    def _parameter_size(self) -> float:
+        return max(abs(self.critical), self._sizes[-1])
 
     @property
     def critical(self) -> float:
@@ -65,7 +84,7 @@ class HopfPoint:
     def _form(self, *vectors: ArrayLike) -> Complex:
         """By polarization of the Taylor coefficients along sums of the vectors, scaled alike."""
         order, rows = len(vectors), np.array(vectors, dtype=complex)
-        sizes = np.abs(rows).max(axis=1)
+        sizes = np.abs(rows / self._sizes[:-1]).max(axis=1)
         curve = np.zeros((order + 1, len(self.state)), dtype=complex)
         total = np.zeros(len(self.state), dtype=complex)
         for signs in product((1, -1), repeat=order - 1):
@@ -74,8 +93,14 @@ class HopfPoint:
         return total * sizes.prod() / (2 ** (order - 1) * math.factorial(order))
 
     def resolvent(self, harmonic: int) -> Complex:
-        """(L₀ − i·harmonic·ω)⁻¹."""
-        return np.linalg.inv(self.L0.astype(complex) - 1j * harmonic * self.omega * np.eye(len(self.state)))
+        """(L₀ − i·harmonic·ω)⁻¹. For harmonic 0 it is the inverse among changes that keep any totals."""
+        sizes, identity = self._sizes[:-1], np.eye(len(self.state))
+        if harmonic:
+            return _inverse(self.L0 - 1j * harmonic * self.omega * identity, sizes)
+        totals = self._totals
+        return (
+            totals.basis @ _inverse(totals.reduced(self.L0) + 0j, sizes[totals.free]) @ identity[totals.free]
+        )
 
     @cached_property
     def alpha(self) -> complex:
@@ -122,7 +147,7 @@ class HopfPoint:
     def _beta_vanishes(self) -> bool:
         """Whether Re β is zero to rounding, or within the uncertainty of the critical value."""
         # This shift of the parameter changes the eigenvalue by a part in 10⁹.
-        shift = min(1e-9 * self.omega / (abs(self.alpha) or 1.0), 1e-9 * max(abs(self.critical), 1.0))
+        shift = 1e-9 / max(abs(self.alpha) / self.omega, 1 / self._parameter_size)
         beside = self.model.with_parameters({self.parameter: self.critical + shift})
         change = abs(replace(self, model=beside).beta.real - self.beta.real)
         return abs(self.beta.real) <= change + 1e-11 * sum(map(abs, self._beta_terms))
@@ -132,7 +157,7 @@ class HopfPoint:
         """Why the cubic amplitude equation does not describe this point, if it does not."""
         if self._beta_vanishes:
             return "Re β vanishes, so higher-order terms set the amplitude"
-        if abs(self.alpha.real) * max(abs(self.critical), 1.0) < 1e-8 * self.omega:
+        if abs(self.alpha.real) * self._parameter_size < 1e-8 * self.omega:
             return f"Re α vanishes, so the growth rate is not linear in {self.parameter}"
         return None
 
@@ -149,7 +174,9 @@ class HopfPoint:
     @property
     def unstable_directions(self) -> int:
         """How many other eigenvalues are unstable. With any, even a supercritical cycle is."""
-        return int((np.linalg.eigvals(self.L0).real > 1e-6 * self.omega).sum())
+        eigenvalues = np.linalg.eigvals(self._totals.reduced(self.L0))
+        others = np.argsort(np.abs(eigenvalues**2 + self.omega**2))[2:]
+        return int((eigenvalues[others].real > 0).sum())
 
     def radius(self, value: float) -> float:
         """r = |w| at this value of the parameter; NaN on the side where there is no cycle."""
@@ -167,13 +194,35 @@ class HopfPoint:
         self._require_generic()
         return self.critical + radius**2 * self.beta.real / self.alpha.real
 
+    @cached_property
+    def largest_radius(self) -> float:
+        """The r at which the expansion has no meaning left, in the units of w. NaN if degenerate.
+
+        There the nonlinear terms, or the change of the parameter, alter a rate by as much as the rate itself.
+        """
+        if self.degeneracy:
+            return math.nan
+        shift = abs(self.beta.real / self.alpha.real)  # of the parameter, for each r²
+        nonlinear = sum(map(abs, self._beta_terms)) / self.omega
+        rates = max(
+            abs(self.alpha) / self.omega, np.abs(np.linalg.eigvals(self.resolvent(0) @ self.L1)).max()
+        )
+        return float(max(nonlinear, shift * rates) ** -0.5)
+
     def couplings(self, harmonics: int) -> Complex:
         """Entry l is the coefficient of w̄ˡ⁻¹w′ˡ in the amplitude equation: 0, γ, δ, …."""
-        return resonant_couplings(self, harmonics)
+        # In a unit of the model's own size, only a result that is itself out of range overflows.
+        unit = 2.0 ** -round(math.log2(np.abs(self.u / self._sizes[:-1]).max()))
+        with np.errstate(all="ignore"):
+            powers = unit ** (-2.0 * np.maximum(np.arange(harmonics + 1) - 1, 0))
+            return resonant_couplings(self, harmonics, unit) * powers
 
     def coefficients(self, harmonics: int = 2, *, diffusive: bool = True) -> tuple[Array, Array]:
         """The leading-order aₗ and bₗ, each divided by r^(2(l−1)). NaN where Re β vanishes."""
-        couplings = self.couplings(harmonics)
+        with np.errstate(all="ignore"):
+            return self._fourier_series(self.couplings(harmonics), diffusive)
+
+    def _fourier_series(self, couplings: Complex, diffusive: bool) -> tuple[Array, Array]:
         a, b = amplitude.fourier_coefficients(couplings.real, couplings.imag, self.c2)
         a[0], b[0] = -a[1] if diffusive else 0.0, 0.0
         return a + 0.0, b + 0.0
@@ -181,11 +230,11 @@ class HopfPoint:
     def interaction(self, radius: float, harmonics: int = 6, *, diffusive: bool = True) -> Interaction:
         """Γ of the cycle of this radius, with every harmonic at its leading order."""
         self._require_generic()
-        if not 0 < radius < 1e3:
-            raise InputError(f"The radius must be positive and small, not {radius:g}.")
-        a, b = self.coefficients(harmonics, diffusive=diffusive)
-        powers = radius ** (2.0 * np.maximum(np.arange(harmonics + 1) - 1, 0))
-        return Interaction(a * powers, b * powers)
+        if not 0 < radius < 1e3 * self.largest_radius:
+            raise InputError(
+                f"The radius must be positive and well below {self.largest_radius:.3g}, not {radius:g}."
+            )
+        return Interaction(*self._fourier_series(resonant_couplings(self, harmonics, radius), diffusive))
 
     def amplitude_model(self, value: float) -> Model:
         """The amplitude equation at this value of the parameter, as a model of w = x + iy."""
@@ -203,24 +252,41 @@ class HopfPoint:
 
 
 def find_hopf(model: Model, vary: str) -> HopfPoint:
-    """The Hopf point nearest the model's value of the parameter `vary`, or NoHopfError."""
-    critical, state = nearest_hopf(model, vary)
+    """The Hopf point of `model` nearest its value of the parameter `vary`, or NoHopfError.
+
+    Conserved totals are those of the model's start. Physical points come before nearer unphysical ones.
+    """
+    vary = model.parameter_name(vary)
+    critical, state, violations = nearest_hopf(model, vary)
     model = model.with_parameters({vary: critical}).with_start(state)
-    eigenvalues, lefts, rights = eig(model.jacobian(state), left=True)
+    sizes = natural_sizes(model, vary)[:-1]
+    totals, jacobian = Totals(model, sizes), model.jacobian(state)
+    units = sizes[totals.free]
+    eigenvalues, lefts, rights = eig(totals.reduced(jacobian) * units / units[:, None], left=True)
     nearness = np.abs(eigenvalues.real) / np.maximum(np.abs(eigenvalues), 1e-300)
     k = np.where(eigenvalues.imag > 0, nearness, np.inf).argmin()
     omega = float(eigenvalues[k].imag)
-    if (central := int((np.abs(eigenvalues.real) < 1e-8 * omega).sum())) > 2:
+    # A slow eigenvalue is not on the axis merely because the oscillation is fast.
+    on_axis = (nearness < 1e-8) | (np.abs(eigenvalues) < _ZERO_RATE * omega)
+    if (central := int(on_axis.sum())) > 2:
         raise AnalysisError(
             f"The Hopf point at {vary} = {critical:.8g} is degenerate: {central} eigenvalues, not 2, "
-            "lie on the imaginary axis. Move another parameter, or eliminate any conserved quantity."
+            "lie on the imaginary axis. Move another parameter."
         )
-    u = rights[:, k]
-    left = lefts[:, k].conj()
-    # A component that is tiny only because of its units still has its share in v·u.
-    present = abs(u[0]) > 1e-9 * np.abs(u).max() or abs(u[0] * left[0]) > 1e-6 * abs(left @ u)
-    u = u / u[0 if present else np.abs(u).argmax()]
-    return HopfPoint(model, vary, state, omega, u, left / (left @ u))
+    u, left = totals.basis @ (rights[:, k] * units), lefts[:, k].conj() / units
+    if len(totals.laws):
+        left = left @ jacobian[totals.free]  # which makes it an eigenvector in all the variables
+    present = np.abs(u / sizes) > 1e-9 * np.abs(u / sizes).max()
+    present |= np.abs(u * left) > 1e-6 * abs(left @ u)
+    u = u / u[0 if present[0] else np.abs(u * present).argmax()]
+    return HopfPoint(model, vary, state, omega, u, left / (left @ u), ", ".join(violations) or None)
+
+
+def _inverse(matrix: Complex, sizes: Array) -> Complex:
+    """With the variables, and then the rows, brought to one size, so that units do not choose the pivots."""
+    scaled = matrix * sizes
+    rows = np.abs(scaled).max(axis=1)
+    return sizes[:, None] * np.linalg.inv(scaled / rows[:, None]) / rows
 
 
 def _ratio(z: complex) -> float:

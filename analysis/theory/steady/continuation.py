@@ -1,137 +1,176 @@
-"""Follow steady states along a parameter, round any fold, to the nearest Hopf point."""
+"""Search the branches of steady states for the Hopf point nearest the given value of a parameter."""
 
 from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from analysis.errors import AnalysisError
-from analysis.theory.compiled.codegen import evaluator
 from analysis.theory.equations.model import Model
-from analysis.theory.steady.states import distinct_steady_states, scattered_guesses, steady_state
-from analysis.theory.steady.system import extended_jacobian
+from analysis.theory.steady.branch import Step, Tracer
+from analysis.theory.steady.conserved import Totals
+from analysis.theory.steady.coverage import Stretch, nothing_found
+from analysis.theory.steady.region import Region
+from analysis.theory.steady.states import no_steady_state, scatter, states_from_flow
+from analysis.theory.steady.system import System
 
 Array = NDArray[np.float64]
 
-_LONGEST_STEP = 0.04  # relative to the size of each variable and of the parameter
-_MOST_STEPS = 800
+_MOST_STEPS = 12_000  # on all the branches together; a sine gives branches without end
+_GUESSES_ELSEWHERE = 8  # at each other value of the parameter
 
 
 class NoHopfError(AnalysisError):
     """No pair of eigenvalues crosses the imaginary axis along the parameter."""
 
 
-def nearest_hopf(model: Model, vary: str) -> tuple[float, Array]:
-    """The parameter's value and the steady state at the Hopf point nearest the model's own value."""
-    branch = _Branch(model, vary)
-    given = model.parameters[vary]
-    states = distinct_steady_states(model, scattered_guesses(model)[::3]) or [steady_state(model)]
-    walks = [branch.walk(np.append(state, given), direction) for state in states for direction in (1, -1)]
-    queue = [(0.0, k) for k in range(len(walks))]
-    nearest, reach, low, high = None, np.inf, given, given
-    # The walks advance together, and go a little past the best find in case a fold turns them back.
-    while queue and queue[0][0] <= 1.5 * reach:
-        _, k = heapq.heappop(queue)
-        if (step := next(walks[k], None)) is not None:
-            value, crossings = step
-            low, high = min(low, value), max(high, value)
-            heapq.heappush(queue, (abs(value - given), k))
-            for point in crossings:
-                if abs(point[-1] - given) < reach:
-                    nearest, reach = point, abs(point[-1] - given)
-    if nearest is None:
+def nearest_hopf(model: Model, vary: str) -> tuple[float, Array, list[str]]:
+    """The parameter's value and the steady state at the nearest Hopf point, and what is unphysical there.
+
+    A point outside the physical region is taken only if none is found inside.
+    """
+    system = System(model, vary)
+    _check(system)
+    search = _Search(system)
+    region, given = search.region, system.start[-1]
+    search.follow(system.solve(system.start[None], region.confine))
+    # Other branches may hold a nearer point, and need not reach the given value.
+    searched = np.inf
+    while search.reach > 1e-9 * abs(given):
+        searched = search.reach
+        search.follow(system.solve(search.guesses(), region.confine))
+        if not search.found_interior or search.reach == np.inf:
+            search.follow(states_from_flow(system, region))
+        if not search.reach < searched / 3:
+            break
+    if search.reach == np.inf:
+        search.follow(system.solve(search.guesses(anywhere=True)), anywhere=True)
+    if not search.hopf_points:
+        raise NoHopfError(search.failure())
+    point = search.nearest()
+    at_zero = abs(point[-1]) < 1e-15 * max(abs(given), system.sizes[-1])  # but for rounding
+    return 0.0 if at_zero else float(point[-1]), point[:-1], region.violations(point)
+
+
+def _check(system: System) -> None:
+    model, vary = system.model, str(system.vary)
+    opening = f"There is no Hopf point of {model.name} along {vary}"
+    if not model.symbolic.f.has(model.symbolic.p[model.parameter_index(vary)]):
         raise NoHopfError(
-            f"Found no Hopf point of {model.name} along {vary} from {low:.3g} to {high:.3g}. "
-            "Vary another parameter, or start from other values."
+            f"{opening}, because its equations do not depend on {vary}. Vary another parameter."
         )
-    at_zero = abs(nearest[-1]) < 1e-15 * abs(given)  # but for rounding
-    return 0.0 if at_zero else float(nearest[-1]), nearest[:-1]
-
-
-class _Branch:
-    """Points are (x, parameter)."""
-
-    def __init__(self, model: Model, vary: str) -> None:
-        self._model, self._index = model, model.parameter_index(vary)
-        self._parameters = model.parameter_values
-        matrix = extended_jacobian(model.symbolic, self._index)
-        self._evaluator = evaluator(matrix, model.dimension, len(model.parameters))
-
-    def _evaluate(self, point: Array) -> Array:
-        self._parameters[self._index] = point[-1]
-        return self._evaluator(point[:-1], self._parameters)
-
-    def _eigenvalues(self, point: Array) -> NDArray[np.complex128]:
-        eigenvalues = np.linalg.eigvals(self._evaluate(point)[:, :-2]).astype(complex)
-        return eigenvalues[np.argsort(-eigenvalues.real)]
-
-    def _correct(self, guess: Array, direction: Array, scale: Array, accuracy: float) -> Array | None:
-        """The point of the branch that lies square to `direction` from the guess."""
-        point, system = guess, np.zeros((len(guess), len(guess) + 1))
-        system[-1, :-1] = direction / scale**2
-        for _ in range(8):
-            system[:-1] = self._evaluate(point)
-            if not np.isfinite(system).all():
-                return None
-            if not system[:, -1].any():
-                return point
-            try:
-                step = np.linalg.solve(system[:, :-1], system[:, -1])
-            except np.linalg.LinAlgError:
-                return None
-            point = point - step
-            if np.abs(step / scale).max() < accuracy:
-                return point
-        return None
-
-    def walk(self, point: Array, sense: int) -> Iterator[tuple[float, list[Array]]]:
-        """For each step, the parameter's new value and the Hopf points passed."""
-        given = np.append(self._model.start, point[-1])
-        at_zero = (given == 0) & (np.abs(point) < 1e-10)
-        units = 0.2 * np.where(at_zero, 1, np.maximum(np.abs(point), np.abs(given)))
-        if not np.isfinite(slopes := self._evaluate(point)[:, :-1] * units).all():
-            return
-        direction = sense * units * np.linalg.svd(slopes)[2][-1]
-        unstable, length = self._unstable(point), _LONGEST_STEP / 4
-        for _ in range(_MOST_STEPS):
-            scale = np.maximum(np.abs(point), units)
-            guess = point + direction * (length / np.linalg.norm(direction / scale))
-            following = self._correct(guess, direction, scale, 1e-5)
-            if following is None or np.linalg.norm((following - guess) / scale) > length / 3:
-                if (length := length / 2) < 1e-7:
-                    return
-                continue
-            before, unstable = unstable, self._unstable(following)
-            crossings = (
-                self._crossing(point, following, scale, k) for k in range(*sorted((before, unstable)))
+    if len(system.totals.free) < 2:
+        raise NoHopfError(f"{opening}, because an oscillation needs two independent variables.")
+    if len(laws := system.totals.laws):
+        others = Totals(model.with_parameters({vary: 0.4142 * system.sizes[-1]}), system.sizes[:-1]).laws
+        if others.shape != laws.shape or not np.allclose(others, laws, rtol=1e-8, atol=0):
+            raise AnalysisError(
+                f"{vary} is a weight in a sum that {model.name} conserves. "
+                "Make the total a parameter, and eliminate one variable with it."
             )
-            yield float(following[-1]), [crossing for crossing in crossings if crossing is not None]
-            point, direction, length = following, following - point, min(1.5 * length, _LONGEST_STEP)
-            if (np.abs(point) > 1e6 * np.maximum(units, 1)).any():
+
+
+class _Search:
+    """Walks along every branch known so far: physical ones first, then those nearest the given value."""
+
+    def __init__(self, system: System) -> None:
+        self._system, self.region = system, Region(system)
+        self._tracer, self._given = Tracer(system, self.region), float(system.start[-1])
+        self._stretches: list[Stretch] = []
+        self._origins = np.empty((0, len(system.start)))
+        self._steps, self._taken = np.empty((2, _MOST_STEPS, len(system.start))), 0
+        self._queue: list[tuple[bool, float, int, Stretch, Iterator[Step]]] = []
+        self._order = count()
+        self.hopf_points: list[Array] = []
+        self.reach = np.inf  # the distance of the nearest physical Hopf point
+        self.found_interior = False
+
+    def guesses(self, anywhere: bool = False) -> Array:
+        """At the given value, and at others as far as a Hopf point could still be the nearest."""
+        given, size = self._given, self._system.sizes[-1]
+        wide = np.append(
+            (abs(given) or size) * np.geomspace(1e-3, 1e3, 24), size * np.geomspace(1e-2, 1e2, 9)
+        )
+        span = min(self.reach, abs(given) or size)
+        values = np.concatenate([given + span * np.linspace(-0.95, 0.95, 8), wide, -wide])
+        values = values[np.abs(values - given) < self.reach]
+        if self.region.keeps_sign and not anywhere:
+            values = values[values * self.region.sign > 0]
+        values = values[np.argsort(np.abs(values - given))]
+        elsewhere = scatter(self._system, self.region, np.tile(values, _GUESSES_ELSEWHERE))
+        elsewhere = elsewhere.reshape(_GUESSES_ELSEWHERE, len(values), -1).swapaxes(0, 1)
+        return np.vstack([scatter(self._system, self.region), *elsewhere])
+
+    def follow(self, points: Array, anywhere: bool = False) -> None:
+        """Walk from each of these steady states that is on a new branch."""
+        for point in self._system.distinct(points):
+            if not (anywhere or self.region.contains(point)) or self._covered(point):
+                continue
+            if way := self._tracer.setting_out(point):
+                origin, tangent = way
+                self._add(origin, [tangent, -tangent])
+                self._advance(anywhere)
+        self._advance(anywhere)
+
+    def _covered(self, point: Array) -> bool:
+        starts, ends = self._steps[:, : self._taken]
+        return self._tracer.passes(starts, ends, point) is not None
+
+    def _add(self, origin: Array, tangents: list[Array]) -> None:
+        self._stretches.append(stretch := Stretch(origin))
+        self._origins = np.vstack([self._origins, origin])
+        for tangent in tangents:
+            self._push(stretch, self._tracer.walk(origin, tangent), origin)
+
+    def _push(self, stretch: Stretch, walk: Iterator[Step], point: Array) -> None:
+        inside = self.region.contains(point)
+        self.found_interior = self.found_interior or (inside and not self.region.zeros(point))
+        (stretch.physical if inside else stretch.unphysical).append(float(point[-1]))
+        heapq.heappush(
+            self._queue, (not inside, abs(point[-1] - self._given), next(self._order), stretch, walk)
+        )
+
+    def _advance(self, anywhere: bool) -> None:
+        while self._queue and self._taken < _MOST_STEPS:
+            outside, distance, _, stretch, walk = self._queue[0]
+            # The walks go a little past the best find, in case a fold turns them back.
+            if (outside and not anywhere) or distance > 1.5 * self.reach:
                 return
+            heapq.heappop(self._queue)
+            if (step := next(walk, None)) is None:
+                continue
+            for point in step.hopf_points:
+                self.hopf_points.append(point)
+                if self.region.contains(point):
+                    self.reach = min(self.reach, abs(point[-1] - self._given))
+            for point, tangent in step.turnings:
+                if not self._covered(point):
+                    self._add(point, [tangent])
+            self._steps[:, self._taken] = step.start, step.end.point
+            self._taken += 1
+            stretch.centres += step.end.centre
+            ahead = np.flatnonzero((self._origins != step.start).any(axis=1))
+            met = self._tracer.passes(step.start, step.end.point, self._origins[ahead])
+            if met is not None and (other := self._stretches[ahead[met]].branch()) is not stretch.branch():
+                stretch.branch().joined = other
+            self._push(stretch, walk if met is None else iter(()), step.end.point)
 
-    def _unstable(self, point: Array) -> int:
-        return int((self._eigenvalues(point).real > 0).sum())
+    def nearest(self) -> Array:
+        """Of points that are equally near, such as mirror images, that nearest the start."""
+        points = np.array(
+            [point for point in self.hopf_points if self.region.contains(point)] or self.hopf_points
+        )
+        distances = np.abs(points[:, -1] - self._given)
+        points = points[distances <= distances.min() + 1e-10 * np.abs(points[distances.argmin(), -1])]
+        offsets = (points - self._system.start) / self._system.sizes
+        return points[np.linalg.norm(offsets, axis=1).argmin()]
 
-    def _crossing(self, start: Array, end: Array, scale: Array, k: int) -> Array | None:
-        """Where the k-th eigenvalue from the right crosses the axis, if it does so off the origin."""
-
-        def on_branch(fraction: float) -> Array:
-            guess = start + fraction * (end - start)
-            point = self._correct(guess, end - start, scale, 1e-9)
-            return guess if point is None else point
-
-        def growth(fraction: float) -> float:
-            return float(self._eigenvalues(on_branch(fraction))[k].real)
-
-        ends = growth(0.0), growth(1.0)
-        if ends[0] * ends[1] < 0:
-            point = on_branch(brentq(growth, 0, 1, xtol=1e-15, disp=False))
-        else:
-            point = on_branch(float(abs(ends[1]) < abs(ends[0])))  # the step began or ended on the crossing
-        eigenvalue = self._eigenvalues(point)[k]
-        return point if abs(eigenvalue.imag) > 1e4 * abs(eigenvalue.real) else None
+    def failure(self) -> str:
+        if self._taken:
+            return nothing_found(self._system, self._stretches)
+        where = f" at {self._system.vary} = {self._given:.6g} or at other values"
+        return no_steady_state(self._system, self.guesses(), where)

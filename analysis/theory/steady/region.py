@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from analysis.theory.equations.symbolic import Equations
 from analysis.theory.steady.conserved import describe_sum
+from analysis.theory.steady.sizes import plain_rates
 from analysis.theory.steady.system import NEGLIGIBLE, System
 
 Array = NDArray[np.float64]
@@ -153,9 +154,13 @@ def _samples(width: int) -> Array:
 def _inside_function(equations: Equations, index: int) -> bool:
     """As is the input of a sigmoid, for which either sign makes sense."""
     roots = [
-        power.base for power in equations.f.atoms(sympy.Pow) if power.exp.is_Rational and power.exp.q > 1
+        power.base
+        for power in plain_rates(equations).atoms(sympy.Pow)
+        if power.exp.is_Rational and power.exp.q > 1
     ]
-    return any(part.has(equations.p[index]) for part in (*equations.f.atoms(sympy.Function), *roots))
+    return any(
+        part.has(equations.p[index]) for part in (*plain_rates(equations).atoms(sympy.Function), *roots)
+    )
 
 
 @lru_cache(maxsize=64)
@@ -166,11 +171,11 @@ def _remainders(equations: Equations) -> Any:
     be thresholds, with real states on both sides.
     """
     x, rows = equations.x, {}
-    for node in sorted(equations.f.atoms(sympy.Add), key=sympy.default_sort_key):
+    for node in sorted(plain_rates(equations).atoms(sympy.Add), key=sympy.default_sort_key):
         slopes = tuple(node.diff(xi) if node.has(xi) else 0 for xi in x) if node.is_polynomial(*x) else ()
         if any(slopes) and not sympy.Tuple(*slopes).has(*x):
             rows[node] = (*slopes, node.xreplace(dict.fromkeys(x, sympy.S.Zero)))
-    below = {power.base for power in equations.f.atoms(sympy.Pow) if power.exp.is_negative}
+    below = {power.base for power in plain_rates(equations).atoms(sympy.Pow) if power.exp.is_negative}
     saturating = {row[:-1] for node, row in rows.items() if node in below}
     chosen = [
         row

@@ -15,6 +15,7 @@ import sympy
 from numpy.typing import NDArray
 from sympy import Expr
 
+from analysis.theory.compiled.special_functions import Power
 from analysis.theory.equations.arithmetic import Magnitude, Sign
 from analysis.theory.equations.model import Model
 from analysis.theory.equations.symbolic import Equations
@@ -39,8 +40,14 @@ def natural_sizes(model: Model, vary: str | None = None) -> Array:
 
 
 @lru_cache(maxsize=64)
+def plain_rates(equations: Equations) -> sympy.ImmutableMatrix:
+    """f with every power written as one, so that what is left as a function takes a pure number."""
+    return equations.f.replace(Power, lambda logarithms, base, n: base**n * sympy.log(base) ** logarithms)
+
+
+@lru_cache(maxsize=64)
 def _in_exponents(equations: Equations) -> list[int]:
-    exponents = [power.exp for power in equations.f.atoms(sympy.Pow)]
+    exponents = [power.exp for power in plain_rates(equations).atoms(sympy.Pow)]
     return [k for k, p in enumerate(equations.p) if any(exponent.has(p) for exponent in exponents)]
 
 
@@ -50,7 +57,7 @@ def _corrections(
 ) -> Array:
     """The least-squares change of the log sizes, as a matrix that acts on (log|x|, log|p|, 1)."""
     balance, count = _Balance(equations, zero, powers), len(equations.x)
-    for x, rate in zip(equations.x, equations.f, strict=True):
+    for x, rate in zip(equations.x, plain_rates(equations), strict=True):
         if (size := balance.size(rate)) is not None:
             balance.rows.append(_WEAK * (size - balance.unit(x) + balance.unit("time")))
     rows = np.array(balance.rows).reshape(-1, len(balance.columns))
@@ -71,7 +78,9 @@ class _Balance:
     def __init__(
         self, equations: Equations, zero: frozenset[int], powers: tuple[tuple[int, float], ...]
     ) -> None:
-        functions = sorted(equations.f.atoms(sympy.Function, sympy.Pow), key=sympy.default_sort_key)
+        functions = sorted(
+            plain_rates(equations).atoms(sympy.Function, sympy.Pow), key=sympy.default_sort_key
+        )
         names = [*equations.x, *equations.p, "e", "time", *filter(self._is_function, functions)]
         self.columns = {name: k for k, name in enumerate(names)}
         self.rows: list[Array] = []  # each should come to zero

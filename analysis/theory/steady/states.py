@@ -17,7 +17,7 @@ from analysis.theory.steady.system import System
 
 Array = NDArray[np.float64]
 
-GUESSES = 48
+_GUESSES = 48
 
 
 def steady_state(model: Model) -> Array:
@@ -75,14 +75,16 @@ def states_from_flow(system: System, region: Region) -> Array:
     return system.distinct(system.solve(guesses, region.confine))
 
 
-def scatter(system: System, region: Region, count: int = GUESSES) -> Array:
-    """The start, then points ever further from the natural sizes, with every fourth around the start."""
-    factors = _factors(count, len(system.start))
-    points = region.moved_inside(
-        np.column_stack([(factors * system.sizes)[:, :-1], np.full(count, system.start[-1])])
-    )
+def scatter(system: System, region: Region, values: Array | None = None) -> Array:
+    """The start, then points ever further from the natural sizes, with every fourth around the start.
+
+    There is one for each of the `values` of the parameter.
+    """
+    values = np.full(_GUESSES, system.start[-1]) if values is None else values
+    factors = _factors(len(values), len(system.start))
+    points = region.moved_inside(np.column_stack([(factors * system.sizes)[:, :-1], values]))
     points[::4, :-1] = np.where(system.start == 0, points[::4], np.abs(factors[::4]) * system.start)[:, :-1]
-    points[0] = system.start
+    points[0, :-1] = system.start[:-1]
     return points
 
 
