@@ -1,4 +1,4 @@
-"""Figure 1: the lines b₁ = 0 and b₂ = 0 in the (A, d) plane, under simulations of four Brusselators."""
+"""Figure 1: the lines b₁ = 0 and b₂ = 0 in the (A, d) plane, the exact boundaries, and four Brusselators."""
 
 from __future__ import annotations
 
@@ -7,19 +7,23 @@ from itertools import product
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import RectBivariateSpline
 
-from analysis.theory import Model
+from analysis.theory import Model, load_model, scan_parameters
 from analysis.theory.ensembles import Population, run_ensemble
 from labctl.reproduce.brusselator import KAPPA, RADIUS, hopf_point, marker, near_onset
 from labctl.reproduce.figure import Claim, Data, Effort
 
-SIZE = (7.0, 3.9)
+SIZE = (7.0, 4.2)
 _N, _STARTS = 4, 4
 _GRID = np.linspace(1, 3, 9), np.linspace(0.1, 0.9, 5)
 _QUICK_GRID = np.linspace(1, 3, 5), np.linspace(0.1, 0.7, 3)
+_A, _D = np.linspace(0.85, 3.15, 47), np.linspace(0, 1, 21)
+_EXACT_GRID = np.geomspace(_A[0], _A[-1], 16), np.linspace(0, 1, 5)  # the exponents are smooth between
 # A run lasts this many e-foldings of the slowest predicted rate; one that cannot fit the fewest is not made.
 _E_FOLDINGS, _FEWEST_E_FOLDINGS = 12, 7
-_NEITHER = "neither"
+_STATES, _NEITHER = {"1 cluster": 1, "2 clusters": 2}, "neither"
 _EXCELLENT = 0.9  # the share of points that "excellent agreement" is taken to mean
 
 
@@ -41,15 +45,49 @@ def compute(effort: Effort) -> Data:
             tasks.append((near_onset(hopf), kappa, duration))
     for point, counts in zip(points, effort.map(_simulate, tasks), strict=True):
         point["counts"] = counts
-    return {"N": _N, "r": RADIUS, "theory": _theory(), "points": points, "too_slow": too_slow}
+    return {
+        "N": _N,
+        "r": RADIUS,
+        "theory": _theory(),
+        "exact": _exact(),
+        "points": points,
+        "too_slow": too_slow,
+    }
 
 
 def _theory() -> Data:
     """b₁ and b₂/r² on a grid [d, A]. Both are linear in d, so two values of d give them all."""
-    A, d = np.linspace(0.85, 3.15, 47), np.linspace(0, 1, 21)
-    at_0, at_1 = (np.array([hopf_point(value, end).coefficients(2)[1] for value in A]) for end in (0, 1))
-    b = at_0 + d[:, None, None] * (at_1 - at_0)
-    return {"A": A, "d": d, "b1": b[..., 1], "b2": b[..., 2]}
+    at_0, at_1 = (np.array([hopf_point(value, end).coefficients(2)[1] for value in _A]) for end in (0, 1))
+    b = at_0 + _D[:, None, None] * (at_1 - at_0)
+    return {"A": _A, "d": _D, "b1": b[..., 1], "b2": b[..., 2]}
+
+
+def _exact() -> Data:
+    """The Floquet exponents of one cluster and of two equal ones, as [κ, A, d, clusters − 1]."""
+    axes = {"kappa": [KAPPA, -KAPPA], "A": _EXACT_GRID[0], "d": _EXACT_GRID[1]}
+    scan = scan_parameters(load_model("brusselator"), axes, vary="B", radius=RADIUS, up_to=2, workers=1)
+    return {**axes, "within": scan.within, "between": scan.between}
+
+
+def _exact_exponent(
+    data: Data, kappa: float, clusters: int, A: ArrayLike, d: ArrayLike
+) -> NDArray[np.float64]:
+    """The largest one, on the grid [d, A]."""
+    exact = data["exact"]
+    tables = (
+        np.array(exact[name])[exact["kappa"].index(kappa), ..., clusters - 1]
+        for name in ("within", "between")
+    )
+    return np.maximum(*(RectBivariateSpline(exact["A"], exact["d"], table)(A, d).T for table in tables))
+
+
+def _as_exact(data: Data, point: Data) -> bool:
+    """Whether the commonest outcome is a stable state; or, if it is neither of the two, none is stable."""
+    stable = [
+        kind for kind, clusters in _STATES.items()
+        if _exact_exponent(data, point["kappa"], clusters, point["A"], point["d"]).item() < 0
+    ]  # fmt: skip
+    return _commonest(point) in stable if _commonest(point) in _STATES else not stable
 
 
 def _simulate(task: tuple[Model, float, float]) -> dict[str, int]:
@@ -67,7 +105,7 @@ def _commonest(point: Data) -> str:
 
 def _as_predicted(point: Data) -> bool:
     found = _commonest(point)
-    found = found if found in ("1 cluster", "2 clusters") else _NEITHER
+    found = found if found in _STATES else _NEITHER
     return found == _predicted(point["kappa"], point["b1"], point["b2"])
 
 
@@ -77,6 +115,7 @@ def _agreement(data: Data, kappa: float) -> Claim:
     found = f"{len(points) - len(misses)} of {len(points)} points end as predicted"
     for point in misses:
         found += f"; not A = {point['A']:g}, d = {point['d']:g} ({_commonest(point)})"
+    found += f"; {sum(_as_exact(data, point) for point in points)} as the exact boundaries say"
     if too_slow := sum(point["kappa"] == kappa for point in data["too_slow"]):
         found += f". Left out, as too near a line to settle in time: {too_slow}"
     paper = f"At κ = {kappa:g}, simulations agree excellently with the lines b₁ = 0 and b₂ = 0"
@@ -104,6 +143,11 @@ def draw(figure: Figure, data: Data) -> None:
             legend[f"{kind} predicted"] = Patch(color=marker(kind)["color"], alpha=0.15, linewidth=0)
         for name, b, dashes in ("b₁ = 0", b1, "solid"), ("b₂ = 0", b2, "dashed"):
             legend[name] = axes.contour(A, d, b, [0], colors="k", linestyles=dashes).legend_elements()[0][0]
+        fine = np.linspace(A[0], A[-1], 800), np.linspace(d[0], d[-1], 800)
+        for kind, clusters in _STATES.items():
+            exponent, colour = _exact_exponent(data, kappa, clusters, *fine), marker(kind)["color"]
+            edge = axes.contour(*fine, exponent, [0], colors=colour, linewidths=1.4)
+            legend[f"{kind}, exact"] = edge.legend_elements()[0][0]
         for point in data["points"]:
             if point["kappa"] == kappa:
                 kind, place = _commonest(point), (point["A"], point["d"])
@@ -118,4 +162,4 @@ def draw(figure: Figure, data: Data) -> None:
                 )
         axes.set(title=f"({letter}) κ = {kappa:g}".replace("-", "−"), xlabel="A", ylabel="d")
         axes.label_outer()
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4)
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, columnspacing=1.2)

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
-from analysis.theory import Interaction, reduce_phase
+from analysis.errors import AnalysisError
+from analysis.theory import Interaction, exact_balanced_states, reduce_phase
 from analysis.theory.ensembles import Population, run_ensemble, simulate
 from labctl.reproduce.brusselator import KAPPA, RADIUS, hopf_point, marker, near_onset
 from labctl.reproduce.figure import Claim, Data, Effort, powers_of_ten
@@ -40,10 +41,21 @@ def _gamma(radius: float, A: float) -> Interaction:
 
 
 def _window(radius: float) -> Data:
-    """From b₁ = 0 to where one cluster turns stable, for the exact Γ at this radius."""
+    """From b₁ = 0 to where one cluster turns stable, for the exact Γ at this radius.
+
+    `exact` is where one cluster turns stable at the real κ, by its Floquet exponents.
+    """
     left = brentq(lambda A: _gamma(radius, A).b[1], 1.5, 2.5, xtol=1e-6)
     right = brentq(lambda A: _gamma(radius, A).derivative(0), 1.5, 2.5, xtol=1e-6)
-    return {"r": radius, "left": left, "right": right}
+    exact = brentq(lambda A: _exponent_of_one_cluster(radius, A), 1.5, 2.5, xtol=1e-6)
+    return {"r": radius, "left": left, "right": right, "exact": exact}
+
+
+def _exponent_of_one_cluster(radius: float, A: float) -> float:
+    found = exact_balanced_states(near_onset(hopf_point(A, _D), radius), -KAPPA, up_to=1)[1]
+    if found.state is None:
+        raise AnalysisError(found.note)
+    return found.state.largest
 
 
 def _population(radius: float, A: float) -> Population:
@@ -93,7 +105,7 @@ def claims(data: Data) -> list[Claim]:
         Claim(
             f"At r = {RADIUS} and κ = {data['kappa']} it should do so all along that line",
             f"At d = {data['d']}, {len(at_paper)} values of A from {at_paper[0]['A']:.3f} to "
-            f"{at_paper[-1]['A']:.3f} end as: {', '.join(outcomes)}",
+            f"{at_paper[-1]['A']:.3f} end as: {', '.join(outcomes)}. {_cause(data['windows'][0])}",
             "switching" in outcomes,
         ),
         Claim(
@@ -104,19 +116,31 @@ def claims(data: Data) -> list[Claim]:
     ]
 
 
+def _cause(window: Data) -> str:
+    effect = "which covers that window" if window["exact"] <= window["left"] else "so a window stays open"
+    return (
+        f"The phase model allows switching from {window['left']:.4f} to {window['right']:.4f}. "
+        f"At this κ one cluster is stable from {window['exact']:.4f} up, {effect}"
+    )
+
+
 def draw(figure: Figure, data: Data) -> None:
     axes = figure.subplot_mosaic("ab;cc;dd", height_ratios=(0.75, 1, 1))
     legend: Data = {}
     for letter, window in zip("ab", data["windows"], strict=False):
         band = axes[letter].axvspan(window["left"], window["right"], color="0.9", linewidth=0)
         legend["κb₁ < 0 < κΓ′(0)"] = band
+        edge = axes[letter].axvline(
+            window["exact"], linewidth=1, zorder=1, color=marker("1 cluster")["color"]
+        )
+        legend["1 cluster is stable to the right"] = edge
         for point in data["points"]:
             for start, kind in enumerate(point["outcomes"] if point["r"] == window["r"] else [], 1):
                 (legend[kind],) = axes[letter].plot(point["A"], start, linestyle="", ms=5, **marker(kind))
         axes[letter].set(title=f"({letter}) search at r = {window['r']}", xlabel="A", ylabel="start")
         axes[letter].set(yticks=range(1, _STARTS + 1), ylim=(0.4, _STARTS + 0.6))
         axes[letter].locator_params(axis="x", nbins=5)
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=5, columnspacing=1.2)
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=3, columnspacing=1.2)
     if data["trace"]:
         _draw_trace(axes["c"], axes["d"], data["trace"])
 

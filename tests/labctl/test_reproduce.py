@@ -57,10 +57,14 @@ def test_the_phase_diagram_has_the_known_lines_and_names_a_point_that_differs(tm
     row, A = theory["d"].index(pytest.approx(0.4)), np.array(theory["A"])
     assert np.interp(2.02694, A, theory["b1"][row]) == pytest.approx(0, abs=1e-3)
     assert np.interp(1.51291, A, theory["b2"][row]) == pytest.approx(0, abs=1e-3)
+    assert "1 as the exact boundaries say" in phase_diagram.claims(data)[1].found
+    below, above = phase_diagram._exact_exponent(data, -0.001, 1, [1.9685, 1.9705], 0.4)[0]
+    assert below > 0 > above  # by separate shooting, one cluster turns stable at 1.96952
     data["points"][0]["counts"] = {"1 cluster": 3, "2 clusters": 1}
     claim = phase_diagram.claims(data)[1]
     assert not claim.agrees
     assert "not A = 3, d = 0.1 (1 cluster" in claim.found
+    assert "0 as the exact boundaries say" in claim.found
 
 
 def test_a_snapshot_run_too_short_for_two_clusters_is_printed_as_a_disagreement(cli, tmp_path, monkeypatch):
@@ -90,6 +94,12 @@ def test_the_full_brusselator_switches_slowly_against_the_printed_signs(tmp_path
     assert found == [True, True, False]
     data["points"][0]["outcomes"] = ["1 cluster"] * 4
     assert verdicts(switching.claims(data)) == [False] * 3
+
+
+def test_a_stable_single_cluster_covers_the_window_of_slow_switching_at_the_papers_radius():
+    window = switching._window(0.1)
+    assert [window["exact"], window["left"]] == pytest.approx([1.96952, 2.0095], abs=5e-5)
+    assert "covers that window" in switching._cause(window)
 
 
 def test_an_unknown_figure_lists_the_known_ones_and_writes_nothing(cli, tmp_path):

@@ -41,7 +41,7 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
     """Pseudo-arclength continuation from `orbit` through the rising distances `stops`."""
     branch, origin = Branch(), orbit.distance
     turns: list[End] = []
-    length, steps_left = _LONGEST / 4, _MOST_STEPS + len(stops)
+    length, steps_left = _LONGEST, _MOST_STEPS + len(stops)
     while True:
         while len(branch.orbits) < len(stops) and orbit.distance >= stops[len(branch.orbits)] * (1 - 1e-12):
             branch.orbits.append(orbit)

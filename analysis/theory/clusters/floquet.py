@@ -11,7 +11,7 @@ from analysis.theory.clusters.shooting import Orbit, closed_again
 from analysis.theory.clusters.system import ClusterSystem, Lap
 from analysis.theory.cycle.flow import Array, quadrature
 
-_TOLERANCE, _TIGHT = 1e-10, 1e-13
+_TOLERANCE, _TIGHT = 1e-9, 1e-13
 # Bounds on an exponent times the period.
 _DOUBTFUL, _ROUNDING, _STEEP = 1e-5, 5e-11, 8.0
 _E_FOLDINGS = 3  # the most that one step follows accurately
@@ -102,7 +102,7 @@ def _exponents(system: ClusterSystem, orbit: Orbit, pieces: list[Lap]) -> Array:
         within = [_growth(cluster) for cluster in alone]
 
     # A shift along the orbit is neutral. Removed after every piece, it cannot hide a small multiplier.
-    free = np.kron(np.eye(path.clusters), free)
+    free = system.free_directions(scale, path.clusters)
     together = []
     for piece in pieces:
         matrix, velocity = piece.together[:, :-1] * units / units[:, None], piece.trajectory.final_direction()

@@ -8,6 +8,7 @@ solution even at κ = 0.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,10 @@ class Path:
 
     def renamed(self, rows: Array) -> Array:
         """The rows of a lap's end, with each cluster named for the one whose place it has taken."""
-        return np.roll(rows, len(rows) // self.clusters, axis=0) if self.is_balanced else rows
+        if not self.is_balanced:
+            return rows
+        last = len(rows) - len(rows) // self.clusters
+        return np.concatenate([rows[last:], rows[:last]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +67,13 @@ class Orbit:
     def period(self) -> float:
         return self.path.laps * float(np.exp(self.point[-2]))
 
-    @property
+    @cached_property
     def units(self) -> Array:
         """What counts as a large change in each entry of the point."""
-        units = np.r_[np.tile(self.scale, self.path.clusters), 1.0]
+        units = np.append(np.tile(self.scale, self.path.clusters), 1.0)
         # The branch may end within a tiny part of the path, and must be seen at that scale.
         reach = abs(self.tangent[-1]) / max(np.abs(self.tangent[:-1] / units).max(), abs(self.tangent[-1]))
-        return np.r_[units, max(reach, abs(self.distance))]
+        return np.append(units, max(reach, abs(self.distance)))
 
     @property
     def first_step(self) -> float:
@@ -77,11 +81,13 @@ class Orbit:
 
     def separation(self) -> float:
         """How far apart the two closest clusters get, in units of the swing."""
-        states = self.lap.trajectory.sketch().reshape(-1, self.path.clusters, len(self.scale)) / self.scale
-        gaps = np.abs(states[:, :, None] - states[:, None]).max(axis=(0, 3))
-        if self.path.is_balanced:  # in later laps, other pairs at the same distance round the circle
-            gaps = np.max([np.roll(gaps, lap, axis=(0, 1)) for lap in range(self.path.laps)], axis=0)
-        return float(gaps[np.triu_indices(self.path.clusters, 1)].min(initial=np.inf))
+        n = self.path.clusters
+        states = self.lap.states / self.scale
+        later = (np.arange(1, n)[:, None] + np.arange(n)) % n
+        gaps = np.abs(states[:, later] - states[:, None]).max(axis=(0, 3))  # [places apart − 1, cluster]
+        if self.path.is_balanced:  # in later laps each pair takes the place of every other as far apart
+            gaps = gaps.max(axis=1)
+        return float(gaps.min(initial=np.inf))
 
 
 def along_path(point: Array) -> Array:
@@ -103,9 +109,10 @@ def close(
     `tolerance` is the integrator's. Newton's method stops at a correction of ten times that.
     """
     units = np.tile(scale, path.clusters)
-    free = np.kron(np.eye(path.clusters), system.free_directions(scale))
+    free = system.free_directions(scale, path.clusters)
     size = free.shape[1]
-    normal = np.r_[across[:-2] * units @ free, across[-2:]]
+    normal = np.append(across[:-2] * units @ free, across[-2:])
+    limits = np.append(units, [1, guess[-1] or 1])
     point, error = guess, np.inf
     for iteration in range(1, _MOST_ITERATIONS + 1):
         start, duration = point[:-2], float(np.exp(point[-2]))
@@ -124,7 +131,7 @@ def close(
         except np.linalg.LinAlgError:
             return None
         correction, tangent = np.vstack([units[:, None] * (free @ solutions[:size]), solutions[size:]]).T
-        before, error = error, np.abs(correction / np.r_[units, 1, guess[-1] or 1]).max()
+        before, error = error, np.abs(correction / limits).max()
         point = point + correction
         stalled = error > before / 2
         if error < 10 * tolerance or (stalled and error < 1e-6):  # the second: on rounding

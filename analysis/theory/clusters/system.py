@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,11 @@ class Lap:
     together: Array  # ∂end/∂start, and in the last column ∂end/∂(distance along the path)
     alone: Array  # [cluster, variable, variable]: ∂end/∂start of one member that leaves its cluster
 
+    @cached_property
+    def states(self) -> Array:
+        """A sketch of the motion, as [time, cluster, variable]."""
+        return self.trajectory.sketch().reshape(-1, *self.alone.shape[:2])
+
 
 class ClusterSystem:
     """The compiled equations of any number of clusters of the oscillator that `reduction` describes."""
@@ -69,22 +74,21 @@ class ClusterSystem:
 
     def swings(self, lap: Lap) -> Array:
         """The range of each variable in each cluster, as a fraction of that of the uncoupled cycle."""
-        ranges = np.ptp(lap.trajectory.sketch(), axis=0).reshape(-1, self.model.dimension)
-        return ranges / self.uncoupled_scale
+        return np.ptp(lap.states, axis=0) / self.uncoupled_scale
 
     def scale(self, lap: Lap) -> Array:
         """The range of each variable over all clusters, as the unit in which its changes are judged."""
-        swing = np.ptp(lap.trajectory.sketch().reshape(-1, self.model.dimension), axis=0)
+        swing = np.ptp(lap.states, axis=(0, 1))
         return np.where(
             self._is_constant, self.uncoupled_scale, np.maximum(swing, 1e-6 * self.uncoupled_scale)
         )
 
-    def free_directions(self, scale: Array) -> Array:
+    def free_directions(self, scale: Array, clusters: int = 1) -> Array:
         """Orthonormal columns, in units of `scale`, along which a state keeps its conserved totals."""
         if not len(self._laws):
-            return np.eye(self.model.dimension)
+            return np.eye(clusters * self.model.dimension)
         laws = self._laws * scale
-        return null_space(laws / np.abs(laws).max(axis=1, keepdims=True))
+        return np.kron(np.eye(clusters), null_space(laws / np.abs(laws).max(axis=1, keepdims=True)))
 
     def growth_rates(self, states: Array, coupling: Coupling) -> Array:
         """For each of states[time, cluster, variable], how fast a departure from it can grow just then."""

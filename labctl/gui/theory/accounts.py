@@ -46,19 +46,33 @@ class Account:
     """For 1, 2, … equal clusters: the largest real part of the eigenvalues, and its interval."""
     measured: bool = False
     observed: Observation | None = None
+    phase_model: Sequence[float] = ()
+    """Beside an exact `stability`, which is NaN where a state was not found."""
+    remark: str = ""
+    """A second opinion on the prediction."""
 
 
 def account_of_model(model: Model, kappa: float) -> Account:
-    from analysis.theory import reduce_phase
+    from analysis.theory import exact_balanced_states, reduce_phase
 
     reduction = reduce_phase(model)
     largest = reduction.stability(kappa, _MOST_CLUSTERS)
-    stable = [str(n) for n, value in largest.items() if value < 0]
-    prediction = f"no balanced state of up to {_MOST_CLUSTERS} clusters is stable"
-    if stable:
-        best = min(largest, key=lambda n: largest[n])
-        others = ", ".join(n for n in stable if n != str(best))
-        prediction = f"{best} cluster{'s' * (best > 1)}" + (f" (also stable: {others})" if others else "")
+    prediction, weak, remark = _in_words(largest), [], ""
+    if kappa == 0 or not model.is_coupled:
+        prediction = "nothing, since the oscillators are not coupled"
+    else:
+        exact = exact_balanced_states(reduction, kappa, _MOST_CLUSTERS)
+        weak, remark = (
+            list(largest.values()),
+            f"The phase model, which needs weak coupling, says: {prediction}.",
+        )
+        largest = {n: found.state.largest if found.state else np.nan for n, found in exact.items()}
+        prediction = _in_words(largest)
+        notes: dict[str, list[str]] = {}
+        for n, found in exact.items():
+            if found.state is None:
+                notes.setdefault(found.note, []).append(str(n))
+        remark += "".join(f" Not found: {', '.join(counts)}. {note}" for note, counts in notes.items())
 
     def each_variable(table: Array) -> list[Curve]:
         return [Curve(name, _PHASES, values) for name, values in zip(model.variables, table.T, strict=True)]
@@ -70,7 +84,20 @@ def account_of_model(model: Model, kappa: float) -> Account:
         response=each_variable(reduction.response_at(_PHASES)),
         gamma=[Curve("", _PHASES, np.asarray(reduction.interaction(_PHASES)))],
         stability=[(value, value, value) for value in largest.values()],
+        phase_model=weak,
+        remark=remark,
     )
+
+
+def _in_words(largest: Mapping[int, float]) -> str:
+    stable = {n: value for n, value in largest.items() if value < 0}
+    if not stable:
+        found = "that was found " if np.isnan(list(largest.values())).any() else ""
+        return f"no balanced state of up to {_MOST_CLUSTERS} clusters {found}is stable"
+    best = min(stable, key=lambda n: stable[n])
+    words = "1 cluster" if best == 1 else f"{best} clusters"
+    others = ", ".join(str(n) for n in stable if n != best)
+    return f"{words} (also stable: {others})" if others else words
 
 
 def accounts_of_run(recording: Recording) -> list[Account]:
@@ -93,8 +120,21 @@ def accounts_of_run(recording: Recording) -> list[Account]:
                 remarks.append(f"at K = {seen['coupling']:.3g}")
             text = f"{seen['description']} ({', '.join(remarks)})" if remarks else seen["description"]
             observed = Observation(text, persistent_clusters(seen))
+        outcomes = (stored["prediction"] or {}).get("outcomes")
+        remark = (
+            f"With the wires' own frequencies, the phase model forms: {outcomes['description']}"
+            if outcomes
+            else ""
+        )
         accounts.append(
-            Account(title, stored["description"], measured=True, observed=observed, **curves_of(stored))
+            Account(
+                title,
+                stored["description"],
+                measured=True,
+                observed=observed,
+                remark=remark,
+                **curves_of(stored),
+            )
         )
     return accounts
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from analysis.theory import Model
 
 _KAPPA = "coupling κ"
+_WEIGHT = "coupling of {}"  # offered for a model that has no coupling of its own
 
 
 class ModelPanel(QWidget):
@@ -61,15 +62,18 @@ class ModelPanel(QWidget):
         )
 
     def _browse(self) -> None:
-        choose_file(self, "Open a model", "", "Models (*.toml)", lambda path: self.choose(str(path)))
+        choose_file(self, "Open a model", "", "Models (*.toml *.ode)", lambda path: self.choose(str(path)))
 
     def _show(self, name: str, model: Model) -> None:
         self.model = model
         self._preferences.set("model", name)
         self.description.setText(model.description)
+        values = {**model.parameters, _KAPPA: 1.0}
+        if not model.is_coupled:
+            values |= {_WEIGHT.format(variable): 0.0 for variable in model.variables}
         fields = [
             Field(parameter, float, (), (), (), False, False, float(value), Parameter())
-            for parameter, value in {**model.parameters, _KAPPA: 1.0}.items()
+            for parameter, value in values.items()
         ]
         form = Form(fields, self._preferences.get(f"model {name}", {}))
         replace_widget(self.form, form, self._open)
@@ -87,13 +91,16 @@ class ModelPanel(QWidget):
         except InputError:
             return  # The form says what is wrong.
         kappa = values.pop(_KAPPA)
+        weights = {}
+        if not model.is_coupled:
+            weights = {variable: values.pop(_WEIGHT.format(variable)) for variable in model.variables}
+
+        def compute() -> Account:
+            coupled = model.with_coupling(weights) if weights else model
+            return account_of_model(coupled.with_parameters(values), kappa)
+
         self._say("Computing…", "faint")
-        self._workers.submit(
-            lambda: account_of_model(model.with_parameters(values), kappa),
-            self._done,
-            self._failed,
-            topic="theory",
-        )
+        self._workers.submit(compute, self._done, self._failed, topic="theory")
 
     def _done(self, account: Account) -> None:
         self._say("", "")

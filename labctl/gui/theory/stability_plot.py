@@ -19,8 +19,13 @@ class StabilityPlot(Plot):
         self.heights: list[float] = []
 
     def show_states(
-        self, title: str, states: Sequence[tuple[float, float, float]], observed: int | None
+        self,
+        title: str,
+        states: Sequence[tuple[float, float, float]],
+        observed: int | None,
+        phase_model: Sequence[float] = (),
     ) -> None:
+        """`phase_model` is marked beside bars that are exact. A state that is NaN has no bar."""
         self.title.setText(title)
         self.axes.clear()
         table = np.array(states, float).reshape(-1, 3)
@@ -28,7 +33,7 @@ class StabilityPlot(Plot):
         self.heights = value.tolist()
         self.axes.getAxis("bottom").setTicks([[(n, str(n)) for n in counts.tolist()]])
         self.axes.setXRange(0.4, len(table) + 0.6, padding=0)
-        bottom, top = finite_range(np.append(table, 0)) if states else (-1, 1)
+        bottom, top = finite_range(np.r_[table.ravel(), phase_model, 0]) if states else (-1, 1)
         room = 0.2 * (top - bottom or 1)
         self.axes.setYRange(bottom - room / 2, top + room, padding=0)
         self.axes.addLine(y=0, pen=pg.mkPen(self.theme.faint))
@@ -37,9 +42,18 @@ class StabilityPlot(Plot):
             self.show_key(key)
             return
         colours = np.select([high < 0, low > 0], [_STABLE, _UNSTABLE], _UNDECIDED).tolist()
-        self.show_key(key + [(_UNDECIDED, "■", "undecided")] * (_UNDECIDED in colours))
+        if ((low <= 0) & (high >= 0)).any():
+            key.append((_UNDECIDED, "■", "neutral" if phase_model else "undecided"))
+        if phase_model:
+            key.append((self.theme.ink, "◆", "phase model"))
+            marks = pg.ScatterPlotItem(counts, phase_model, symbol="d", size=12, brush=self.theme.ink)
+            marks.setZValue(10)
+            self.axes.addItem(marks)
+        self.show_key(key)
         self.axes.addItem(
-            pg.BarGraphItem(x=counts, height=value, width=0.6, brushes=colours, pen=pg.mkPen(None))
+            pg.BarGraphItem(
+                x=counts, height=np.nan_to_num(value), width=0.6, brushes=colours, pen=pg.mkPen(None)
+            )
         )
         if (high > low).any():
             pen = pg.mkPen(self.theme.ink)

@@ -32,6 +32,7 @@ class TheoryView(QWidget):
         self.measurements.setAccessibleName("Measured response curves")
         self.title, self.badge = ElidedLabel("faint"), Badge()
         self.predicted, self.observed = (FittedLabel(size=1.2, bold=True) for _ in range(2))
+        self.remark = FittedLabel()
         self.waveform, self.response = CyclePlot("phase"), CyclePlot("phase")
         self.gamma, self.stability = CyclePlot("phase difference"), StabilityPlot()
         self._plots = (self.waveform, self.response, self.gamma, self.stability)
@@ -40,7 +41,9 @@ class TheoryView(QWidget):
             grid.addWidget(plot, *divmod(place, 2))
         sources = card(column(row(self.of_model, self.of_run), self.models, self.measurements, margin=8))
         sources.setFixedWidth(30 * self.fontMetrics().averageCharWidth() + 30)
-        heading = column(row((self.title, 1), self.badge), self.predicted, self.observed, spacing=0)
+        heading = column(
+            row((self.title, 1), self.badge), self.predicted, self.remark, self.observed, spacing=0
+        )
         self.results = card(column(heading, (grid, 1), margin=10, spacing=10))
         self.setLayout(row(sources, (self.results, 1)))
         self.of_model.setChecked(True)
@@ -113,11 +116,16 @@ class TheoryView(QWidget):
         self.title.setText(title)
         self.badge.show_kind(findings.kind if findings and account in self._accounts else None)
         self.predicted.setText(f"Predicted: {account.prediction or '–'}")
+        self.remark.setText(account.remark)
+        self.remark.setVisible(bool(account.remark))
         self.observed.setText(f"Observed: {seen.description if seen else nothing}" if measured else nothing)
         set_role(self.observed, "" if measured else "faint")
         self.waveform.show_curves("Waveform E (V)" if measured else "Limit cycle", account.waveform)
-        self.response.show_curves("Response Z" + " (rad/V s)" * measured, account.response)
-        self.gamma.show_curves("Interaction Γ" + " (rad/s)" * measured, account.gamma)
+        self.response.show_curves("Response Z (rad/V s)" if measured else "Response Z", account.response)
+        self.gamma.show_curves("Interaction Γ (rad/s)" if measured else "Interaction Γ", account.gamma)
         self.stability.show_states(
-            "Growth rate" + " (1/s)" * measured, account.stability, seen.clusters if seen else None
+            "Growth rate (1/s)" if measured else "Growth rate",
+            account.stability,
+            seen.clusters if seen else None,
+            account.phase_model,
         )

@@ -28,6 +28,40 @@ def test_a_model_gives_its_closed_form(operator):
     assert theory.models.progress.text() and not theory.gamma.curves and not operator.error
 
 
+def test_a_model_shows_its_exact_states_and_where_the_phase_model_differs(operator):
+    theory = operator.window.theory
+    operator.window.preferences.set("model brusselator", {"B": "3", "coupling κ": "-0.2"})
+    operator.press(Qt.Key_T, Qt.ControlModifier)
+    operator.wait_for(lambda: theory.stability.heights)
+    assert theory.stability.heights[3] == pytest.approx(-0.0256, abs=1e-6)
+    assert theory.predicted.text() == "Predicted: 3 clusters (also stable: 2, 4, 5)"
+    assert theory.remark.text().endswith("says: 2 clusters (also stable: 3).")
+
+    operator.type(theory.models.form.editors["coupling κ"], 1)
+    operator.click(theory.models.compute)
+    operator.wait_for_workers()
+    assert "Not found: 2, 3, 4, 5, 6. The oscillation dies at κ = 0.5882." in theory.remark.text()
+    assert np.isnan(theory.stability.heights[1:]).all()
+
+
+def test_a_model_without_a_coupling_is_given_one_in_the_form(operator, tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text(
+        '[variables]\nx = 1\ny = 0\n[equations]\nx = "x*(1 - x^2 - y^2) - y"\ny = "y*(1 - x^2 - y^2) + x"',
+        encoding="utf-8",
+    )
+    theory = operator.window.theory
+    operator.window.preferences.set("model", str(path))
+    operator.press(Qt.Key_T, Qt.ControlModifier)
+    operator.wait_for(lambda: theory.stability.heights)
+    assert "not coupled" in theory.predicted.text()
+    for variable in "xy":
+        operator.type(theory.models.form.editors[f"coupling of {variable}"], 0.25)
+    operator.click(theory.models.compute)
+    operator.wait_for_workers()
+    assert theory.stability.heights[0] == pytest.approx(-0.25)
+
+
 def test_a_measured_prediction_is_shown_while_it_is_going_and_then_beside_the_observation(operator, tmp_path):
     source = """
 from protocols.predict_and_observe import predict_and_observe
@@ -50,6 +84,7 @@ def mine(bench):
     (stored,), (seen,) = run.result.results["phase_models"], run.result.results["observations"]
     operator.wait_for(lambda: theory.observed.text() == f"Observed: {seen['description']}")
     assert theory.predicted.text() == f"Predicted: {stored['description']}"
+    assert theory.remark.text().endswith(stored["prediction"]["outcomes"]["description"])
     assert theory.response.curves[0].values[:-1] == pytest.approx(stored["response"]["Z"]["value"])
     assert theory.stability.heights[2] == stored["prediction"]["stability"]["3"]["value"]
 
