@@ -53,7 +53,7 @@ def _stability(axes: Axes, reduction: PhaseReduction, kappa: float, up_to: int) 
         exact = [found.state.largest if found.state else np.nan for found in along]
         colour = cluster_colour(n - 1)
         axes.plot([0, *kappas], [0, *exact], color=colour, label=str(n))
-        axes.plot([0, kappa], [0, along[-1].phase_model], "--", color=colour, linewidth=0.8)
+        axes.plot([0, kappa], [0, along[-1].phase_model or 0.0], "--", color=colour, linewidth=0.8)
     axes.axhline(0, color=NO_CLUSTER, linewidth=0.8, zorder=0)
     axes.set(title="Equal clusters (negative: stable)", xlabel="κ", ylabel="largest exponent")
     axes.set_xlim(0, kappa)

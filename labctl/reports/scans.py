@@ -117,7 +117,8 @@ def _exact_maps(figure: Figure, scan: Scan) -> None:
     assert scan.phase_model is not None
     count = scan.stability.shape[-1]
     rows = math.ceil(count / _COLUMNS)
-    above, below = figure.subfigures(2, 1, height_ratios=(3.6, 0.6 + 2.1 * rows))
+    halves = figure.add_gridspec(2, height_ratios=(3.6, 0.6 + 2.1 * rows))
+    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     exact, weak = above.subplots(1, 2)
     key = _most_stable(exact, scan) | _most_stable(weak, replace(scan, stability=scan.phase_model))
     exact.set_title("Most stable: exact")

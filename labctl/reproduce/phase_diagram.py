@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import RectBivariateSpline
+from scipy.interpolate import Akima1DInterpolator
 
 from analysis.theory import Model, load_model, scan_parameters
 from analysis.theory.ensembles import Population, run_ensemble
@@ -20,7 +20,7 @@ _N, _STARTS = 4, 4
 _GRID = np.linspace(1, 3, 9), np.linspace(0.1, 0.9, 5)
 _QUICK_GRID = np.linspace(1, 3, 5), np.linspace(0.1, 0.7, 3)
 _A, _D = np.linspace(0.85, 3.15, 47), np.linspace(0, 1, 21)
-_EXACT_GRID = np.geomspace(_A[0], _A[-1], 16), np.linspace(0, 1, 5)  # the exponents are smooth between
+_EXACT_POINTS, _QUICK_EXACT_POINTS = (31, 21), (16, 9)  # along A and d; the exponents are interpolated
 # A run lasts this many e-foldings of the slowest predicted rate; one that cannot fit the fewest is not made.
 _E_FOLDINGS, _FEWEST_E_FOLDINGS = 12, 7
 _STATES, _NEITHER = {"1 cluster": 1, "2 clusters": 2}, "neither"
@@ -49,7 +49,7 @@ def compute(effort: Effort) -> Data:
         "N": _N,
         "r": RADIUS,
         "theory": _theory(),
-        "exact": _exact(),
+        "exact": _exact(effort),
         "points": points,
         "too_slow": too_slow,
     }
@@ -62,9 +62,14 @@ def _theory() -> Data:
     return {"A": _A, "d": _D, "b1": b[..., 1], "b2": b[..., 2]}
 
 
-def _exact() -> Data:
+def _exact(effort: Effort) -> Data:
     """The Floquet exponents of one cluster and of two equal ones, as [κ, A, d, clusters − 1]."""
-    axes = {"kappa": [KAPPA, -KAPPA], "A": _EXACT_GRID[0], "d": _EXACT_GRID[1]}
+    along_A, along_d = _QUICK_EXACT_POINTS if effort.quick else _EXACT_POINTS
+    axes: Data = {
+        "kappa": [KAPPA, -KAPPA],
+        "A": np.geomspace(_A[0], _A[-1], along_A),
+        "d": np.linspace(0, 1, along_d),
+    }
     scan = scan_parameters(load_model("brusselator"), axes, vary="B", radius=RADIUS, up_to=2, workers=1)
     return {**axes, "within": scan.within, "between": scan.between}
 
@@ -74,11 +79,13 @@ def _exact_exponent(
 ) -> NDArray[np.float64]:
     """The largest one, on the grid [d, A]."""
     exact = data["exact"]
-    tables = (
-        np.array(exact[name])[exact["kappa"].index(kappa), ..., clusters - 1]
-        for name in ("within", "between")
-    )
-    return np.maximum(*(RectBivariateSpline(exact["A"], exact["d"], table)(A, d).T for table in tables))
+    largest = []
+    for name in "within", "between":
+        table = np.array(exact[name])[exact["kappa"].index(kappa), ..., clusters - 1]
+        # Akima's method is local, so the kink where two exponents meet does not ring in a boundary.
+        along_A = Akima1DInterpolator(exact["A"], table)(np.atleast_1d(A))
+        largest.append(Akima1DInterpolator(exact["d"], along_A.T)(np.atleast_1d(d)))
+    return np.maximum(*largest)
 
 
 def _as_exact(data: Data, point: Data) -> bool:

@@ -129,5 +129,5 @@ def _is_same(one: ExactClusters, other: ExactClusters) -> bool:
     return (
         math.isclose(one.state.period, other.state.period, rel_tol=1e-7)
         and math.isclose(one.state.largest, other.state.largest, rel_tol=1e-4)
-        and np.allclose(*gaps, atol=0.02)
+        and np.allclose(gaps[0], gaps[1], atol=0.02)
     )

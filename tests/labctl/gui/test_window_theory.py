@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
+from labctl.gui.theory.accounts import accounts_of_run
+
 
 def test_a_model_gives_its_closed_form(operator):
     """A round cycle has Z = (−sin φ, cos φ), Γ = −sin ψ, and in phase the eigenvalue −κ."""
@@ -62,6 +64,22 @@ def test_a_model_without_a_coupling_is_given_one_in_the_form(operator, tmp_path)
     assert theory.stability.heights[0] == pytest.approx(-0.25)
 
 
+@pytest.mark.parametrize(
+    ("prediction", "remark"),
+    [
+        ({"outcomes": {"description": "3 clusters in all starts"}}, "forms: 3 clusters in all starts"),
+        ({"most_stable": 3}, ""),  # as recordings without outcomes have it
+    ],
+)
+def test_what_the_wires_own_frequencies_give_is_a_remark(monkeypatch, prediction, remark):
+    stored = {"potential": 1.05, "coupling": -0.88, "description": "", "observed": None, "response": None}
+    monkeypatch.setattr(
+        "labctl.reports.experiments.phase_models", lambda _: [stored | {"prediction": prediction}]
+    )
+    (account,) = accounts_of_run(None)
+    assert account.remark.partition("phase model ")[2] == remark
+
+
 def test_a_measured_prediction_is_shown_while_it_is_going_and_then_beside_the_observation(operator, tmp_path):
     source = """
 from protocols.predict_and_observe import predict_and_observe
@@ -84,7 +102,6 @@ def mine(bench):
     (stored,), (seen,) = run.result.results["phase_models"], run.result.results["observations"]
     operator.wait_for(lambda: theory.observed.text() == f"Observed: {seen['description']}")
     assert theory.predicted.text() == f"Predicted: {stored['description']}"
-    assert theory.remark.text().endswith(stored["prediction"]["outcomes"]["description"])
     assert theory.response.curves[0].values[:-1] == pytest.approx(stored["response"]["Z"]["value"])
     assert theory.stability.heights[2] == stored["prediction"]["stability"]["3"]["value"]
 
