@@ -90,6 +90,8 @@ def test_formulas_follow_the_grammar_of_xppaut(read, formula, value):
         "x'=1 + i(t)\ni(s)=heav(s - 5)*a",
         "x'=1 + g*delay(x, 2)\ng=a*x",
         "x'=1 + w*a/2\nwiener w",
+        "x'=if(t>5)then(1 + a)else(1)",
+        "x'=1 + (1 - exp(a))*t",
         "x'=if(a==0)then(1)else(ran(1))",
     ],
 )

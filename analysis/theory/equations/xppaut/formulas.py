@@ -213,5 +213,10 @@ class _Formula:
         if_true = self._bracket()
         self._expect("else")
         if_false = self._bracket()
+        if test.refusal:  # a pulse of height 0 is harmless
+            height = combined(f"({if_true.text} - {if_false.text})", (if_true, if_false))
+            return combined(
+                if_false.text, (self._scope.product([("*", test), ("*", height)], self._line), if_false)
+            )
         chosen = if_true if test.text == "(1.0)" else if_false
         return combined(chosen.text, (test, chosen))

@@ -57,12 +57,9 @@ class OdeFile:
         self.declared[name.lower()] = Declaration(kind, name, line, text, arguments)
 
 
-def unsupported(line: int, what: str) -> str:
+def unsupported(line: int, what: str, remedy: str = "Write plain differential equations without it") -> str:
     """The message that refuses something."""
-    return (
-        f"Line {line} has {what}, which is not supported. The rates must be continuous functions of "
-        "the present state alone, each written out in this file."
-    )
+    return f"Line {line} has {what}, which is not supported. {remedy}."
 
 
 def number(line: int, name: str, text: str) -> float:

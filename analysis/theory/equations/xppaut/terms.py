@@ -68,7 +68,9 @@ def combined(text: str, parts: Sequence[Term]) -> Term:
 
 
 def refused(line: int, what: str) -> Term:
-    return Term("0", unsupported(line, what))
+    return Term(
+        "0", unsupported(line, what, "Remove it, or multiply it by a parameter that is 0 in the file")
+    )
 
 
 class Scope:
@@ -95,27 +97,33 @@ class Scope:
         return replace(term, text=name)
 
     def product(self, factors: Sequence[tuple[str, Term]], line: int) -> Term:
-        """Of (* or /, factor). A parameter of 0 switches off whatever is not supported in it."""
+        """Of (* or /, factor). A factor of 0 switches off whatever is not supported in it."""
         whole = combined(
             "".join(sign + term.text for sign, term in factors)[1:], [term for _, term in factors]
         )
         if not whole.refusal:
             return whole
         for sign, term in factors:
-            if sign == "/" or term.refusal:
-                continue
-            factor = self.expression(term, line)
-            for zeros in [[], *([p] for p, value in self.values.items() if value.is_zero)]:
-                if factor.xreplace(dict.fromkeys(zeros, sympy.S.Zero)) == 0:
+            if sign == "*" and not term.refusal:
+                switches = self._making_zero(self.expression(term, line))
+                if switches is not None:
                     cause = whole.refusal.partition(", which")[0].rstrip(".")
                     reason = f"it switches off a term that is not supported. {cause}"
-                    return _holding(replace(term, text="0"), zeros, reason)
+                    return _holding(replace(term, text="0"), switches, reason)
         return whole
+
+    def _making_zero(self, factor: Expr) -> list[Symbol] | None:
+        """The parameters whose values make a factor 0 in every state, or None if it is not 0."""
+        present = [p for p in self.values if factor.has(p)]
+        for switches in [*([p] for p in present), present]:
+            if factor.xreplace({p: self.values[p] for p in switches}).is_zero:
+                return switches
+        return None
 
     def step(self, name: str, arguments: Sequence[Term], line: int) -> Term:
         """One of STEPS as a number, if the variables cannot change it or it may be a guard."""
         whole = combined("0", arguments)
-        refusal = unsupported(line, f"a step, {name}")
+        refusal = refused(line, f"a step, {name}").refusal
         if whole.refusal:
             return whole
         expressions = [self.expression(argument, line) for argument in arguments]
