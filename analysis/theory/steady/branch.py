@@ -17,7 +17,7 @@ Array = NDArray[np.float64]
 
 # Lengths are the largest relative change of a variable or of the parameter.
 _FIRST_STEP, _USUAL_STEP, _LONGEST_STEP, _FINEST_STEP = 2e-3, 0.15, 0.6, 1e-7
-_MOST_STEPS = 2000
+_MOST_STEPS = 1500
 _NEUTRAL = 1e-9  # a real part below this share of its eigenvalue has no certain sign
 
 
@@ -99,6 +99,8 @@ class Tracer:
                 beside = self.correct(point - length * tangent, tangent)
                 if beside and (there := self.spectrum(beside[0])) and there.neutral < here.neutral:
                     return beside
+            if abs(tangent[-1]) < 1e-9 * scale[-1]:
+                return None  # a curve of steady states at a single value of the parameter
         return point, tangent
 
     def walk(self, point: Array, tangent: Array) -> Iterator[Step]:
@@ -122,7 +124,7 @@ class Tracer:
                 hopf_points = self._hopf_points(certain, there)
                 # At a fold, one real eigenvalue changes sign and the parameter turns back.
                 if (there.unstable - certain.unstable) % 2 != (rising != (tangent[-1] > 0)):
-                    turnings = self._turnings(certain.point, there.point)
+                    turnings = self._turnings(certain.point, there.point, there.neutral)
                 certain, rising = there, tangent[-1] > 0
             yield Step(here.point, there, hopf_points, turnings)
             here, length = there, _next_length(length, here.sums, there.sums)
@@ -146,13 +148,17 @@ class Tracer:
             if growth(0, k) * growth(1, k) < 0:
                 fraction = brentq(growth, 0, 1, args=(k,), xtol=1e-15, disp=False)
                 at = self.spectrum(self._between(start.point, end.point, fraction))
-                if at and abs(at.eigenvalues[k].imag) > 1e4 * max(abs(at.eigenvalues[k].real), at.rounding):
+                # Where both of a pair pass through zero, rounding leaves a small false frequency.
+                least = 0.03 * np.abs([start.eigenvalues[k : k + 2], end.eigenvalues[k : k + 2]]).min()
+                if at and abs(at.eigenvalues[k].imag) > max(
+                    1e4 * abs(at.eigenvalues[k].real), 1e4 * at.rounding, least
+                ):
                     points.append(at.point)
                     k += 1  # its conjugate
             k += 1
         return points
 
-    def _turnings(self, start: Array, end: Array) -> list[tuple[Array, Array]]:
+    def _turnings(self, start: Array, end: Array, neutral: int) -> list[tuple[Array, Array]]:
         """Onto the other branch through a pitchfork or a transcritical point, in both directions."""
         scale = self.scale(start)
         rows = np.abs(self._system.conditions(np.array([start, end]))[..., :-1] * scale).max(axis=(0, 2))
@@ -169,7 +175,10 @@ class Tracer:
             across = np.linalg.svd(bordered(fraction))[2][-1] * scale
         point = self._between(start, end, fraction)
         beside = (self.correct(point + sense * 0.01 * across, sense * across) for sense in (1, -1))
-        return [found for found in beside if found]
+        # Where a rate constant is zero, a whole line of states may be steady, and so neutral.
+        return [
+            way for way in beside if way and (there := self.spectrum(way[0])) and there.neutral <= neutral
+        ]
 
     def passes(self, starts: Array, ends: Array, points: Array) -> int | None:
         """Which of these steps goes through its point. Either the steps or the points may be just one."""

@@ -165,7 +165,8 @@ class _Search:
             [point for point in self.hopf_points if self.region.contains(point)] or self.hopf_points
         )
         distances = np.abs(points[:, -1] - self._given)
-        points = points[distances <= distances.min() + 1e-10 * np.abs(points[distances.argmin(), -1])]
+        rounding = 1e-10 * self._tracer.scale(points[distances.argmin()])[-1]
+        points = points[distances <= distances.min() + rounding]
         offsets = (points - self._system.start) / self._system.sizes
         return points[np.linalg.norm(offsets, axis=1).argmin()]
 

@@ -36,7 +36,7 @@ class Region:
         # A parameter keeps its sign if the walls need that, or if it is a constant of a kinetic model.
         self.keeps_sign = False
         if system.index is not None and self.positive.any():
-            constant = self.positive.all() and not _inside_function(equations, system.index)
+            constant = self.sign > 0 and self.positive.all() and not _inside_function(equations, system.index)
             self.keeps_sign = bool(constant or (self.positive & ~self._walls(-self.sign)[0]).any())
 
     def _all_remainders(self, points: Array) -> tuple[Array, Array]:
@@ -138,7 +138,7 @@ class Region:
             fault for fault, amount in zip(faults, self._amounts(point), strict=True) if amount < -NEGLIGIBLE
         ]
         if self._wrong_sign(point):
-            found.append(f"{self._system.vary} has changed sign")
+            found.append(f"{self._system.vary} is {'negative' if self.sign > 0 else 'positive'}")
         return found
 
 

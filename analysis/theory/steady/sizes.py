@@ -21,8 +21,10 @@ from analysis.theory.equations.model import Model
 from analysis.theory.equations.symbolic import Equations
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 _WEAK = 0.1  # the weight of a mere hint: that all rates are alike, or that an exponential is near 1
+_NEGLIGIBLE = math.log(1e-7)  # a term's share of its sum
 
 
 def natural_sizes(model: Model, vary: str | None = None) -> Array:
@@ -34,9 +36,37 @@ def natural_sizes(model: Model, vary: str | None = None) -> Array:
     # What the equations leave open, as linear ones do, is taken from the start.
     given = np.abs(np.concatenate([model.start, values]))
     logarithms = np.log(np.where(given == 0, 1, given))
-    corrections = _corrections(equations, index, zero, powers) @ np.append(logarithms, 1)
-    prior = np.append(logarithms[:count], 0 if index is None else logarithms[count + index])
-    return np.exp(np.clip(prior + corrections, -200, 200))
+    rows, terms, constants = _balance_rows(equations, zero, powers)
+    known = len(logarithms) + 1
+    varied = np.zeros((len(rows), 1)) if index is None else rows[:, [count + index]]
+    unknown = np.hstack([rows[:, :count], varied, rows[:, known:]])
+    misfit = rows[:, :known] @ np.append(logarithms, 1)
+    prior = np.append(given[:count], 0 if index is None else given[count + index])
+    fits = [_fit(unknown, misfit, terms, constants)]
+    if fits[0][0]:
+        # Either of two terms may be the negligible one. Leave out the fewest, and then trust the start.
+        fits.append(_fit(unknown, misfit, terms, terms))
+    _, changes = min(fits, key=lambda fit: (fit[0], np.abs(fit[1][: count + 1][prior > 0]).sum()))
+    return np.exp(np.clip(np.log(np.where(prior > 0, prior, 1)) + changes[: count + 1], -200, 200))
+
+
+def _fit(unknown: Array, misfit: Array, terms: Mask, suspects: Mask) -> tuple[int, Array]:
+    """How many negligible terms were left out, such as a guard in x + 1e-30, and the least-squares solution.
+
+    The rows of `terms` say by how much a term exceeds its sum. The `suspects` among them go first.
+    """
+    kept = np.ones(len(misfit))
+    while True:
+        inverse = np.linalg.pinv(unknown * kept[:, None], 1e-10)
+        solution = -inverse @ misfit
+        residuals = unknown @ solution + misfit
+        freedom = np.maximum(1 - (unknown * inverse.T).sum(axis=1), 1e-6)
+        negligible = terms & (kept > 0) & (residuals / freedom < _NEGLIGIBLE)  # judged by the other rows
+        if not negligible.any():
+            return int((kept == 0).sum()), solution
+        if (negligible & suspects).any():
+            negligible &= suspects
+        kept[(negligible * residuals**2 / freedom).argmax()] = 0
 
 
 @lru_cache(maxsize=64)
@@ -52,44 +82,43 @@ def _in_exponents(equations: Equations) -> list[int]:
 
 
 @lru_cache(maxsize=256)
-def _corrections(
-    equations: Equations, index: int | None, zero: frozenset[int], powers: tuple[tuple[int, float], ...]
-) -> Array:
-    """The least-squares change of the log sizes, as a matrix that acts on (log|x|, log|p|, 1)."""
-    balance, count = _Balance(equations, zero, powers), len(equations.x)
-    for x, rate in zip(equations.x, plain_rates(equations), strict=True):
-        if (size := balance.size(rate)) is not None:
-            balance.rows.append(_WEAK * (size - balance.unit(x) + balance.unit("time")))
-    rows = np.array(balance.rows).reshape(-1, len(balance.columns))
-    known = count + len(equations.p) + 1
-    varied = np.zeros((len(rows), 1)) if index is None else rows[:, [count + index]]
-    # Time and the values of functions are projected out, so that only sizes are left to the start.
-    others = rows[:, known:]
-    unknown = np.hstack([rows[:, :count], varied])
-    unknown = unknown - others @ np.linalg.pinv(others) @ unknown
-    left, strengths, right = np.linalg.svd(unknown, full_matrices=False)
-    kept = strengths > 1e-8
-    return -(right[kept].T / strengths[kept]) @ left[:, kept].T @ rows[:, :known]
+def _balance_rows(
+    equations: Equations, zero: frozenset[int], powers: tuple[tuple[int, float], ...]
+) -> tuple[Array, Mask, Mask]:
+    """Sums of logarithms that should come to zero; which are for terms; and which for constant terms."""
+    balance = _Balance(equations, zero, powers)
+    sizes = zip(equations.x, map(balance.size, plain_rates(equations)), strict=True)
+    rates = [size - balance.unit(x) for x, size in sizes if size is not None]
+    rows = balance.rows + [_WEAK * (rate - np.mean(rates, axis=0)) for rate in rates]
+    terms, constants = np.zeros((2, len(rows)), dtype=bool)
+    for row, term in balance.terms.items():
+        terms[row], constants[row] = True, not term.has(*equations.x)
+    return np.array(rows).reshape(-1, len(balance.columns)), terms, constants
 
 
 class _Balance:
-    """The logarithm of an expression's size is a row of weights for the logarithms of `columns`."""
+    """The logarithm of an expression's size is a row of weights for the logarithms of `columns`.
+
+    Besides the symbols, each sum and each function has a column, for a factor that the fit may choose.
+    """
 
     def __init__(
         self, equations: Equations, zero: frozenset[int], powers: tuple[tuple[int, float], ...]
     ) -> None:
-        functions = sorted(
-            plain_rates(equations).atoms(sympy.Function, sympy.Pow), key=sympy.default_sort_key
+        nodes = sorted(
+            plain_rates(equations).atoms(sympy.Add, sympy.Function, sympy.Pow), key=sympy.default_sort_key
         )
-        names = [*equations.x, *equations.p, "e", "time", *filter(self._is_function, functions)]
+        names = [
+            *equations.x,
+            *equations.p,
+            "e",
+            *(node for node in nodes if not (node.is_Pow and node.exp.is_number)),
+        ]
         self.columns = {name: k for k, name in enumerate(names)}
         self.rows: list[Array] = []  # each should come to zero
+        self.terms: dict[int, Expr] = {}  # by row
         self._powers = {equations.p[k]: sympy.Float(value) for k, value in powers}
         self._sizes: dict[Expr, Array | None] = {equations.p[k]: None for k in zero}
-
-    @staticmethod
-    def _is_function(node: Expr) -> bool:
-        return not (node.is_Pow and node.exp.is_number)
 
     def unit(self, name: Expr | str) -> Array:
         return np.eye(1, len(self.columns), self.columns[name])[0]
@@ -115,9 +144,11 @@ class _Balance:
         if node.is_Add:
             if not parts:
                 return None
-            mean = np.mean(parts, axis=0)
-            self.rows += [part - mean for part in parts]
-            return mean
+            total = np.mean(parts, axis=0) + self.unit(node)
+            present = [term for term in node.args if self.size(term) is not None]
+            self.terms |= dict(enumerate(present, start=len(self.rows)))
+            self.rows += [part - total for part in parts]
+            return total
         if isinstance(node, Sign):
             return 0 * self.unit("e")
         self.rows += [*parts, _WEAK * self.unit(node)]

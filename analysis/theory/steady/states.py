@@ -57,7 +57,7 @@ def no_steady_state(system: System, guesses: Array, where: str = "") -> str:
         )
     return (
         f"{opening} from {model.describe(model.start)}, from {len(guesses) - 1} other guesses, "
-        "or along the solution. It may have none; if it has one, give a start near it."
+        "or along the solution. It may have none, or only a whole curve of them. Otherwise start near one."
     )
 
 

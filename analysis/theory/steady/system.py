@@ -47,6 +47,9 @@ class System:
         # A law that holds only at the given value, as when a leak is zero, is no law along the parameter.
         elsewhere = model if vary is None else model.with_parameters({vary: 0.7391 * self.sizes[-1]})
         self.totals = Totals(elsewhere, self.sizes[:-1])
+        for law in np.abs(self.totals.laws):
+            if total := law @ np.abs(model.start):
+                self.sizes[:-1] /= np.maximum(1, law * self.sizes[:-1] / total)  # no part exceeds its total
         self.slopes = self.function(extended_jacobian(model.symbolic, self.index))
 
     def function(self, matrix: Any) -> Callable[[Array], Array]:

@@ -51,7 +51,10 @@ def command(
     verdict, totals = cluster_verdict(hopf, kappa, harmonics, radius), conserved_totals(hopf)
     radius, stability, warnings = verdict.radius, verdict.stability, verdict.warnings
     if hopf.unphysical:
-        warnings = [f"This point is unphysical: {hopf.unphysical}. No physical one was found.", *warnings]
+        warnings = [
+            f"This point may be unphysical: {hopf.unphysical}. The search found no physical one.",
+            *warnings,
+        ]
     formulas = _formulas(hopf) if with_latex else None
     if as_json:
         result = _summary(hopf) | {"a": a, "b": b, "stability": stability}
