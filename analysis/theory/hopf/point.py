@@ -282,7 +282,7 @@ def find_hopf(model: Model, vary: str) -> HopfPoint:
     return HopfPoint(model, vary, state, omega, u, left / (left @ u), ", ".join(violations) or None)
 
 
-def _inverse(matrix: Complex, sizes: Array) -> Complex:
+def _inverse(matrix: NDArray[np.inexact], sizes: Array) -> Complex:
     """With the variables, and then the rows, brought to one size, so that units do not choose the pivots."""
     scaled = matrix * sizes
     rows = np.abs(scaled).max(axis=1)

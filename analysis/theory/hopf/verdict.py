@@ -58,7 +58,7 @@ def default_radius(hopf: HopfPoint, kappa: float, harmonics: int) -> float:
     if not own / 3 < PAPER_RADIUS < _ROUGH * hopf.largest_radius:
         return own
     signs = [np.sign(list(_stability(hopf, r, kappa, harmonics).values())) for r in (own, PAPER_RADIUS)]
-    return PAPER_RADIUS if np.array_equal(*signs) else own
+    return PAPER_RADIUS if (signs[0] == signs[1]).all() else own
 
 
 def _stability(hopf: HopfPoint, radius: float, kappa: float, harmonics: int) -> dict[int, float]:

@@ -45,8 +45,8 @@ class Totals:
             # The weights break ties, which rounding would break differently in other units.
             order = qr(laws * (1 + 1e-6 * everyone), mode="r", pivoting=True)[1]
             self.dependent, self.free = np.sort(order[: len(laws)]), np.sort(order[len(laws) :])
-            laws = np.linalg.solve(laws[:, self.dependent], laws)
-            laws = np.where(np.abs(laws) < 1e-13, 0.0, laws)
+            solved = np.linalg.solve(laws[:, self.dependent], laws)
+            laws = np.where(np.abs(solved) < 1e-13, 0.0, solved)
         self.laws = laws / sizes * sizes[self.dependent, None]
         # The change of all the variables that goes with a change of each free one.
         self.basis = np.eye(model.dimension)[:, self.free]
