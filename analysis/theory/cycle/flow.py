@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache
+from functools import cache, cached_property
 from types import ModuleType
 from typing import Any
 
@@ -13,11 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.theory.compiled.code_cache import compile_file
 from analysis.theory.compiled.field import compiled_field
+from analysis.theory.cycle.structure import amounts
 from analysis.theory.equations.model import Model
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 RADAU_STEP = ("analysis.theory.cycle", "radau_step.py")
+
+NO_SWING = 1e-240  # the scale of a variable that stays at exactly 0
 
 _STEPS_WITH_KINKS = 2000
 _SKETCH = np.vander([-0.5, 0, 0.5, 1], 16, increasing=True)
@@ -30,6 +34,7 @@ class Ending(IntEnum):
     OUT_OF_STEPS = 1
     STUCK = 2
     UNBOUNDED = 3
+    RESTING = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,10 @@ class Trajectory:
         """The velocity at the end, but for a positive factor."""
         return np.arange(self.polynomials.shape[1], dtype=float) @ self.polynomials[-1]
 
+    def last(self, steps: int) -> Trajectory:
+        times = self.times[-steps - 1 :]
+        return Trajectory(times - times[0], self.polynomials[-steps:])
+
     def then(self, later: Trajectory) -> Trajectory:
         times = np.concatenate([self.times, self.duration + later.times[1:]])
         return Trajectory(times, np.concatenate([self.polynomials, later.polynomials]))
@@ -76,6 +85,28 @@ class Passage:
     trajectory: Trajectory
     end: Array
     sensitivity: Array  # ∂end/∂start
+    magnitude: Array  # of the numbers that each variable is computed from, and so of its rounding
+
+    def then(self, later: Passage) -> Passage:
+        with np.errstate(all="ignore"):
+            sensitivity = later.sensitivity @ self.sensitivity
+        magnitude = np.maximum(self.magnitude, later.magnitude)
+        return Passage(
+            later.ending, self.trajectory.then(later.trajectory), later.end, sensitivity, magnitude
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """What each variable's errors are compared with. No variable's scale depends on the units of another."""
+
+    swing: Array  # its range, and never less than rounding allows
+    relative: Mask  # whether it keeps its relative accuracy however near to zero it comes
+    moving: Mask  # whether its range stands clear of rounding
+
+    def at(self, x: Array) -> Array:
+        """The size of a large change to this state: the swing, except deep in a dip."""
+        return np.where(self.relative, np.minimum(self.swing, 100 * np.abs(x) + NO_SWING), self.swing)
 
 
 class Flow:
@@ -83,23 +114,35 @@ class Flow:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._field = compiled_field(model.symbolic.f, model.dimension, len(model.parameters))
+        self.amounts = amounts(model.symbolic)
         self._parameters = model.parameter_values
-        self._units = np.where(model.start == 0, np.inf, np.abs(model.start))
 
-    def least(self, scale: Array) -> Array:
-        """The swing below which a variable counts as still. A small starting value marks small units."""
-        return 1e-5 * np.minimum(scale.max(), self._units)
+    def __reduce__(self) -> tuple[type[Flow], tuple[Model]]:
+        return Flow, (self.model,)  # without the machine code
 
-    def swing(self, states: Array) -> Array:
-        """Each variable's range over these states, as a scale for its errors."""
-        swing = states.max(axis=0) - states.min(axis=0)
-        return np.maximum(swing, self.least(swing) + 1e-9 * np.abs(states[-1]) + 1e-100)
+    @cached_property
+    def _field(self) -> Any:
+        return compiled_field(self.model.symbolic.f, self.model.dimension, len(self.model.parameters))
+
+    def scale(self, passage: Passage, *, skip: float = 0) -> Scale:
+        """The scale that a passage shows, after the first share `skip` of its steps."""
+        polynomials, M = passage.trajectory.polynomials, len(passage.end)
+        scale = Scale(1e-6 * passage.magnitude + NO_SWING, self.amounts.copy(), np.empty(M, dtype=bool))
+        _kernel().measure(
+            polynomials[int(skip * len(polynomials)) :], scale.swing, scale.relative, scale.moving
+        )
+        return scale
+
+    def rates(self, states: Array) -> tuple[Array, Array]:
+        """f and its Jacobian at the states [k, variable]. For a few states this is faster than NumPy."""
+        f, jacobians = np.empty(states.shape), np.empty((*states.shape, states.shape[1]))
+        _kernel().evaluate(self._field.address, states, self._parameters, f, jacobians)
+        return f, jacobians
 
     def advance(
         self,
         start: Array,
-        scale: Array,
+        scale: Scale,
         tolerance: float,
         steps: int,
         *,
@@ -108,30 +151,29 @@ class Flow:
         period: float = np.inf,
         adjoint_of: Trajectory | None = None,
     ) -> Passage:
-        """Integrate for so many `steps`, or until the orbit returns to a `section` (point, normal).
+        """Integrate for so many `steps`, or until the orbit returns to a `section` (point, normal, radius).
 
         `period` is a rough one, if known. With `adjoint_of`, solve the adjoint equation backwards
         along that trajectory, whose `scale` is then the one to give.
         """
         kernel, M = _kernel(), len(start)
-        along = adjoint_of or Trajectory(np.empty(0), np.empty((0, 0, 0)))
-        duration, least = np.inf, self.least(scale)
-        if adjoint_of:
-            duration, scale = adjoint_of.duration, 1 / np.maximum(scale, 1e5 * least)
-            least = 1e-5 * scale
+        along, duration = adjoint_of or _NO_TRAJECTORY, adjoint_of.duration if adjoint_of else np.inf
         longest = np.inf
         if not self.model.symbolic.smooth and period < np.inf:
             # A kink can hide between a step's start and its first stage, so keep that gap short.
             longest, steps = period / _STEPS_WITH_KINKS, steps + 2 * _STEPS_WITH_KINKS
-        end, sensitivity = np.array(start, dtype=float), np.eye(M)
+        end, sensitivity, magnitude = np.array(start, dtype=float), np.empty((M, M)), np.zeros(M)
         times, polynomials = np.empty(steps + 1), np.empty((steps, kernel.STAGES + 1, M))
-        ending, taken = _integrate()(
-            self._field, self._parameters, end, first_step, longest, duration,
-            np.array([scale, least]), tolerance, np.zeros((2, M)) if section is None else section,
-            along.times, along.polynomials, times, polynomials, sensitivity,
+        ending, taken = kernel.integrate(
+            self._field.address, self._parameters, end, first_step, longest, duration,
+            scale.swing, scale.relative, tolerance, np.zeros((3, M)) if section is None else section,
+            along.times, along.polynomials, times, polynomials, sensitivity, magnitude,
         )  # fmt: skip
         trajectory = Trajectory(times[: taken + 1].copy(), polynomials[:taken].copy())
-        return Passage(Ending(ending), trajectory, end, sensitivity)
+        return Passage(Ending(ending), trajectory, end, sensitivity, magnitude)
+
+
+_NO_TRAJECTORY = Trajectory(np.empty(0), np.empty((0, 0, 0)))
 
 
 def quadrature(breaks: Array) -> tuple[Array, Array]:
@@ -144,13 +186,6 @@ def quadrature(breaks: Array) -> tuple[Array, Array]:
 @cache
 def _gauss() -> tuple[Array, Array]:
     return np.polynomial.legendre.leggauss(8)
-
-
-@cache
-def _integrate() -> Any:
-    """Without numba's dispatcher, which takes longer to work out the type of `field` than a lap takes."""
-    dispatcher = _kernel().integrate
-    return dispatcher.get_overload(dispatcher.signatures[0])
 
 
 @cache

@@ -1,14 +1,17 @@
 """An adaptive Radau IIA integrator for any model, stiff or not. `flow` compiles it through the code cache."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import njit, types
+from numba.extending import intrinsic
 
 from analysis.theory.cycle.radau_step import (
     ARRIVED,
     OUT_OF_STEPS,
     POINTS,
+    RESTING,
     SLOPE_SUMS,
     SLOPES,
     STAGES,
@@ -22,10 +25,21 @@ from analysis.theory.cycle.radau_step import (
     solve,
 )
 
-NEAR = 0.3  # a crossing of the section counts as a return within this distance, in units of the swing
+TINY = 1e-250  # as a variable's least size, this asks for relative accuracy however small it gets
 
+_mask = types.boolean[::1]
 _f, _v, _m, _t = types.float64, types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
-_FIELD = types.FunctionType(types.void(_m, _v, _m, _t))
+
+
+@intrinsic
+def _field(typing: Any, address: Any, x: Any, p: Any, f: Any, J: Any) -> Any:
+    """Call a `compiled_field` by its address. Passing the function itself takes numba as long as a lap."""
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), values[1:])
+
+    return types.void(types.intp, _m, _v, _m, _t), call
 
 
 @inner
@@ -51,28 +65,82 @@ def sample(times: Array, polynomials: Array, origin: float, at: Array, out: Arra
             out[k, i] = _horner(polynomials, step, i, tau)
 
 
+@njit(types.void(types.intp, _m, _v, _m, _t), cache=True)
+def evaluate(field: int, states: Array, p: Array, rates: Array, jacobians: Array) -> None:
+    _field(field, states, p, rates, jacobians)
+
+
+@njit(types.void(_t, _v, _mask, _mask), cache=True, error_model="numpy")
+def measure(polynomials: Array, swing: Array, relative: Array, moving: Array) -> None:
+    """Add each variable's range to the rounding in `swing`. One that changes sign is no longer `relative`."""
+    for i in range(len(swing)):
+        low, high = np.inf, -np.inf
+        for step in range(len(polynomials)):
+            for part in range(4):
+                value = _horner(polynomials, step, i, part / 2 - 0.5)
+                low, high = min(low, value), max(high, value)
+        relative[i] &= low >= 0 or high <= 0
+        moving[i] = high - low > swing[i] / 10
+        swing[i] += high - low
+
+
 @inner
-def _newton_step(h: float, rates: Array, jacobians: Array, changes: Array, system: Array) -> None:
+def _newton_step(
+    h: float, rates: Array, jacobians: Array, changes: Array, sizes: Array, system: Array
+) -> None:
     """Correct `changes`. The last columns of `system` then hold ∂(stage values)/∂(starting value)."""
     M = changes.shape[1]
     size = STAGES * M
-    for s in range(STAGES):
-        for i in range(M):
+    for i in range(M):
+        weight = 1 / sizes[i]
+        for s in range(STAGES):
             row = s * M + i
             for column in range(size + 1 + M):
                 system[row, column] = 0.0
             residual = h * rates[s, i]
             for other in range(STAGES):
-                system[row, other * M + i] = SLOPES[s, other]
+                system[row, other * M + i] = weight * SLOPES[s, other]
                 residual -= SLOPES[s, other] * changes[other, i]
             for j in range(M):
-                system[row, s * M + j] -= h * jacobians[s, i, j]
-            system[row, size] = residual
-            system[row, size + 1 + i] = SLOPE_SUMS[s]
+                system[row, s * M + j] -= weight * (h * jacobians[s, i, j])
+            system[row, size] = weight * residual
+            system[row, size + 1 + i] = weight * SLOPE_SUMS[s]
     solve(system)
     for s in range(STAGES):
         for i in range(M):
             changes[s, i] += system[s * M + i, size]
+
+
+@inner
+def _magnitude(y: Array, h: float, jacobians: Array, i: int) -> float:
+    """The size of the numbers that a variable is computed from, of which rounding leaves 1e-16 in it."""
+    terms, rate = 0.0, 1 / h
+    for j in range(len(y)):
+        terms += abs(jacobians[0, i, j] * y[j])
+        rate = max(rate, np.sqrt(abs(jacobians[0, i, j] * jacobians[0, j, i])))
+    return max(abs(y[i]), terms / rate)
+
+
+@inner
+def _is_resting(y: Array, rates: Array, jacobians: Array, scale: Array) -> bool:
+    """Whether every rate is lost in rounding. Ever longer steps would then only add up that rounding."""
+    for i in range(len(y)):
+        terms = 0.0
+        for j in range(len(y)):
+            terms += abs(jacobians[STAGES - 1, i, j]) * (abs(y[j]) + scale[1, j])
+        if not abs(rates[STAGES - 1, i]) <= 2e-15 * terms:
+            return False
+    return True
+
+
+@inner
+def _drop_infinite(jacobians: Array) -> None:
+    """A step may start where a slope is infinite, as that of √x at 0. Its stages lie beyond that point."""
+    for i in range(jacobians.shape[1]):
+        for j in range(jacobians.shape[1]):
+            if not np.isfinite(jacobians[0, i, j]):
+                for s in range(STAGES):
+                    jacobians[s, i, j] = 0.0
 
 
 @inner
@@ -96,8 +164,8 @@ def _height(polynomials: Array, step: int, tau: float, section: Array) -> float:
 
 
 @inner
-def _return_within(polynomials: Array, step: int, section: Array, scale: Array) -> float:
-    """The fraction of the step at which it comes back through the section (point, normal), or 0."""
+def _return_within(polynomials: Array, step: int, section: Array) -> float:
+    """The fraction of the step at which it comes back through the section (point, normal, radius), or 0."""
     # A step can be most of a lap, so look at it in parts. The very first part starts on the section.
     below = above = -1.0 if step else -0.75
     height = _height(polynomials, step, above, section)
@@ -111,8 +179,8 @@ def _return_within(polynomials: Array, step: int, section: Array, scale: Array) 
     for _ in range(50):
         middle = (below + above) / 2
         below, above = (middle, above) if _height(polynomials, step, middle, section) < 0 else (below, middle)
-    for i in range(scale.shape[1]):
-        if abs(_horner(polynomials, step, i, above) - section[0, i]) > NEAR * scale[0, i]:
+    for i in range(section.shape[1]):
+        if abs(_horner(polynomials, step, i, above) - section[0, i]) > section[2, i]:
             return 0.0
     return (above + 1) / 2
 
@@ -130,19 +198,20 @@ def _accumulate(system: Array, sensitivity: Array, spare: Array) -> None:
 
 
 @njit(
-    types.UniTuple(types.int64, 2)(_FIELD, _v, _v, _f, _f, _f, _m, _f, _m, _v, _t, _v, _t, _m),
+    types.UniTuple(types.int64, 2)(types.intp, _v, _v, _f, _f, _f, _v, _mask, _f, _m, _v, _t, _v, _t, _m, _v),
     cache=True,
     nogil=True,  # A run in this process must keep its heartbeat meanwhile.
     error_model="numpy",
 )
 def integrate(
-    field: Callable[..., None],
+    field: int,
     p: Array,
     y: Array,
     h: float,
     longest: float,
     duration: float,
-    scale: Array,
+    swing: Array,
+    relative: Array,
     tolerance: float,
     section: Array,
     cycle_times: Array,
@@ -150,23 +219,37 @@ def integrate(
     times: Array,
     polynomials: Array,
     sensitivity: Array,
+    magnitudes: Array,
 ) -> tuple[int, int]:
     """Advance `y` until `duration`, a return to `section`, or the end of `times`. Gives (outcome, steps).
 
-    `scale` has two rows: each variable's swing, and the least size that counts for it.
+    Errors count against each variable's `swing`. For a `relative` one, they shrink with it to any depth.
+    `magnitudes` receives the largest size of the numbers that each variable was computed from.
     Given a cycle, the equation is instead its adjoint, dy/dt = Jᵀy, with t running back from its end.
     """
     M = len(y)
     adjoint = len(cycle_times) > 0
     states, rates, changes = np.empty((STAGES, M)), np.empty((STAGES, M)), np.empty((STAGES, M))
     jacobians, system = np.empty((STAGES, M, M)), np.empty((STAGES * M, STAGES * M + 1 + M))
-    stage_times = np.empty(STAGES)
+    stage_times, sizes, local = np.empty(STAGES), np.empty(M), np.empty((2, M))
+    scale = np.empty((2, M))  # each variable's swing, and the least size that counts for it
+    for i in range(M):
+        scale[0, i] = 1 / swing[i] if adjoint else swing[i]
+        scale[1, i] = TINY if relative[i] and not adjoint else 1e-5 * scale[0, i]
+        for j in range(M):
+            sensitivity[i, j] = 1.0 if i == j else 0.0
     # Typed, since numba would compile each inner function a second time for a literal 0.
     t, step, failures, landing = 0.0, types.int64(0), 0, 0
-    times[0] = 0.0
+    times[0], passed = 0.0, len(cycle_times) - 1
     while step < len(polynomials):
         # In a sharp jump late in a long cycle, even the rounding of t + h would spoil the adjoint.
         clock = duration if adjoint else t
+        if adjoint:
+            # A steep switch is a narrow spike in the Jacobian, and only the cycle's own steps show where.
+            while passed > 0 and cycle_times[passed] >= duration - t:
+                passed -= 1
+            if passed > 2:
+                h = min(h, duration - t - cycle_times[passed - 2])
         h = (clock + min(h, longest)) - clock
         if failures > 100 or h == 0:
             return STUCK, step
@@ -178,31 +261,43 @@ def integrate(
             for i in range(M):
                 changes[s, i] = 0.0
                 states[s, i] = y[i]
-        converged = adjoint  # which is linear, so one step solves it
         if adjoint:
             sample(cycle_times, cycle_polynomials, duration - t, stage_times, states)
-            field(states, p, rates, jacobians)
+        _field(field, states, p, rates, jacobians)
+        if adjoint:
             _make_adjoint(y, rates, jacobians)
-            _newton_step(h, rates, jacobians, changes, system)
-        for _ in range(0 if adjoint else 8):
-            field(states, p, rates, jacobians)
-            _newton_step(h, rates, jacobians, changes, system)
+        else:
+            _drop_infinite(jacobians)
+        for i in range(M):
+            # `allowance` takes 1e-10 of the least size, which must cover the rounding.
+            local[0, i], local[1, i] = scale[0, i], max(scale[1, i], 2e-4 * _magnitude(y, h, jacobians, i))
+            sizes[i] = max(scale[0, i], abs(y[i])) if adjoint else allowance(y, changes, local, tolerance, i)
+        _newton_step(h, rates, jacobians, changes, sizes, system)
+        converged = adjoint  # which is linear, so one step solves it
+        for iteration in range(0 if adjoint else 8):
             converged = True
             for i in range(M):
-                allowed = allowance(y, changes, scale, tolerance, i)
+                sizes[i] = allowance(y, changes, local, tolerance, i)
                 for s in range(STAGES):
                     states[s, i] = y[i] + changes[s, i]
-                    converged &= abs(system[s * M + i, STAGES * M]) < allowed
-            if converged:
+                    converged &= abs(system[s * M + i, STAGES * M]) < sizes[i]
+            if converged or iteration == 7:
                 break
+            _field(field, states, p, rates, jacobians)
+            _newton_step(h, rates, jacobians, changes, sizes, system)
 
         fit(y, changes, polynomials, step)
-        excess = excess_error(polynomials, step, y, changes, scale, tolerance) if converged else 256.0
+        excess = excess_error(polynomials, step, y, changes, local, tolerance) if converged else 256.0
         growth = max(0.1, min(4.0, 0.8 * excess ** (-1 / STAGES)))
         if not (converged and (excess <= 1 or landing > 0)):
+            for i in range(M if converged and not adjoint else 0):
+                # A variable that has never moved has no scale, until a step shows how far it would go.
+                if scale[1, i] > TINY:
+                    scale[1, i] = max(scale[1, i], 1e-5 * abs(changes[STAGES - 1, i]))
+                    scale[0, i] = max(scale[0, i], scale[1, i])
             h, failures, landing = h * min(growth, 0.8), failures + 1, 0
             continue
-        fraction = _return_within(polynomials, step, section, scale)
+        fraction = _return_within(polynomials, step, section)
         if fraction > 0 and landing == 0:
             if t + h * fraction == t:
                 return ARRIVED, step
@@ -216,15 +311,21 @@ def integrate(
                 h, landing = h * (1 - overshoot), 2
                 continue
 
+        resting = not adjoint and _is_resting(y, rates, jacobians, scale)
         _accumulate(system, sensitivity, rates)
         t, step = t + h, step + 1
         times[step] = largest = t
         for i in range(M):
+            magnitudes[i] = max(magnitudes[i], _magnitude(y, h, jacobians, i))
             y[i] += changes[STAGES - 1, i]
+            if abs(y[i]) < TINY:
+                y[i] = 0.0  # or else its error would choose its sign
             largest = max(largest, abs(y[i]))
         if landing > 0 or last:
             return ARRIVED, step
-        if largest > 1e60:
+        if resting:
+            return RESTING, step
+        if largest > 1e100 and not adjoint:
             return UNBOUNDED, step
         h, failures = h * (min(growth, 1.0) if failures else growth), 0
     return OUT_OF_STEPS, step

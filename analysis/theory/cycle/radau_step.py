@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 Array = np.ndarray[Any, Any]
 
 STAGES = 8
-ARRIVED, OUT_OF_STEPS, STUCK, UNBOUNDED = range(4)
+ARRIVED, OUT_OF_STEPS, STUCK, UNBOUNDED, RESTING = range(5)
 
 POINTS = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))
 POINTS[-1] = 1.0
@@ -29,7 +29,10 @@ inner = njit(error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True
 
 @inner
 def solve(system: Array) -> None:
-    """Gaussian elimination. The columns beyond the square are right-hand sides, and become solutions."""
+    """Gaussian elimination. The columns beyond the square are right-hand sides, and become solutions.
+
+    Divide each row by the size of its variable first, or the units will choose the pivots.
+    """
     size, width = system.shape
     for k in range(size):
         pivot = k

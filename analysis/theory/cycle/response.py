@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg.lapack import dgesv
 
 from analysis.errors import AnalysisError, InputError
-from analysis.theory.cycle.flow import Array, Ending, Flow, Trajectory, quadrature
-from analysis.theory.cycle.search import Cycle, find_cycle
+from analysis.theory.cycle.discontinuity import refuse_step
+from analysis.theory.cycle.flow import Array, Ending, Flow, Scale, Trajectory, quadrature
+from analysis.theory.cycle.search import find_cycle
+from analysis.theory.cycle.shooting import Lap, tightened
 from analysis.theory.equations.model import Model
+from analysis.theory.steady.conserved import describe_sum
 
 _TIGHTEST = 1e-13
 
@@ -20,9 +24,16 @@ _TIGHTEST = 1e-13
 class Curves:
     """The cycle and its response at any phase, counted from wherever the orbit happens to begin."""
 
-    cycle: Cycle
+    cycle: Lap
     adjoint: Trajectory  # backwards in time
     error: float
+    monodromy: Array  # from the adjoint, whose steps resolve the Jacobian better than the cycle's own
+
+    @cached_property
+    def multipliers(self) -> NDArray[np.complex128]:
+        cycle = self.cycle
+        passage = replace(cycle.passage, sensitivity=self.monodromy)
+        return Lap(cycle.section, cycle.start, passage, _response_scale(cycle)).multipliers()
 
     @property
     def orbit(self) -> Trajectory:
@@ -53,8 +64,8 @@ class Curves:
         period = self.orbit.duration
         return np.r_[self.orbit.times, period - self.adjoint.times] * (2 * np.pi / period)
 
-    def slope(self, psi: float) -> float:
-        """Γ′(ψ), integrated on the integrator's own steps, so that no jump is too sharp for it."""
+    def slope(self, psi: float) -> tuple[float, float]:
+        """Γ′(ψ) and its error, integrated on the integrator's own steps, so that no jump is too sharp."""
         phases, weights = phase_quadrature(np.r_[self.breaks(), self.breaks() + psi])
         received, _ = self.factors(self.state(phases), self.response(phases))
         equations = self.cycle.model.symbolic
@@ -62,7 +73,8 @@ class Curves:
             equations.signals.jacobian(equations.x), self.state(phases - psi)
         )
         velocity = self.orbit.derivative()(self._time(phases - psi)) * self.orbit.duration / (2 * np.pi)
-        return -float(np.einsum("t,tk,tki,ti", weights, received, gradients, velocity))
+        terms = np.einsum("t,tk,tki,ti->t", weights, received, gradients, velocity)
+        return -float(terms.sum()), self.error * float(np.abs(terms).sum())
 
 
 def check_tolerance(tolerance: float) -> None:
@@ -73,56 +85,105 @@ def check_tolerance(tolerance: float) -> None:
 def find_curves(model: Model, tolerance: float) -> Curves:
     """Stiffness magnifies the cycle's error in the response, so tighten the cycle until both are good."""
     check_tolerance(tolerance)
-    flow = Flow(model)
-    start, accuracy = model.start, tolerance
-    while True:
-        cycle = find_cycle(flow, start, accuracy)
-        adjoint, error = _adjoint(flow, cycle, accuracy)
-        if error <= 10 * tolerance or accuracy == _TIGHTEST:
+    cycle, accuracy = find_cycle(Flow(model), tolerance), tolerance
+    _check_coupling(cycle)
+    curves = _with_adjoint(cycle, accuracy)
+    while not curves.error <= 10 * tolerance and accuracy > _TIGHTEST:
+        accuracy = max(_TIGHTEST, accuracy * tolerance / min(1.0, curves.error))
+        if (better := tightened(curves.cycle, accuracy)) is None:
             break
-        accuracy = max(_TIGHTEST, accuracy * tolerance / min(error, 1.0))
-        start = cycle.orbit(0.0)
-    if not error < 1e-3:
+        curves = _with_adjoint(better, accuracy)
+    if not curves.error < 100 * tolerance:
+        refuse_step(model, cycle.orbit)
+    if not curves.error < 1e-3:
         raise AnalysisError(
-            f"The response curve of {model.name} did not converge: its cycle, of period "
-            f"{cycle.orbit.duration:.6g}, is too sensitive, as at a canard or a homoclinic point. "
-            "Move a parameter slightly."
+            f"{model.name} has a cycle of period {cycle.orbit.duration:.6g}, but its response curve did not "
+            "converge. The cycle is too sensitive, as it is at a canard, near a homoclinic point or with a "
+            "very steep switch. Move a parameter slightly."
         )
-    return Curves(cycle, adjoint, error)
+    return curves
 
 
-def _adjoint(flow: Flow, cycle: Cycle, tolerance: float) -> tuple[Trajectory, float]:
-    """The periodic solution of dZ/dt = −JᵀZ with Z·f = ω, stable backwards in time, and its error."""
-    orbit, M = cycle.orbit, flow.model.dimension
-    period = orbit.duration
-    checks = np.arange(8) * (period / 7)
-    f, omega = flow.model.rhs(orbit(checks)), 2 * np.pi / period
-    bordered = np.zeros((M + 1, M + 1))
-    bordered[:M, :M], bordered[:M, M], bordered[M, :M] = (
-        np.eye(M) - cycle.monodromy.T,
-        f[0] / cycle.scale**2,
-        f[0],
+def _check_coupling(cycle: Lap) -> None:
+    """A phase model holds only if the coupling leaves alone whatever does not return to the cycle."""
+    model, free = cycle.model, cycle.free
+    if free.all_free:
+        return
+    equations, states = model.symbolic, cycle.orbit.sketch()
+    states = states[np.linspace(0, len(states) - 1, 32).astype(int)]
+    gains, signals = (
+        model.evaluate(equations.gains, states),
+        model.evaluate(equations.signals, states)[..., 0],
     )
-    residual = np.zeros(M + 1)
-    residual[M] = omega
-    Z = dgesv(bordered, residual)[2][:M]
+    pushes = np.einsum("tik,tsk->tsi", gains, signals - signals[:, None])
+    sizes = np.einsum("tik,k->ti", np.abs(gains), np.abs(signals).max(axis=0))
+    for law in free.laws:
+        if np.abs(pushes @ law).max() > 1e-9 * (sizes @ np.abs(law)).max():
+            raise AnalysisError(
+                f"The phase model does not hold for {model.name}: each oscillator conserves "
+                f"{describe_sum(model, law)}, but the coupling moves it between them. "
+                "Couple other variables, or simulate the full equations."
+            )
+    gradients = model.evaluate(equations.signals.jacobian(equations.x), states)
+    felt = np.einsum("tik,tkj->j", np.abs(gains[:, ~free.tallies]), np.abs(gradients)) > 0
+    if (felt & free.tallies).any():
+        name = list(model.variables)[np.argmax(felt & free.tallies)]
+        raise AnalysisError(
+            f"The phase model does not hold for {model.name}: the coupling depends on {name}, which only "
+            "adds up the other variables and never forgets its start. Couple other variables."
+        )
+
+
+def _with_adjoint(cycle: Lap, tolerance: float) -> Curves:
+    """The periodic solution of dZ/dt = −JᵀZ with Z·f = ω, stable backwards in time, and its error."""
+    orbit, free, scale = cycle.orbit, cycle.free, _response_scale(cycle)
+    period, M, size = orbit.duration, len(free), scale.at(cycle.start)[free.indices]
+    checks = np.arange(8) * (period / 7)
+    f, omega = cycle.section.flow.rates(orbit(checks))[0], 2 * np.pi / period
+    # In units of each variable's size, and of the period.
+    velocity = f[0, free.indices] / (omega * size)
+    monodromy = free.restrict(cycle.passage.sensitivity) * size / size[:, None]
+    bordered, residual = np.zeros((M + 1, M + 1)), np.zeros(M + 1)
+    bordered[:M, :M], bordered[:M, M], bordered[M, :M] = np.eye(M) - monodromy.T, velocity, velocity
+    residual[M] = 1
+    Z, start = dgesv(bordered, residual)[2][:M], np.zeros(len(cycle.start))
     for _ in range(3):
-        lap = flow.advance(
-            Z, cycle.scale, tolerance, 30 * len(orbit.times),
+        start[free.indices] = Z / size
+        lap = cycle.section.flow.advance(
+            start, scale, tolerance, 30 * len(orbit.times),
             first_step=period - orbit.times[-2], period=period, adjoint_of=orbit,
         )  # fmt: skip
         if lap.ending is not Ending.ARRIVED:
-            return lap.trajectory, np.inf
+            return Curves(cycle, lap.trajectory, np.inf, lap.sensitivity.T)
         speeds = (lap.trajectory(period - checks) * f).sum(axis=1) / omega
         # Near a Hopf point a small mismatch means a large error, so it is the correction that is judged.
-        residual[:M], residual[M] = lap.end / speeds[0] - Z, 0.0
+        residual[:M], residual[M] = lap.end @ free.basis * size / speeds[0] - Z, 0.0
         correction = dgesv(bordered, residual)[2][:M]
-        drift = np.abs(speeds - 1).max()
-        gap = np.abs(correction * cycle.scale).max() / np.abs(Z * cycle.scale).max()
+        drift, gap = np.abs(speeds - 1).max(), np.abs(correction).max() / np.abs(Z).max()
         if gap < max(tolerance, drift):
             break
         Z = Z + correction
-    return lap.trajectory, float(max(drift, gap))
+    adjoint = lap.trajectory
+    if not free.all_free:
+        # Only the response to kicks that keep the totals is periodic.
+        polynomials = np.zeros_like(adjoint.polynomials)
+        polynomials[..., free.indices] = adjoint.polynomials @ free.basis
+        adjoint = Trajectory(adjoint.times, polynomials)
+    return Curves(cycle, adjoint, float(max(drift, gap)), lap.sensitivity.T)
+
+
+def _response_scale(cycle: Lap) -> Scale:
+    """A variable that stays still has no swing, so its scale is the kick that the others would notice."""
+    scale = cycle.scale
+    if scale.moving.all():
+        return scale
+    t, weights = quadrature(cycle.orbit.times)
+    influence = np.einsum("t,tij->ij", weights, np.abs(cycle.model.jacobian(cycle.orbit(t))))
+    swing, known = scale.swing.copy(), scale.moving & ~cycle.free.tallies
+    while (noticed := ~known & (influence[known] > 0).any(axis=0)).any():
+        swing[noticed] = np.maximum(swing[noticed], 1 / ((1 / swing[known]) @ influence[known][:, noticed]))
+        known = known | noticed
+    return replace(scale, swing=swing, relative=scale.relative & scale.moving)
 
 
 def phase_quadrature(breaks: Array) -> tuple[Array, Array]:

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.theory.cycle.flow import Array, Flow, quadrature
+from analysis.theory.cycle.flow import Array, quadrature
 from analysis.theory.cycle.response import Curves, find_curves, phase_quadrature
-from analysis.theory.cycle.search import Cycle
+from analysis.theory.cycle.shooting import Lap
 from analysis.theory.equations.model import Model
 from analysis.theory.phase_model.balanced import MOST_CLUSTERS, balanced_from_slopes, balanced_stability
 from analysis.theory.phase_model.interaction import Interaction
@@ -26,7 +26,8 @@ class PhaseReduction:
 
     `cycle` and `response` are [phase, variable] at the evenly spaced `phases`. The response Z is in
     radians for each unit of a kick, so that Z·f = ω. If the cycle has jumps too sharp for any grid,
-    `resolved` is false and `interaction` holds only the first harmonics of Γ; `stability` stays exact.
+    or dips so deep that Γ spans more digits than its harmonics hold, `resolved` is false. `interaction` is
+    then only approximate, while `stability` stays exact.
     """
 
     interaction: Interaction
@@ -44,8 +45,8 @@ class PhaseReduction:
 
     @property
     def floquet_multipliers(self) -> NDArray[np.complex128]:
-        """The one along the cycle, then the rest by falling modulus."""
-        return self._curves.cycle.multipliers
+        """The one along the cycle, then the rest by falling modulus. A conserved total adds none."""
+        return self._curves.multipliers
 
     @property
     def error(self) -> float:
@@ -89,16 +90,20 @@ class PhaseReduction:
         """The largest real part of the eigenvalues of each balanced state of 1 to `up_to` clusters."""
         if self.resolved:
             return balanced_stability(self.interaction, kappa, up_to)
-        slopes = ([self._curves.slope(2 * np.pi * k / n) for k in range(n)] for n in range(1, up_to + 1))
-        largest = {len(row): balanced_from_slopes(row, kappa).largest for row in slopes}
-        noise = self.error * max(map(abs, largest.values()), default=0)
-        return {n: value if abs(value) > noise else 0.0 for n, value in largest.items()}
+        stability = {}
+        for n in range(1, up_to + 1):
+            slopes, errors = np.transpose([self._curves.slope(2 * np.pi * k / n) for k in range(n)])
+            largest = balanced_from_slopes(slopes.tolist(), kappa).largest
+            stability[n] = largest if abs(largest) > abs(kappa) * errors.mean() else 0.0
+        return stability
 
 
 def reduce_phase(model: Model, *, tolerance: float = 1e-8) -> PhaseReduction:
     """Reduce the stable cycle that the model reaches from its starting guess, or raise NoCycleError.
 
-    `tolerance` is the error aimed at in the cycle and in its response, relative to their swing.
+    Args:
+        model: The oscillator. Its start chooses among coexisting cycles, and fixes any conserved totals.
+        tolerance: The error aimed at in the cycle and in its response, relative to their swing.
     """
     curves = find_curves(model, tolerance)
     for samples in _GRIDS:
@@ -107,7 +112,8 @@ def reduce_phase(model: Model, *, tolerance: float = 1e-8) -> PhaseReduction:
         received, sent = np.fft.rfft(factors, axis=1, norm="forward")[:, :-1]
         if _decays(received, sent, tolerance**0.5 / 10):
             spectrum = _without_noise((received * sent.conj()).sum(axis=1), max(tolerance, curves.error))
-            return PhaseReduction(Interaction.from_spectrum(spectrum), True, curves, samples)
+            resolved = _keeps_slope_at_zero(curves, spectrum, tolerance)
+            return PhaseReduction(Interaction.from_spectrum(spectrum), resolved, curves, samples)
     return PhaseReduction(_by_quadrature(curves), False, curves, samples)
 
 
@@ -115,10 +121,10 @@ def _grid(samples: int) -> Array:
     return np.arange(samples, dtype=np.float64) * (2 * np.pi / samples)
 
 
-def _time_of_maximum(cycle: Cycle) -> float:
+def _time_of_maximum(cycle: Lap) -> float:
     """Of the first variable that oscillates."""
     orbit = cycle.orbit
-    variable = np.argmax(cycle.scale > 2 * Flow(cycle.model).least(cycle.scale))
+    variable = np.argmax(cycle.scale.moving & ~cycle.free.tallies)
     t, _ = quadrature(orbit.times)
     k = int(orbit(t)[:, variable].argmax())
     low, high = t[k - 1] - orbit.duration * (k == 0), t[(k + 1) % len(t)] + orbit.duration * (k == len(t) - 1)
@@ -136,6 +142,14 @@ def _decays(received: NDArray[np.complex128], sent: NDArray[np.complex128], leve
     sizes = np.abs([received[1:], sent[1:]])
     peaks, tails = sizes.max(axis=1), sizes[:, -len(sent) // 8 :].max(axis=1)
     return bool((tails * peaks[::-1]).sum() <= level * (peaks[0] @ peaks[1]))
+
+
+def _keeps_slope_at_zero(curves: Curves, spectrum: NDArray[np.complex128], tolerance: float) -> bool:
+    """Where a variable dips to 1e-12, Z and Γ reach 1e12. The harmonics then cannot hold a slope near 1."""
+    if not curves.cycle.dips:
+        return True
+    slope = -2 * np.arange(len(spectrum)) @ spectrum.imag
+    return bool(abs(slope / curves.slope(0)[0] - 1) < tolerance**0.5) if spectrum.any() else True
 
 
 def _without_noise(spectrum: NDArray[np.complex128], error: float) -> NDArray[np.complex128]:

@@ -9,6 +9,7 @@ import typer
 
 from labctl.cli.terminal import err, out, print_json
 from labctl.cli.theory.options import (
+    Couple,
     Json,
     Kappa,
     ModelName,
@@ -41,6 +42,7 @@ def command(
     model_name: ModelName,
     parameters: Parameters = None,
     start: Start = None,
+    couple: Couple = None,
     kappa: Kappa = 1.0,
     harmonics: Annotated[
         int,
@@ -58,12 +60,13 @@ def command(
     from analysis.theory import cluster_states, reduce_phase
 
     counts = cluster_sizes(sizes) if sizes is not None else None
-    model = chosen_model(model_name, parameters, start)
+    model = chosen_model(model_name, parameters, start, couple)
     with err.status("Reducing; the first run of a model also compiles it"):
         reduction = reduce_phase(model, tolerance=tolerance)
         if counts and not reduction.resolved:
             raise LabctlError(
-                "This cycle jumps too sharply for Γ to be resolved, which --sizes needs. Leave it out."
+                "This cycle jumps too sharply or dips too deeply for Γ to be resolved, which --sizes needs. "
+                "Leave it out."
             )
         states = cluster_states(reduction.interaction, counts, kappa) if counts else None
         result = _summary(reduction, kappa, harmonics)
