@@ -17,7 +17,7 @@ from typing import Any
 
 from benchmarks.harness.result import Figure
 
-_PACKAGES = ("labctl-echem", "numpy", "scipy", "numba", "h5py", "jitcode", "qcodes", "pymeasure")
+_PACKAGES = ("labctl-echem", "numpy", "scipy", "numba", "h5py", "heyoka", "jitcode", "qcodes", "pymeasure")
 
 
 def main(arguments: Sequence[str], modules: Mapping[str, str]) -> int:
