@@ -8,13 +8,15 @@ from analysis.theory.ensembles.simulation import (
     amplitude_equation,
     run_ensemble,
     simulate,
-    starts_near_steady_state,
 )
+from analysis.theory.ensembles.starts import starts_near_steady_state
+from analysis.theory.ensembles.time_scale import TimeScale
 
 __all__ = [
     "Ensemble",
     "Pattern",
     "Population",
+    "TimeScale",
     "Trajectories",
     "amplitude_equation",
     "classify",

@@ -17,10 +17,10 @@ from sympy import Expr
 
 from analysis.theory.compiled.codegen import statements
 from analysis.theory.ensembles.hoisting import Hoister
-from analysis.theory.ensembles.scheme import STAGES, TABLEAU, compile_kernel
+from analysis.theory.ensembles.scheme import STAGES, compile_kernel
 from analysis.theory.equations.model import Model
 
-# A line that holds #M, #P or #S is repeated for each variable, parameter or signal.
+# A line that holds #M, #P, #S or #E is repeated for each variable, parameter, signal or earlier stage.
 _TEMPLATE = """\
 NETWORKED, M, S, ROWS = {networked}, {variables}, {signals}, {rows}
 POINT, SLOPES, SENT = M, 2 * M, (1 + STAGES) * M
@@ -56,9 +56,17 @@ def first_totals(work, parameters):
 
 
 @inlined
+def add_slope(x, stage, earlier, work, row, h):
+    gain = TABLEAU[uintp(stage), uintp(earlier)] if earlier < stage else 0.0
+    return x if gain == 0.0 else x + h * gain * load(work, row + SLOPES + earlier * M)
+
+
+# Written out, because the compiler does not always unroll a loop, and then keeps the tableau's zeros.
+@inlined
 def next_point(stage, work, row, h, slope):
-{next_points}
-    return load(work, row)  # not reached
+    x = load(work, row)
+    x = add_slope(x, stage, int(#E), work, row, h)
+    return x + h * TABLEAU[uintp(stage), uintp(stage)] * slope
 
 
 # Inlined with `stage` a constant, so that the compiler keeps only that stage's lines.
@@ -127,11 +135,10 @@ class ModelKernel:
             common=statements(common, [str(symbol) for symbol in common.values()], indent=4, temporary="c"),
             emit=statements(signals, [f"s{k}" for k in range(S)], indent=8, temporary="e"),
             respond=statements(rates, [f"f{k}" for k in range(M)], indent=8),
-            next_points="\n".join(map(_next_point, range(STAGES))),
             totals="".join(f"total{k}, " for k in range(S)),
             take_stages=indent("\n".join(map(stage.format, range(STAGES))), " " * 8),
         )
-        counts = {"#M": M, "#P": len(model.parameters), "#S": S}
+        counts = {"#M": M, "#P": len(model.parameters), "#S": S, "#E": STAGES - 1}
         source = _repeat_lines(source, counts).replace("np.exp(", "exp(")
         return cls(source, np.array([kappa], dtype=float), rows)
 
@@ -155,13 +162,6 @@ def _signals_and_rates(model: Model, networked: bool) -> tuple[list[Expr], list[
             else:  # multiplied out, the two terms can join the constant and the linear term of f
                 rates[row] += gain * share * m - gain * signal
     return signals, rates
-
-
-def _next_point(stage: int) -> str:
-    """A row of the tableau as one sum. Given a loop, the compiler would not always drop the zeros."""
-    slopes = [f"load(work, row + SLOPES + {earlier} * M)" for earlier in range(stage)] + ["slope"]
-    terms = [f"h * {gain!r} * {slope}" for gain, slope in zip(TABLEAU[stage], slopes, strict=False) if gain]
-    return f"    if stage == {stage}:\n        return load(work, row) + {' + '.join(terms)}"
 
 
 def _repeat_lines(source: str, counts: dict[str, int]) -> str:

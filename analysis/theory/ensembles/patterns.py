@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,8 @@ class Pattern:
 
     `labels` number the clusters from the largest, with −1 for none. `order_parameters` are R1…R6.
     `settled` is false if the clusters were different a quarter of the run before its end.
+    `resting` lists the oscillators, from 0, that do not oscillate. Their label is −1 and their phase means
+    nothing. The state and the order parameters describe the others.
     """
 
     state: str
@@ -34,6 +37,7 @@ class Pattern:
     phases: Array
     switches: int
     settled: bool
+    resting: tuple[int, ...] = ()
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -45,30 +49,45 @@ class Pattern:
 
     @property
     def kind(self) -> str:
-        """The state, with the number of clusters where that describes it: "3 clusters"."""
-        if self.state != "clustered":
-            return self.state
-        return "1 cluster" if self.n_clusters == 1 else f"{self.n_clusters} clusters"
+        """The state, with the number of clusters where that describes it: "3 clusters, some resting"."""
+        kind = self.state
+        if self.state == "clustered":
+            kind = "1 cluster" if self.n_clusters == 1 else f"{self.n_clusters} clusters"
+        return f"{kind}, some resting" if self.resting and self.state != "steady" else kind
 
     def as_dict(self) -> dict[str, Any]:
         return {**vars(self), "n_clusters": self.n_clusters, "sizes": self.sizes}
 
 
-def classify(phases: ArrayLike) -> Pattern:
-    """The pattern at the end of `phases` [time, oscillator], sampled evenly over a whole run."""
+def classify(phases: ArrayLike, resting: Iterable[int] = ()) -> Pattern:
+    """The pattern at the end of a run.
+
+    phases:  [time, oscillator], sampled evenly over the whole run.
+    resting: the oscillators, from 0, to leave out as not oscillating. Phases alone cannot show that.
+    """
     history = np.asarray(phases, dtype=float)
     if history.ndim != 2 or not history.size or not np.isfinite(history).all():
         raise InputError(f"Phases must be finite, as times × oscillators; these have shape {history.shape}.")
+    size, resting = history.shape[1], set(resting)
+    if not all(index in range(size) for index in resting):
+        raise InputError(f"The resting oscillators must be numbers from 0 to {size - 1}.")
+    resting = tuple(sorted(map(int, resting)))
+    final_phases, labels = history[-1] % (2 * np.pi), np.full(size, -1, dtype=np.int64)
+    if len(resting) == size:
+        return Pattern("steady", labels, np.zeros(6), final_phases, 0, True, resting)
+    oscillating = np.delete(np.arange(size), np.array(resting, dtype=int))
+    history = history[:, oscillating]
     window = max(1, len(history) // 10)
     earlier = history[: max(1, len(history) * 3 // 4)]
-    state, labels = _clusters(history[-window:])
+    state, labels[oscillating] = _clusters(history[-window:])
     state_before, labels_before = _clusters(earlier[-window:])
-    settled = state == state_before and (state != "clustered" or np.array_equal(labels, labels_before))
+    same_clusters = np.array_equal(labels[oscillating], labels_before)
+    settled = state == state_before and (state != "clustered" or same_clusters)
     switches, still_switching = _switches(history)
     if still_switching:
         state, settled = "switching", True
     order = np.array([abs(np.exp(1j * l * history[-window:]).mean(axis=1)).mean() for l in range(1, 7)])
-    return Pattern(state, labels, order, history[-1] % (2 * np.pi), switches, settled)
+    return Pattern(state, labels, order, final_phases, switches, settled, resting)
 
 
 def _clusters(window: Array) -> tuple[str, NDArray[np.int64]]:

@@ -72,10 +72,19 @@ class Population:
             raise InputError("The adjacency matrix holds NaN or infinity. Write 0 where there is no link.")
         return matrix
 
+    def largest_weight(self) -> float:
+        """The largest Σⱼ |Aᵢⱼ|, which multiplies κ."""
+        network = self.network()
+        return 1.0 if network is None else float(abs(network).sum(axis=1).max())
+
     def noise_by_variable(self) -> NDArray[np.float64]:
-        given = self.noise if isinstance(self.noise, Mapping) else dict.fromkeys(self.variables, self.noise)
-        _check_names("noise", given, self.variables)
-        return np.array([_deviation(f"noise of {name}", given.get(name, 0.0)) for name in self.variables])
+        return self.by_variable("noise", self.noise)
+
+    def by_variable(self, what: str, sizes: float | Mapping[str, float]) -> NDArray[np.float64]:
+        """One size for each variable, from one for all or from some by name. The others get 0."""
+        given = sizes if isinstance(sizes, Mapping) else dict.fromkeys(self.variables, sizes)
+        _check_names(what, given, self.variables)
+        return np.array([_deviation(f"{what} of {name}", given.get(name, 0.0)) for name in self.variables])
 
     def parameter_table(self) -> NDArray[np.float64]:
         """A row of parameters for each oscillator, or a single row if they are identical."""

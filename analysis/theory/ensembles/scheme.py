@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable
+from functools import lru_cache
 from importlib import resources
 
 from scipy.integrate import DOP853
@@ -11,8 +12,6 @@ from scipy.integrate import DOP853
 from analysis.theory.compiled.code_cache import compile_module
 
 STAGES = DOP853.n_stages
-# Row s weighs the slopes of stages 0 to s for the next trial point; the last row completes the step.
-TABLEAU: list[list[float]] = [*DOP853.A[1:].tolist(), DOP853.B.tolist()]
 
 _PREAMBLE = """\
 # numba notices changes to this file alone, so here is the version of what it imports: {version}
@@ -24,6 +23,7 @@ from analysis.theory.ensembles.exponential import exp
 
 WIDTH, STAGES = {width}, {stages}
 load, store, fill = np.accessors(WIDTH)
+# Row s weighs the slopes of stages 0 to s for the next trial point; the last row completes the step.
 TABLEAU = array({tableau})
 inlined = njit(
     forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
@@ -45,6 +45,7 @@ def kick(work, kicks, index):
 """
 
 
+@lru_cache(maxsize=64)
 def compile_kernel(source: str, width: int) -> Callable[..., None]:
     """The source's advance(work, steps, h, parameters, constants, pointers, neighbours, weights, kicks).
 
@@ -58,6 +59,6 @@ def compile_kernel(source: str, width: int) -> Callable[..., None]:
         version=hashlib.sha256(b"".join(imported)).hexdigest(),
         width=width,
         stages=STAGES,
-        tableau=TABLEAU,
+        tableau=[*DOP853.A[1:].tolist(), DOP853.B.tolist()],
     )
     return compile_module(preamble + source).advance

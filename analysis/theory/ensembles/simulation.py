@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,20 +16,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
 from analysis.studies import run_study
+from analysis.theory.ensembles.failures import explained
+from analysis.theory.ensembles.notes import long_run_warning, notes_on
 from analysis.theory.ensembles.orbit import Circle, SampledCycle, orbit_of
 from analysis.theory.ensembles.patterns import Pattern, classify
 from analysis.theory.ensembles.population import Population, check_count
-from analysis.theory.ensembles.stepper import Stepper, choose_step
+from analysis.theory.ensembles.resting import classify_states
+from analysis.theory.ensembles.starts import check_memory, checked_starts, starts_on_orbit
+from analysis.theory.ensembles.step_choice import choose_step
+from analysis.theory.ensembles.stepper import Stepper
 from analysis.theory.equations.model import Model
 from analysis.theory.hopf.point import HopfPoint
-from analysis.theory.steady.states import steady_state
 
 Array = NDArray[np.float64]
 
-# Rounding would make the members of a cluster exactly equal, and hold them on a saddle for ever.
-_JITTER = 1e-11
 _MOST_STEPS = 1e13
-_MOST_VALUES = 2**30
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,15 @@ class Trajectories:
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The pattern that each start ended in, and its last state [start, oscillator, variable]."""
+    """The pattern that each start ended in, and its last state [start, oscillator, variable].
+
+    `notes` say why the patterns may not mean what they seem to, such as a coupling too weak for the time.
+    """
 
     patterns: tuple[Pattern, ...]
     final_states: Array
     step: float
+    notes: tuple[str, ...] = ()
 
     def counts(self) -> dict[str, int]:
         """How many starts ended in each kind of pattern, the commonest first."""
@@ -69,18 +75,22 @@ def simulate(
     scheduler: str | None = None,
     resume: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Trajectories:
     """The states at `samples` even intervals.
 
     `starts` is a number of starts at random phases, or states [start, oscillator, variable].
-    `step` is the longest step; by default it is found by trial. The rest is as for `run_study`.
+    `step` is the longest step; by default it is found by trial.
+    `warn` is told beforehand of a run that will take long. The rest is as for `run_study`.
     """
     check_count("The number of samples", samples)
     # Given its starts and its step, a model need not have a cycle.
     orbit = orbit_of(population) if step is None or np.ndim(starts) == 0 else None
     stepper, states, step = _prepare(population, orbit, duration, starts, step)
-    _check_memory(states.size * (samples + 1), "samples or starts")
-    task = partial(stepper.run, duration=duration, samples=samples, step=step)
+    check_memory(states.size * (samples + 1), "samples or starts")
+    if warning := long_run_warning(stepper, states, duration, step):
+        warn(warning)
+    task = partial(_sample_block, stepper, orbit, duration, samples, step)
     study: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume}
     blocks = run_study(task, stepper.blocks(states), progress=progress, threads=True, **study)
     history = np.concatenate([states[:, None], np.concatenate(blocks)], axis=1)
@@ -97,50 +107,47 @@ def run_ensemble(
     scheduler: str | None = None,
     resume: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Ensemble:
     """Simulate and classify each start. The arguments are those of `simulate`."""
     check_count("The number of oscillators in an ensemble", population.size, least=2)
+    if isinstance(population.oscillator, Model) and population.kappa != 0:
+        population.oscillator.require_coupling()
     orbit = orbit_of(population)
     stepper, states, step = _prepare(population, orbit, duration, starts, step)
+    notes = notes_on(population, orbit, duration)
+    if warning := long_run_warning(stepper, states, duration, step):
+        warn(" ".join([warning, *notes]))
     task = partial(_classify_block, stepper, orbit, duration, step)
     study: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume}
     blocks = run_study(task, stepper.blocks(states), progress=progress, threads=True, **study)
     patterns, finals = zip(*(result for block in blocks for result in block), strict=True)
-    return Ensemble(tuple(Pattern(**fields) for fields in patterns), np.array(finals), step)
+    return Ensemble(tuple(Pattern(**fields) for fields in patterns), np.array(finals), step, notes)
+
+
+def _sample_block(
+    stepper: Stepper,
+    orbit: SampledCycle | Circle | None,
+    duration: float,
+    samples: int,
+    step: float,
+    block: tuple[int, Array],
+) -> Array:
+    with explained(stepper, orbit):
+        return stepper.run(block, duration, samples, step)
 
 
 def _classify_block(
     stepper: Stepper, orbit: SampledCycle | Circle, duration: float, step: float, block: tuple[int, Array]
 ) -> list[tuple[dict[str, Any], Array]]:
     samples = min(400, max(20, 4_000_000 // stepper.size))
-    results = []
-    for history in stepper.run(block, duration, samples, step, jitter=_JITTER * orbit.scale):
-        pattern = classify(orbit.phases_of(history))
-        movement = np.ptp(history[-max(3, samples // 10) :], axis=0) / orbit.scale
-        if (
-            isinstance(orbit, SampledCycle)
-            and movement.max() < 1e-6
-            and not _rotating(stepper, orbit, history, step)
-        ):
-            pattern = replace(pattern, state="steady", labels=np.full_like(pattern.labels, -1), settled=True)
-        results.append((vars(pattern), history[-1].copy()))
-    return results
-
-
-def _rotating(stepper: Stepper, cycle: SampledCycle, history: Array, step: float) -> bool:
-    """Samples a whole number of periods apart stand still too."""
-    onward = stepper.run((0, history[-1:]), cycle.period, 5, step)[0]
-    return bool((np.ptp(onward, axis=0) / cycle.scale).max() > 1e-4)
-
-
-def starts_near_steady_state(population: Population, count: int, reach: float) -> Array:
-    """Starts with every variable uniform within ±`reach` of the steady state, as in the paper's histogram."""
-    if not isinstance(population.oscillator, Model):
-        raise InputError("The phase model has no steady state to start near. Start it from random phases.")
-    _check_positive("The distance from the steady state", reach)
-    centre = steady_state(population.oscillator)
-    shape = population.size, len(centre)
-    return np.array([centre + random.uniform(-reach, reach, shape) for random in _streams(population, count)])
+    with explained(stepper, orbit):
+        histories = stepper.run(block, duration, samples, step, orbit.room)
+        if isinstance(orbit, SampledCycle):
+            patterns = classify_states(stepper, orbit, (block[0], histories), duration, step)
+        else:
+            patterns = [classify(orbit.phases_of(history)) for history in histories]
+    return [(vars(pattern), history[-1].copy()) for pattern, history in zip(patterns, histories, strict=True)]
 
 
 def amplitude_equation(hopf: HopfPoint, value: float, *, delta: bool = True) -> Model:
@@ -169,9 +176,8 @@ def _prepare(
 ) -> tuple[Stepper, Array, float]:
     _check_positive("The duration", duration)
     if orbit is not None and np.ndim(starts) == 0:
-        phases = [random.uniform(0, 2 * np.pi, population.size) for random in _streams(population, starts)]
-        starts = orbit.states_at(np.array(phases))
-    states = _checked_starts(population, starts)
+        starts = starts_on_orbit(population, orbit, starts)
+    states = checked_starts(population, starts)
     stepper = Stepper.of(population)
     if step is None:
         assert orbit is not None
@@ -182,30 +188,6 @@ def _prepare(
     return stepper, states, step
 
 
-def _streams(population: Population, count: int) -> list[np.random.Generator]:
-    check_count("The number of starts", count)
-    _check_memory(count * population.size * len(population.variables), "starts or oscillators")
-    return [population.random("start", index) for index in range(count)]
-
-
-def _checked_starts(population: Population, starts: ArrayLike) -> Array:
-    shape = population.size, len(population.variables)
-    states = np.asarray(starts, dtype=float)
-    if shape[1] == 1 and states.shape[-1] == shape[0] and states.shape[-2:] != shape:
-        states = states[..., None]  # bare phases
-    if states.shape[-2:] != shape or states.ndim > 3 or not states.size or not np.isfinite(states).all():
-        raise InputError(
-            f"Starts must be finite, as starts × {shape[0]} oscillators × {shape[1]} variables; "
-            f"these have shape {states.shape}."
-        )
-    return states.reshape(-1, *shape)
-
-
 def _check_positive(what: str, value: float) -> None:
     if not 0 < value < math.inf:
         raise InputError(f"{what} must be a positive number, not {value!r}.")
-
-
-def _check_memory(values: int, what: str) -> None:
-    if values > _MOST_VALUES:
-        raise InputError(f"That would take {8 * values / 1e9:.0f} GB of memory. Ask for fewer {what}.")

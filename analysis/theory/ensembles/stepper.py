@@ -1,8 +1,9 @@
-"""Drive the kernel: lay starts out in lanes, add noise, take samples, and choose the step."""
+"""Drive the kernel: lay starts out in lanes, add noise, and take samples."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,6 @@ from numpy.typing import NDArray
 from analysis.errors import AnalysisError
 from analysis.studies import stop_if_cancelled
 from analysis.theory.ensembles.model_kernel import ModelKernel
-from analysis.theory.ensembles.orbit import Circle, SampledCycle
 from analysis.theory.ensembles.phase_kernel import PhaseKernel
 from analysis.theory.ensembles.population import Population, random_stream
 from analysis.theory.equations.model import Model
@@ -21,18 +21,21 @@ Array = NDArray[np.float64]
 _LANES = 4  # a 256-bit register; four starts of 24 two-variable oscillators then fit a 32 kB cache
 _LARGEST_BATCHED = 4096  # beyond this many oscillators, memory and not arithmetic sets the pace
 _WORK_PER_CALL = 2**17  # oscillator-steps, so that Ctrl-C is noticed and the noise is drawn in pieces
-_TOLERANCE = 1e-5  # of each variable's swing, in one period
-_MOST_STEPS_PER_PERIOD = 200_000
-_LARGEST_PILOT = 256
+# Rounding would make the members of a cluster exactly equal, and hold them on a saddle for ever.
+_NUDGE = 1e-11
 
 
 class BlowUp(AnalysisError):
-    """The state left the range of floating point."""
+    """A state became infinite or undefined. `history` has its samples so far, `interval` apart from t = 0."""
+
+    def __init__(self, start: int, time: float, step: float, history: Array, interval: float) -> None:
+        super().__init__(f"Start {start + 1} blew up before t = {time:.6g}, at a step of {step:.3g}.")
+        self.time, self.step, self.history, self.interval = time, step, history, interval
 
 
 @dataclass(frozen=True)
 class Stepper:
-    """A population as plain data, which a worker on another machine can take."""
+    """A population as data that a worker on another machine can take."""
 
     size: int
     kernel: ModelKernel | PhaseKernel
@@ -40,6 +43,7 @@ class Stepper:
     links: tuple[NDArray[np.int64], NDArray[np.int64], Array]  # compressed rows; empty for global coupling
     noise: Array
     seed: int
+    model: Model | None  # None for the phase model
 
     @classmethod
     def of(cls, population: Population) -> Stepper:
@@ -52,7 +56,14 @@ class Stepper:
         rows = ((), (), ()) if network is None else (network.indptr, network.indices, network.data)
         links = np.array(rows[0], np.int64), np.array(rows[1], np.int64), np.array(rows[2], float)
         parameters, noise = population.parameter_table(), population.noise_by_variable()
-        return cls(population.size, kernel, parameters, links, noise, population.seed)
+        model = oscillator if isinstance(oscillator, Model) else None
+        return cls(population.size, kernel, parameters, links, noise, population.seed, model)
+
+    def without_noise(self) -> Stepper:
+        return replace(self, noise=np.zeros_like(self.noise))
+
+    def uncoupled(self) -> Stepper:
+        return replace(self, kernel=replace(self.kernel, constants=np.zeros_like(self.kernel.constants)))
 
     @property
     def width(self) -> int:
@@ -72,11 +83,11 @@ class Stepper:
         duration: float,
         samples: int,
         step: float,
-        jitter: Array | None = None,
+        room: Callable[[Array], Array] | None = None,
     ) -> Array:
         """States [start, sample, oscillator, variable] at `samples` even intervals after the start.
 
-        `jitter` is the size, by variable, of a random nudge before each interval.
+        With `room`, states get a tiny random nudge before each interval, in proportion to room(states).
         """
         first, starts = block
         advance = self.kernel.compiled(self.width)
@@ -90,15 +101,18 @@ class Stepper:
         h, per_call = duration / samples / steps, max(1, _WORK_PER_CALL // self.size)
         record = np.empty((len(starts), samples, *starts.shape[1:]))
         for sample in range(samples):
-            if jitter is not None:
-                nudge = jitter + 1e-14 * abs(state)  # a phase that has run far has coarser rounding
+            if room is not None:
+                nudge = _NUDGE * room(state) + 1e-14 * abs(state)  # a large value has coarser rounding
                 state += nudge * np.array([stream.uniform(-1, 1, starts.shape[1:]) for stream in streams])
             for done in range(0, steps, per_call):
                 stop_if_cancelled()
                 count = min(per_call, steps - done)
                 kicks = self._kicks(streams, count, h)
                 advance(work, count, h, self.parameters, self.kernel.constants, *self.links, kicks)
-                _check_finite(state, first, (sample * steps + done + count) * h, h)
+                if not np.isfinite(state).all():
+                    lane = int(np.argmin(np.isfinite(state).all(axis=(1, 2))))
+                    history = np.concatenate([starts[lane, None], record[lane, :sample]])
+                    raise BlowUp(first + lane, (sample * steps + done + count) * h, h, history, steps * h)
             record[:, sample] = state
         return record
 
@@ -119,40 +133,3 @@ def _aligned(shape: tuple[int, ...]) -> Array:
     spare = np.zeros(size + 8)
     skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + size].reshape(shape)
-
-
-def _check_finite(state: Array, first: int, time: float, h: float) -> None:
-    if not np.isfinite(state).all():
-        start = first + int(np.argmin(np.isfinite(state).all(axis=(1, 2))))
-        raise BlowUp(
-            f"Start {start + 1} blew up before t = {time:.6g}, at a step of {h:.3g}. Try a shorter step; "
-            "if it blows up again the equations are unbounded there, so weaken the coupling or the noise."
-        )
-
-
-def choose_step(stepper: Stepper, orbit: SampledCycle | Circle) -> float:
-    """Shorten the step until one period from trial starts no longer changes by more than the tolerance."""
-    pilot = replace(stepper, noise=np.zeros_like(stepper.noise))
-    if not stepper.networked and stepper.size > _LARGEST_PILOT:
-        pilot = replace(pilot, size=_LARGEST_PILOT, parameters=stepper.parameters[:_LARGEST_PILOT])
-    random = np.random.default_rng(0)
-    arcs = np.array([2 * np.pi, 2 * np.pi, 3.0, 0.5])[:, None]
-    starts = orbit.states_at(arcs * random.random((len(arcs), pilot.size)))
-    starts += 1e-3 * orbit.scale * random.uniform(-1, 1, starts.shape)
-
-    steps, previous = 6, np.full_like(starts, np.nan)
-    while steps <= _MOST_STEPS_PER_PERIOD:
-        step = orbit.period / steps
-        try:
-            ends = np.concatenate([pilot.run(block, orbit.period, 1, step) for block in pilot.blocks(starts)])
-        except BlowUp:
-            ends = np.full_like(starts, np.nan)[:, None]
-        if (abs(ends[:, 0] - previous) < _TOLERANCE * orbit.scale).all():
-            return step / 2 if stepper.noise.any() else step
-        steps, previous = math.ceil(1.25 * steps), ends[:, 0]
-    if np.isnan(previous).any():
-        raise BlowUp("The population blew up within one period, however short the step. Weaken the coupling.")
-    raise AnalysisError(
-        f"{_MOST_STEPS_PER_PERIOD} steps a period do not give an accurate result: the equations are too "
-        "stiff or not smooth. Give a step yourself, or simulate their phase model."
-    )

@@ -1,6 +1,8 @@
 """labctl theory ensemble: the patterns that a population ends in, from many starts."""
 
+import math
 from collections import Counter
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +11,7 @@ import typer
 
 from labctl.cli.study_options import Resume, Scheduler, Workers
 from labctl.cli.terminal import err, out, print_json, progress_bar
-from labctl.cli.theory.options import Json, Kappa, ModelName, Parameters, Plot, Start, chosen_model
+from labctl.cli.theory.options import Couple, Json, ModelName, Parameters, Plot, Start, chosen_model
 from labctl.errors import InputError
 from labctl.palette import cluster_colour
 from labctl.reports.page import page
@@ -17,9 +19,9 @@ from labctl.reports.wording import printable
 
 if TYPE_CHECKING:
     from analysis.theory import Interaction, Model
-    from analysis.theory.ensembles import Ensemble
+    from analysis.theory.ensembles import Ensemble, Pattern
 
-_COUPLING_TIMES = 500
+_RESTING_ROW = -1.6  # on the axis of phases
 
 
 class Equations(StrEnum):
@@ -36,10 +38,14 @@ def _option(name: str, metavar: str, help: str, *aliases: str) -> Any:
 def command(
     model: ModelName,
     parameters: Parameters = None,
-    kappa: Kappa = -0.01,
+    kappa: Annotated[
+        float | None, _option("--kappa", "K", "The coupling strength κ. Default: -0.01, scaled to the model.")
+    ] = None,
     size: Annotated[int | None, _option("--oscillators", "N", "Default: 24, or the matrix's.", "-n")] = None,
     starts: Annotated[int, _option("--starts", "COUNT", "How many random starts.")] = 100,
-    duration: Annotated[float | None, _option("--time", "T", "Length of a run. Default: 500/|κ|.")] = None,
+    duration: Annotated[
+        float | None, _option("--time", "T", "Length of a run. Default: 500/|κ|, scaled to the model.")
+    ] = None,
     equations: Annotated[
         Equations,
         typer.Option(help="The model, its amplitude equation with or without δ, or its phase model."),
@@ -53,11 +59,13 @@ def command(
         list[str] | None, _option("--spread", "NAME=SD", "A parameter's spread between oscillators.")
     ] = None,
     near_steady: Annotated[
-        float | None, _option("--near-steady", "X", "Start within ±X of the steady state, not on the cycle.")
+        list[str] | None,
+        _option("--near-steady", "[NAME=]X", "Start within ±X of the steady state, not on the cycle."),
     ] = None,
     seed: Annotated[int, _option("--seed", "N", "Fixes the starts, the spread and the noise.")] = 0,
     step: Annotated[float | None, _option("--step", "H", "The time step. Default: found by trial.")] = None,
     start: Start = None,
+    couple: Couple = None,
     as_json: Json = False,
     plot: Plot = None,
     workers: Workers = None,
@@ -65,22 +73,34 @@ def command(
     resume: Resume = None,
 ) -> None:
     """Simulate coupled oscillators from many starts, and count the patterns they end in."""
-    from analysis.theory.ensembles import Population, run_ensemble, starts_near_steady_state
+    from analysis.theory import Model
+    from analysis.theory.ensembles import Population, TimeScale, run_ensemble, starts_near_steady_state
 
-    chosen = chosen_model(model, parameters, start)
+    if kappa is not None and (kappa == 0 or not math.isfinite(kappa)):
+        raise InputError(f"--kappa must be a finite number other than 0, not {kappa:g}.")
+    chosen = chosen_model(model, parameters, start, couple)
+    chosen.require_coupling()
     matrix = None if adjacency is None else _read_matrix(adjacency, size)
     if size is None:
         size = 24 if matrix is None else len(matrix)
-    oscillator = _oscillator(chosen, equations, vary)
-    population = Population(
-        oscillator, size, kappa, matrix, _noise(noise), _numbers("--spread", spread), seed
-    )
-    if duration is None:
-        duration = _COUPLING_TIMES / abs(kappa)
-    states = starts if near_steady is None else starts_near_steady_state(population, starts, near_steady)
+    noises, spreads = _by_variable("--noise", noise), _numbers("--spread", spread)
+    oscillator, hopf_period = _oscillator(chosen, equations, vary)
+    if kappa is None or duration is None:
+        scale = TimeScale.of(oscillator if isinstance(oscillator, Model) else chosen)
+        # An amplitude equation turns in a slow frame, so its own period is not the model's.
+        scale = replace(scale, period=hopf_period or scale.period)
+        if kappa is None:
+            kappa = scale.kappa
+        if duration is None:
+            duration = scale.duration(kappa, averaged=equations is not Equations.FULL)
+    population = Population(oscillator, size, kappa, matrix, noises, spreads, seed)
+    states: Any = starts
+    if near_steady:
+        states = starts_near_steady_state(population, starts, _by_variable("--near-steady", near_steady))
     with progress_bar("Simulating") as progress:
         study: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "resume": resume}
-        ensemble = run_ensemble(population, duration, states, step=step, progress=progress, **study)
+        study |= {"progress": progress, "warn": err.print}
+        ensemble = run_ensemble(population, duration, states, step=step, **study)
 
     heading = f"{chosen.name}, {equations} equations: N = {size}, κ = {kappa:g}, t = {duration:g}"
     if as_json:
@@ -89,34 +109,38 @@ def command(
         settings |= {"oscillators": size, "kappa": kappa, "time": duration, "step": ensemble.step}
         settings |= {"noise": population.noise, "spread": population.spread, "seed": seed}
         patterns = [pattern.as_dict() for pattern in ensemble.patterns]
-        print_json({**settings, "counts": ensemble.counts(), "starts": patterns})
+        print_json({**settings, "counts": ensemble.counts(), "starts": patterns, "notes": ensemble.notes})
     else:
         _print_table(f"{heading}, step {ensemble.step:.3g}", ensemble)
     if plot is not None:
         _draw(plot, heading, ensemble)
 
 
-def _oscillator(model: "Model", equations: Equations, vary: str | None) -> "Model | Interaction":
+def _oscillator(
+    model: "Model", equations: Equations, vary: str | None
+) -> "tuple[Model | Interaction, float | None]":
+    """What to simulate; and for an amplitude equation, the period at its Hopf point."""
     from analysis.theory import find_hopf, reduce_phase
     from analysis.theory.ensembles import amplitude_equation
 
     if equations in (Equations.FULL, Equations.PHASE):
         if vary is not None:
             raise InputError("--vary is for --equations amplitude or lowest-order. Add one, or leave it out.")
-        return model if equations is Equations.FULL else reduce_phase(model).interaction
+        return (model if equations is Equations.FULL else reduce_phase(model).interaction), None
     if vary is None:
         raise InputError("The amplitude equation is taken at a Hopf point. Name its parameter with --vary.")
     hopf = find_hopf(model, vary)
-    return amplitude_equation(hopf, model.parameters[vary], delta=equations is Equations.AMPLITUDE)
+    value = model.parameters[model.parameter_name(vary)]
+    return amplitude_equation(hopf, value, delta=equations is Equations.AMPLITUDE), 2 * math.pi / hopf.omega
 
 
-def _noise(options: list[str] | None) -> float | dict[str, float]:
+def _by_variable(flag: str, options: list[str] | None) -> float | dict[str, float]:
     if options and len(options) == 1 and "=" not in options[0]:
         try:
             return float(options[0])
         except ValueError:
-            raise InputError(f"--noise takes a number or NAME=NUMBER, not {options[0]!r}.") from None
-    return _numbers("--noise", options)
+            raise InputError(f"{flag} takes a number or NAME=NUMBER, not {options[0]!r}.") from None
+    return _numbers(flag, options)
 
 
 def _numbers(flag: str, options: list[str] | None) -> dict[str, float]:
@@ -146,17 +170,29 @@ def _print_table(heading: str, ensemble: "Ensemble") -> None:
     from rich import box
     from rich.table import Table
 
-    table = Table("Pattern", "Starts", "Commonest sizes", "R1", "R2", "R3", "R4", box=box.SIMPLE_HEAD)
+    resting = ["Resting"] if any(pattern.resting for pattern in ensemble.patterns) else []
+    table = Table(
+        "Pattern", "Starts", "Commonest sizes", *resting, "R1", "R2", "R3", "R4", box=box.SIMPLE_HEAD
+    )
     for kind, count in ensemble.counts().items():
         patterns = [pattern for pattern in ensemble.patterns if pattern.kind == kind]
         tally = Counter(":".join(map(str, pattern.sizes)) for pattern in patterns if pattern.sizes)
         sizes = ", ".join(f"{sizes} ({times})" for sizes, times in tally.most_common(3))
         order = np.mean([pattern.order_parameters[:4] for pattern in patterns], axis=0)
-        table.add_row(kind, str(count), sizes, *(f"{value:.2f}" for value in order))
+        cells = [_resting_counts(patterns)] if resting else []
+        cells += ["" if kind == "steady" else f"{value:.2f}" for value in order]
+        table.add_row(kind, str(count), sizes, *cells)
     out.print(heading)
     out.print(table, soft_wrap=False)
     if unsettled := sum(not pattern.settled for pattern in ensemble.patterns):
         out.print(f"{unsettled} of the starts changed in the last quarter of the run. Try a longer --time.")
+    for note in ensemble.notes:
+        out.print(note)
+
+
+def _resting_counts(patterns: "list[Pattern]") -> str:
+    counts = [len(pattern.resting) for pattern in patterns]
+    return str(counts[0]) if min(counts) == max(counts) else f"{min(counts)} to {max(counts)}"
 
 
 def _draw(path: Path, heading: str, ensemble: "Ensemble") -> None:
@@ -174,10 +210,28 @@ def _draw(path: Path, heading: str, ensemble: "Ensemble") -> None:
         places, colours = [], []
         for column, pattern in enumerate(patterns, 1):
             origin = np.angle(np.exp(1j * pattern.phases[pattern.labels == 0]).sum())
-            places += [(column, phase) for phase in (pattern.phases - origin + 0.4) % (2 * np.pi) - 0.4]
-            colours += [cluster_colour(label) for label in pattern.labels]
-        ends.scatter(*np.transpose(places), c=colours, s=14, linewidths=0, rasterized=len(places) > 5000)
+            phases = (pattern.phases - origin + 0.4) % (2 * np.pi) - 0.4
+            for oscillator in np.delete(np.arange(len(phases)), list(pattern.resting)):
+                places.append((column, phases[oscillator]))
+                colours.append(cluster_colour(pattern.labels[oscillator]))
+        ends.scatter(
+            *np.reshape(places, (-1, 2)).T, c=colours, s=14, linewidths=0, rasterized=len(places) > 5000
+        )
         ends.set(title="Final phases, coloured by cluster", xlabel="starts, grouped by pattern")
         ends.set(ylabel="phase from the largest cluster", ylim=(-0.5, 2 * np.pi))
         ends.set_yticks([0, np.pi, 2 * np.pi], ["0", "π", "2π"])
+        if any(pattern.resting for pattern in patterns):
+            # They have no phase, so a bar under the axis shows their share.
+            shares = [len(pattern.resting) / len(pattern.labels) for pattern in patterns]
+            ends.bar(range(1, len(patterns) + 1), shares, width=0.6, bottom=_RESTING_ROW, color="0.2")
+            ends.axhline(_RESTING_ROW + 1, color="0.8", linewidth=0.8)
+            ticks = {
+                _RESTING_ROW: "none rest",
+                _RESTING_ROW + 1: "all rest",
+                0: "0",
+                np.pi: "π",
+                2 * np.pi: "2π",
+            }
+            ends.set_yticks(list(ticks), list(ticks.values()))
+            ends.set_ylim(_RESTING_ROW, 2 * np.pi)
         ends.locator_params(axis="x", integer=True)
