@@ -82,7 +82,8 @@ class Outcomes:
 
     def describe(self) -> str:
         """For example "3 clusters in 85 % of starts, 4 in 15 %; 2 wires drift (0 to 7)"."""
-        parts, is_named = [], False
+        parts: list[str] = []
+        is_named = False
         for clusters, count in Counter(self.clusters_by_start).most_common():
             share = f"{100 * count / len(self.clusters_by_start):.0f} %"
             if not parts:

@@ -72,20 +72,21 @@ def _draw_summary(axes: Axes, models: Sequence[Finding]) -> None:
         if (clusters := outcomes_of(model).get("most_frequent")) is not None
     ]
     heights = states.state_scale(axes, [*predicted, *also, *frequent, *observed])
-    frame: dict[str, Any] = {"ls": "", "marker": "s", "ms": 13, "mfc": "none"}
+    frame: dict[str, Any] = {"ls": "", "ms": 13, "mfc": "none"}
     key = axes.plot(
         [mark.at for mark in predicted],
         [heights[mark.level] for mark in predicted],
         label="most stable",
+        marker="s",
         mec="black",
         **frame,
     )
     if also:
         at, levels = zip(*((mark.at, heights[mark.level]) for mark in also), strict=True)
-        key += axes.plot(at, levels, label="also stable", mec="#BBBBBB", **frame)
+        key += axes.plot(at, levels, label="also stable", marker="s", mec="#BBBBBB", **frame)
     if frequent:
         at, levels = zip(*((mark.at, heights[mark.level]) for mark in frequent), strict=True)
-        key += axes.plot(at, levels, label="most frequent", mec="black", **frame | {"marker": "D"})
+        key += axes.plot(at, levels, label="most frequent", marker="D", mec="black", **frame)
     states.draw_states(axes, observed, heights)
     key += [
         Line2D([], [], ls="", marker="o", color="#444444", label="observed"),
