@@ -2,7 +2,7 @@
 
 python -m studies.predicted_clusters SEEDS [FIRST_SEED] [FOLDER]
 
-A seed takes about four minutes. With a FOLDER its recordings, about 2.5 GB, are kept. Those that are there
+A seed takes about four minutes. With a FOLDER its recordings, about 2 GB, are kept. Those that are there
 already are not run again: their pulses are analysed anew, which scores a changed rule on the same data.
 """
 
@@ -18,13 +18,14 @@ from labctl.recordings.results.columns import outcomes_in_words, outcomes_of
 from protocols.predict_and_observe import compare
 from protocols.response_curve import measure
 
-# The published wires draw too much current for K = −0.88. The last line shows what weaker coupling changes.
+# The published wires draw too much current for K = −0.88.
 _SETTINGS = (
     ("ideal", -0.88, (1.02, 1.05, 1.07, 1.09, 1.11)),
     ("realistic", -0.88, (1.02, 1.05, 1.07, 1.09, 1.11)),
     ("published", -0.3, (1.05, 1.15, 1.2, 1.25, 1.29)),
-    ("ideal", -0.2, (1.02, 1.07, 1.11)),
 )
+_WEAKER = (-0.3, 0.15)
+"""The first array of the realistic cell is also observed at these K, where a phase model should do better."""
 
 Entry = dict[str, Any]
 
@@ -38,11 +39,28 @@ def steps_of(
         run = labctl.run("predict_and_observe", parameters, cell=cell, seed=seed, out=path, report=False)
         return list(zip(run.results["phase_models"], run.results["observations"], strict=True))
     with labctl.read(path) as recording:
-        models = [
-            model | measure(recording, model["start"], model["stop"], coupling)
-            for model in recording.results["phase_models"]
-        ]
-        return list(zip(models, recording.results["observations"], strict=True))
+        return list(zip(_models(recording, coupling), recording.results["observations"], strict=True))
+
+
+def weaker_steps(path: Path, cell: str, seed: int) -> list[tuple[Entry, Entry]]:
+    """The predictions from a recording's pulses for weaker K, and a sweep of the same wires at each."""
+    steps: list[tuple[Entry, Entry]] = []
+    for coupling in _WEAKER:
+        with labctl.read(path) as recording:
+            models = _models(recording, coupling)
+        parameters = {"potentials": [model["potential"] for model in models], "coupling": coupling}
+        with TemporaryDirectory() as temporary:
+            out = Path(temporary, "sweep.h5")
+            run = labctl.run("potential_sweep", parameters, cell=cell, seed=seed, out=out, report=False)
+        steps += zip(models, run.results["observations"], strict=True)
+    return steps
+
+
+def _models(recording: labctl.Recording, coupling: float) -> list[Entry]:
+    return [
+        model | measure(recording, model["start"], model["stop"], coupling)
+        for model in recording.results["phase_models"]
+    ]
 
 
 def score(steps: list[tuple[Entry, Entry]]) -> str:
@@ -81,9 +99,11 @@ def main(count: str, first: str = "0", folder: str = "") -> None:
         steps = []
         for seed in range(int(first), int(first) + int(count)):
             with TemporaryDirectory() as temporary:
-                path = Path(folder or temporary, f"{cell}_K{coupling:g}_seed{seed}.h5")
+                path = Path(folder or temporary, f"{cell}-{seed}.h5")
                 path.parent.mkdir(parents=True, exist_ok=True)
                 steps += steps_of(path, cell, coupling, potentials, seed)
+                if cell == "realistic" and seed == int(first):
+                    print(f"{cell}, seed {seed}, K = {_WEAKER}: {score(weaker_steps(path, cell, seed))}")
             for model, seen in steps[-len(potentials) :]:
                 print(
                     f"{cell}, seed {seed}, {seen['potential']:g} V: {model['description']} | "
