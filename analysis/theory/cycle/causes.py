@@ -39,7 +39,7 @@ class Causes:
             refuse_step(self._model, cycle.orbit)
         if abs(cycle.across[0]) > 0.5 and cycle.neutral:
             raise self._failure(
-                f"the cycle of period {cycle.orbit.duration:.8g} is neutral, and does not attract its "
+                f"the cycle of period {cycle.orbit.duration:.5g} is neutral, and does not attract its "
                 "neighbours. A conservative system has a family of such cycles, one for each value of a "
                 "conserved quantity. Add the terms that select one"
             )
@@ -52,23 +52,23 @@ class Causes:
             return self._when_stuck()
         self._stuck_at = None
         self._turns += count_turns(path.sketch()[:, orbit.scale.moving]).max(initial=0)
-        if ending is Ending.RESTING:
-            return self._when_resting(rest_at(model, orbit.free, x))
-        if rest := rest_near(model, orbit.free, x, orbit.widest):
-            return self._when_resting(rest)
-
         steps = len(path.polynomials)
         rotation = find_rotation(orbit.flow, orbit.passage, orbit.scale)
         if rotation and (rotation.periodic or (steps > LONG and not rotation.settling)):
             raise self._failure(str(rotation))
-        if ending is Ending.UNBOUNDED:
-            # It may be only the time that has no bound.
-            growing = (np.abs(x - path(path.duration / 1000)) > 1e-6 * orbit.widest) & ~orbit.free.tallies
-            if not growing.any():
-                return self._when_resting(rest_at(model, orbit.free, x))
-            raise self._runaway(growing)
-        if (huge := (np.abs(x) > 1e90) & ~orbit.free.tallies).any():
-            raise self._runaway(huge)
+        growing = np.abs(x) > 1e90
+        if stopped := ending in (Ending.RESTING, Ending.UNBOUNDED):
+            # It may be only the time that has no bound. And a steady rate is lost in rounding once x is huge.
+            growing |= np.abs(x) - np.abs(path(path.duration / 2)) > 1e-3 * orbit.widest
+        if (growing & ~orbit.free.tallies).any():
+            raise self._runaway(growing & ~orbit.free.tallies)
+        if stopped:
+            return self._when_resting(rest_at(model, orbit.free, x))
+        rounding = 1e-6 * np.where(
+            orbit.scale.relative & orbit.scale.moving, np.abs(x), orbit.passage.magnitude
+        )
+        if rest := rest_near(model, orbit.free, x, orbit.widest, rounding):
+            return self._when_resting(rest)
         if steps > (LONG if model.symbolic.smooth else SHORT):
             refuse_step(model, path.last(min(steps // 4, 2000)))
         if steps > LONG and not orbit.repeats:

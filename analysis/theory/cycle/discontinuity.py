@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import sympy
 
 from analysis.errors import AnalysisError
 from analysis.theory.cycle.flow import Array, Trajectory
@@ -36,9 +37,24 @@ def refuse_step(model: Model, orbit: Trajectory) -> None:
         before = np.where((defined & (second > first))[:, None], middle, before)
         after = np.where((defined & (second <= first))[:, None], middle, after)
     jumps = unexplained(before, after)
-    if jumps.max() > 1e-5:
-        place, variable = np.unravel_index(jumps.argmax(), jumps.shape)
+    if not jumps.max() > 1e-5:
+        return
+    place, i = divmod(int(jumps.argmax()), model.dimension)
+    equation, where = f"the equation for {list(model.variables)[i]}", model.describe(before[place])
+    exact = _exact_rate(model, i, after[place]) - _exact_rate(model, i, before[place])
+    if abs(exact) < jumps[place, i] * size[i] / 2:
         raise AnalysisError(
-            f"Cannot reduce {model.name}: the equation for {list(model.variables)[variable]} has a step at "
-            f"{model.describe(before[place])}. Smooth it, as with tanh(s/width) in place of s/abs(s)."
+            f"Cannot reduce {model.name}: {equation} loses its digits to rounding at {where}. "
+            "Write it without the difference of two nearly equal numbers."
         )
+    raise AnalysisError(
+        f"Cannot reduce {model.name}: {equation} has a step at {where}. "
+        "Smooth it, as with tanh(s/width) in place of s/abs(s)."
+    )
+
+
+def _exact_rate(model: Model, i: int, x: Array) -> complex:
+    """To so many digits that no step is due to rounding."""
+    equations = model.symbolic
+    pairs = zip((*equations.x, *equations.p), (*x, *model.parameter_values), strict=True)
+    return complex(equations.f[i].xreplace({name: sympy.Float(value, 300) for name, value in pairs}).evalf())

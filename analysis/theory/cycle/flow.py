@@ -114,7 +114,7 @@ class Flow:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.amounts = amounts(model.symbolic)
+        self.amounts = amounts(model)
         self._parameters = model.parameter_values
 
     def __reduce__(self) -> tuple[type[Flow], tuple[Model]]:

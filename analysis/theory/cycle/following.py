@@ -9,7 +9,8 @@ import numpy as np
 from analysis.theory.cycle.flow import Array, Ending, Flow, Passage
 from analysis.theory.cycle.free_variables import free_variables
 from analysis.theory.cycle.rest import set_off
-from analysis.theory.cycle.shooting import Lap, close, section_at_end
+from analysis.theory.cycle.section import section_at_end
+from analysis.theory.cycle.shooting import Lap, close
 
 SHORT = 400  # steps. A longer stretch is followed with more care, since rough steps make a burster irregular.
 _ROUGH, _CAREFUL = 1e-4, 1e-7  # tolerances

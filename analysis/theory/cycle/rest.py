@@ -63,8 +63,11 @@ def _first_scale(flow: Flow, x: Array, change: Array) -> Scale:
     return Scale(swing, flow.amounts & (x != 0), x != 0)
 
 
-def rest_near(model: Model, free: FreeVariables, x: Array, widest: Array) -> Rest | None:
-    """The steady state that holds an orbit at x, if any. `widest` is the range that each variable has had."""
+def rest_near(model: Model, free: FreeVariables, x: Array, widest: Array, rounding: Array) -> Rest | None:
+    """The steady state that holds an orbit at x, if any.
+
+    `widest` is the range that each variable has had, and `rounding` the least that it can be followed over.
+    """
     centre, size = x, (widest + np.abs(x))[free.indices]
     for _ in range(5):
         try:
@@ -81,7 +84,7 @@ def rest_near(model: Model, free: FreeVariables, x: Array, widest: Array) -> Res
     rest = rest_at(model, free, np.where(np.abs(centre) < 1e-15 * np.abs(x), 0.0, centre))
     # The approach to a neutral state is too slow to wait for, and an unstable one is left in the end.
     share = 1e-9 if rest.stable else 0 if rest.unstable else 1e-3
-    return rest if (np.abs(x - centre) <= share * widest + 1e-7 * np.abs(x))[free.indices].all() else None
+    return rest if (np.abs(x - centre) <= share * widest + rounding)[free.indices].all() else None
 
 
 def rest_at(model: Model, free: FreeVariables, state: Array) -> Rest:
@@ -121,7 +124,7 @@ def nudged(model: Model, x: Array, direction: NDArray[np.inexact], rate: complex
     if linear.all():
         length = abs(x[leading]) / 1000 or 1.0
     else:
-        length = max(lengths[max(0, int(linear.argmin()) - 1)], 1e-6 * _least_multiple(x, direction))
+        length = max(lengths[max(0, int(linear.argmin()) - 1)], 3e-5 * _least_multiple(x, direction))
     return np.array([x + length * direction, x - length * direction])
 
 

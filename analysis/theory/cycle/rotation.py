@@ -36,7 +36,7 @@ def find_rotation(flow: Flow, passage: Passage, scale: Scale) -> Rotation | None
     """The rotation that a passage ends in, if the orbit goes on turning from there."""
     model, states = flow.model, passage.trajectory.sketch()
     drift, factors = passage.end - states[len(states) // 2], angle_factors(model)
-    turns = np.array([_turn(model, states, i, k) if k else np.inf for i, k in enumerate(factors)])
+    turns = np.array([_turn(model, states, i, factors) if k else np.inf for i, k in enumerate(factors)])
     if not (np.abs(drift) > turns).any():
         return None
     i, angles = int(np.argmax(np.abs(drift) > turns)), np.isfinite(turns)
@@ -58,13 +58,14 @@ def find_rotation(flow: Flow, passage: Passage, scale: Scale) -> Rotation | None
     return Rotation(list(model.variables)[i], float(turns[i]), period, periodic, settling)
 
 
-def _turn(model: Model, states: Array, i: int, factor: float) -> float:
+def _turn(model: Model, states: Array, i: int, factors: Array) -> float:
     """The least change of variable i after which the equations repeat, or infinity."""
     probes = states[np.linspace(0, len(states) - 1, 16).astype(int)]
-    probes[:, i] = np.arange(16) / factor
+    angles = np.flatnonzero(factors)  # which may have grown too large to have any digits left
+    probes[:, angles] = np.outer(np.arange(16), 1 + angles) / factors[angles]
     rates = model.rhs(probes)
     allowed = 1e-8 * np.ptp(rates, axis=0) + 1e-12 * np.abs(rates)
-    for turn in np.pi / factor * np.array([1, 2, 4, 6, 8]):
+    for turn in np.pi / factors[i] * np.array([1, 2, 4, 6, 8]):
         if (np.abs(model.rhs(probes + turn * np.eye(model.dimension)[i]) - rates) <= allowed).all():
             return float(turn)
     return np.inf

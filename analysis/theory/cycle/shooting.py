@@ -6,53 +6,17 @@ That follows a slow transient the way the orbit itself would go, however weakly 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgeev, dgesv
 
-from analysis.theory.cycle.flow import Array, Ending, Flow, Passage, Scale, quadrature
-from analysis.theory.cycle.free_variables import FreeVariables
+from analysis.theory.cycle.flow import Array, Ending, Passage, Scale, quadrature
 from analysis.theory.cycle.rest import nudged
+from analysis.theory.cycle.section import Section, section_at_end
 
 _NEUTRAL = 1e-8  # a multiplier this close to the unit circle cannot be told from it
 _NEUTRAL_WITH_KINKS = 1e-4
 _PATIENCE = 4000  # steps
-
-
-@dataclass(frozen=True, eq=False)
-class Section:
-    """Parallel planes across the orbit. A crossing is a return only within `radius` of the start."""
-
-    flow: Flow
-    free: FreeVariables
-    normal: Array
-    radius: Array
-    first_step: float
-
-    def lap(self, x: Array, scale: Scale, accuracy: float, steps: int, period: float = np.inf) -> Passage:
-        plane = np.array([x, self.normal, self.radius])
-        return self.flow.advance(
-            x, scale, accuracy, steps, first_step=self.first_step, section=plane, period=period
-        )
-
-
-@np.errstate(all="ignore")
-def section_at_end(flow: Flow, free: FreeVariables, passage: Passage, swing: Array, radius: Array) -> Section:
-    """Across the end of a passage, at right angles when each variable is measured by its `swing`."""
-    orbit = passage.trajectory
-    normal = orbit.final_direction() / swing / swing
-    if len(swing) > 2:
-        # A slow variable travels many of its own swings on the way to the cycle, and must not tilt the
-        # plane. It is known by how little one such swing changes the rates.
-        (rates,), (jacobian,) = flow.rates(passage.end[None])
-        effect = (np.abs(jacobian) * swing / swing[:, None]).max(axis=0) / np.abs(rates / swing).max()
-        normal *= np.fmin(1, 10 * effect) ** 2
-    if not free.all_free:
-        used = np.isin(np.arange(len(swing)), free.indices)
-        normal, radius = np.where(used, normal, 0), np.where(used, radius, np.inf)
-    return Section(flow, free, normal, radius, (orbit.duration - orbit.times[-2]) / 2)
 
 
 class Lap:
@@ -117,7 +81,14 @@ class Lap:
         """Whether the orbit closes, and those beside it neither approach it nor leave."""
         margin = _NEUTRAL_WITH_KINKS
         if self.model.symbolic.smooth:
-            margin = _NEUTRAL + min(10 * self.flow_error, 1e-6)
+            # The sensitivity must carry the velocity at the start to that at the end, which shows its error.
+            first, last = (
+                self.section.flow.rates(np.array([self.start, self.passage.end]))[0][:, self.free.indices]
+                / self.size
+            )
+            margin = _NEUTRAL + min(
+                10 * np.abs(self.monodromy @ first - last).max() / np.abs(last).max(), 1e-6
+            )
         return abs(abs(self.across[0]) - 1) < margin and np.abs(self.gap).max() < margin
 
     @property
@@ -170,8 +141,9 @@ def close(
             if abs(largest) < 1 and (error < tolerance / 10 or (stalled and error < 1e-6)):
                 return lap
         laps, next_accuracy = np.inf, accuracy
-        if accuracy > wanted and weak:
-            step, next_accuracy = 0 * lap.gap, wanted  # the multiplier is too rough to steer by
+        if weak and (accuracy > wanted or (iteration == 0 and error > 0.1)):
+            # The multiplier is too rough to steer by, and the plane may be too far from radial.
+            step, next_accuracy = 0 * lap.gap, min(accuracy, wanted)
         elif abs(largest) >= 1 and error < 1e-4 and np.abs(lap.gap).max() < 1e-6:
             # Only a symmetry, or a species that is absent, keeps an orbit on an unstable cycle.
             return nudged(flow.model, lap.start, lap.unstable_direction())[0]
@@ -190,7 +162,7 @@ def close(
         later = None
         if len(passage.trajectory.polynomials):
             scale = flow.scale(passage)
-            if (scale.swing < 1e-3 * widest + 2e-6 * passage.magnitude)[indices].all() and length < 1:
+            if ((scale.swing < 1e-3 * widest) | ~scale.moving)[indices].all() and length < 1:
                 return start  # the oscillation is dying out
             if passage.ending is Ending.ARRIVED:
                 later = Lap(lap.section, start, passage, _with_floor(scale, 1e-5 * widest))
@@ -202,7 +174,7 @@ def close(
             else:
                 reach, setbacks = length / 4, setbacks + 1
             continue
-        if length > 0.1:
+        if length > 0.1 or (weak and iteration == 0):
             reach, later = max(reach, 3 * length), _with_new_section(later)
         if next_accuracy < accuracy or length > 0.1:
             error = np.inf
@@ -242,5 +214,5 @@ def _with_new_section(lap: Lap) -> Lap:
     """After a long jump the old plane may no longer cut across the orbit."""
     old = lap.section
     radius = np.maximum(old.radius, 2 * np.abs(lap.passage.end - lap.start))
-    section = section_at_end(old.flow, old.free, lap.passage, lap.scale.swing, radius)
+    section = section_at_end(old.flow, old.free, lap.passage, lap.scale.swing, radius, radial=True)
     return Lap(section, lap.start, lap.passage, lap.scale)

@@ -17,22 +17,38 @@ from analysis.theory.equations.symbolic import Equations
 Mask = NDArray[np.bool_]
 
 
-@lru_cache(maxsize=64)
-def amounts(equations: Equations) -> Mask:
+def amounts(model: Model) -> Mask:
     """The variables that need all their digits when they are tiny, and whose rates can give them.
 
     A population that dips to 1e-30 takes longer to recover than one that dips to 1e-20. Its rate is made
     of constants and multiples of variables, whereas one such as 1 + tanh(v) is only rounding when it is
     small. A variable under a root or a logarithm counts too, since an error must not make it negative.
     """
-    x, f = equations.x, equations.f
+    return _amounts(model.symbolic, _zeros(model))
+
+
+def _zeros(model: Model) -> tuple[int, ...]:
+    return tuple(k for k, value in enumerate(model.parameters.values()) if value == 0)
+
+
+@lru_cache(maxsize=256)
+def _rates(equations: Equations, zeros: tuple[int, ...]) -> sympy.ImmutableMatrix:
+    """Without the terms that a parameter of 0 switches off."""
+    rates = equations.f.xreplace({equations.p[k]: sympy.S.Zero for k in zeros})
+    return equations.f if rates.has(sympy.nan, sympy.zoo) else rates
+
+
+@lru_cache(maxsize=256)
+def _amounts(equations: Equations, zeros: tuple[int, ...]) -> Mask:
+    x, f = equations.x, _rates(equations, zeros)
     arguments = [log.args[0] for log in f.atoms(sympy.log)]
     arguments += [power.base for power in f.atoms(sympy.Pow) if not power.exp.is_Integer]
     arguments += [power.args[1] for power in f.atoms(Power)]
     rooted = {argument.as_independent(*x, as_Add=False)[1] for argument in arguments}
+    # A kink can lift a variable from exactly 0, where no step has a small relative error.
     return np.array(
         [
-            not rate.has(Magnitude) and (xi in rooted or _proportional(rate, x))
+            _vanishes(rate, (xi,)) if rate.has(Magnitude) else xi in rooted or _proportional(rate, x)
             for xi, rate in zip(x, f, strict=True)
         ]
     )
@@ -66,16 +82,12 @@ def signed_variables(equations: Equations) -> Mask:
 
 def tallies(model: Model) -> Mask:
     """The variables that only add up what the others do, such as a charge or an end product."""
-    zeros = frozenset(k for k, value in enumerate(model.parameters.values()) if value == 0)
-    return _tallies(model.symbolic, zeros)
+    return _tallies(model.symbolic, _zeros(model))
 
 
 @lru_cache(maxsize=256)
-def _tallies(equations: Equations, zeros: frozenset[int]) -> Mask:
-    rates = equations.f.xreplace({equations.p[k]: sympy.S.Zero for k in zeros})
-    if rates.has(sympy.nan, sympy.zoo):
-        rates = equations.f
-    uses = np.array([[rate.has(x) for x in equations.x] for rate in rates])
+def _tallies(equations: Equations, zeros: tuple[int, ...]) -> Mask:
+    uses = np.array([[rate.has(x) for x in equations.x] for rate in _rates(equations, zeros)])
     unused: Mask = np.zeros(len(uses), dtype=bool)
     for _ in equations.x:
         unused = uses[~unused].sum(axis=0) == 0
