@@ -10,12 +10,12 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import eig
 
 from analysis.errors import AnalysisError, InputError
 from analysis.theory.equations.model import Model, load_model
 from analysis.theory.hopf import amplitude
 from analysis.theory.hopf.harmonics import resonant_couplings
+from analysis.theory.hopf.linear import critical_mode, inverse
 from analysis.theory.hopf.power_series import Complex, expand
 from analysis.theory.phase_model.interaction import Interaction
 from analysis.theory.steady.conserved import Totals
@@ -24,8 +24,6 @@ from analysis.theory.steady.sizes import natural_sizes
 from analysis.theory.steady.system import extended_jacobian
 
 Array = NDArray[np.float64]
-
-_ZERO_RATE = 1e-11  # of ω
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +94,10 @@ class HopfPoint:
         """(L₀ − i·harmonic·ω)⁻¹. For harmonic 0 it is the inverse among changes that keep any totals."""
         sizes, identity = self._sizes[:-1], np.eye(len(self.state))
         if harmonic:
-            return _inverse(self.L0 - 1j * harmonic * self.omega * identity, sizes)
+            return inverse(self.L0 - 1j * harmonic * self.omega * identity, sizes)
         totals = self._totals
         return (
-            totals.basis @ _inverse(totals.reduced(self.L0) + 0j, sizes[totals.free]) @ identity[totals.free]
+            totals.basis @ inverse(totals.reduced(self.L0) + 0j, sizes[totals.free]) @ identity[totals.free]
         )
 
     @cached_property
@@ -259,34 +257,7 @@ def find_hopf(model: Model, vary: str) -> HopfPoint:
     vary = model.parameter_name(vary)
     critical, state, violations = nearest_hopf(model, vary)
     model = model.with_parameters({vary: critical}).with_start(state)
-    sizes = natural_sizes(model, vary)[:-1]
-    totals, jacobian = Totals(model, sizes), model.jacobian(state)
-    units = sizes[totals.free]
-    eigenvalues, lefts, rights = eig(totals.reduced(jacobian) * units / units[:, None], left=True)
-    nearness = np.abs(eigenvalues.real) / np.maximum(np.abs(eigenvalues), 1e-300)
-    k = np.where(eigenvalues.imag > 0, nearness, np.inf).argmin()
-    omega = float(eigenvalues[k].imag)
-    # A slow eigenvalue is not on the axis merely because the oscillation is fast.
-    on_axis = (nearness < 1e-8) | (np.abs(eigenvalues) < _ZERO_RATE * omega)
-    if (central := int(on_axis.sum())) > 2:
-        raise AnalysisError(
-            f"The Hopf point at {vary} = {critical:.8g} is degenerate: {central} eigenvalues, not 2, "
-            "lie on the imaginary axis. Move another parameter."
-        )
-    u, left = totals.basis @ (rights[:, k] * units), lefts[:, k].conj() / units
-    if len(totals.laws):
-        left = left @ jacobian[totals.free]  # which makes it an eigenvector in all the variables
-    present = np.abs(u / sizes) > 1e-9 * np.abs(u / sizes).max()
-    present |= np.abs(u * left) > 1e-6 * abs(left @ u)
-    u = u / u[0 if present[0] else np.abs(u * present).argmax()]
-    return HopfPoint(model, vary, state, omega, u, left / (left @ u), ", ".join(violations) or None)
-
-
-def _inverse(matrix: NDArray[np.inexact], sizes: Array) -> Complex:
-    """With the variables, and then the rows, brought to one size, so that units do not choose the pivots."""
-    scaled = matrix * sizes
-    rows = np.abs(scaled).max(axis=1)
-    return sizes[:, None] * np.linalg.inv(scaled / rows[:, None]) / rows
+    return HopfPoint(model, vary, state, *critical_mode(model, vary, state), ", ".join(violations) or None)
 
 
 def _ratio(z: complex) -> float:
