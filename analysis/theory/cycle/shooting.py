@@ -15,7 +15,6 @@ from analysis.theory.cycle.rest import nudged
 from analysis.theory.cycle.section import Section, section_at_end
 
 _NEUTRAL = 1e-8  # a multiplier this close to the unit circle cannot be told from it
-_NEUTRAL_WITH_KINKS = 1e-4
 _PATIENCE = 4000  # steps
 
 
@@ -79,16 +78,11 @@ class Lap:
     @property
     def neutral(self) -> bool:
         """Whether the orbit closes, and those beside it neither approach it nor leave."""
-        margin = _NEUTRAL_WITH_KINKS
-        if self.model.symbolic.smooth:
-            # The sensitivity must carry the velocity at the start to that at the end, which shows its error.
-            first, last = (
-                self.section.flow.rates(np.array([self.start, self.passage.end]))[0][:, self.free.indices]
-                / self.size
-            )
-            margin = _NEUTRAL + min(
-                10 * np.abs(self.monodromy @ first - last).max() / np.abs(last).max(), 1e-6
-            )
+        # The sensitivity must carry the velocity at the start to that at the end, which shows its error.
+        rates, _ = self.section.flow.rates(np.array([self.start, self.passage.end]))
+        first, last = rates[:, self.free.indices] / self.size
+        error = np.abs(self.monodromy @ first - last).max() / np.abs(last).max()
+        margin = _NEUTRAL + (min(10 * error, 1e-6) if self.model.symbolic.smooth else min(100 * error, 1e-4))
         return abs(abs(self.across[0]) - 1) < margin and np.abs(self.gap).max() < margin
 
     @property
@@ -153,7 +147,8 @@ def close(
             laps, step = _limited_jump(lap, reach)
         elif error < 3e-5 or (stalled and error < 1e-2):
             next_accuracy = min(accuracy, wanted)  # Newton's method squares the error: one lap may do
-            setbacks += next_accuracy == accuracy and stalled
+            if stalled and next_accuracy == accuracy:
+                setbacks += 1
 
         length, start = np.abs(step).max(), lap.after(step)
         steps = int((3 * len(lap.orbit.times) + 50) * (accuracy / next_accuracy) ** 0.15)
