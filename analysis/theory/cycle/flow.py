@@ -24,7 +24,8 @@ RADAU_STEP = ("analysis.theory.cycle", "radau_step.py")
 NO_SWING = 1e-240  # the scale of a variable that stays at exactly 0
 
 _STEPS_WITH_KINKS = 2000
-_SKETCH = np.vander([-0.5, 0, 0.5, 1], 16, increasing=True)
+_DEGREES = np.arange(16.0)
+_SKETCH = np.array([[-0.5], [0], [0.5], [1]]) ** _DEGREES
 
 
 class Ending(IntEnum):
@@ -68,7 +69,7 @@ class Trajectory:
 
     def final_direction(self) -> Array:
         """The velocity at the end, but for a positive factor."""
-        return np.arange(self.polynomials.shape[1], dtype=float) @ self.polynomials[-1]
+        return _DEGREES[: self.polynomials.shape[1]] @ self.polynomials[-1]
 
     def last(self, steps: int) -> Trajectory:
         times = self.times[-steps - 1 :]
@@ -170,9 +171,10 @@ class Flow:
             along.times, along.polynomials, times, polynomials, sensitivity, magnitude,
         )  # fmt: skip
         trajectory = Trajectory(times[: taken + 1].copy(), polynomials[:taken].copy())
-        return Passage(Ending(ending), trajectory, end, sensitivity, magnitude)
+        return Passage(_ENDINGS[ending], trajectory, end, sensitivity, magnitude)
 
 
+_ENDINGS = list(Ending)
 _NO_TRAJECTORY = Trajectory(np.empty(0), np.empty((0, 0, 0)))
 
 

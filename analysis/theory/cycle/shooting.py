@@ -6,6 +6,8 @@ That follows a slow transient the way the orbit itself would go, however weakly 
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgeev, dgesv
@@ -37,7 +39,7 @@ class Lap:
         gap = passage.end - start
         gap[np.abs(gap) < 4e-15 * np.abs(start)] = 0  # rounding, which a slow variable would magnify
         self.gap = gap[indices] / size
-        self.finite = bool(np.isfinite(self._slope.sum() + self.gap.sum()))
+        self.finite = math.isfinite(sum(self._slope.flat) + sum(self.gap.tolist()))
         real, imaginary = dgeev(self._slope, 0, 0)[:2] if self.finite else (np.array([np.inf]), np.zeros(1))
         # The last is the zero that the direction along the orbit has become.
         self.across: list[complex] = sorted((real + 1j * imaginary).tolist(), key=abs, reverse=True)
@@ -49,13 +51,13 @@ class Lap:
         *_, solution, singular = dgesv(matrix, self.gap if gap is None else gap)
         return np.full(len(matrix), np.inf) if singular else solution
 
-    def after(self, step: Array) -> Array:
+    def after(self, step: Array, length: float) -> Array:
         """The state a step away. A variable that kept its sign on this lap does not cross zero."""
         indices = self.free.indices
         old = self.start[indices]
         new = old + step * self.size
-        crossed = self.scale.relative[indices] & (new * np.sign(old) <= 1e-12 * np.abs(old))
-        if crossed.any():
+        if length > 1e-3:  # or else the step is too short to reach zero
+            crossed = self.scale.relative[indices] & (new * np.sign(old) <= 1e-12 * np.abs(old))
             lowest = np.minimum(1e-6 * np.abs(old), np.abs(self.passage.end[indices]))
             new = np.where(crossed, np.sign(old) * lowest, new)
         return self.free.moved(self.start, new)
@@ -150,14 +152,15 @@ def close(
             if stalled and next_accuracy == accuracy:
                 setbacks += 1
 
-        length, start = np.abs(step).max(), lap.after(step)
+        length = np.abs(step).max()
+        start = lap.after(step, length)
         steps = int((3 * len(lap.orbit.times) + 50) * (accuracy / next_accuracy) ** 0.15)
         period = lap.orbit.duration if next_accuracy <= tolerance else np.inf
         passage = lap.section.lap(start, lap.scale, next_accuracy, steps, period)
         later = None
         if len(passage.trajectory.polynomials):
             scale = flow.scale(passage)
-            if ((scale.swing < 1e-3 * widest) | ~scale.moving)[indices].all() and length < 1:
+            if 1e-3 < length < 1 and ((scale.swing < 1e-3 * widest) | ~scale.moving)[indices].all():
                 return start  # the oscillation is dying out
             if passage.ending is Ending.ARRIVED:
                 later = Lap(lap.section, start, passage, _with_floor(scale, 1e-5 * widest))
