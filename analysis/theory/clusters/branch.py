@@ -14,9 +14,9 @@ from analysis.theory.clusters.system import ClusterSystem
 Cause = Literal["fold", "merge", "death", "growth", "slowing", "lost"]
 
 # Steps are in units of each variable's swing, of the period, and of the distance covered.
-_LONGEST, _AT_A_FOLD, _STRUGGLING, _SHORTEST = 0.5, 2e-3, 5e-4, 1e-6
+_FIRST, _LONGEST, _AT_A_FOLD, _STRUGGLING, _SHORTEST = 0.5, 1.0, 2e-3, 5e-4, 1e-6
 _CAREFUL = 1e-8  # the tolerance from where the steps become that short
-_LARGEST_CORRECTION = 0.1
+_LARGEST_CORRECTION, _AT_A_CROSSING = 0.1, 0.02
 _MOST_STEPS, _STEPS_NEAR_THE_END = 600, 100  # the second: after a fold, or once the steps struggle
 _DEAD, _UNBOUNDED = 3e-3, 1e4  # of the uncoupled swing
 _MERGED, _MERGING = 2e-3, 0.02  # between two clusters, of the swing
@@ -41,7 +41,7 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
     """Pseudo-arclength continuation from `orbit` through the rising distances `stops`."""
     branch, origin = Branch(), orbit.distance
     turns: list[End] = []
-    length, steps_left = _LONGEST, _MOST_STEPS + len(stops)
+    length, steps_left = _FIRST, _MOST_STEPS + len(stops)
     while True:
         while len(branch.orbits) < len(stops) and orbit.distance >= stops[len(branch.orbits)] * (1 - 1e-12):
             branch.orbits.append(orbit)
@@ -53,19 +53,20 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
         if cause or length < _SHORTEST or not steps_left or orbit.distance < origin:
             break
         steps_left -= 1
-        following = _step(system, orbit, length, stops[len(branch.orbits)], tolerance)
+        following, correction = _step(system, orbit, length, stops[len(branch.orbits)], tolerance)
         is_turning = following is not None and following.tangent[-1] * orbit.tangent[-1] < 0
         if following is None or (is_turning and length > _AT_A_FOLD):
             length /= 2
             if length < _STRUGGLING and tolerance > _CAREFUL:
-                tolerance, length, steps_left = _CAREFUL, _LONGEST / 16, min(steps_left, _STEPS_NEAR_THE_END)
+                tolerance, length, steps_left = _CAREFUL, _FIRST / 16, min(steps_left, _STEPS_NEAR_THE_END)
                 orbit = closed_again(system, orbit, tolerance) or orbit
             continue
         if is_turning:
             turns.append(_end(following, "fold"))
             steps_left = min(steps_left, _STEPS_NEAR_THE_END)
-        if following.iterations <= 4:
-            length = min(1.6 * length, _LONGEST)
+        # The error of a straight prediction grows as the square of the step.
+        ideal = (0.3 * _LARGEST_CORRECTION / max(correction, 1e-9)) ** 0.5
+        length = min(length * min(ideal, 2.0), _LONGEST)
         orbit = from_calm_moment(system, following, tolerance)
     last = _end(orbit, cause or "lost")
     farthest = max([*turns, last], key=lambda end: end.distance)
@@ -87,8 +88,10 @@ def _end(orbit: Orbit, cause: Cause) -> End:
     return End("merge" if orbit.separation() < _MERGING else cause, orbit.distance, orbit.period)
 
 
-def _step(system: ClusterSystem, orbit: Orbit, length: float, stop: float, tolerance: float) -> Orbit | None:
-    """The next orbit, no farther than `stop`; None if it may be on another branch."""
+def _step(
+    system: ClusterSystem, orbit: Orbit, length: float, stop: float, tolerance: float
+) -> tuple[Orbit | None, float]:
+    """The next orbit, no farther than `stop`, or None if in doubt; and how far off its prediction was."""
     direction = orbit.tangent / np.abs(orbit.tangent / orbit.units).max()
     across = direction / orbit.units**2
     if orbit.distance + length * direction[-1] >= stop:
@@ -96,8 +99,12 @@ def _step(system: ClusterSystem, orbit: Orbit, length: float, stop: float, toler
     guess = orbit.point + length * direction
     following = close(system, orbit.path, guess, across, orbit.scale, orbit.first_step, tolerance)
     if following is None or following.distance > stop * (1 + 1e-12) or following.separation() < _MERGED:
-        return None
-    correction = np.abs((following.point - guess) / orbit.units).max()
+        return None, np.inf
+    # The orientation changes where two branches cross, and also in a leap between two that only come close.
+    if following.orientation != orbit.orientation and length > _AT_A_CROSSING:
+        return None, np.inf
     old, new = direction / orbit.units, following.tangent / orbit.units
     is_smooth = old @ new > 0.8 * np.linalg.norm(old) * np.linalg.norm(new)
-    return following if is_smooth and correction < min(_LARGEST_CORRECTION, length / 3 + 1e-4) else None
+    correction = float(np.abs((following.point - guess) / orbit.units).max())
+    is_close = correction < min(_LARGEST_CORRECTION, length / 3 + 10 * tolerance)
+    return (following if is_smooth and is_close else None), correction

@@ -51,7 +51,8 @@ class ExactClusters:
     state: ExactState | None
     """None if the branch ends on the way. `note` then says where and how."""
     phase_model: float | None
-    """The largest real part in the phase model, at the same κ. None if it has no such state."""
+    """The largest real part in the phase model, at the same κ: of the state that this one continues, or else
+    of its most stable state of these sizes. None if it has none."""
     note: str = ""
 
 

@@ -55,9 +55,9 @@ class Orbit:
     path: Path
     point: Array
     tangent: Array  # of the branch, of any length
+    orientation: float  # the sign of the determinant of the equations, bordered with the tangent
     scale: Array  # of each variable
     lap: Lap  # from the point before its last correction
-    iterations: int
 
     @property
     def distance(self) -> float:
@@ -135,7 +135,7 @@ def close(
         point = point + correction
         stalled = error > before / 2
         if error < 10 * tolerance or (stalled and error < 1e-6):  # the second: on rounding
-            return Orbit(path, point, tangent, system.scale(lap), lap, iteration)
+            return Orbit(path, point, tangent, np.linalg.slogdet(matrix)[0], system.scale(lap), lap)
         # The first correction may only bring the guess onto the cycle, so the second may be as large.
         if not error < 0.5 or (stalled and iteration > 2):
             return None
@@ -146,7 +146,9 @@ def closed_again(system: ClusterSystem, orbit: Orbit, tolerance: float) -> Orbit
     """The same orbit at another tolerance."""
     point = orbit.point
     again = close(system, orbit.path, point, along_path(point), orbit.scale, orbit.first_step, tolerance)
-    return again and replace(again, tangent=again.tangent * np.sign(orbit.tangent[-1]))
+    if again is None or orbit.tangent[-1] > 0:
+        return again
+    return replace(again, tangent=-again.tangent, orientation=-again.orientation)
 
 
 def _final_velocity(lap: Lap) -> Array:

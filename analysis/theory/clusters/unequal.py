@@ -55,11 +55,16 @@ def exact_cluster_states(
         even = result_at(system, path, balanced, 0, _even_phase_model(reduction, sizes, kappa), sizes)
         results.insert(0, even)
     elif balanced.orbits:
-        results += [_from_balanced(system, balanced.orbits[0], sizes, order) for order in _orders(sizes)]
+        predicted = weak[0].largest if weak else None
+        results += [
+            _from_balanced(system, balanced.orbits[0], sizes, order, predicted) for order in _orders(sizes)
+        ]
     elif not results:
         reason = result_at(system, path, balanced, 0, None).note
         return [
-            ExactClusters(None, None, f"The phase model gives no such state. Of {n} equal clusters: {reason}")
+            ExactClusters(
+                None, None, f"No such state was found in the phase model. Of {n} equal clusters: {reason}"
+            )
         ]
 
     distinct: list[ExactClusters] = []
@@ -90,7 +95,10 @@ def _from_phase_model(system: ClusterSystem, weak: ClusterState, kappa: float) -
     # At κ = 0 any phases will do, so the branch is picked up where κ is weak beside the cycle's attraction.
     gamma = reduction.interaction
     pull = abs(kappa) * reduction.period * (np.arange(len(gamma.a)) @ np.hypot(gamma.a, gamma.b))
-    weak_enough = min(1.0, 0.01 * (1 - abs(reduction.floquet_multipliers[1])) / pull)
+    attraction = min(
+        (1 - size for size in np.abs(reduction.floquet_multipliers[1:]) if size < 1 - 1e-9), default=1
+    )
+    weak_enough = 0.01 * attraction / max(pull, 0.01 * attraction)
     branch = Branch(end=End("lost", 0.0, reduction.period))
     for distance in weak_enough * np.array([1, 0.1, 0.01]):
         if first := near_uncoupled_cycle(system, path, weak.phases, distance, _TOLERANCE):
@@ -109,7 +117,11 @@ def _orders(sizes: Sequence[float]) -> list[tuple[int, ...]]:
 
 
 def _from_balanced(
-    system: ClusterSystem, balanced: Orbit, sizes: Sequence[float], order: tuple[int, ...]
+    system: ClusterSystem,
+    balanced: Orbit,
+    sizes: Sequence[float],
+    order: tuple[int, ...],
+    predicted: float | None,
 ) -> ExactClusters:
     kappa, n = balanced.path.at(balanced.distance).kappa, len(sizes)
     path = Path((kappa, kappa), (np.full(n, 1 / n), np.array(sizes) / sum(sizes)))
@@ -119,7 +131,7 @@ def _from_balanced(
     branch = Branch(end=End("lost", 0.0, balanced.period))
     if first is not None:
         branch = follow(system, from_calm_moment(system, first, _TOLERANCE), [1.0], _TOLERANCE)
-    return result_at(system, path, branch, 0, None, sizes)
+    return result_at(system, path, branch, 0, predicted, sizes)
 
 
 def _is_same(one: ExactClusters, other: ExactClusters) -> bool:

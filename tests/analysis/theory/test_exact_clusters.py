@@ -191,12 +191,12 @@ def test_conserved_totals_add_no_neutral_exponents():
     assert [one.period, one.within, one.between] == pytest.approx([other.period, other.within, other.between])
 
 
-def test_unequal_clusters_are_found_where_the_phase_model_has_no_such_state():
+def test_unequal_clusters_are_found_though_the_phase_models_branches_end():
     found = exact_cluster_states(BRUSSELATOR, (17, 16, 16, 15), -0.2)
     stable = [each for each in found if each.state and each.state.stable]
     assert len(stable) == 3  # one for each way to seat them round the circle
-    assert any(each.phase_model is None for each in stable)
-    assert found[-1].state is None and "folds back" in found[-1].note
+    assert all(each.phase_model > 0 for each in found)
+    assert found[-1].state is None and "at κ = -0.1" in found[-1].note
 
 
 def test_single_oscillators_have_no_exponent_within():
