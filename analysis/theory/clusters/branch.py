@@ -62,13 +62,13 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
                 orbit = closed_again(system, orbit, tolerance) or orbit
             continue
         if is_turning:
-            turns.append(_end(following, "fold"))
+            turns.append(_end(system, following, "fold"))
             steps_left = min(steps_left, _STEPS_NEAR_THE_END)
         # The error of a straight prediction grows as the square of the step.
         ideal = (0.3 * _LARGEST_CORRECTION / max(correction, 1e-9)) ** 0.5
         length = min(length * min(ideal, 2.0), _LONGEST)
         orbit = from_calm_moment(system, following, tolerance)
-    last = _end(orbit, cause or "lost")
+    last = _end(system, orbit, cause or "lost")
     farthest = max([*turns, last], key=lambda end: end.distance)
     # A branch that only creeps to a limit can seem to turn, by rounding.
     branch.end = last if np.isclose(last.distance, farthest.distance, rtol=1e-3, atol=0) else farthest
@@ -76,7 +76,7 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
 
 
 def _reason_to_stop(system: ClusterSystem, orbit: Orbit) -> Cause | None:
-    swing = system.swings(orbit.lap).max()
+    swing = system.size(orbit.lap)
     if swing < _DEAD:
         return "death"
     if swing > _UNBOUNDED:
@@ -84,8 +84,9 @@ def _reason_to_stop(system: ClusterSystem, orbit: Orbit) -> Cause | None:
     return "slowing" if orbit.period > _LONGEST_PERIOD * system.reduction.period else None
 
 
-def _end(orbit: Orbit, cause: Cause) -> End:
-    return End("merge" if orbit.separation() < _MERGING else cause, orbit.distance, orbit.period)
+def _end(system: ClusterSystem, orbit: Orbit, cause: Cause) -> End:
+    is_merging = system.separation(orbit.lap, orbit.path.is_balanced) < _MERGING
+    return End("merge" if is_merging else cause, orbit.distance, orbit.period)
 
 
 def _step(
@@ -97,8 +98,12 @@ def _step(
     if orbit.distance + length * direction[-1] >= stop:
         length, across = (stop - orbit.distance) / direction[-1], along_path(direction)
     guess = orbit.point + length * direction
-    following = close(system, orbit.path, guess, across, orbit.scale, orbit.first_step, tolerance)
-    if following is None or following.distance > stop * (1 + 1e-12) or following.separation() < _MERGED:
+    following = close(
+        system, orbit.path, guess, across, orbit.scale, orbit.first_step, tolerance, orbit.lap.trajectory
+    )
+    if following is None or following.distance > stop * (1 + 1e-12):
+        return None, np.inf
+    if system.separation(following.lap, orbit.path.is_balanced) < _MERGED:
         return None, np.inf
     # The orientation changes where two branches cross, and also in a leap between two that only come close.
     if following.orientation != orbit.orientation and length > _AT_A_CROSSING:

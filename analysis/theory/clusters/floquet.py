@@ -42,7 +42,7 @@ def largest_exponents(system: ClusterSystem, rough: Orbit) -> Exponents | None:
     # The steps follow the orbit, and are too long for a departure that dies or grows much faster.
     hidden = _hidden_growth(system, orbit)
     steep = ~(np.abs(values) * orbit.period < _STEEP) | (hidden > 0)
-    if steep[-1] and orbit.path.clusters == 1 and system.free_directions(orbit.scale).shape[1] == 2:
+    if steep[-1] and orbit.path.clusters == 1 and len(system.free) == 2:
         values[-1], steep[-1] = _mean_divergence(system, orbit), False
     for pieces in _PIECES:
         if not steep.any() or not (laps := _in_pieces(system, orbit, pieces)):
@@ -87,13 +87,9 @@ def _in_pieces(system: ClusterSystem, orbit: Orbit, pieces: int) -> list[Lap]:
 
 def _exponents(system: ClusterSystem, orbit: Orbit, pieces: list[Lap]) -> Array:
     """From the consecutive pieces of one lap, in units of the swing."""
-    path, scale, units = orbit.path, orbit.scale, orbit.units[:-2]
-    duration = sum(piece.trajectory.duration for piece in pieces)
-    free = system.free_directions(scale)
-    alone = [
-        [free.T @ (piece.alone[m] * scale / scale[:, None]) @ free for piece in pieces]
-        for m in range(path.clusters)
-    ]
+    path, duration = orbit.path, sum(piece.trajectory.duration for piece in pieces)
+    into, back = system.coordinates(orbit.scale)
+    alone = into @ np.stack([piece.alone for piece in pieces], axis=1) @ back
     if path.is_balanced:
         # In one period a member does what each cluster does in one lap.
         growth = _growth(matrix for cluster in alone for matrix in cluster) / path.clusters
@@ -102,13 +98,13 @@ def _exponents(system: ClusterSystem, orbit: Orbit, pieces: list[Lap]) -> Array:
         within = [_growth(cluster) for cluster in alone]
 
     # A shift along the orbit is neutral. Removed after every piece, it cannot hide a small multiplier.
-    free = system.free_directions(scale, path.clusters)
+    into, back = system.coordinates(orbit.scale, path.clusters)
     together = []
     for piece in pieces:
-        matrix, velocity = piece.together[:, :-1] * units / units[:, None], piece.trajectory.final_direction()
+        matrix, velocity = piece.together[:, :-1], piece.trajectory.final_direction()
         if piece is pieces[-1]:
             matrix, velocity = path.renamed(matrix), path.renamed(velocity)
-        matrix, velocity = free.T @ matrix @ free, velocity / units @ free
+        matrix, velocity = into @ matrix @ back, into @ velocity
         together.append(matrix - np.outer(velocity, velocity @ matrix) / (velocity @ velocity))
     return np.array([*within, _growth(together)]) / duration
 

@@ -6,32 +6,34 @@ the number of clusters, where a dense solution would be cubic. A cluster's own b
 of one member that leaves it. tests/analysis/theory/test_exact_clusters.py checks both against SciPy.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numba import njit, types
 
 from analysis.theory.cycle.radau_step import (
     ARRIVED,
     OUT_OF_STEPS,
+    POINTS,
     SLOPE_SUMS,
     SLOPES,
     STAGES,
     STUCK,
     Array,
     allowance,
+    call_field,
     excess_error,
     fit,
     inner,
+    padded,
+    sample,
     solve,
 )
 
 # The right-hand sides of both linear systems, counted from the end of the square part.
 RESIDUAL, ALONG_PATH, FROM_START = range(3)
+_ROUGH = 1e-5  # at a looser tolerance, the derivatives only guide a search
 
 _f, _v, _m, _t = types.float64, types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
 _i = types.int64
-_FIELD = types.FunctionType(types.void(_m, _v, _m, _t))
 
 
 @inner
@@ -102,7 +104,8 @@ def _solve_means(blocks: Array, gradients: Array, fractions: Array, means: Array
 @inner
 def _through_means(blocks: Array, means: Array, m: int, row: int, column: int) -> float:
     """The part of a stage value's change that reaches cluster m through the means."""
-    first, total = blocks.shape[2] - len(means), 0.0
+    size = blocks.shape[1]
+    first, total = size + FROM_START + size // STAGES, 0.0
     for k in range(len(means)):
         total += blocks[m, row, first + k] * means[k, len(means) + column]
     return total
@@ -140,14 +143,14 @@ def _chain(step: Array, total: Array, spare: Array) -> None:
 
 
 @njit(
-    types.UniTuple(_i, 2)(_FIELD, _FIELD, _i, _v, _v, _m, _v, _f, _f, _f, _m, _f, _v, _t, _m, _t),
+    types.UniTuple(_i, 2)(_i, _i, _i, _v, _v, _m, _v, _f, _f, _f, _m, _f, _v, _t, _v, _t, _m, _t),
     cache=True,
     nogil=True,
     error_model="numpy",
 )
 def integrate(
-    rate_field: Callable[..., None],
-    signal_field: Callable[..., None],
+    rate_field: int,
+    signal_field: int,
     heard: int,
     p: Array,
     kappa: Array,
@@ -158,6 +161,8 @@ def integrate(
     duration: float,
     scale: Array,
     tolerance: float,
+    guide_times: Array,
+    guide_polynomials: Array,
     times: Array,
     polynomials: Array,
     together: Array,
@@ -165,20 +170,24 @@ def integrate(
 ) -> tuple[int, int]:
     """Advance `y`, which holds one cluster after the other, for `duration`. Gives (outcome, steps).
 
-    `rate_field` is a function of a state, the `heard` mean signals and κ. `kappa` and `fractions` hold the
-    values, then their derivatives along the path that is followed. `together` becomes ∂end/∂(start, path),
-    and `alone` the same for one member of each cluster. Both come in as identities.
+    The fields are addresses. The rates are a function of a state, the `heard` mean signals and κ. `kappa` and
+    `fractions` hold the values, then their derivatives along the path that is followed. `together` becomes
+    ∂end/∂(start, path), and `alone` the same for one member of each cluster; both come in as identities.
+    The guide is a nearby solution, or empty. It only starts each step's iteration, and saves half of it.
     """
     n, M = alone.shape[:2]
     size, count, points = STAGES * M, STAGES * heard, n * STAGES
     inputs, changes = np.empty((points, M + heard + 1)), np.empty((STAGES, n * M))
     signals, gradients = np.empty((points, heard)), np.empty((points, heard, M))
     rates, slopes = np.empty((points, M)), np.empty((points, M, M + heard + 1))
-    blocks = np.empty((n, size, size + FROM_START + M + count))
-    means, pushes = np.empty((count, count + FROM_START + n * M)), np.empty((STAGES, heard + 1))
+    blocks = np.empty((n, size, padded(size + FROM_START + M + count)))
+    means, pushes = np.empty((count, padded(count + FROM_START + n * M))), np.empty((STAGES, heard + 1))
     step_together, step_alone, spare = np.empty((n * M, n * M + 1)), np.empty((n, M, M)), np.empty(n * M)
+    stage_times, guesses = np.zeros(STAGES + 1), np.empty((STAGES + 1, n * M))
     for at in range(points):
         inputs[at, M + heard], pushes[at % STAGES, heard] = kappa[0], kappa[1]
+    # Newton's method leaves the square of its last correction, but the derivatives are of before it.
+    slack = 30.0 if tolerance > _ROUGH else 1.0
     t, step, failures = 0.0, types.int64(0), 0
     times[0] = 0.0
     while step < len(polynomials):
@@ -188,25 +197,30 @@ def integrate(
         last = 1.01 * h >= duration - t
         h = duration - t if last else h
 
+        is_guided = len(guide_times) > 0 and failures == 0
+        if is_guided:
+            for s in range(STAGES):
+                stage_times[s + 1] = h * (POINTS[s] + 1) / 2
+            sample(guide_times, guide_polynomials, t, stage_times, guesses)
         for s in range(STAGES):
             for i in range(n * M):
-                changes[s, i] = 0.0
+                changes[s, i] = guesses[s + 1, i] - guesses[0, i] if is_guided else 0.0
         converged = False
         for _ in range(8):
             for at in range(points):
                 m, s = divmod(at, STAGES)
                 for i in range(M):
                     inputs[at, i] = y[m * M + i] + changes[s, m * M + i]
-            signal_field(inputs, p, signals, gradients)
+            call_field(signal_field, inputs, p, signals, gradients)
             _fill_means(inputs, signals, fractions, pushes, M)
-            rate_field(inputs, p, rates, slopes)
+            call_field(rate_field, inputs, p, rates, slopes)
             for m in range(n):
                 _solve_cluster(m, h, rates, slopes, pushes, changes, scale, blocks[m])
             _solve_means(blocks, gradients, fractions, means)
             converged = True
             for column in range(n * M):
                 m, i = divmod(column, M)
-                allowed = allowance(y, changes, scale, tolerance, column)
+                allowed = slack * allowance(y, changes, scale, tolerance, column)
                 for s in range(STAGES):
                     row = s * M + i
                     correction = blocks[m, row, size + RESIDUAL]

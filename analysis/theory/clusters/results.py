@@ -100,15 +100,16 @@ def _whole_period(orbit: Orbit) -> tuple[Array, Array]:
 
 
 def _phases(system: ClusterSystem, times: Array, states: Array) -> Array:
-    swings = np.ptp(states, axis=0).max(axis=0) / system.uncoupled_scale
+    swings = np.where(system.free.tallies, 0, np.ptp(states, axis=0).max(axis=0) / system.uncoupled_scale)
     values = states[:-1, :, np.argmax(swings > 1e-6 * swings.max())]
-    peaks = []
-    for cluster, k in enumerate(values.argmax(axis=0)):
-        around = np.arange(k - 1, k + 2)
-        offsets = times[around % len(values)] + times[-1] * (around // len(values)) - times[k]
-        curvature, slope, _ = np.polyfit(offsets / offsets[-1], values[around % len(values), cluster], 2)
-        peaks.append(times[k] - (offsets[-1] * slope / (2 * curvature) if curvature < 0 else 0.0))
-    return (peaks[0] - np.array(peaks)) * (2 * np.pi / times[-1]) % (2 * np.pi)
+    # The top of a parabola through the highest sample and its neighbours.
+    k, clusters, steps = values.argmax(axis=0), np.arange(values.shape[1]), np.diff(times)
+    before, after = steps[k - 1], steps[k]
+    rise = (values[k, clusters] - values[k - 1, clusters]) / before
+    fall = (values[k, clusters] - values[(k + 1) % len(values), clusters]) / after
+    share = np.divide(rise, rise + fall, out=np.full(len(k), 0.5), where=rise + fall > 0)
+    peaks = times[k] - before / 2 + share * (before + after) / 2
+    return (peaks[0] - peaks) * (2 * np.pi / times[-1]) % (2 * np.pi)
 
 
 def _place(path: Path, distance: float) -> str:

@@ -7,13 +7,14 @@ solution even at κ = 0.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from analysis.theory.clusters.system import ClusterSystem, Coupling, Lap
-from analysis.theory.cycle.flow import Array
+from analysis.theory.cycle.flow import Array, Trajectory
 
 _MOST_ITERATIONS = 8
 
@@ -79,16 +80,6 @@ class Orbit:
     def first_step(self) -> float:
         return float(self.lap.trajectory.times[1])
 
-    def separation(self) -> float:
-        """How far apart the two closest clusters get, in units of the swing."""
-        n = self.path.clusters
-        states = self.lap.states / self.scale
-        later = (np.arange(1, n)[:, None] + np.arange(n)) % n
-        gaps = np.abs(states[:, later] - states[:, None]).max(axis=(0, 3))  # [places apart − 1, cluster]
-        if self.path.is_balanced:  # in later laps each pair takes the place of every other as far apart
-            gaps = gaps.max(axis=1)
-        return float(gaps.min(initial=np.inf))
-
 
 def along_path(point: Array) -> Array:
     """The direction in which only the distance changes."""
@@ -103,38 +94,38 @@ def close(
     scale: Array,
     first_step: float,
     tolerance: float,
+    guide: Trajectory | None = None,
+    slack: float = 10,
 ) -> Orbit | None:
     """The orbit near `guess`, where `across` · (point − guess) = 0; None if there is none.
 
-    `tolerance` is the integrator's. Newton's method stops at a correction of ten times that.
+    `tolerance` is the integrator's. Newton's method stops at a correction of `slack` times that.
     """
-    units = np.tile(scale, path.clusters)
-    free = system.free_directions(scale, path.clusters)
-    size = free.shape[1]
-    normal = np.append(across[:-2] * units @ free, across[-2:])
-    limits = np.append(units, [1, guess[-1] or 1])
+    into, back = system.coordinates(scale, path.clusters)
+    size = len(into)
+    matrix, sides = np.zeros((size + 2, size + 2)), np.zeros((size + 2, 2))
+    matrix[-1, :size], matrix[-1, size:], sides[-1, 1] = across[:-2] @ back, across[-2:], 1.0
+    limits = np.append(np.ones(size + 1), guess[-1] or 1)
     point, error = guess, np.inf
     for iteration in range(1, _MOST_ITERATIONS + 1):
-        start, duration = point[:-2], float(np.exp(point[-2]))
-        lap = system.advance(start, duration, path.at(point[-1]), scale, tolerance, first_step)
+        start, duration = point[:-2], math.exp(point[-2])
+        lap = system.advance(start, duration, path.at(point[-1]), scale, tolerance, first_step, guide)
         if lap is None:
             return None
-        together = path.renamed(lap.together) / units[:, None]
-        velocity = path.renamed(_final_velocity(lap)) / units @ free
-        matrix, sides = np.zeros((size + 2, size + 2)), np.zeros((size + 2, 2))
-        matrix[:size, :size] = free.T @ (together[:, :-1] * units) @ free - np.eye(size)
-        matrix[:size, -2], matrix[:size, -1] = duration * velocity, together[:, -1] @ free
-        matrix[-2, :size], matrix[-1] = duration * velocity, normal  # no sliding along the orbit
-        sides[:size, 0], sides[-1, 1] = (start - path.renamed(lap.end)) / units @ free, 1.0
+        together = into @ path.renamed(lap.together)
+        matrix[:size, :size], matrix[:size, -1] = together[:, :-1] @ back - np.eye(size), together[:, -1]
+        # The last row but one keeps the start from sliding along the orbit.
+        matrix[:size, -2] = matrix[-2, :size] = duration * into @ path.renamed(_final_velocity(lap))
+        sides[:size, 0] = into @ (start - path.renamed(lap.end))
         try:
             solutions = np.linalg.solve(matrix, sides)
         except np.linalg.LinAlgError:
             return None
-        correction, tangent = np.vstack([units[:, None] * (free @ solutions[:size]), solutions[size:]]).T
-        before, error = error, np.abs(correction / limits).max()
-        point = point + correction
+        correction, tangent = np.concatenate([back @ solutions[:size], solutions[size:]]).T
+        before, error = error, np.abs(solutions[:, 0] / limits).max()
+        point, guide = point + correction, lap.trajectory
         stalled = error > before / 2
-        if error < 10 * tolerance or (stalled and error < 1e-6):  # the second: on rounding
+        if error < slack * tolerance or (stalled and error < 1e-6):  # the second: on rounding
             return Orbit(path, point, tangent, np.linalg.slogdet(matrix)[0], system.scale(lap), lap)
         # The first correction may only bring the guess onto the cycle, so the second may be as large.
         if not error < 0.5 or (stalled and iteration > 2):
@@ -144,8 +135,15 @@ def close(
 
 def closed_again(system: ClusterSystem, orbit: Orbit, tolerance: float) -> Orbit | None:
     """The same orbit at another tolerance."""
-    point = orbit.point
-    again = close(system, orbit.path, point, along_path(point), orbit.scale, orbit.first_step, tolerance)
+    point, guide = orbit.point, orbit.lap.trajectory
+    again = close(
+        system, orbit.path, point, along_path(point), orbit.scale, orbit.first_step, tolerance, guide, slack=1
+    )
+    return _facing_as(orbit, again)
+
+
+def _facing_as(orbit: Orbit, again: Orbit | None) -> Orbit | None:
+    """An orbit closed at a fixed distance points forwards, but past a fold the branch runs backwards."""
     if again is None or orbit.tangent[-1] > 0:
         return again
     return replace(again, tangent=-again.tangent, orientation=-again.orientation)
@@ -163,8 +161,9 @@ def from_calm_moment(system: ClusterSystem, orbit: Orbit, tolerance: float) -> O
     if len(steps) < 6 or min(steps[:3].max(), steps[-3:].max()) > 0.2 * steps.max():
         return orbit
     middle = trajectory.times[steps.argmax()] + steps.max() / 2
-    moved = replace(orbit, point=np.r_[trajectory(middle), orbit.point[-2:]])
-    return closed_again(system, moved, tolerance) or orbit
+    guess = np.r_[trajectory(middle), orbit.point[-2:]]
+    moved = close(system, orbit.path, guess, along_path(guess), orbit.scale, orbit.first_step, tolerance)
+    return _facing_as(orbit, moved) or orbit
 
 
 def near_uncoupled_cycle(

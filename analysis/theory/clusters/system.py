@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import sympy
-from scipy.linalg import null_space
 
 from analysis.errors import AnalysisError
 from analysis.studies import stop_if_cancelled
@@ -16,10 +15,10 @@ from analysis.theory.compiled.code_cache import compile_file
 from analysis.theory.compiled.codegen import evaluator
 from analysis.theory.compiled.field import compiled_field
 from analysis.theory.cycle.flow import RADAU_STEP, Array, Trajectory
+from analysis.theory.cycle.free_variables import free_variables
 from analysis.theory.cycle.radau_step import ARRIVED, STAGES
 from analysis.theory.equations.symbolic import Equations
 from analysis.theory.phase_model.reduction import PhaseReduction
-from analysis.theory.steady.conserved import conservation_laws
 
 _STEPS_WITH_KINKS = 1000  # in a period, so that no kink hides between the stages of a step
 
@@ -56,13 +55,6 @@ class ClusterSystem:
         self.reduction, self.model = reduction, reduction.model
         self._cycle = reduction.cycle_at(reduction.adapted_phases)
         self.model.require_coupling()
-        gains = self.model.evaluate(self.model.symbolic.gains, self._cycle)
-        self._laws = conservation_laws(self.model)
-        if (np.abs(self._laws @ gains) > 1e-9 * np.abs(self._laws) @ np.abs(gains)).any():
-            raise AnalysisError(
-                f"The coupling of {self.model.name} moves a conserved total between the oscillators, so its "
-                "cluster states do not continue from the uncoupled cycle. Simulate it with `theory ensemble`."
-            )
         self._fields, self._parameters = _fields(self.model.symbolic), self.model.parameter_values
         swing, size = np.ptp(self._cycle, axis=0), np.abs(self._cycle).max(axis=0)
         self._is_constant = swing <= 1e-9 * size
@@ -70,11 +62,30 @@ class ClusterSystem:
         # A variable that dips towards zero must keep its digits there, since the dip sets the period.
         lowest = np.where(np.ptp(np.sign(self._cycle), axis=0) == 0, np.abs(self._cycle).min(axis=0), 0.0)
         self._least = np.where(lowest > 0, np.minimum(1e-3, lowest / self.uncoupled_scale), 1e-3)
+        self.free = free_variables(self.model, self.uncoupled_scale)
+        signals = _expressions(self.model.symbolic)[1]
+        for name, x, is_tally in zip(
+            self.model.variables, self.model.symbolic.x, self.free.tallies, strict=True
+        ):
+            if is_tally and signals.has(x):
+                raise AnalysisError(
+                    f"{self.model.name} is coupled through {name}, which only adds up what other variables "
+                    "do, and has no cycle. Couple another variable, or use `labctl theory ensemble`."
+                )
         self._steps = len(reduction.adapted_phases) // 8
 
-    def swings(self, lap: Lap) -> Array:
-        """The range of each variable in each cluster, as a fraction of that of the uncoupled cycle."""
-        return np.ptp(lap.states, axis=0) / self.uncoupled_scale
+    def size(self, lap: Lap) -> float:
+        """The largest range of any cluster's variable, as a multiple of that on the uncoupled cycle."""
+        return float((np.ptp(lap.states, axis=0) / self.uncoupled_scale)[:, self.free.indices].max())
+
+    def separation(self, lap: Lap, is_balanced: bool) -> float:
+        """How far apart the two closest clusters get, in units of the swing."""
+        states, n = (lap.states / self.scale(lap))[..., self.free.indices], len(lap.alone)
+        later = (np.arange(1, n)[:, None] + np.arange(n)) % n
+        gaps = np.abs(states[:, later] - states[:, None]).max(axis=(0, 3))  # [places apart − 1, cluster]
+        if is_balanced:  # in later laps each pair takes the place of every other that is as far apart
+            gaps = gaps.max(axis=1)
+        return float(gaps.min(initial=np.inf))
 
     def scale(self, lap: Lap) -> Array:
         """The range of each variable over all clusters, as the unit in which its changes are judged."""
@@ -83,12 +94,19 @@ class ClusterSystem:
             self._is_constant, self.uncoupled_scale, np.maximum(swing, 1e-6 * self.uncoupled_scale)
         )
 
-    def free_directions(self, scale: Array, clusters: int = 1) -> Array:
-        """Orthonormal columns, in units of `scale`, along which a state keeps its conserved totals."""
-        if not len(self._laws):
-            return np.eye(clusters * self.model.dimension)
-        laws = self._laws * scale
-        return np.kron(np.eye(clusters), null_space(laws / np.abs(laws).max(axis=1, keepdims=True)))
+    def coordinates(self, scale: Array, clusters: int = 1) -> tuple[Array, Array]:
+        """Matrices that take a change of the state to the free variables, in units of `scale`, and back."""
+        indices, M = self.free.indices, self.model.dimension
+        into, back = (
+            np.zeros((clusters, len(indices), clusters, M)),
+            np.zeros((clusters, M, clusters, len(indices))),
+        )
+        each = np.arange(clusters)
+        into[each, :, each], back[each, :, each] = (
+            np.eye(M)[indices] / scale,
+            self.free.basis * scale[indices],
+        )
+        return into.reshape(-1, clusters * M), back.reshape(clusters * M, -1)
 
     def growth_rates(self, states: Array, coupling: Coupling) -> Array:
         """For each of states[time, cluster, variable], how fast a departure from it can grow just then."""
@@ -98,22 +116,37 @@ class ClusterSystem:
         inputs = np.concatenate([states, np.repeat(others[:, None], states.shape[1], axis=1)], axis=2)
         slopes = evaluator(_jacobian(rates, self.model.symbolic.x), inputs.shape[2], len(self._parameters))
         alone, together = slopes(inputs, self._parameters), self.model.jacobian(states)
-        return np.linalg.eigvals(np.nan_to_num([alone, together])).real.max(axis=(0, 2, 3))
+        return np.linalg.eigvals(np.nan_to_num(self.free.restrict(np.array([alone, together])))).real.max(
+            axis=(0, 2, 3)
+        )
 
     def advance(
-        self, start: Array, duration: float, coupling: Coupling, scale: Array, tolerance: float, first: float
+        self,
+        start: Array,
+        duration: float,
+        coupling: Coupling,
+        scale: Array,
+        tolerance: float,
+        first: float,
+        guide: Trajectory | None = None,
     ) -> Lap | None:
-        """The motion from `start`, trying a step of `first`. None if it blows up or takes too many steps."""
+        """The motion from `start`, trying a step of `first`. None if it blows up or takes too many steps.
+
+        A `guide`, which is a nearby solution, makes it faster.
+        """
         stop_if_cancelled()
         n, M = len(coupling.fractions), self.model.dimension
         longest = np.inf if self.model.symbolic.smooth else self.reduction.period / _STEPS_WITH_KINKS
         steps = 500 + 10 * n * self._steps
-        end, together, alone = start.copy(), np.eye(n * M, n * M + 1), np.tile(np.eye(M), (n, 1, 1))
+        end, together, alone = start.copy(), np.eye(n * M, n * M + 1), np.array([np.eye(M)] * n)
         times, polynomials = np.empty(steps + 1), np.empty((steps, STAGES + 1, n * M))
-        outcome, taken = _integrate()(
+        guide_times = np.empty(0) if guide is None else guide.times * (duration / guide.duration)
+        guide_polynomials = np.empty((0, 0, 0)) if guide is None else guide.polynomials
+        sizes = np.hstack([np.array([scale, self._least * scale])] * n)
+        outcome, taken = _kernel().integrate(
             *self._fields, self._parameters, np.array([coupling.kappa, coupling.kappa_slope]),
             np.array([coupling.fractions, coupling.fraction_slopes]), end, first, longest, duration,
-            np.tile([scale, self._least * scale], n), tolerance, times, polynomials, together, alone,
+            sizes, tolerance, guide_times, guide_polynomials, times, polynomials, together, alone,
         )  # fmt: skip
         if outcome != ARRIVED or not np.isfinite(together).all():
             return None
@@ -121,10 +154,8 @@ class ClusterSystem:
 
 
 @cache
-def _integrate() -> Any:
-    """Without numba's dispatcher, which takes longer to work out the fields' type than a lap takes."""
-    dispatcher = compile_file("analysis.theory.clusters", "kernel.py", uses=RADAU_STEP).integrate
-    return dispatcher.get_overload(dispatcher.signatures[0])
+def _kernel() -> ModuleType:
+    return compile_file("analysis.theory.clusters", "kernel.py", uses=RADAU_STEP)
 
 
 @lru_cache(maxsize=64)
@@ -142,8 +173,12 @@ def _jacobian(rates: sympy.ImmutableMatrix, x: tuple[sympy.Symbol, ...]) -> symp
     return rates.jacobian(x)
 
 
-def _fields(equations: Equations) -> tuple[Any, Any, int]:
+def _fields(equations: Equations) -> tuple[int, int, int]:
     """The first arguments of the kernel."""
     rates, signals = _expressions(equations)
     M, heard, parameters = len(equations.x), len(signals), len(equations.p)
-    return compiled_field(rates, M + heard + 1, parameters), compiled_field(signals, M, parameters), heard
+    return (
+        compiled_field(rates, M + heard + 1, parameters).address,
+        compiled_field(signals, M, parameters).address,
+        heard,
+    )

@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import resources
@@ -44,11 +44,16 @@ def compile_module(source: str) -> ModuleType:
         return sys.modules[name]
 
 
-def compile_file(package: str, name: str, *, uses: tuple[str, str]) -> ModuleType:
-    """`compile_module` of a file in a package. `uses` is (package, name) of the numba code it imports."""
-    source, used = (resources.files(home) / file for home, file in ((package, name), uses))
-    # numba notices changes to the compiled file alone, so that file holds the version of the other.
-    return compile_module(f"# {_digest(used.read_bytes())}\n{source.read_text('utf-8')}")
+def compile_file(package: str, name: str, *, uses: Iterable[str]) -> ModuleType:
+    """`compile_module` of a file in a package. `uses` names the modules of numba code that it imports."""
+    return compile_module(versions_of(uses) + (resources.files(package) / name).read_text("utf-8"))
+
+
+def versions_of(modules: Iterable[str]) -> str:
+    """A comment for a source that imports numba code, since numba notices changes to that source alone."""
+    homes = (module.rpartition(".") for module in modules)
+    files = [(resources.files(package) / f"{name}.py").read_bytes() for package, _, name in homes]
+    return f"# Imports {_digest(b''.join(files))}\n"
 
 
 def remembered_source(generate: Callable[[], str], *ingredients: Path, variant: str = "") -> str:

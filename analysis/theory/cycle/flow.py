@@ -19,7 +19,7 @@ from analysis.theory.equations.model import Model
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-RADAU_STEP = ("analysis.theory.cycle", "radau_step.py")
+RADAU_STEP = ("analysis.theory.cycle.radau_step", "analysis.theory.compiled.lanes")
 
 NO_SWING = 1e-240  # the scale of a variable that stays at exactly 0
 
@@ -52,7 +52,7 @@ class Trajectory:
     def __call__(self, t: ArrayLike) -> Array:
         at = np.array(t, dtype=float, order="C")
         values = np.empty((at.size, self.polynomials.shape[2]))
-        _kernel().sample(self.times, self.polynomials, 0.0, at.ravel(), values)
+        _kernel().sample_trajectory(self.times, self.polynomials, at.ravel(), values)
         return values.reshape(*at.shape, values.shape[1])
 
     def derivative(self) -> Trajectory:

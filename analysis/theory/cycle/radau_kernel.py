@@ -1,11 +1,7 @@
 """An adaptive Radau IIA integrator for any model, stiff or not. `flow` compiles it through the code cache."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
 from numba import njit, types
-from numba.extending import intrinsic
 
 from analysis.theory.cycle.radau_step import (
     ARRIVED,
@@ -19,10 +15,14 @@ from analysis.theory.cycle.radau_step import (
     UNBOUNDED,
     Array,
     allowance,
+    call_field,
     excess_error,
     fit,
     inner,
+    padded,
+    sample,
     solve,
+    value_in_step,
 )
 
 TINY = 1e-250  # as a variable's least size, this asks for relative accuracy however small it gets
@@ -31,43 +31,14 @@ _mask = types.boolean[::1]
 _f, _v, _m, _t = types.float64, types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
 
 
-@intrinsic
-def _field(typing: Any, address: Any, x: Any, p: Any, f: Any, J: Any) -> Any:
-    """Call a `compiled_field` by its address. Passing the function itself takes numba as long as a lap."""
-
-    def call(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        function = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), values[1:])
-
-    return types.void(types.intp, _m, _v, _m, _t), call
-
-
-@inner
-def _horner(polynomials: Array, step: int, i: int, tau: float) -> float:
-    value = 0.0
-    for degree in range(STAGES, -1, -1):
-        value = value * tau + polynomials[step, degree, i]
-    return value
-
-
-@njit(types.void(_v, _t, _f, _v, _m), cache=True, nogil=True, error_model="numpy")
-def sample(times: Array, polynomials: Array, origin: float, at: Array, out: Array) -> None:
-    """The states at the times `origin` + `at`, a sum that is never rounded."""
-    step = types.int64(0)
-    for k in range(len(at)):
-        if not times[step] - origin <= at[k] <= times[step + 1] - origin:
-            step, above = types.int64(0), len(times) - 1
-            while above - step > 1:
-                middle = (step + above) // 2
-                step, above = (middle, above) if times[middle] - origin <= at[k] else (step, middle)
-        tau = 2 * (origin - times[step] + at[k]) / (times[step + 1] - times[step]) - 1
-        for i in range(out.shape[1]):
-            out[k, i] = _horner(polynomials, step, i, tau)
+@njit(types.void(_v, _t, _v, _m), cache=True, nogil=True, error_model="numpy")
+def sample_trajectory(times: Array, polynomials: Array, at: Array, out: Array) -> None:
+    sample(times, polynomials, 0.0, at, out)
 
 
 @njit(types.void(types.intp, _m, _v, _m, _t), cache=True)
 def evaluate(field: int, states: Array, p: Array, rates: Array, jacobians: Array) -> None:
-    _field(field, states, p, rates, jacobians)
+    call_field(field, states, p, rates, jacobians)
 
 
 @njit(types.void(_t, _v, _mask, _mask), cache=True, error_model="numpy")
@@ -77,7 +48,7 @@ def measure(polynomials: Array, swing: Array, relative: Array, moving: Array) ->
         low, high = np.inf, -np.inf
         for step in range(len(polynomials)):
             for part in range(4):
-                value = _horner(polynomials, step, i, part / 2 - 0.5)
+                value = value_in_step(polynomials, step, i, part / 2 - 0.5)
                 low, high = min(low, value), max(high, value)
         relative[i] &= low >= 0 or high <= 0
         moving[i] = high - low > swing[i] / 10
@@ -159,7 +130,7 @@ def _make_adjoint(y: Array, rates: Array, jacobians: Array) -> None:
 def _height(polynomials: Array, step: int, tau: float, section: Array) -> float:
     height = 0.0
     for i in range(section.shape[1]):
-        height += (_horner(polynomials, step, i, tau) - section[0, i]) * section[1, i]
+        height += (value_in_step(polynomials, step, i, tau) - section[0, i]) * section[1, i]
     return height
 
 
@@ -180,7 +151,7 @@ def _return_within(polynomials: Array, step: int, section: Array) -> float:
         middle = (below + above) / 2
         below, above = (middle, above) if _height(polynomials, step, middle, section) < 0 else (below, middle)
     for i in range(section.shape[1]):
-        if abs(_horner(polynomials, step, i, above) - section[0, i]) > section[2, i]:
+        if abs(value_in_step(polynomials, step, i, above) - section[0, i]) > section[2, i]:
             return 0.0
     return (above + 1) / 2
 
@@ -230,7 +201,7 @@ def integrate(
     M = len(y)
     adjoint = len(cycle_times) > 0
     states, rates, changes = np.empty((STAGES, M)), np.empty((STAGES, M)), np.empty((STAGES, M))
-    jacobians, system = np.empty((STAGES, M, M)), np.empty((STAGES * M, STAGES * M + 1 + M))
+    jacobians, system = np.empty((STAGES, M, M)), np.zeros((STAGES * M, padded(STAGES * M + 1 + M)))
     stage_times, sizes, local = np.empty(STAGES), np.empty(M), np.empty((2, M))
     scale = np.empty((2, M))  # each variable's swing, and the least size that counts for it
     for i in range(M):
@@ -263,7 +234,7 @@ def integrate(
                 states[s, i] = y[i]
         if adjoint:
             sample(cycle_times, cycle_polynomials, duration - t, stage_times, states)
-        _field(field, states, p, rates, jacobians)
+        call_field(field, states, p, rates, jacobians)
         if adjoint:
             _make_adjoint(y, rates, jacobians)
         else:
@@ -283,7 +254,7 @@ def integrate(
                     converged &= abs(system[s * M + i, STAGES * M]) < sizes[i]
             if converged or iteration == 7:
                 break
-            _field(field, states, p, rates, jacobians)
+            call_field(field, states, p, rates, jacobians)
             _newton_step(h, rates, jacobians, changes, sizes, system)
 
         fit(y, changes, polynomials, step)

@@ -8,8 +8,12 @@ while the ends, of order 15, are far more accurate still.
 from typing import Any
 
 import numpy as np
-from numba import njit
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
 from numpy.polynomial import legendre
+
+from analysis.theory.compiled.lanes import accessors
 
 Array = np.ndarray[Any, Any]
 
@@ -24,34 +28,87 @@ _FIT = np.linalg.inv(np.r_[-1.0, POINTS][:, None] ** _DEGREES)[:, 1:].copy()
 SLOPES = 2 * (_DEGREES * POINTS[:, None] ** (_DEGREES - 1.0)) @ _FIT
 SLOPE_SUMS = SLOPES.sum(axis=1)
 
+_LANES = 4
+_load, _store, _ = accessors(_LANES)
+
 inner = njit(error_model="numpy", fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@intrinsic
+def call_field(typing: Any, address: Any, x: Any, p: Any, f: Any, J: Any) -> Any:
+    """Call a `compiled_field` by its address. Passing the function itself takes numba as long as a lap."""
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in values[1:]])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), values[1:])
+
+    return types.void(types.intp, x, p, f, J), call
+
+
+@inner
+def value_in_step(polynomials: Array, step: int, i: int, tau: float) -> float:
+    value = 0.0
+    for degree in range(STAGES, -1, -1):
+        value = value * tau + polynomials[step, degree, i]
+    return value
+
+
+@inner
+def sample(times: Array, polynomials: Array, origin: float, at: Array, out: Array) -> None:
+    """The states at the times `origin` + `at`, a sum that is never rounded."""
+    step = types.int64(0)
+    for k in range(len(at)):
+        if not times[step] - origin <= at[k] <= times[step + 1] - origin:
+            step, above = types.int64(0), len(times) - 1
+            while above - step > 1:
+                middle = (step + above) // 2
+                step, above = (middle, above) if times[middle] - origin <= at[k] else (step, middle)
+        tau = 2 * (origin - times[step] + at[k]) / (times[step + 1] - times[step]) - 1
+        for i in range(out.shape[1]):
+            out[k, i] = value_in_step(polynomials, step, i, tau)
+
+
+@inner
+def padded(columns: int) -> int:
+    """The width of a system that has room for so many columns."""
+    return -(-columns // _LANES) * _LANES
 
 
 @inner
 def solve(system: Array) -> None:
     """Gaussian elimination. The columns beyond the square are right-hand sides, and become solutions.
 
-    Divide each row by the size of its variable first, or the units will choose the pivots.
+    Divide each row by the size of its variable first, or the units will choose the pivots. The rows are too
+    short for the compiler to vectorise, so they are taken four columns at a time, which is twice as fast. The
+    size must therefore be a multiple of four, and the width `padded`.
     """
-    size, width = system.shape
+    size, groups = len(system), system.shape[1] // _LANES
     for k in range(size):
-        pivot = k
-        for i in range(k + 1, size):
-            if abs(system[i, k]) > abs(system[pivot, k]):
-                pivot = i
+        pivot, largest = k, 0.0
+        for i in range(k, size):
+            # An unsigned index spares the test for a negative one.
+            if abs(system[np.uint64(i), np.uint64(k)]) > largest:
+                pivot, largest = i, abs(system[i, k])
         inverse = 1 / system[pivot, k]
-        for j in range(k, width):
-            system[pivot, j], system[k, j] = system[k, j], system[pivot, j] * inverse
+        for j in range(k // _LANES, groups):
+            scaled = _load(system, pivot * groups + j) * inverse
+            _store(system, pivot * groups + j, _load(system, k * groups + j))
+            _store(system, k * groups + j, scaled)
         for i in range(k + 1, size):
-            factor = system[i, k]
+            factor = system[np.uint64(i), np.uint64(k)]
             if factor != 0:
-                # An unsigned index spares the test for a negative one, which doubles the speed.
-                for j in range(np.uint64(k + 1), np.uint64(width)):
-                    system[i, j] -= factor * system[k, j]
-    for k in range(size - 1, 0, -1):
-        for j in range(size, width):
-            for i in range(k):
-                system[i, j] -= system[i, k] * system[k, j]
+                for j in range((k + 1) // _LANES, groups):
+                    _store(
+                        system,
+                        i * groups + j,
+                        _load(system, i * groups + j) - factor * _load(system, k * groups + j),
+                    )
+    for i in range(size - 2, -1, -1):
+        for j in range(size // _LANES, groups):
+            value = _load(system, i * groups + j)
+            for k in range(size - 1, i, -1):
+                value = value - system[np.uint64(i), np.uint64(k)] * _load(system, k * groups + j)
+            _store(system, i * groups + j, value)
 
 
 @inner

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable
 from functools import lru_cache
-from importlib import resources
 
 from scipy.integrate import DOP853
 
-from analysis.theory.compiled.code_cache import compile_module
+from analysis.theory.compiled.code_cache import compile_module, versions_of
 
 STAGES = DOP853.n_stages
 
+_IMPORTED = ("analysis.theory.compiled.lanes", "analysis.theory.compiled.exponential")
 _PREAMBLE = """\
-# numba notices changes to this file alone, so here is the version of what it imports: {version}
 from numba import njit, uintp
 from numpy import array, empty
 
-from analysis.theory.ensembles import lanes as np
-from analysis.theory.ensembles.exponential import exp
+from analysis.theory.compiled import lanes as np
+from analysis.theory.compiled.exponential import exp
 
 WIDTH, STAGES = {width}, {stages}
 load, store, fill = np.accessors(WIDTH)
@@ -54,11 +52,9 @@ def compile_kernel(source: str, width: int) -> Callable[..., None]:
     pointers, neighbours, weights: the adjacency matrix in compressed rows, or empty for global coupling.
     kicks:      [steps + 1, oscillator, variable, lane], added before each step and after the last; or empty.
     """
-    imported = [(resources.files(__package__) / name).read_bytes() for name in ("lanes.py", "exponential.py")]
     preamble = _PREAMBLE.format(
-        version=hashlib.sha256(b"".join(imported)).hexdigest(),
         width=width,
         stages=STAGES,
         tableau=[*DOP853.A[1:].tolist(), DOP853.B.tolist()],
     )
-    return compile_module(preamble + source).advance
+    return compile_module(versions_of(_IMPORTED) + preamble + source).advance

@@ -7,9 +7,9 @@ from numba import njit
 from scipy.integrate import solve_ivp
 
 from analysis.theory import Model
+from analysis.theory.compiled.exponential import exp
+from analysis.theory.compiled.lanes import accessors
 from analysis.theory.ensembles import Population, simulate
-from analysis.theory.ensembles.exponential import exp
-from analysis.theory.ensembles.lanes import accessors
 
 load, store, _ = accessors(4)
 

@@ -191,6 +191,16 @@ def test_conserved_totals_add_no_neutral_exponents():
     assert [one.period, one.within, one.between] == pytest.approx([other.period, other.within, other.between])
 
 
+def test_a_variable_that_only_counts_changes_nothing():
+    equations = {"made": "x", **BRUSSELATOR.equations}
+    counting = Model(
+        {"made": 0, **BRUSSELATOR.variables}, BRUSSELATOR.parameters, equations, BRUSSELATOR.coupling
+    )
+    state = exact_balanced_states(counting, -0.1, up_to=3)[3].state
+    assert [state.period, state.within, state.between] == pytest.approx(REFERENCE[1][3:6])
+    assert state.phases == pytest.approx(2 * np.pi * np.arange(3) / 3, abs=1e-6)
+
+
 def test_unequal_clusters_are_found_though_the_phase_models_branches_end():
     found = exact_cluster_states(BRUSSELATOR, (17, 16, 16, 15), -0.2)
     stable = [each for each in found if each.state and each.state.stable]

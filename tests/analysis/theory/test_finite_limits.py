@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from analysis.theory import Model, find_hopf, load_model, reduce_phase
+from analysis.theory.compiled import lanes
 from analysis.theory.compiled.codegen import statements, unpack
 from analysis.theory.compiled.field import compiled_field
-from analysis.theory.ensembles import lanes
 from analysis.theory.hopf.power_series import expand
 
 CASES = Path(__file__).parent / "cases"

@@ -1,4 +1,4 @@
-"""A numba type that holds one number for each of several starts, and computes on them all with SIMD.
+"""A numba type that holds several numbers, such as one for each start of an ensemble, for SIMD.
 
 Left to itself the compiler does not vectorise a loop that a mean field runs through. With this type the
 kernel reads as scalar code, and every lane runs the same instructions, so a start's result cannot depend
