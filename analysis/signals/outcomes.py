@@ -25,6 +25,8 @@ from analysis.signals.states import judge
 if TYPE_CHECKING:
     from analysis.theory import Interaction
 
+_STRONG = 0.5
+"""|K|. On simulated cells the outcomes are mostly right at 0.3, and mostly wrong at 0.88."""
 _START_SPREAD = 0.1
 """Radians, the standard deviation. Wires that start from zero current begin nearly in phase."""
 _CYCLES_JUDGED, _FEWEST_CYCLES = 30, 10
@@ -96,7 +98,8 @@ class Outcomes:
         fewest, most = self.drifting_range
         if fewest < most:
             drifting += f" ({fewest} to {most})"
-        return f"{', '.join(parts)}; {drifting}"
+        text = f"{', '.join(parts)}; {drifting}"
+        return f"{text}. This is often wrong at so strong a K" if abs(self.coupling) > _STRONG else text
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that is valid JSON, without the single starts."""

@@ -19,6 +19,7 @@ from analysis.theory.clusters.balanced import balanced_along, check_cluster_coun
 from analysis.theory.cycle.response import check_tolerance
 from analysis.theory.equations.model import Model
 from analysis.theory.hopf.point import HopfPoint, find_hopf
+from analysis.theory.hopf.verdict import cluster_verdict
 from analysis.theory.phase_model.balanced import MOST_CLUSTERS, balanced_stability
 from analysis.theory.phase_model.reduction import PhaseReduction, reduce_phase
 
@@ -171,6 +172,9 @@ def _reduce_point(reduction: _Reduction, values: dict[str, float]) -> dict[str, 
             model = hopf.model.with_parameters({reduction.vary: value})
             model = model.with_start(hopf.state + 2 * radius * hopf.u.real)
         if reduction.leading_order:
+            verdict = cluster_verdict(hopf, reduction.kappas[0], MOST_CLUSTERS, radius)
+            if not verdict.stability:
+                raise AnalysisError(verdict.warnings[0])
             period, gamma = (
                 2 * np.pi / hopf.frequency(value),
                 hopf.interaction(radius, max(MOST_CLUSTERS, reduction.up_to)),
@@ -202,6 +206,8 @@ def _clusters(reduction: _Reduction, phase: PhaseReduction) -> dict[str, Any]:
 def _beyond_onset(hopf: HopfPoint, value: float, radius: float | None) -> tuple[float, float]:
     """The parameter's value and r, one from the other."""
     where = f"The Hopf point at {hopf.parameter} = {hopf.critical:.6g}"
+    if hopf.unphysical:
+        raise AnalysisError(f"{where} is not physical: {hopf.unphysical}.")
     if not hopf.supercritical:
         raise AnalysisError(f"{where} is {hopf.kind}, so it gives no small stable cycle.")
     if hopf.unstable_directions:

@@ -12,7 +12,7 @@ import numpy as np
 
 from labctl.gui.results.cells import heading_of, number_of
 from labctl.palette import ORDER_COLOURS, cluster_colour
-from labctl.reports.experiments.marks import Mark, colour_of, levels_of, observed_marks
+from labctl.reports.experiments.marks import NO_LASTING_CLUSTERS, Mark, colour_of, levels_of, observed_marks
 
 if TYPE_CHECKING:
     from labctl.recordings.results.columns import Column
@@ -200,12 +200,20 @@ def _comparisons(table: Table) -> Chart:
     predicted = [Mark(each["potential"], each["predicted"] or each["verdict"]) for each in entries]
     observed = [Mark(each["potential"], each["observed"] or _no_count(each["state"])) for each in entries]
     also = [(row, Mark(each["potential"], n)) for row, each in enumerate(entries) for n in each["stable"]]
-    heights, ticks = _scale([*predicted, *observed, *(mark for _, mark in also)])
+    formed = [
+        (row, Mark(each["potential"], each["most_frequent"] or NO_LASTING_CLUSTERS))
+        for row, each in enumerate(entries)
+        if each.get("most_frequent") is not None
+    ]
+    heights, ticks = _scale([*predicted, *observed, *(mark for _, mark in also + formed)])
     points = [Point(m.at, heights[m.level], row, "#BBBBBB", "s", False, 15) for row, m in also]
+    points += [Point(m.at, heights[m.level], row, _PLAIN, "d", False, 27) for row, m in formed]
     for row, (guess, seen) in enumerate(zip(predicted, observed, strict=True)):
         points.append(Point(guess.at, heights[guess.level], row, _PLAIN, "s", False, 21))
         points.append(Point(seen.at, heights[seen.level], row, colour_of(seen.level)))
     key = [(_PLAIN, "□", "most stable"), ("#BBBBBB", "□", "also stable"), (_FRAME, "●", "observed")]
+    if formed:
+        key.insert(2, (_PLAIN, "◇", "most frequent"))
     return Chart("potential (V)", "clusters", points, key=key, y_ticks=ticks)
 
 

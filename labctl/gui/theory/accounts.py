@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.gui.live.frames import Array
+from labctl.recordings.results.columns import outcomes_in_words
 
 if TYPE_CHECKING:
     from analysis.theory import Model
@@ -120,12 +121,9 @@ def accounts_of_run(recording: Recording) -> list[Account]:
                 remarks.append(f"at K = {seen['coupling']:.3g}")
             text = f"{seen['description']} ({', '.join(remarks)})" if remarks else seen["description"]
             observed = Observation(text, persistent_clusters(seen))
-        outcomes = (stored["prediction"] or {}).get("outcomes")
-        remark = (
-            f"With the wires' own frequencies, the phase model forms: {outcomes['description']}"
-            if outcomes
-            else ""
-        )
+        remark = ""
+        if outcomes := outcomes_in_words(stored):
+            remark = f"Weak-coupling model with the wires' own frequencies: {outcomes}"
         accounts.append(
             Account(
                 title,

@@ -114,6 +114,7 @@ def test_the_outcomes_are_told_in_one_sentence(clusters, drifting, most_frequent
     stored = json.loads(json.dumps(Outcomes(-0.5, 600, 8, tuple(clusters), tuple(drifting)).as_dict()))
     assert (stored["description"], stored["most_frequent"]) == (sentence, most_frequent)
     assert sum(stored["shares"].values()) + stored["uncertain"] == pytest.approx(1)
+    assert "often wrong" in Outcomes(-0.88, 600, 8, tuple(clusters), tuple(drifting)).describe()
 
 
 @pytest.mark.parametrize(

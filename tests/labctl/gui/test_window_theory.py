@@ -67,17 +67,24 @@ def test_a_model_without_a_coupling_is_given_one_in_the_form(operator, tmp_path)
 @pytest.mark.parametrize(
     ("prediction", "remark"),
     [
-        ({"outcomes": {"description": "3 clusters in all starts"}}, "forms: 3 clusters in all starts"),
+        ({"outcomes": {"description": "3 clusters in all starts"}}, "3 clusters in all starts"),
         ({"most_stable": 3}, ""),  # as recordings without outcomes have it
     ],
 )
 def test_what_the_wires_own_frequencies_give_is_a_remark(monkeypatch, prediction, remark):
-    stored = {"potential": 1.05, "coupling": -0.88, "description": "", "observed": None, "response": None}
+    stored = {
+        "potential": 1.05,
+        "coupling": -0.88,
+        "description": "",
+        "verdict": "stable",
+        "observed": None,
+        "response": None,
+    }
     monkeypatch.setattr(
         "labctl.reports.experiments.phase_models", lambda _: [stored | {"prediction": prediction}]
     )
     (account,) = accounts_of_run(None)
-    assert account.remark.partition("phase model ")[2] == remark
+    assert account.remark.partition(": ")[2] == remark
 
 
 def test_a_measured_prediction_is_shown_while_it_is_going_and_then_beside_the_observation(operator, tmp_path):
