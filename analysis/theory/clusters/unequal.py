@@ -95,10 +95,8 @@ def _from_phase_model(system: ClusterSystem, weak: ClusterState, kappa: float) -
     # At κ = 0 any phases will do, so the branch is picked up where κ is weak beside the cycle's attraction.
     gamma = reduction.interaction
     pull = abs(kappa) * reduction.period * (np.arange(len(gamma.a)) @ np.hypot(gamma.a, gamma.b))
-    attraction = min(
-        (1 - size for size in np.abs(reduction.floquet_multipliers[1:]) if size < 1 - 1e-9), default=1
-    )
-    weak_enough = 0.01 * attraction / max(pull, 0.01 * attraction)
+    allowed = 0.01 * (1 - abs(reduction.floquet_multipliers[1]))
+    weak_enough = allowed / max(float(pull), allowed)
     branch = Branch(end=End("lost", 0.0, reduction.period))
     for distance in weak_enough * np.array([1, 0.1, 0.01]):
         if first := near_uncoupled_cycle(system, path, weak.phases, distance, _TOLERANCE):
