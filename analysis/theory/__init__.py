@@ -10,7 +10,7 @@ The folders are the steps from a model to its clusters. Each imports only those 
     hopf/          the amplitude equation at the onset, and Γ as a series there
     clusters/      the exact cluster states, at any coupling
     ensembles/     direct simulation
-    scan.py        these results over a grid of parameters
+    scan.py        results over a grid of parameters
 
 Each name is imported on first use, so that compiled code can be loaded from the cache without SymPy.
 """
