@@ -9,7 +9,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.theory.clusters.branch import Branch, End, follow
+from analysis.theory.clusters.branch import CAREFUL, Branch, End, follow
 from analysis.theory.clusters.results import ExactClusters, result_at
 from analysis.theory.clusters.shooting import (
     Path,
@@ -73,7 +73,7 @@ def balanced_branch(system: ClusterSystem, n: int, kappas: Sequence[float]) -> t
     """`kappas` have one sign, and grow in size."""
     fractions, last = np.full(n, 1 / n), kappas[-1] or 1.0
     path = Path((0.0, last), (fractions, fractions), is_balanced=True)
-    first = near_uncoupled_cycle(system, path, 2 * np.pi * np.arange(n) / n, 0.0, _TOLERANCE)
-    if first is None:
-        return Branch(end=End("lost", 0.0, system.reduction.period)), path
-    return follow(system, first, [kappa / last for kappa in kappas], _TOLERANCE), path
+    for tolerance in _TOLERANCE, CAREFUL:
+        if first := near_uncoupled_cycle(system, path, 2 * np.pi * np.arange(n) / n, 0.0, tolerance):
+            return follow(system, first, [kappa / last for kappa in kappas], tolerance), path
+    return Branch(end=End("lost", 0.0, system.reduction.period)), path

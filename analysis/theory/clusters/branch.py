@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -15,9 +16,10 @@ Cause = Literal["fold", "merge", "death", "growth", "slowing", "lost"]
 
 # Steps are in units of each variable's swing, of the period, and of the distance covered.
 _FIRST, _LONGEST, _AT_A_FOLD, _STRUGGLING, _SHORTEST = 0.5, 1.0, 2e-3, 5e-4, 1e-6
-_CAREFUL = 1e-8  # the tolerance from where the steps become that short
+CAREFUL = 1e-8  # the tolerance from where the steps become that short
 _LARGEST_CORRECTION, _AT_A_CROSSING = 0.1, 0.02
 _MOST_STEPS, _STEPS_NEAR_THE_END = 600, 100  # the second: after a fold, or once the steps struggle
+_MOST_FOLDS = 5
 _DEAD, _UNBOUNDED = 3e-3, 1e4  # of the uncoupled swing
 _MERGED, _MERGING = 2e-3, 0.02  # between two clusters, of the swing
 _LONGEST_PERIOD = 30  # uncoupled periods
@@ -28,6 +30,7 @@ class End:
     cause: Cause
     distance: float
     period: float
+    emptied: str = ""  # words for the amounts that reach zero there
 
 
 @dataclass
@@ -41,6 +44,7 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
     """Pseudo-arclength continuation from `orbit` through the rising distances `stops`."""
     branch, origin = Branch(), orbit.distance
     turns: list[End] = []
+    recent: deque[Orbit] = deque(maxlen=3)
     length, steps_left = _FIRST, _MOST_STEPS + len(stops)
     while True:
         while len(branch.orbits) < len(stops) and orbit.distance >= stops[len(branch.orbits)] * (1 - 1e-12):
@@ -50,23 +54,26 @@ def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], toleranc
         if len(branch.orbits) == len(stops):
             return branch
         cause = _reason_to_stop(system, orbit)
-        if cause or length < _SHORTEST or not steps_left or orbit.distance < origin:
+        if cause or length < _SHORTEST or steps_left <= 0 or orbit.distance < origin:
             break
         steps_left -= 1
         following, correction = _step(system, orbit, length, stops[len(branch.orbits)], tolerance)
         is_turning = following is not None and following.tangent[-1] * orbit.tangent[-1] < 0
         if following is None or (is_turning and length > _AT_A_FOLD):
             length /= 2
-            if length < _STRUGGLING and tolerance > _CAREFUL:
-                tolerance, length, steps_left = _CAREFUL, _FIRST / 16, min(steps_left, _STEPS_NEAR_THE_END)
-                orbit = closed_again(system, orbit, tolerance) or orbit
+            if length < _STRUGGLING and tolerance > CAREFUL:
+                tolerance, length, steps_left = CAREFUL, _FIRST / 16, min(steps_left, _STEPS_NEAR_THE_END)
+                # A rough orbit can lie a little beyond a sharp fold, so go back to one that is real.
+                again = (closed_again(system, earlier, tolerance) for earlier in (orbit, *reversed(recent)))
+                orbit = next(filter(None, again), orbit)
             continue
         if is_turning:
             turns.append(_end(system, following, "fold"))
-            steps_left = min(steps_left, _STEPS_NEAR_THE_END)
+            steps_left = _STEPS_NEAR_THE_END if len(turns) < _MOST_FOLDS else 0
         # The error of a straight prediction grows as the square of the step.
         ideal = (0.3 * _LARGEST_CORRECTION / max(correction, 1e-9)) ** 0.5
         length = min(length * min(ideal, 2.0), _LONGEST)
+        recent.append(orbit)
         orbit = from_calm_moment(system, following, tolerance)
     last = _end(system, orbit, cause or "lost")
     farthest = max([*turns, last], key=lambda end: end.distance)
@@ -86,7 +93,12 @@ def _reason_to_stop(system: ClusterSystem, orbit: Orbit) -> Cause | None:
 
 def _end(system: ClusterSystem, orbit: Orbit, cause: Cause) -> End:
     is_merging = system.separation(orbit.lap, orbit.path.is_balanced) < _MERGING
-    return End("merge" if is_merging else cause, orbit.distance, orbit.period)
+    return End(
+        "merge" if is_merging else cause,
+        orbit.distance,
+        orbit.period,
+        system.amounts_below(orbit.lap.states, 0.01),
+    )
 
 
 def _step(

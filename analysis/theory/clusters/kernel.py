@@ -56,7 +56,7 @@ def _solve_cluster(
     m: int, h: float, rates: Array, slopes: Array, pushes: Array, changes: Array, scale: Array, block: Array
 ) -> None:
     """Its Newton step at a fixed mean; and the response to the path, to its start and to each mean."""
-    M = rates.shape[1]
+    M = len(block) // STAGES
     heard, size = slopes.shape[2] - M - 1, STAGES * M
     for s in range(STAGES):
         at = m * STAGES + s
@@ -129,6 +129,21 @@ def _record_maps(blocks: Array, means: Array, together: Array, alone: Array) -> 
 
 
 @inner
+def _share_before_kink(rates: Array, sides: Array) -> float:
+    """How much of the step lies before the first change of sign. `sides` are the values at its start."""
+    first, share = rates.shape[1] - sides.shape[1], 1.0
+    for m in range(len(sides)):
+        for k in range(sides.shape[1]):
+            before, earlier = sides[m, k], 0.0
+            for s in range(STAGES):
+                value, later = rates[m * STAGES + s, first + k], (POINTS[s] + 1) / 2
+                if value * before < 0:
+                    share = min(share, earlier + (later - earlier) * before / (before - value))
+                before, earlier = value, later
+    return share
+
+
+@inner
 def _chain(step: Array, total: Array, spare: Array) -> None:
     """total = step @ total. A last column beyond the square is a push, which adds up."""
     size = len(total)
@@ -143,7 +158,7 @@ def _chain(step: Array, total: Array, spare: Array) -> None:
 
 
 @njit(
-    types.UniTuple(_i, 2)(_i, _i, _i, _v, _v, _m, _v, _f, _f, _f, _m, _f, _v, _t, _v, _t, _m, _t),
+    types.UniTuple(_i, 2)(_i, _i, _i, _i, _v, _v, _m, _v, _f, _f, _f, _m, _f, _v, _t, _v, _t, _m, _t),
     cache=True,
     nogil=True,
     error_model="numpy",
@@ -152,6 +167,7 @@ def integrate(
     rate_field: int,
     signal_field: int,
     heard: int,
+    kinks: int,
     p: Array,
     kappa: Array,
     fractions: Array,
@@ -173,13 +189,15 @@ def integrate(
     The fields are addresses. The rates are a function of a state, the `heard` mean signals and κ. `kappa` and
     `fractions` hold the values, then their derivatives along the path that is followed. `together` becomes
     ∂end/∂(start, path), and `alone` the same for one member of each cluster; both come in as identities.
+    After the rates come the arguments of any `kinks`, which change sign where the Jacobian jumps.
     The guide is a nearby solution, or empty. It only starts each step's iteration, and saves half of it.
     """
     n, M = alone.shape[:2]
     size, count, points = STAGES * M, STAGES * heard, n * STAGES
     inputs, changes = np.empty((points, M + heard + 1)), np.empty((STAGES, n * M))
     signals, gradients = np.empty((points, heard)), np.empty((points, heard, M))
-    rates, slopes = np.empty((points, M)), np.empty((points, M, M + heard + 1))
+    rates, slopes = np.empty((points, M + kinks)), np.empty((points, M + kinks, M + heard + 1))
+    sides = np.zeros((n, kinks))
     blocks = np.empty((n, size, padded(size + FROM_START + M + count)))
     means, pushes = np.empty((count, padded(count + FROM_START + n * M))), np.empty((STAGES, heard + 1))
     step_together, step_alone, spare = np.empty((n * M, n * M + 1)), np.empty((n, M, M)), np.empty(n * M)
@@ -190,11 +208,14 @@ def integrate(
     slack = 30.0 if tolerance > _ROUGH else 1.0
     t, step, failures = 0.0, types.int64(0), 0
     times[0] = 0.0
+    # A step across a kink spoils the derivatives in proportion to its length. The first finds the sides.
+    across_kink = max(0.01 * tolerance, 1e-14) * duration
+    h = across_kink if kinks else h
     while step < len(polynomials):
         h = (t + min(h, longest)) - t
         if failures > 100 or h == 0:
             return STUCK, step
-        last = 1.01 * h >= duration - t
+        last = (h if failures else 1.01 * h) >= duration - t  # a sliver would give a noisy last velocity
         h = duration - t if last else h
 
         is_guided = len(guide_times) > 0 and failures == 0
@@ -236,7 +257,14 @@ def integrate(
         if not excess <= 1:
             h, failures = h * min(growth, 0.8), failures + 1
             continue
+        share = _share_before_kink(rates, sides)
+        if share < 1 and h > across_kink:
+            h, failures = max(0.999 * share * h, 0.5 * across_kink), failures + 1
+            continue
 
+        for m in range(n):
+            for k in range(kinks):
+                sides[m, k] = rates[m * STAGES + STAGES - 1, M + k]
         _record_maps(blocks, means, step_together, step_alone)
         _chain(step_together, together, spare)
         for m in range(n):

@@ -33,7 +33,7 @@ class ExactState:
     states: Array
     """[time, cluster, variable]."""
     resolved: bool
-    """False if a departure dies too fast to follow. Its true exponent may then be lower."""
+    """False if a departure changes too fast to follow. Its exponent is then only a rough guide."""
 
     @property
     def largest(self) -> float:
@@ -78,11 +78,13 @@ def result_at(
     state = ExactState(
         exponents.orbit.period, max(within, default=None), between, phases, times, states, exponents.resolved
     )
-    note = ""
+    notes = []
     if folds := branch.folds[stop]:
         places = " and ".join(_place(path, fold) for fold in folds)
-        note = f"The branch folds on the way, at {places}, so other such states may exist."
-    return ExactClusters(state, phase_model, note)
+        notes.append(f"The branch folds on the way, at {places}, so other such states may exist.")
+    if negative := system.amounts_below(states, 0.0):
+        notes.append(f"The state is not physical if amounts cannot be negative: {negative}.")
+    return ExactClusters(state, phase_model, " ".join(notes))
 
 
 def _whole_period(orbit: Orbit) -> tuple[Array, Array]:
@@ -121,11 +123,12 @@ def _place(path: Path, distance: float) -> str:
 
 def _ending(path: Path, end: End) -> str:
     place = _place(path, end.distance)
+    there = end.emptied or f"the period is {end.period:.4g}"
     return {
         "fold": f"The branch folds back at {place}.",
         "merge": f"Clusters merge at {place}.",
         "death": f"The oscillation dies at {place}.",
         "growth": f"The oscillation grows without bound near {place}.",
         "slowing": f"The period has grown to {end.period:.4g} at {place}. The search stopped there.",
-        "lost": f"The branch was lost at {place}, where the period is {end.period:.4g}. It may go on beyond.",
+        "lost": f"The branch was lost at {place}, where {there}. It may go on beyond.",
     }[end.cause]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -17,10 +18,14 @@ from analysis.theory.compiled.field import compiled_field
 from analysis.theory.cycle.flow import RADAU_STEP, Array, Trajectory
 from analysis.theory.cycle.free_variables import free_variables
 from analysis.theory.cycle.radau_step import ARRIVED, STAGES
+from analysis.theory.cycle.structure import signed_variables
+from analysis.theory.equations.arithmetic import Magnitude
 from analysis.theory.equations.symbolic import Equations
 from analysis.theory.phase_model.reduction import PhaseReduction
+from analysis.theory.steady.region import Region
+from analysis.theory.steady.system import System
 
-_STEPS_WITH_KINKS = 1000  # in a period, so that no kink hides between the stages of a step
+_STEPS_WITH_KINKS = 50  # in a period, so that a short visit beyond a kink falls on a stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,16 @@ class ClusterSystem:
                     "do, and has no cycle. Couple another variable, or use `labctl theory ensemble`."
                 )
         self._steps = len(reduction.adapted_phases) // 8
+
+    def amounts_below(self, states: Array, share: float) -> str:
+        """Words for the amounts in `states` that fall below this share of their uncoupled minimum, or ""."""
+        lowest, uncoupled = states.min(axis=(0, 1)), self._cycle.min(axis=0)
+        is_emptied = (uncoupled > 0) & (lowest < share * uncoupled)
+        if not is_emptied.any():
+            return ""
+        is_emptied &= Region(System(self.model)).positive & ~signed_variables(self.model.symbolic)
+        falls = zip(np.array(list(self.model.variables))[is_emptied], lowest[is_emptied], strict=True)
+        return ", ".join(f"{name} falls to {value:.2g}" for name, value in falls)
 
     def size(self, lap: Lap) -> float:
         """The largest range of any cluster's variable, as a multiple of that on the uncoupled cycle."""
@@ -136,8 +151,8 @@ class ClusterSystem:
         """
         stop_if_cancelled()
         n, M = len(coupling.fractions), self.model.dimension
-        longest = np.inf if self.model.symbolic.smooth else self.reduction.period / _STEPS_WITH_KINKS
-        steps = 500 + 10 * n * self._steps
+        longest = self.reduction.period / _STEPS_WITH_KINKS if self._fields.kinks else np.inf
+        steps = 500 + 10 * n * self._steps if guide is None else 100 + 10 * len(guide.times)
         end, together, alone = start.copy(), np.eye(n * M, n * M + 1), np.array([np.eye(M)] * n)
         times, polynomials = np.empty(steps + 1), np.empty((steps, STAGES + 1, n * M))
         guide_times = np.empty(0) if guide is None else guide.times * (duration / guide.duration)
@@ -173,12 +188,18 @@ def _jacobian(rates: sympy.ImmutableMatrix, x: tuple[sympy.Symbol, ...]) -> symp
     return rates.jacobian(x)
 
 
-def _fields(equations: Equations) -> tuple[int, int, int]:
+class _Fields(NamedTuple):
     """The first arguments of the kernel."""
+
+    rates: int
+    signals: int
+    heard: int
+    kinks: int
+
+
+def _fields(equations: Equations) -> _Fields:
     rates, signals = _expressions(equations)
     M, heard, parameters = len(equations.x), len(signals), len(equations.p)
-    return (
-        compiled_field(rates, M + heard + 1, parameters).address,
-        compiled_field(signals, M, parameters).address,
-        heard,
-    )
+    kinks = sorted((kink.args[0] for kink in rates.atoms(Magnitude)), key=sympy.default_sort_key)
+    rate_field = compiled_field(sympy.ImmutableMatrix([*rates, *kinks]), M + heard + 1, parameters)
+    return _Fields(rate_field.address, compiled_field(signals, M, parameters).address, heard, len(kinks))

@@ -24,7 +24,6 @@ from analysis.theory.clusters.shooting import (
 from analysis.theory.clusters.system import ClusterSystem
 from analysis.theory.equations.model import Model
 from analysis.theory.phase_model.any_sizes import ClusterState, cluster_states
-from analysis.theory.phase_model.balanced import balanced_eigenvalues
 from analysis.theory.phase_model.reduction import PhaseReduction
 
 _TOLERANCE = 1e-7  # of the integrator, on the way. It is tight, since only the weak coupling holds the phases
@@ -49,10 +48,11 @@ def exact_cluster_states(
     balanced, path = balanced_branch(system, n, [kappa])
     is_equal = len(set(sizes)) == 1
     if is_equal:
+        predicted = _even_phase_model(reduction, sizes, kappa, weak)
         weak = [state for state in weak if not _is_evenly_spaced(state)]
     results = [_from_phase_model(system, state, kappa) for state in weak[:_MOST_PHASE_STATES]]
     if is_equal:
-        even = result_at(system, path, balanced, 0, _even_phase_model(reduction, sizes, kappa), sizes)
+        even = result_at(system, path, balanced, 0, predicted, sizes)
         results.insert(0, even)
     elif balanced.orbits:
         predicted = weak[0].largest if weak else None
@@ -82,10 +82,14 @@ def _is_evenly_spaced(state: ClusterState) -> bool:
     return bool(abs(np.exp(1j * len(state.phases) * state.phases) - 1).max() < 1e-6)
 
 
-def _even_phase_model(reduction: PhaseReduction, sizes: Sequence[float], kappa: float) -> float:
-    if sizes[0] == 1 and len(sizes) > 1 and reduction.resolved:
-        return float(balanced_eigenvalues(reduction.interaction, len(sizes), kappa).inter.real.max())
-    return reduction.stability(kappa, len(sizes))[len(sizes)]
+def _even_phase_model(
+    reduction: PhaseReduction, sizes: Sequence[float], kappa: float, states: Sequence[ClusterState]
+) -> float | None:
+    if sizes[0] != 1:
+        return reduction.stability(kappa, len(sizes))[len(sizes)]
+    # Single oscillators cannot split, and one alone has no rate at all.
+    rates = [state.largest for state in states if _is_evenly_spaced(state) and len(sizes) > 1]
+    return rates[0] if rates else None
 
 
 def _from_phase_model(system: ClusterSystem, weak: ClusterState, kappa: float) -> ExactClusters:

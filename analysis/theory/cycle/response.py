@@ -14,6 +14,7 @@ from analysis.theory.cycle.discontinuity import refuse_step
 from analysis.theory.cycle.flow import Array, Ending, Flow, Scale, Trajectory, quadrature
 from analysis.theory.cycle.search import find_cycle
 from analysis.theory.cycle.shooting import Lap, tightened
+from analysis.theory.cycle.structure import with_their_causes
 from analysis.theory.equations.model import Model
 from analysis.theory.steady.conserved import describe_sum
 
@@ -39,6 +40,13 @@ class Curves:
     def orbit(self) -> Trajectory:
         return self.cycle.orbit
 
+    @cached_property
+    def _acts_back(self) -> NDArray[np.bool_]:
+        """False for a variable that only follows the oscillator. Its response is the error of the adjoint."""
+        swings = np.ptp(self.orbit.sketch(), axis=0)
+        shifts = np.abs(self.adjoint.sketch()).max(axis=0) * swings  # in radians
+        return with_their_causes(self.cycle.model, shifts > 1e-6)
+
     def _time(self, phase: ArrayLike) -> Array:
         return np.asarray(phase) * (self.orbit.duration / (2 * np.pi)) % self.orbit.duration
 
@@ -51,6 +59,7 @@ class Curves:
     def factors(self, x: Array, Z: Array) -> tuple[Array, Array]:
         """The response to each signal that couples the oscillators, and the signals: ZD and x."""
         equations = self.cycle.model.symbolic
+        Z = Z * self._acts_back
         if equations.linear_coupling:
             return Z @ self.cycle.model.evaluate(equations.gains, x[0]), x
         gains, signals = (
@@ -111,20 +120,17 @@ def _check_coupling(cycle: Lap) -> None:
         return
     equations, states = model.symbolic, cycle.orbit.sketch()
     states = states[np.linspace(0, len(states) - 1, 32).astype(int)]
-    gains, signals = (
-        model.evaluate(equations.gains, states),
-        model.evaluate(equations.signals, states)[..., 0],
-    )
-    pushes = np.einsum("tik,tsk->tsi", gains, signals - signals[:, None])
-    sizes = np.einsum("tik,k->ti", np.abs(gains), np.abs(signals).max(axis=0))
+    gains = model.evaluate(equations.gains, states)
+    # ∂(push)/∂x. Totals that are equal stay equal under some couplings, but a difference grows if κ < 0.
+    gradients = model.evaluate(equations.signals.jacobian(equations.x), states)
+    pushes, sizes = gains @ gradients, np.abs(gains) @ np.abs(gradients)
     for law in free.laws:
-        if np.abs(pushes @ law).max() > 1e-9 * (sizes @ np.abs(law)).max():
+        if (np.abs(law @ pushes).max(axis=0) > 1e-9 * (np.abs(law) @ sizes).max(axis=0)).any():
             raise AnalysisError(
                 f"The phase model does not hold for {model.name}: each oscillator conserves "
                 f"{describe_sum(model, law)}, but the coupling moves it between them. "
                 "Couple other variables, or simulate the full equations."
             )
-    gradients = model.evaluate(equations.signals.jacobian(equations.x), states)
     felt = np.einsum("tik,tkj->j", np.abs(gains[:, ~free.tallies]), np.abs(gradients)) > 0
     if (felt & free.tallies).any():
         name = list(model.variables)[np.argmax(felt & free.tallies)]

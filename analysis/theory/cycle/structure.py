@@ -86,8 +86,14 @@ def tallies(model: Model) -> Mask:
 
 
 @lru_cache(maxsize=256)
+def _uses(equations: Equations, zeros: tuple[int, ...]) -> Mask:
+    """[rate, variable]."""
+    return np.array([[rate.has(x) for x in equations.x] for rate in _rates(equations, zeros)])
+
+
+@lru_cache(maxsize=256)
 def _tallies(equations: Equations, zeros: tuple[int, ...]) -> Mask:
-    uses = np.array([[rate.has(x) for x in equations.x] for rate in _rates(equations, zeros)])
+    uses = _uses(equations, zeros)
     unused: Mask = np.zeros(len(uses), dtype=bool)
     for _ in equations.x:
         unused = uses[~unused].sum(axis=0) == 0
@@ -106,3 +112,11 @@ def _angle_factors(equations: Equations) -> sympy.ImmutableMatrix:
     waves = sorted(equations.f.atoms(sympy.sin, sympy.cos, sympy.tan), key=sympy.default_sort_key)
     slopes = sympy.ImmutableMatrix([0, *(wave.args[0] for wave in waves)]).jacobian(equations.x)
     return slopes.applyfunc(lambda slope: 0 if slope.has(*equations.x) else slope)
+
+
+def with_their_causes(model: Model, variables: Mask) -> Mask:
+    """These variables, and all that their rates depend on, directly or through others."""
+    uses = _uses(model.symbolic, _zeros(model))
+    for _ in range(model.dimension):
+        variables = variables | uses[variables].any(axis=0)
+    return variables

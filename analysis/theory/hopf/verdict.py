@@ -93,6 +93,6 @@ def _obstacles(hopf: HopfPoint) -> list[str]:
         if (np.abs(law @ gains) > 1e-9 * (np.abs(law) @ np.abs(gains))).any():
             reasons.append(
                 f"The coupling changes the total {describe_sum(model, law)}, so Γ predicts no clusters. "
-                "To keep the total, couple all its variables equally."
+                "Couple other variables, or simulate the full equations."
             )
     return reasons

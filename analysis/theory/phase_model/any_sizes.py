@@ -94,8 +94,12 @@ def _state(
     weights = np.array(sizes) / sum(sizes)
     intra = gamma.derivative(_differences(phases)) @ weights
     inter = np.linalg.eigvals(_relative_jacobian(gamma, weights, phases)).astype(complex)
+    # A neutral state must not be called stable or unstable by rounding.
+    rounding = 1e-14 * np.arange(len(gamma.a)) @ np.hypot(gamma.a, gamma.b)
+    intra[np.abs(intra) < rounding] = 0.0
+    inter.real[np.abs(inter.real) < rounding] = 0.0
     shift = kappa * gamma(-phases) @ weights
-    return ClusterState(tuple(sizes), phases, float(shift), kappa * intra, kappa * inter)
+    return ClusterState(tuple(sizes), phases, float(shift), kappa * intra + 0.0, kappa * inter + 0.0)
 
 
 def _differences(phases: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -79,7 +79,8 @@ def command(
         if balanced:
             _print_states("state", [(balanced_name(n), found) for n, found in balanced.items()])
         for typed, branches in unequal.items():
-            _print_states(f"{typed} at phases", [(_phases(found), found) for found in branches])
+            named = [(_phases(found, place), found) for place, found in enumerate(branches, 1)]
+            _print_states(f"{typed} at phases", named)
         out.print("\nEach rate is a largest real part. Within: one member leaves. Between: clusters move.")
     if plot:
         from labctl.reports.exact_clusters import draw_exact_clusters
@@ -95,8 +96,8 @@ def _state(found: ExactClusters) -> Mapping[str, Any] | None:
     return {name: getattr(found.state, name) for name in names} | {"phase_model": found.phase_model}
 
 
-def _phases(found: ExactClusters) -> str:
-    return ", ".join(f"{phase:.3f}" for phase in found.state.phases) if found.state else "-"
+def _phases(found: ExactClusters, place: int) -> str:
+    return ", ".join(f"{phase:.3f}" for phase in found.state.phases) if found.state else f"branch {place}"
 
 
 def _print_states(heading: str, named: Sequence[tuple[str, ExactClusters]]) -> None:
@@ -112,11 +113,11 @@ def _print_states(heading: str, named: Sequence[tuple[str, ExactClusters]]) -> N
         if state and weak[1] not in ("", exact[3]):
             weak[1] += " (differs)"
         rows.append([name, *exact, *weak])
-        where = "" if name == "-" else f"{name}: "
+        where = f"{name}: "
         if found.note:
             remarks.append(where + found.note)
         if state and not state.resolved:
-            remarks.append(where + "A departure dies too fast to follow, so a rate may be lower than shown.")
+            remarks.append(where + "A departure changes too fast to follow, so its rate is rough.")
     print_rows(rows)
     if remarks:
         out.print("\n" + "\n".join(remarks))

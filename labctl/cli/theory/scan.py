@@ -80,6 +80,8 @@ def command(
             tolerance=tolerance, exact=exact, up_to=up_to,
             workers=workers, scheduler=scheduler, resume=resume, progress=progress,
         )  # fmt: skip
+    if math.isnan(scan.kappa) and kappa != 1:
+        err.print("κ is scanned, so --kappa is not used.")
     failures = [failure for failure in scan.failures.flat if failure]
     if len(failures) == scan.failures.size:
         raise LabctlError(f"No point of the scan has a result. At the first: {failures[0]}")

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from labctl.gui.live.frames import Array
-from labctl.recordings.results.columns import outcomes_in_words
 
 if TYPE_CHECKING:
     from analysis.theory import Model
@@ -103,6 +102,7 @@ def _in_words(largest: Mapping[int, float]) -> str:
 
 def accounts_of_run(recording: Recording) -> list[Account]:
     """One for each response curve that the run measured."""
+    from labctl.recordings.results.columns import outcomes_in_words
     from labctl.reports.experiments import phase_models
     from labctl.reports.experiments.findings import persistent_clusters
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from analysis.errors import InputError
+from analysis.errors import AnalysisError, InputError
 from analysis.theory import (
     Model,
     exact_balanced_states,
@@ -171,6 +171,50 @@ def test_a_stiff_cycle_keeps_exponents_that_its_steps_would_hide():
     alone = Model({"x": 2, "y": 0}, {"mu": 1000}, {"x": "y - x/100", "y": "mu*(1 - x^2)*y - x"})
     pair = exact_balanced_states(reduction, 0.01, up_to=2)[2].state
     assert pair.period == pytest.approx(reduce_phase(alone).period, rel=1e-7)
+
+
+def test_kinks_do_not_spoil_small_rates():
+    rates = {"x": "-x + abs(x + 1) - abs(x - 1) - y", "y": "(x - I)/10"}
+    model = Model({"x": 1, "y": 0.5}, {"I": 0.2}, rates, {"x": 1})
+    found = exact_balanced_states(model, -1e-5, up_to=4).values()
+    assert [each.state.largest for each in found] == pytest.approx(
+        [each.phase_model for each in found], rel=1e-3
+    )
+    # With I = 0 the mean of two opposite clusters vanishes, so nothing holds a member in its place.
+    assert exact_balanced_states(model.with_parameters(I=0), -0.2, up_to=2)[2].state.within == 0
+
+
+@pytest.mark.parametrize("epsilon", [0.002, 0.0012])
+def test_a_stiff_branch_starts_even_where_rough_steps_fail(epsilon):
+    rates = {"x": "(x*(1 - x) - y*(x - 0.002)/(x + 0.002))/epsilon", "y": "x - y"}
+    model = Model({"x": 1, "y": 2}, {"epsilon": epsilon}, rates, {"y": 1})
+    assert exact_balanced_states(model, 0.05, up_to=4)[4].state.stable
+
+
+def test_a_state_with_a_negative_amount_says_so():
+    rates = {"x": "20/(1 + z^3) - x", "y": "20/(1 + x^3) - y", "z": "20/(1 + y^3) - z"}
+    found = exact_balanced_states(Model({"x": 1, "y": 2, "z": 5}, {}, rates, {"x": 1}), -0.15, up_to=2)
+    assert found[2].state.states[..., 0].min() < -0.3 and "x falls to -0.39" in found[2].note
+    assert not found[1].note
+
+
+def test_a_coupling_that_acts_on_a_conserved_total_is_refused_even_if_equal_totals_stay_equal():
+    """A difference between the totals would grow at the rate −κ."""
+    model = load_model(CASES / "conserved.toml").with_coupling({"M": 1, "Mi": 1})
+    with pytest.raises(AnalysisError, match="the coupling moves it"):
+        exact_balanced_states(model, -0.1)
+
+
+def test_rounding_makes_no_neutral_state_stable():
+    equations = {**BRUSSELATOR.equations, "follower": "x - follower"}
+    model = Model(
+        {**BRUSSELATOR.variables, "follower": 1}, BRUSSELATOR.parameters, equations, {"follower": 1}
+    )
+    found = [
+        *exact_balanced_states(model, -0.5, up_to=3).values(),
+        exact_cluster_states(round_cycle(), (3, 2, 2), -0.2)[0],
+    ]
+    assert [(each.state.largest, each.phase_model) for each in found] == [(0, 0)] * 4
 
 
 def test_the_states_do_not_depend_on_the_units():
