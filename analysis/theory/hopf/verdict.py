@@ -40,7 +40,7 @@ def cluster_verdict(hopf: HopfPoint, kappa: float, harmonics: int, radius: float
     if radius > largest:
         warnings.append(
             f"r = {radius:g} is too large to predict clusters: the expansion fails at r = {largest:.3g}. "
-            "Leave out --radius, or use `labctl theory reduce`."
+            "Stay nearer to the Hopf point, or use `labctl theory reduce`."
         )
     if warnings:
         return Verdict(radius, {}, warnings)

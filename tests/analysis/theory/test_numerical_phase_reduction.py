@@ -165,6 +165,12 @@ def test_a_scan_holds_each_reduction_and_each_failure():
     assert "steady state" in scan.failures[0, 0] and scan.failures[1, 0] is None
 
 
+def test_a_leading_order_scan_gives_no_verdict_far_from_the_hopf_point():
+    """At B = 4 the series puts the rate of one cluster at −26, where the cycle gives +0.75."""
+    scan = scan_parameters(BRUSSELATOR, {"B": [2.1, 4]}, kappa=-1, vary="B", leading_order=True, workers=1)
+    assert scan.most_stable.tolist() == [2, -1] and "too large" in scan.failures[1]
+
+
 def test_a_scan_at_a_fixed_radius_moves_the_line_as_the_reference_does():
     options = {"vary": "B", "radius": 0.1, "workers": 1}
     model, axes = BRUSSELATOR.with_parameters(d=0.4), {"A": [2.009, 2.010, 2.026, 2.028]}
