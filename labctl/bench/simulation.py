@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from analysis.theory import Model
     from simulators import Wiring
     from simulators.circuit import Cell
     from simulators.nickel import Calibration
@@ -218,3 +219,10 @@ def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wi
         floating_ammeters=bench.daq.across_rp or any(wire.terminal == "nrse" for wire in wires),
         **ladder,
     )
+
+
+def simulated_wire() -> Model:
+    """One wire of the ideal cell as a model of the theory, for which κ is the circuit's K."""
+    from simulators.nickel import wire_model
+
+    return wire_model()

@@ -20,6 +20,12 @@ def test_the_json_has_each_state_beside_the_phase_model_and_null_where_there_is_
     assert found["states"]["2"] is None and f"dies at κ = {1 / 1.7:.4f}" in found["notes"]["2"]
 
 
+def test_the_simulated_cell_is_a_model_by_name(cli):
+    """By finite differences of the cell, three clusters at 1.09 V split at 0.045 /s."""
+    words = "theory clusters simulated-cell -p V=1.09 --kappa -0.88 --up-to 3 --json"
+    assert json.loads(cli(*words.split()).out)["states"]["3"]["within"] == pytest.approx(0.045, abs=0.005)
+
+
 def test_sizes_are_keyed_as_typed(cli):
     words = "theory clusters brusselator -p B=3 --kappa -0.1 --sizes 25:20:19 --sizes 4:4:4 --json"
     found = json.loads(cli(*words.split()).out)

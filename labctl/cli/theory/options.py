@@ -10,6 +10,7 @@ import typer
 
 from labctl.cli.terminal import assignments
 from labctl.errors import InputError
+from labctl.models import model_named
 from labctl.reports.page import check_picture_path
 
 if TYPE_CHECKING:
@@ -28,7 +29,9 @@ def _coupling_strength(kappa: float) -> float:
 
 ModelName = Annotated[
     str,
-    typer.Argument(metavar="MODEL", help="A TOML or .ode file, or a bundled model such as brusselator."),
+    typer.Argument(
+        metavar="MODEL", help="A TOML or .ode file, a bundled model such as brusselator, or simulated-cell."
+    ),
 ]
 Parameters = Annotated[
     list[str] | None,
@@ -63,9 +66,7 @@ def chosen_model(
     name: str, parameters: list[str] | None, start: list[str] | None = None, couple: list[str] | None = None
 ) -> Model:
     """The model that MODEL, -p, --start and --couple describe."""
-    from analysis.theory import load_model
-
-    model = load_model(name).with_parameters(assignments(parameters))
+    model = model_named(name).with_parameters(assignments(parameters))
     model = model.with_start(assignments(start, "--start"))
     if couple:
         weighted = [option if "=" in option else f"{option}=1" for option in couple]

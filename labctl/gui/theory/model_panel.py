@@ -15,6 +15,7 @@ from labctl.gui.preferences import Preferences
 from labctl.gui.theory.accounts import Account, account_of_model
 from labctl.gui.widgets import button, column, label, narrow_combo, replace_widget, row, scrolling, set_role
 from labctl.gui.workers import Workers, in_plain_words
+from labctl.models import model_named, model_names
 from labctl.scripting.parameters import Field, Parameter
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class ModelPanel(QWidget):
     def prepare(self) -> None:
         """Not before the view is first shown, since the theory takes a second to import."""
         if not self.list.count():
-            self._workers.submit(_bundled, self._list_models, topic="models")
+            self._workers.submit(model_names, self._list_models, topic="models")
 
     def _list_models(self, names: list[str]) -> None:
         for name in names:
@@ -58,7 +59,7 @@ class ModelPanel(QWidget):
         self.compute.setEnabled(False)
         self.model = None
         self._workers.submit(
-            lambda: _load(name), lambda model: self._show(name, model), self._failed, topic="theory"
+            lambda: model_named(name), lambda model: self._show(name, model), self._failed, topic="theory"
         )
 
     def _browse(self) -> None:
@@ -113,15 +114,3 @@ class ModelPanel(QWidget):
     def _say(self, text: str, role: str) -> None:
         self.progress.setText(text)
         set_role(self.progress, role)
-
-
-def _bundled() -> list[str]:
-    from analysis.theory import bundled_models
-
-    return bundled_models()
-
-
-def _load(name: str) -> Model:
-    from analysis.theory import load_model
-
-    return load_model(name)
