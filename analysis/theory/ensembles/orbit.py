@@ -68,6 +68,11 @@ class SampledCycle:
         along = ((points - cycle[nearest]) * tangent).sum(-1) / (tangent**2).sum(-1)
         return (nearest + along.clip(-1, 1)) * 2 * np.pi / len(cycle)
 
+    def distances_of(self, states: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From the nearest point of the cycle, in the same coordinates."""
+        rounding, _, tree = self._rounded
+        return tree.query(states[..., self.active] @ rounding)[0]
+
     @cached_property
     def _rounded(self) -> tuple[NDArray[np.float64], NDArray[np.float64], Any]:
         states, scale = self.states[:, self.active], self.scale[self.active]
