@@ -20,7 +20,7 @@ from analysis.theory.cycle.response import check_tolerance
 from analysis.theory.equations.model import Model
 from analysis.theory.hopf.point import HopfPoint, find_hopf
 from analysis.theory.hopf.verdict import cluster_verdict
-from analysis.theory.phase_model.balanced import MOST_CLUSTERS, balanced_stability
+from analysis.theory.phase_model.balanced import MOST_CLUSTERS
 from analysis.theory.phase_model.reduction import PhaseReduction, reduce_phase
 
 Array = NDArray[np.float64]
@@ -172,16 +172,12 @@ def _reduce_point(reduction: _Reduction, values: dict[str, float]) -> dict[str, 
             model = hopf.model.with_parameters({reduction.vary: value})
             model = model.with_start(hopf.state + 2 * radius * hopf.u.real)
         if reduction.leading_order:
-            verdict = cluster_verdict(hopf, reduction.kappas[0], MOST_CLUSTERS, radius)
+            harmonics = max(MOST_CLUSTERS, reduction.up_to)
+            verdict = cluster_verdict(hopf, reduction.kappas[0], harmonics, radius)
             if not verdict.stability:
                 raise AnalysisError(verdict.warnings[0])
-            period, gamma = (
-                2 * np.pi / hopf.frequency(value),
-                hopf.interaction(radius, max(MOST_CLUSTERS, reduction.up_to)),
-            )
-            clusters = {
-                "stability": list(balanced_stability(gamma, reduction.kappas[0], reduction.up_to).values())
-            }
+            period, gamma = 2 * np.pi / hopf.frequency(value), hopf.interaction(radius, harmonics)
+            clusters = {"stability": list(verdict.stability.values())[: reduction.up_to]}
         else:
             phase = reduce_phase(model, tolerance=reduction.tolerance)
             period, gamma, clusters = phase.period, phase.interaction, _clusters(reduction, phase)

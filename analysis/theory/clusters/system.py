@@ -77,7 +77,7 @@ class ClusterSystem:
                     f"{self.model.name} is coupled through {name}, which only adds up what other variables "
                     "do, and has no cycle. Couple another variable, or use `labctl theory ensemble`."
                 )
-        self._steps = len(reduction.adapted_phases) // 8
+        self._steps = len(self._cycle) // 8
 
     def amounts_below(self, states: Array, share: float) -> str:
         """Words for the amounts in `states` that fall below this share of their uncoupled minimum, or ""."""

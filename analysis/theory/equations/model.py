@@ -124,10 +124,6 @@ class Model:
         """The key in `parameters` of the parameter that the user calls `name`."""
         return self._declared(name, self.parameters, "parameter")
 
-    def variable_name(self, name: str) -> str:
-        """The key in `variables` of the variable that the user calls `name`."""
-        return self._declared(name, self.variables, "variable")
-
     def _declared(self, name: str, names: Mapping[str, float], kind: str) -> str:
         if name in names:
             return name

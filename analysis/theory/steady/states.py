@@ -108,9 +108,3 @@ def distinct_steady_states(model: Model, guesses: Iterable[Array]) -> list[Array
     points = np.array([np.append(guess, 0) for guess in guesses]).reshape(-1, len(system.start))
     found = system.distinct(np.vstack([system.solve(points, region.confine), system.solve(points)]))
     return [point[:-1] for point in sorted(found, key=lambda point: not region.contains(point))]
-
-
-def newton(model: Model, guess: Array) -> Array | None:
-    """The steady state that Newton's method reaches from the guess, physical or not."""
-    point = System(model).solve(np.append(guess, 0)[None], iterations=60)[0]
-    return point[:-1] if np.isfinite(point).all() else None

@@ -11,7 +11,16 @@ import typer
 
 from labctl.cli.study_options import Resume, Scheduler, Workers
 from labctl.cli.terminal import err, out, print_json, progress_bar
-from labctl.cli.theory.options import Couple, Json, ModelName, Parameters, Plot, Start, chosen_model
+from labctl.cli.theory.options import (
+    Couple,
+    Json,
+    ModelName,
+    Parameters,
+    Plot,
+    Start,
+    checked_kappa,
+    chosen_model,
+)
 from labctl.errors import InputError
 from labctl.palette import cluster_colour
 from labctl.reports.page import page
@@ -76,8 +85,8 @@ def command(
     from analysis.theory import Model
     from analysis.theory.ensembles import Population, TimeScale, run_ensemble, starts_near_steady_state
 
-    if kappa is not None and (kappa == 0 or not math.isfinite(kappa)):
-        raise InputError(f"--kappa must be a finite number other than 0, not {kappa:g}.")
+    if kappa is not None:
+        checked_kappa(kappa)
     chosen = chosen_model(model, parameters, start, couple)
     chosen.require_coupling()
     matrix = None if adjacency is None else _read_matrix(adjacency, size)

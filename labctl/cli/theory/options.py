@@ -21,7 +21,7 @@ def _picture(path: Path | None) -> Path | None:
     return None if path is None else check_picture_path(path)
 
 
-def _coupling_strength(kappa: float) -> float:
+def checked_kappa(kappa: float) -> float:
     if not math.isfinite(kappa) or kappa == 0:
         raise InputError(f"--kappa must be a finite number other than 0, not {kappa:g}.")
     return kappa
@@ -50,7 +50,7 @@ Couple = Annotated[
     ),
 ]
 Kappa = Annotated[
-    float, typer.Option("--kappa", metavar="K", callback=_coupling_strength, help="The coupling strength κ.")
+    float, typer.Option("--kappa", metavar="K", callback=checked_kappa, help="The coupling strength κ.")
 ]
 Tolerance = Annotated[
     float, typer.Option("--tolerance", metavar="E", help="The relative error aimed at, from 1e-13 to 1e-5.")
