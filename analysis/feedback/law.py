@@ -1,0 +1,120 @@
+"""The delayed polynomial that is fed back to V, and its evaluation as samples arrive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.signals.sampling import Array
+
+
+@dataclass(frozen=True)
+class FeedbackLaw:
+    """ΔV(t) = offset + (1/N) Σ_k Σ_n g_n x_k(t − τ_n)ⁿ, where x_k is wire k's potential less its mean.
+
+    Raises InputError unless there is one delay for each gain, and all are finite.
+    """
+
+    gains: Sequence[float]
+    """g_1, g_2, …, in V per Vⁿ. A gain of 0 leaves its order out."""
+    delays: Sequence[float]
+    """τ_1, τ_2, …, in seconds. Each is rounded to a whole sample."""
+    offset: float = 0.0
+    """In volts. It can cancel the mean that the even orders add."""
+    mean_over: float = 30.0
+    """Seconds before each sample over which a wire's mean is taken. A whole number of periods is best."""
+
+    def __post_init__(self) -> None:
+        try:
+            gains, delays = tuple(map(float, self.gains)), tuple(map(float, self.delays))
+            is_finite = all(map(math.isfinite, (*gains, *delays, self.offset, self.mean_over)))
+        except (TypeError, ValueError):
+            is_finite = False
+        if not is_finite:
+            raise InputError("A feedback law needs lists of finite numbers as its gains and delays.")
+        if not gains or len(gains) != len(delays):
+            raise InputError(
+                f"A feedback law needs a delay for each gain, not {len(delays)} for {len(gains)}."
+            )
+        if min(delays) < 0 or self.mean_over <= 0:
+            raise InputError("A feedback law needs delays of 0 s or more, and mean_over above 0 s.")
+        object.__setattr__(self, "gains", gains)
+        object.__setattr__(self, "delays", delays)
+
+    @property
+    def terms(self) -> list[tuple[int, float, float]]:
+        """The order, gain and delay of each term whose gain is not 0."""
+        pairs = enumerate(zip(self.gains, self.delays, strict=True), 1)
+        return [(order, gain, delay) for order, (gain, delay) in pairs if gain]
+
+    @property
+    def shortest_delay(self) -> float:
+        """In seconds. It is infinite if all gains are 0."""
+        return min((delay for _, _, delay in self.terms), default=math.inf)
+
+    @property
+    def memory(self) -> float:
+        """How many seconds of the past the law uses."""
+        return max((delay for _, _, delay in self.terms), default=0.0) + self.mean_over
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data, from which `FeedbackLaw(**data)` makes the law again."""
+        return asdict(self) | {"gains": list(self.gains), "delays": list(self.delays)}
+
+
+class RunningLaw:
+    """Evaluates a law on potentials that arrive in blocks. Rows are counted from the first one pushed."""
+
+    def __init__(self, law: FeedbackLaw, rate_hz: float, wires: int) -> None:
+        self._law = law
+        self._lags = [round(delay * rate_hz) for _, _, delay in law.terms]
+        # The last potentials, and their sums and counts, give each wire's mean at a cost that does not
+        # depend on `mean_over`.
+        self._past = np.full((max(1, round(law.mean_over * rate_hz)), wires), np.nan)
+        self._sums, self._counts = np.zeros(wires), np.zeros(wires)
+        self._moments = np.zeros((0, len(self._lags)))
+        self.rows = 0
+
+    def push(self, potentials: Array) -> None:
+        """The next samples × wires, in volts. NaN leaves a wire out of the sum."""
+        kept = max(self._lags, default=0)
+        moments = [self._moments[max(0, len(self._moments) - kept) :]]
+        for first in range(0, len(potentials), len(self._past)):
+            moments.append(self._moments_of(self._less_mean(potentials[first : first + len(self._past)])))
+        self._moments = np.concatenate(moments)
+
+    def output(self, start: int, count: int) -> Array:
+        """ΔV for `count` rows from `start`, which lie between the last row and the shortest delay after it.
+
+        Before the first row, x counts as 0. Where no wire has a potential, the result is NaN.
+        """
+        volts = np.full(count, float(self._law.offset))
+        first_kept = self.rows - len(self._moments)
+        for column, ((_, gain, _), lag) in enumerate(zip(self._law.terms, self._lags, strict=True)):
+            rows = np.arange(start, start + count) - lag
+            volts[rows >= 0] += gain * self._moments[rows[rows >= 0] - first_kept, column]
+        return volts
+
+    def _less_mean(self, block: Array) -> Array:
+        places = (self.rows + np.arange(len(block))) % len(self._past)
+        leaving = self._past[places]
+        sums = self._sums + np.cumsum(np.nan_to_num(block) - np.nan_to_num(leaving), axis=0)
+        counts = self._counts + np.cumsum(np.isnan(leaving) * 1 - np.isnan(block), axis=0)
+        self._past[places], self._sums, self._counts = block, sums[-1], counts[-1]
+        self.rows += len(block)
+        return block - sums / np.maximum(counts, 1)
+
+    def _moments_of(self, x: Array) -> Array:
+        """Samples × terms: the mean of xⁿ over the wires."""
+        wires = np.sum(~np.isnan(x), axis=1)
+        moments = np.empty((len(x), len(self._lags)))
+        x = np.nan_to_num(x)
+        with np.errstate(invalid="ignore"):
+            for column, (order, _, _) in enumerate(self._law.terms):
+                moments[:, column] = np.sum(x**order, axis=1) / wires
+        return moments
