@@ -69,6 +69,18 @@ class NickelCell:
 
     def advance(self, circuit: Circuit, samples: int, rate_hz: float) -> NDArray[np.float64]:
         """The next samples × wires currents, in amperes. The first is 1/rate_hz from now."""
+        return self._advance(circuit, samples, rate_hz, None)
+
+    def follow(self, circuit: Circuit, added: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
+        """Like `advance`, with `added[n]` volts on top of V from sample n − 1 up to and at sample n."""
+        if not np.isfinite(added).all():
+            raise SimulatorError("The volts that are added to the potential must be finite.")
+        potentials = circuit.potential + np.asarray(added, np.float64)
+        return self._advance(circuit, len(added), rate_hz, potentials.tolist())
+
+    def _advance(
+        self, circuit: Circuit, samples: int, rate_hz: float, potentials: list[float] | None
+    ) -> NDArray[np.float64]:
         if samples < 0 or not 0 < rate_hz < math.inf:
             raise SimulatorError(f"The cell cannot give {samples} samples at {rate_hz:g} Hz.")
         currents = np.zeros((samples, self.wires))
@@ -78,17 +90,25 @@ class NickelCell:
             if circuit is not self._circuit:
                 self._wire_up(circuit)
             if self._samples_off:
-                self._wake(circuit.potential)
+                self._wake(potentials[0] if potentials else circuit.potential)
             done = 0
             while done < samples:
-                held = self._variation.hold(samples - done, rate_hz)
-                self._fill(currents[done : done + held], circuit, rate_hz)
-                done += held
+                stop = done + self._variation.hold(samples - done, rate_hz)
+                own = potentials[done:stop] if potentials else [circuit.potential]
+                self._fill(currents[done:stop], own, circuit.series_ohms, rate_hz)
+                done = stop
         return currents
 
-    def _fill(self, currents: NDArray[np.float64], circuit: Circuit, rate_hz: float) -> None:
+    def _fill(
+        self, currents: NDArray[np.float64], potentials: list[float], series_ohms: float, rate_hz: float
+    ) -> None:
+        """`potentials` has one for each sample, or one for all.
+
+        The integrator takes one at a time. With a list inside its loop it would round differently, and a
+        seed would give other samples than in earlier releases.
+        """
         steps = math.ceil(1 / (rate_hz * LONGEST_STEPS[self._calibration.kinetics]))
-        self._rail = self._integrate(
+        wires = (
             self._state,
             self._generators,
             self._variation.speed,
@@ -98,14 +118,11 @@ class NickelCell:
             self._conductance,
             self._branch,
             self._calibration.noise,
-            circuit.potential,
-            circuit.series_ohms,
-            self._rail,
-            1 / (rate_hz * steps),
-            steps,
-            self._work,
-            currents,
         )
+        stepping = (1 / (rate_hz * steps), steps, self._work)
+        stretches = currents[:, None] if len(potentials) > 1 else [currents]
+        for potential, stretch in zip(potentials, stretches, strict=True):
+            self._rail = self._integrate(*wires, potential, series_ohms, self._rail, *stepping, stretch)
 
     def _wake(self, potential: float) -> None:
         """Apply the relaxation of the time spent disconnected, towards the same state for every wire."""
