@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from analysis.theory import Interaction
 
 Verdict = Literal["stable", "none stable", "too small to measure", "pulses too large"]
-_LINEAR = 0.6
 _MOST_STARTS = 1000
 
 
@@ -141,13 +140,8 @@ def _frequencies(response: Response) -> Array:
 
 
 def _verdict(response: Response, best_high: float, lowest: float) -> tuple[Verdict, str]:
-    if response.nonlinearity > _LINEAR or response.rms_shift > _LINEAR:
-        return "pulses too large", (
-            f"The response is not linear: shifts of {response.rms_shift:.2f} rad rms, with a slope of "
-            f"{response.nonlinearity:.2f} (both should be under {_LINEAR}). Use smaller pulses."
-        )
-    if response.relative_error > 0.5:
-        return "too small to measure", "The uncertainty of Z is more than half its size."
+    if fault := response.fault():
+        return fault
     if best_high < 0:
         return "stable", ""
     if lowest > 0:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from analysis.signals.sampling import Array, Mask, Read, TooShortError, reader, 
 
 GRID = np.linspace(0, TAU, 128, endpoint=False)
 _FEWEST_PULSES = 8
+_LINEAR = 0.6
 _EARLY = 3
 """How many readings after a pulse give its shift. Later ones add the wire's own jitter."""
 
@@ -69,6 +70,17 @@ class Response:
     """Z and the waveform from each bootstrap resample."""
     frequencies_hz: tuple[float, ...] = ()
     """The own frequency of each of `wires`, between the pulses."""
+
+    def fault(self) -> tuple[Literal["pulses too large", "too small to measure"], str] | None:
+        """A verdict and its reason if Z cannot be relied on, otherwise None."""
+        if self.nonlinearity > _LINEAR or self.rms_shift > _LINEAR:
+            return "pulses too large", (
+                f"The response is not linear: shifts of {self.rms_shift:.2f} rad rms, with a slope of "
+                f"{self.nonlinearity:.2f} (both should be under {_LINEAR}). Use smaller pulses."
+            )
+        if self.relative_error > 0.5:
+            return "too small to measure", "The uncertainty of Z is more than half its size."
+        return None
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that is valid JSON, without the single points and the resamples."""

@@ -7,7 +7,7 @@ import labctl
 from analysis.theory import reduce_phase
 from labctl.reports.experiments import phase_models
 from labctl.reproduce import Effort, many_clusters, published_sweep, reproduce, three_clusters
-from protocols import response_curve
+from protocols import pulse_trains
 from simulators.nickel import wire_model
 from studies.response_accuracy import errors
 
@@ -78,7 +78,7 @@ def test_a_failed_analysis_costs_only_its_own_prediction(run, monkeypatch):
     def broken(*arguments, **options):
         raise np.linalg.LinAlgError("singular")
 
-    monkeypatch.setattr(response_curve, "measure", broken)
+    monkeypatch.setattr(pulse_trains, "analyze_train", broken)
     options = {"pulses": 8, "interval": 5, "warm_up": 0, "duration": 25, "coupling": 0.2}
     (model,) = phase_models(run("predict_and_observe", potentials=1.05, **options))
     assert model["description"] == "not measured. singular"

@@ -1,0 +1,183 @@
+"""Measuring the response curve Z and the waveform of uncoupled wires, with a train of pulses."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from labctl import Bench, Duration, InputError, Parameter, Potential, Recording
+
+if TYPE_CHECKING:
+    from analysis.signals import Pulse, Response
+
+__all__ = [
+    "Amplitude",
+    "Interval",
+    "Measurement",
+    "Pulses",
+    "Tries",
+    "WarmUp",
+    "Width",
+    "analyze_train",
+    "check_pulses",
+    "measure_wires",
+]
+
+# The monitor cannot give the area of smaller pulses, and larger ones overload the usual current range.
+_SMALLEST, _LARGEST = 0.003, 0.2
+# For the slope of shift against phase. Above 0.6 the response counts as not linear.
+_AIM = 0.45
+_LATEST = 3.0
+# The resistors may miss K = 0 by half of this.
+_UNCOUPLED = 0.01
+_MOST_POINTS = 600
+
+Pulses = Annotated[int, Parameter(min=8, max=1000, help="How many; their signs alternate")]
+Amplitude = Annotated[Potential, Parameter(min=_SMALLEST, max=0.5, help="Of the pulses, at the first try")]
+Width = Annotated[Duration, Parameter(min=0.01, max=0.5, help="Of each pulse")]
+Interval = Annotated[
+    Duration, Parameter(min=5, help="Mean time between pulses: 6 cycles at least, better 15")
+]
+WarmUp = Annotated[Duration, Parameter(help="Time for the wires to reach their cycle before the pulses")]
+Tries = Annotated[
+    int, Parameter(min=1, max=5, help="Above 1, pulses of the wrong size are resized and repeated")
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """What one train of pulses showed."""
+
+    verdict: str
+    """One of "measured", "pulses too large", "too small to measure" and "not measured"."""
+    reason: str
+    """Why the verdict is not "measured", or ""."""
+    start: int
+    stop: int
+    """The samples of the train, with its quiet ends."""
+    response: Response | None = None
+    """Z, the waveform, the frequencies and the bootstrap resamples. Rely on it only if "measured"."""
+    pulses: tuple[Pulse, ...] = ()
+    potential: float | None = None
+    amplitude: float | None = None
+    """Of the pulses that were asked for, in volts."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain data for a result or a step's value. It lacks the resamples."""
+        response = None
+        if self.response is not None:
+            points = self.response.points[:: math.ceil(len(self.response.points) / _MOST_POINTS)]
+            response = self.response.as_dict() | {"points": points.round(4).tolist()}
+        return {
+            "potential": self.potential,
+            "amplitude": self.amplitude,
+            "start": self.start,
+            "stop": self.stop,
+            "verdict": self.verdict,
+            "description": f"{self.verdict}. {self.reason}" if self.reason else self.verdict,
+            "response": response,
+            "pulses": [vars(pulse) for pulse in self.pulses],
+        }
+
+
+def check_pulses(bench: Bench, potential: float, amplitude: float = 0.05, tries: int = 2) -> None:
+    """Raise `InputError` now if `measure_wires` could not give its pulses at this potential."""
+    if "potential" not in bench.monitors:
+        raise InputError("A response curve needs the potential monitor. Add potential_monitor to [daq].")
+    largest = _largest(amplitude, tries)
+    for extreme in (potential - largest, potential + largest):
+        bench.check(potential=extreme)
+
+
+def measure_wires(
+    bench: Bench,
+    pulses: int = 40,
+    amplitude: float = 0.05,
+    width: float = 0.04,
+    interval: float = 32,
+    tries: int = 2,
+) -> Measurement:
+    """Pulse the wires at the present potential, and measure Z and the waveform.
+
+    The cell must be on and uncoupled, with the wires on their cycle. There are `pulses` pulses of `amplitude`
+    volts and `width` seconds, about `interval` seconds apart. If they are too large or too small, the train
+    is resized and given again, up to `tries` trains in all. An analysis that fails does not raise: the
+    verdict is then "not measured", as it is in a dry run.
+    """
+    plan = bench.coupling
+    if bench.potential is None or not bench.is_on or plan is None or abs(plan.coupling) > _UNCOUPLED:
+        raise InputError("Z is measured with the cell on and K = 0. Call steps.go_to(bench, potential, 0).")
+    check_pulses(bench, bench.potential, amplitude, tries)
+    size = amplitude
+    for attempt in bench.attempts(range(1, tries + 1)):
+        start, stop = _give_pulses(bench, pulses, size, width, interval)
+        found = replace(_analyze(bench, start, stop), potential=bench.potential, amplitude=size)
+        resized = min(_suitable(size, found), _largest(amplitude, tries))
+        if resized < _SMALLEST:
+            reason = "Even the smallest pulses would upset the oscillation."
+            return replace(found, verdict="too small to measure", reason=reason, response=None, pulses=())
+        if attempt == tries or (resized == size and not bench.dry_run):
+            break
+        bench.note(f"Pulses of {size * 1e3:g} mV do not suit these wires. Trying {resized * 1e3:g} mV.")
+        size = resized
+    return found
+
+
+def analyze_train(
+    recording: Recording, start: int, stop: int, exclude: frozenset[int] = frozenset()
+) -> Measurement:
+    """The response to the pulses between two samples. `exclude` holds the wires to leave out, from 0."""
+    from analysis.signals import TooSmallError, find_pulses, measure_response
+
+    rate, clip = recording.rate_hz, recording.header.metadata.get("clip")
+    total_ohms = (recording.settings_at(start) or {})["total_ohms"]
+    pulses = find_pulses(partial(recording.monitor, "potential"), rate, start, stop, longest=1)
+    try:
+        response = measure_response(
+            recording.currents, rate, pulses, total_ohms, start, stop, exclude=exclude, clip=clip
+        )
+    except TooSmallError:
+        return Measurement("too small to measure", "No wire oscillates enough to have a phase.", start, stop)
+    verdict, reason = response.fault() or ("measured", "")
+    return Measurement(verdict, reason, start, stop, response, tuple(pulses))
+
+
+def _largest(amplitude: float, tries: int) -> float:
+    return max(amplitude, _LARGEST) if tries > 1 else amplitude
+
+
+def _give_pulses(
+    bench: Bench, count: int, amplitude: float, width: float, interval: float
+) -> tuple[int, int]:
+    """Returns the first and last sample of the train, with its quiet ends."""
+    start = round(bench.time * bench.rate_hz)
+    bench.wait(interval)
+    for number in range(count):
+        # Up to a cycle late at random, so that the pulses fall on every phase.
+        delay = bench.random.uniform(0, min(interval / 6, _LATEST))
+        bench.wait(delay)
+        bench.pulse(amplitude * (-1) ** number, width)
+        bench.wait(interval - delay)
+    return start, round(bench.time * bench.rate_hz)
+
+
+def _analyze(bench: Bench, start: int, stop: int) -> Measurement:
+    analyzing = partial(analyze_train, start=start, stop=stop, exclude=bench.excluded)
+    try:
+        return bench.analyze(
+            analyzing, in_dry_run=Measurement("not measured", "This is a dry run.", start, stop)
+        )
+    except Exception as error:  # The pulses are recorded, and hours of other steps may be waiting.
+        return Measurement("not measured", str(error), start, stop)
+
+
+def _suitable(amplitude: float, found: Measurement) -> float:
+    """Smaller if the response is not linear; larger if it is noisy and far from that."""
+    if (response := found.response) is None:
+        return amplitude
+    strength = max(response.nonlinearity, response.rms_shift)
+    if found.verdict == "pulses too large" or (response.relative_error > 0.1 and strength < 0.2):
+        return round(amplitude * _AIM / strength, 3)
+    return amplitude
