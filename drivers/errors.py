@@ -25,6 +25,10 @@ class BoardOverflow(DaqOverrun):
     """They were lost in the board's own memory, before they reached the computer's buffer."""
 
 
+class OutputUnderflow(InstrumentError):
+    """The analog output ran out of samples. It holds its last voltage until it is set to zero."""
+
+
 class DaqLost(ConnectionLost):
     """The DAQ was removed or reset."""
 

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 from collections.abc import Container
+from contextlib import suppress
 from typing import Any
 
 from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, SettingError
@@ -54,6 +55,7 @@ _REPLIES: dict[str, tuple[Container[int], ...]] = {
     "CELL": (_FLAG,),
     "CS": (_FLAG,),
     "DUMMY": (_FLAG,),
+    "EXT": (_FLAG,),
     "I/E": (range(-7, 1),),
     "IRMODE": (range(5),),
     "MODE": (range(3),),
@@ -117,8 +119,13 @@ class Par273A:
         if self._form and read_back:  # Otherwise SETIR is never asked.
             self._replies["SETIR"] = self._form.answers
         self._is_compensating = False
+        self._obeys_ext: bool | None = None  # None until EXT has been tried.
         # Held by operations that act on what they have just read. Switching off never waits for it.
         self._deciding = threading.RLock()
+
+    @property
+    def has_external_input(self) -> bool:
+        return bool(self._obeys_ext)
 
     def identity(self) -> dict[str, str]:
         (firmware,) = self._query("VER")
@@ -131,22 +138,25 @@ class Par273A:
         with self._deciding:
             self._set("CELL", 0)
             (range_code,) = self._query("I/E")
-            remarks = [self._clear(command) for command in _CLEARING]
+            remarks = {command: self._clear(command) for command in _CLEARING}
+            self._obeys_ext = remarks["EXT"] is None
             self._set("MODE", _POTENTIOSTAT_MODE)
             self._dialogue.ask("IRMODE 0;AR 0;SETE 0;BW 0;IRMODE;AR;SETE;BW", 4, lambda read: not any(read))
             self._is_compensating = False
             self._set("I/E", range_code)  # DCL has changed it
             self.overload()  # reading it clears the overloads that an earlier experiment latched
-        return [remark for remark in remarks if remark]
+        return [remark for remark in remarks.values() if remark]
 
     def status(self) -> Status:
         # One line does for a run. SETIR is on it only while this connection compensates, and SETE is an error
         # outside potentiostat mode.
         resistance = ["SETIR"] if self._is_compensating and "SETIR" in self._replies else []
+        switch = ["EXT"] if self._obeys_ext else []
         try:
-            numbers = self._query(*_STATUS, "SETE", *resistance)
+            numbers = self._query(*_STATUS, "SETE", *resistance, *switch)
+            external_input = bool(numbers.pop()) if switch else None
         except CommandRefused:
-            numbers = self._query(*_STATUS)
+            numbers, external_input = self._query(*_STATUS), None
         cell, enabled, dummy, mode, code, autorange, ir_mode, *rest = numbers
         current_range = self._limits.ranges[-code]
         return Status(
@@ -158,6 +168,7 @@ class Par273A:
             current_range=current_range.full_scale,
             compensation=self._acting_ohms(rest[1:], current_range) if ir_mode == _POSITIVE_FEEDBACK else 0.0,
             autorange=bool(autorange & 1),
+            external_input=external_input,
         )
 
     def overload(self) -> Overload:
@@ -208,6 +219,16 @@ class Par273A:
         self._set("FLT", int(filters))
         self._set("BW", int(bool(high_speed)))
 
+    def set_external_input(self, on: bool) -> None:
+        if self._obeys_ext is not False:
+            self._set("EXT", int(bool(on)), self._dialogue.epoch if on else None)
+            self._obeys_ext = True
+        elif on:
+            raise CommandRefused(
+                "This 273A does not obey EXT, so labctl could not disconnect EXT INPUT again. "
+                "Nothing can be added to its potential: see docs/instruments.md."
+            )
+
     def cell_on(self, *, dummy: bool = False) -> None:
         epoch = self._dialogue.epoch
         with self._deciding:
@@ -226,15 +247,24 @@ class Par273A:
             self._set("CELL", 0)
 
     def make_safe(self) -> None:
-        failures = []
         with self._dialogue.preempting():
-            for setting in ("CELL", "IRMODE"):
-                try:
-                    self._set(setting, 0)
-                except InstrumentError as error:
-                    failures.append(error)
-        if failures:
-            raise failures[0]
+            try:
+                self._set("CELL", 0)
+            except InstrumentError:
+                with suppress(InstrumentError):
+                    self._disconnect_inputs()
+                raise
+            try:
+                self._disconnect_inputs()
+            except InstrumentError:
+                if self._obeys_ext is False:
+                    raise
+                # The firmware may lack EXT, which would spoil the line that both are on.
+                self._set("IRMODE", 0)
+                if self._obeys_ext:
+                    self._set("EXT", 0)
+                else:
+                    self._clear("EXT")
 
     def read_potential(self) -> float:
         (millivolts,) = self._query("READE")
@@ -250,6 +280,14 @@ class Par273A:
 
     def close(self) -> None:
         self._dialogue.close()
+
+    def _disconnect_inputs(self) -> None:
+        """Compensation and EXT INPUT off. One line does both, so switching off takes no longer."""
+        if self._obeys_ext is False:
+            self._set("IRMODE", 0)
+            return
+        self._dialogue.ask("IRMODE 0;EXT 0;IRMODE;EXT", 2, lambda read: not any(read))
+        self._is_compensating, self._obeys_ext = False, True
 
     def _compensate(self, ohms: float, epoch: int) -> float:
         with self._deciding:

@@ -118,6 +118,8 @@ class Status:
     compensation: float
     """Ohms of positive feedback acting: 0 when it is off, and NaN when it is on but cannot be read."""
     autorange: bool
+    external_input: bool | None = None
+    """Whether a voltage at the external input adds to the setpoint. None if that is not known."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,10 @@ class Overload:
 
 class Potentiostat(Protocol):
     """Thread-safe. Every setting is read back, and the setters return the value achieved."""
+
+    @property
+    def has_external_input(self) -> bool:
+        """Whether it is known to obey `set_external_input`. A driver may leave out both."""
 
     def identity(self) -> dict[str, str]: ...
 
@@ -157,16 +163,22 @@ class Potentiostat(Protocol):
     def set_filters(self, filters: int = 0, *, high_speed: bool = False) -> None:
         """The make's own code for its measurement filters (0 is none), and the control loop's bandwidth."""
 
+    def set_external_input(self, on: bool) -> None:
+        """Let the voltage at the external input add to the setpoint, or disconnect it.
+
+        Switching on raises CommandRefused if the instrument has no such switch.
+        """
+
     def cell_on(self, *, dummy: bool = False) -> None:
         """Refused unless the front panel selects the real cell or, with `dummy`, the dummy cell."""
 
     def cell_off(self) -> None: ...
 
     def make_safe(self) -> None:
-        """Cell off, then compensation off, each tried even if the other fails.
+        """Cell off, then compensation and the external input off, each tried even if another fails.
 
-        It reopens a dropped link, and any thread may call it at any moment. A `cell_on` or
-        `set_compensation` under way in another thread sends no more and raises Preempted.
+        It reopens a dropped link, and any thread may call it at any moment. A `cell_on`, `set_compensation`
+        or `set_external_input` under way in another thread sends no more and raises Preempted.
         """
 
     def read_potential(self) -> float: ...

@@ -25,7 +25,11 @@ class Circuit:
 
 
 class Cell(Protocol):
-    """A kinetic model or a recording."""
+    """A kinetic model or a recording.
+
+    While the analog output adds to V, `advance` is called for each sample with that sample's potential.
+    A cell that has a faster way offers `follow(circuit, added, rate_hz)`, as `NickelCell` does.
+    """
 
     @property
     def wires(self) -> int: ...

@@ -90,6 +90,8 @@ class Clock:
         if self._free_running:
             self.lock.wait(seconds / (self.speed or 1))
             self.catch_up()
+        elif self._apparatus.output.generation is not None:
+            return  # On a real bench another thread would feed the output meanwhile.
         elif self._started:
             self._fraction, samples = math.modf(self._fraction + seconds * self.rate_hz)
             self._advance(int(samples))

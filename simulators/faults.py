@@ -91,6 +91,16 @@ _KINDS: dict[str, tuple[str, dict[str, _Detail]]] = {
         {"samples": _whole(1, 10**7, 500), "memory": _one_of("computer", "board")},
     ),
     "daq-removed": ("The DAQ is unplugged: its tasks die and its boards vanish", {}),
+    "output-unplugged": ("The cable from the DAQ's output to EXT INPUT is out", {}),
+    "wrong-output-gain": (
+        "The DAQ's output reaches EXT INPUT inverted, or with another gain",
+        {"factor": _Detail("a number from -1000 to 1000", float, lambda x: abs(x) <= 1000, -1.0)},
+    ),
+    "output-underflow": ("The DAQ's output runs out of samples, once, and holds its last voltage", {}),
+    "leftover-output": (
+        "The DAQ's output holds a voltage and EXT INPUT is on, as after a killed run",
+        {"volts": _Detail("a number of volts from -10 to 10", float, lambda x: abs(x) <= 10, 0.2)},
+    ),
     "open-wire": ("A wire is broken and carries no current", _WIRE),
     "shorted-wire": ("A wire's electrode is bypassed, so only the resistors limit its current", _WIRE),
     "noisy-wire": (

@@ -23,12 +23,14 @@ from simulators.schedule import Schedule
 from simulators.wiring import Wiring, default_wiring
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
     from pyvisa.highlevel import VisaLibraryBase
 
     from simulators.daq.server import Server
 
 # Keeps the instruments' random numbers apart from those of a cell that has the same seed.
 _STREAM = 0x273A
+_NEED_OUTPUT = ("output-unplugged", "wrong-output-gain", "output-underflow")
 
 
 class Rig:
@@ -117,7 +119,8 @@ class Rig:
         with self._clock.lock:
             if self._daq is None:
                 self._open_ports()
-                self._daq = Server(System(self.wiring, self._clock, self._apparatus.faults, self._daq_seed))
+                faults, output = self._apparatus.faults, self._apparatus.output
+                self._daq = Server(System(self.wiring, self._clock, faults, output, self._daq_seed))
             return self._daq.address
 
     def visa_library(self) -> VisaLibraryBase:
@@ -201,6 +204,8 @@ class Rig:
         )
         if (wire := checked.details.get("wire", 1)) > self.wiring.wires:
             raise FaultError(f"There is no wire {wire}. The wires are numbered 1 to {self.wiring.wires}.")
+        if checked.name in _NEED_OUTPUT and self.wiring.output_channel is None:
+            raise FaultError(f"{checked.name} needs an analog output, and this bench has none.")
         with self._now() as apparatus:
             apparatus.faults.add(checked, apparatus.seconds)
             apparatus.apply_faults()
@@ -230,6 +235,23 @@ class Rig:
             return apparatus.potentiostat.compensation_ohms
 
     @property
+    def external_input(self) -> bool:
+        """Whether the potentiostat's EXT INPUT is switched on."""
+        with self._now() as apparatus:
+            return apparatus.potentiostat.settings["EXT"] == 1
+
+    @property
+    def output_volts(self) -> float:
+        """At the terminal of the DAQ's output, whether or not it reaches the cell."""
+        with self._now() as apparatus:
+            return apparatus.output.volts
+
+    def added_volts(self, start: int = 0, stop: int | None = None) -> NDArray[np.float64]:
+        """What EXT INPUT added to a cell's potential at each of these samples, out of the last million."""
+        with self._now() as apparatus:
+            return apparatus.added.read(start, self._clock.sample if stop is None else stop)
+
+    @property
     def sample(self) -> int:
         with self._now():
             return self._clock.sample
@@ -247,7 +269,7 @@ class Rig:
 
     @property
     def violations(self) -> list[str]:
-        """Each time R_tot was not positive or a resistor moved with the cell on, or feedback autoranged."""
+        """Each runaway, moved resistor or leftover voltage with the cell on, and each autoranged feedback."""
         with self._now() as apparatus:
             return list(apparatus.violations)
 

@@ -37,6 +37,8 @@ class Schedule:
         length, uses = fault.duration or math.inf, math.inf
         if fault.name == "daq-overrun":
             length, uses = math.inf, 1
+        elif fault.name == "output-underflow":
+            uses = 1
         elif fault.name == "power-cycle":
             length = fault.duration or 0.0
         elif "count" in fault.details:

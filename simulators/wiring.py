@@ -50,11 +50,18 @@ class Wiring:
     """The wires' signals ride on their common node, and AI SENSE is tied to that node."""
     source_ohms: float = 100.0
     """The output resistance of each ammeter. A high one makes its input show a ghost of the one before."""
+    output_channel: str | None = None
+    """The analog output that is cabled to EXT INPUT, which gets `output_gain` × (volts − `output_offset`)."""
+    output_gain: float = 1.0
+    output_offset: float = 0.0
+    output_lag: float = 0.0
+    """Seconds until a voltage arrives there. It is rounded to whole samples."""
 
     def __post_init__(self) -> None:
         self._check_ammeters()
         self._check_channels()
         self._check_resistors()
+        self._check_output()
         if self.setir not in DIALECTS:
             raise SimulatorError(f"No SETIR {self.setir!r} is simulated. Use one of {', '.join(DIALECTS)}.")
 
@@ -99,6 +106,22 @@ class Wiring:
             if place in used:
                 raise SimulatorError(f"Two signals are cabled to {channel}. Give each an input of its own.")
             used.add(place)
+
+    def _check_output(self) -> None:
+        if not (math.isfinite(self.output_gain + self.output_offset) and 0 <= self.output_lag <= 60):
+            raise SimulatorError("The output needs a finite gain and offset, and a lag from 0 to 60 s.")
+        if (channel := self.output_channel) is None:
+            return
+        devices, place = find_devices(self.devices, ideal=self.ideal_daq), split_channel(channel, "ao")
+        if place is None or place[0] not in devices:
+            raise SimulatorError(
+                f"{channel!r} is not an output of {', '.join(self.devices)}. Write it like Dev1/ao0."
+            )
+        device = devices[place[0]]
+        if place[1] >= device.model.outputs:
+            raise SimulatorError(
+                f"There is no {channel}: a {device.product} has {device.model.outputs} analog outputs."
+            )
 
     def _check_resistors(self) -> None:
         if self.decade_box not in ("iet", "meatest", None):

@@ -1,4 +1,4 @@
-"""The names and scaling of analog inputs."""
+"""The names and scaling of analog inputs and outputs."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from drivers.errors import SettingError
 Terminal = Literal["differential", "rse", "nrse"]
 
 _SPAN = re.compile(r"/?([\w-]+)/ai([0-9]{1,5})(?::(?:ai)?([0-9]{1,5}))?", re.ASCII | re.IGNORECASE)
+_OUTPUT = re.compile(r"[\w-]+/ao[0-9]{1,5}", re.ASCII | re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,40 @@ class Input:
     def in_upper_bank(self) -> bool:
         """Whether it is the minus side of a differential pair on a multiplexed board: ai8-15, ai24-31…"""
         return self.number % 16 >= 8
+
+
+@dataclass(frozen=True)
+class Output:
+    """One analog output, which adds `gain * (volts - offset)` to the potential, up to ±`limit` volts."""
+
+    channel: str
+    gain: float
+    limit: float
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not _OUTPUT.fullmatch(self.channel):
+            raise SettingError(f"{self.channel!r} is not a single analog output. Write it like Dev1/ao0.")
+        if not (0 < abs(self.gain) < math.inf and math.isfinite(self.offset) and 0 < self.limit < math.inf):
+            raise SettingError(
+                f"{self.channel} has gain {self.gain:g}, offset {self.offset:g} V "
+                f"and limit {self.limit:g} V. "
+                "Give finite numbers, a gain other than 0 and a limit above 0."
+            )
+
+    @property
+    def device(self) -> str:
+        return self.channel.partition("/")[0]
+
+    def range_among(self, ranges: Sequence[float]) -> float:
+        """The smallest of these ranges, in volts, that reaches the limit. SettingError if none does."""
+        needed = self.limit / abs(self.gain) + abs(self.offset)
+        if not (covering := [top for top in ranges if top >= needed]):
+            raise SettingError(
+                f"A limit of {self.limit:g} V at a gain of {self.gain:g} needs {needed:g} V from "
+                f"{self.channel}, which gives {max(ranges, default=0):g} V at most. Lower the limit."
+            )
+        return min(covering)
 
 
 def expand_channels(text: str) -> list[str]:

@@ -1,11 +1,11 @@
-"""Which NI devices exist, and whether they have the inputs that a bench names."""
+"""Which NI devices exist, and whether they have the channels that a bench names."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from drivers.daq.channels import Input, expand_channels
+from drivers.daq.channels import Input, Output, expand_channels
 from drivers.daq.failures import translated
 from drivers.daq.server import session_options
 from drivers.errors import InstrumentError, SettingError
@@ -19,6 +19,7 @@ class Device:
     inputs: tuple[str, ...]
     simulated: bool
     """One of NI MAX's simulated devices, which give a sine wave whatever the cell does."""
+    outputs: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         remark = ", simulated" if self.simulated else ""
@@ -41,21 +42,49 @@ def driver_version() -> str | None:
 def find_devices(inputs: Sequence[Input], options: Any) -> list[Device]:
     """The devices that hold `inputs`, or SettingError saying what exists instead."""
     system = _system(options)
-    present = {name.lower(): name for name in system.devices.device_names}
     devices = []
     for name in dict.fromkeys(each.device for each in inputs):
-        if name.lower() not in present:
-            raise SettingError(
-                f"There is no DAQ device called {name}. "
-                f"Devices found: {', '.join(present.values()) or 'none'}. "
-                "Correct the channel names, or check the DAQ's cable and power."
-            )
-        handle = system.devices[present[name.lower()]]
+        handle = _named(system, name)
         own = [each for each in inputs if each.device == name]
         devices.append(_describe(handle))
         _check_exist(own, devices[-1])
         _check_differential(own, handle)
     return devices
+
+
+def find_output(output: Output, options: Any) -> tuple[Device, float]:
+    """The device that has `output`, and the range to use in volts; or SettingError."""
+    handle = _named(_system(options), output.device)
+    device = _describe(handle)
+    if output.channel.lower() not in map(str.lower, device.outputs):
+        raise SettingError(
+            f"There is no output {output.channel}: the {device.model} has "
+            f"{', '.join(device.outputs) or 'no analog outputs'}. Correct the output's channel."
+        )
+    ends = handle.ao_voltage_rngs
+    ranges = [high for low, high in zip(ends[::2], ends[1::2], strict=True) if low == -high]
+    return device, output.range_among(ranges)
+
+
+def sample_clock_of(name: str, options: Any) -> str:
+    """The terminal with the clock of a device's inputs. A CompactDAQ module uses its chassis's."""
+    from nidaqmx.errors import DaqError
+
+    device = _named(_system(options), name)
+    with suppress(DaqError):
+        return f"/{device.compact_daq_chassis_device.name or device.name}/ai/SampleClock"
+    return f"/{device.name}/ai/SampleClock"
+
+
+def _named(system: Any, name: str) -> Any:
+    present = {each.lower(): each for each in system.devices.device_names}
+    if name.lower() not in present:
+        raise SettingError(
+            f"There is no DAQ device called {name}. "
+            f"Devices found: {', '.join(present.values()) or 'none'}. "
+            "Correct the channel names, or check the DAQ's cable and power."
+        )
+    return system.devices[present[name.lower()]]
 
 
 def _system(options: Any) -> Any:
@@ -72,6 +101,7 @@ def _describe(device: Any) -> Device:
         serial_number=f"{device.serial_num:X}",
         inputs=tuple(expand_channels(",".join(names))) if names else (),
         simulated=device.is_simulated,
+        outputs=tuple(name for name in device.ao_physical_chans.channel_names if name),
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from drivers.errors import BoardOverflow, DaqLost, DaqOverrun, InstrumentError, SettingError
+from drivers.errors import BoardOverflow, DaqLost, DaqOverrun, InstrumentError, OutputUnderflow, SettingError
 
 READ_TIMED_OUT = -200284
 
@@ -14,6 +14,12 @@ _BUS_TOO_SLOW = (
 _TOO_FAST = "The DAQ cannot sample this many inputs that fast", "Lower the rate."
 _ABSENT = "The DAQ cannot be reached", "Check its cable and power, and that the NI services are running."
 _REMOVED = "The DAQ was unplugged or reset", "Check its cable and power, then start again."
+_RAN_OUT = "The DAQ's output ran out of samples", "Close other programs, or allow a longer latency."
+_NO_ROUTE = (
+    "The inputs' sample clock cannot reach the output",
+    "Use an output of the board that has the first input, or join the boards by an RTSI cable in NI MAX.",
+)
+_NO_ROOM = "The buffer of the DAQ's output is full", "Check that the inputs are running: they are its clock."
 _MISUSED = "The DAQ's task is closed or in the wrong state", "Connect to the DAQ again."
 
 _FAILURES: dict[int, tuple[type[InstrumentError], str, str]] = {
@@ -27,7 +33,7 @@ _FAILURES: dict[int, tuple[type[InstrumentError], str, str]] = {
     READ_TIMED_OUT: (InstrumentError, "The DAQ did not answer in time", "Check its cable and its clock."),
     -50103: (InstrumentError, "Another program is using the DAQ", "Close it, and any NI MAX test panel."),
     -200220: (SettingError, "The DAQ has no device of that name", "Correct the channel names."),
-    -200170: (SettingError, "The DAQ has no such input", "Correct the channel names."),
+    -200170: (SettingError, "The DAQ has no such channel", "Correct the channel names."),
     -200077: (SettingError, "The DAQ refused a setting", "Check the range, rate and terminal mode."),
     -200081: (SettingError, *_TOO_FAST),
     -200332: (SettingError, *_TOO_FAST),
@@ -38,6 +44,9 @@ _FAILURES: dict[int, tuple[type[InstrumentError], str, str]] = {
         "cable; not for E Series, M Series or USB boards. "
         "Put all inputs on one board, single-ended if need be.",
     ),
+    **dict.fromkeys((-200290, -200621, -200016, -200018), (OutputUnderflow, *_RAN_OUT)),
+    **dict.fromkeys((-200292, -200293), (InstrumentError, *_NO_ROOM)),
+    **dict.fromkeys((-89120, -89125, -89136), (SettingError, *_NO_ROUTE)),
     **dict.fromkeys((-88705, -201003, -200324), (DaqLost, *_ABSENT)),
     **dict.fromkeys((-88709, -88710, -200045, -50405), (DaqLost, *_REMOVED)),
     **dict.fromkeys((-200088, -200089, -200479), (InstrumentError, *_MISUSED)),

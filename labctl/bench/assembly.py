@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from drivers import potentiostat
-from drivers.daq import Daq
+from drivers.daq import AnalogOutput, Daq
 from drivers.potentiostat import Potentiostat, Tap
 from drivers.resistors import DecadeBox, Manual, RelayBank, Resistor
 from labctl.bench.file import BenchFile, DecadeResistor, RelayResistors
@@ -30,6 +30,17 @@ class Instruments:
     """Asks the operator to do something, and returns when it is done."""
     remarks: Sequence[str]
     """What the potentiostat has to do without."""
+    output: AnalogOutput | None = None
+
+    @property
+    def output_refusal(self) -> str | None:
+        """Why the output cannot be used, though the bench has one. It is then held at zero."""
+        if self.output is None or getattr(self.potentiostat, "has_external_input", False):
+            return None
+        return (
+            "labctl cannot switch this potentiostat's external input, so the analog output stays at zero. "
+            "Protocols without forcing or feedback still work. See docs/instruments.md."
+        )
 
     def clip(self, parallel_ohms: float) -> list[tuple[float, float]]:
         """For each wire, the lowest and highest current that its input can show at this R_p."""
@@ -37,9 +48,8 @@ class Instruments:
         return [(low * scale, high * scale) for low, high in self.daq.limits[: self.bench.wires]]
 
     def identities(self) -> dict[str, dict[str, str]]:
-        return {
-            name: getattr(self, name).identity() for name in ("potentiostat", "daq", "parallel", "series")
-        }
+        names = ["potentiostat", "daq", "parallel", "series", *(["output"] if self.output else [])]
+        return {name: getattr(self, name).identity() for name in names}
 
 
 def connect_potentiostat(bench: BenchFile, tap: Tap | None = None, timeout: float = 1.0) -> Potentiostat:
@@ -51,6 +61,15 @@ def connect_daq(bench: BenchFile) -> Daq:
     inputs = [*bench.wire_inputs, *bench.monitor_inputs.values()]
     table = bench.daq
     return Daq(inputs, rate_hz=table.rate_hz, terminal=table.terminal, server=table.server, align=table.align)
+
+
+def connect_output(bench: BenchFile, rate_hz: float) -> AnalogOutput | None:
+    """The bench's output, set to zero, or None if it has none. `rate_hz` is the inputs' true rate."""
+    if bench.output is None:
+        return None
+    return AnalogOutput(
+        bench.output.scaled_channel, clock_device=bench.devices[0], rate_hz=rate_hz, server=bench.daq.server
+    )
 
 
 def connect_parallel(
@@ -102,8 +121,11 @@ def assemble(
     source.set_current_range(bench.potentiostat.current_range)
     daq = connect_daq(bench)
     closing.callback(daq.close)
+    output = connect_output(bench, daq.rate_hz)
+    if output is not None:
+        closing.callback(output.close)
     parallel = connect_parallel(bench, confirm, tap_for("parallel"), timeout)
     closing.callback(parallel.close)
     series = connect_series(bench, confirm, tap_for("series"), timeout)
     closing.callback(series.close)
-    return Instruments(bench, source, daq, parallel, series, simulated, confirm, remarks)
+    return Instruments(bench, source, daq, parallel, series, simulated, confirm, remarks, output)

@@ -12,11 +12,16 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 from drivers import potentiostat
 from drivers.coupling import Plan, plan_coupling
 from drivers.daq import Input, Terminal, expand_channels
+from drivers.daq import Output as OutputChannel
+from drivers.errors import SettingError
 from drivers.resistors import Choices, Fixed, Ladder, Section, Steps
 from labctl.errors import InputError
 
 FORMAT_VERSION = 1
 _MONITOR_RANGE_VOLTS = 10.0
+_WIDEST_OUTPUT_VOLTS = 10.0
+# What a feedback loop has for computing and writing, once a read has ended: by default, and at the least.
+_SPARE_SECONDS, _LEAST_SPARE_SECONDS = 0.125, 0.02
 
 Positive = Annotated[float, Field(gt=0, strict=True)]
 Ohms = Annotated[float, Field(ge=0, strict=True)]
@@ -105,6 +110,27 @@ class Daq(_Table):
         return modes
 
 
+class Output(_Table):
+    channel: str
+    gain: Annotated[float, Field(strict=True)]
+    limit: Positive
+    offset: Annotated[float, Field(strict=True)] = 0.0
+    lag: Annotated[float, Field(ge=0, le=1, strict=True)] = 0.0
+    latency: Annotated[Positive, Field(le=3)] | None = None
+
+    @property
+    def scaled_channel(self) -> OutputChannel:
+        return OutputChannel(self.channel, self.gain, self.limit, self.offset)
+
+    @model_validator(mode="after")
+    def _check_reach(self) -> Self:
+        try:
+            self.scaled_channel.range_among([_WIDEST_OUTPUT_VOLTS])
+        except SettingError as error:
+            raise InputError(f"[output] {error}") from error
+        return self
+
+
 class FixedResistor(_Table):
     kind: Literal["fixed"]
     ohms: Ohms
@@ -174,6 +200,7 @@ class BenchFile(_Table):
     array: Array = Field(default_factory=Array)
     potentiostat: Potentiostat
     daq: Daq
+    output: Output | None = None
     parallel: Annotated[RelayResistors | ManualResistor | FixedResistor, Field(discriminator="kind")]
     series: Annotated[DecadeResistor | ManualResistor | FixedResistor, Field(discriminator="kind")] = Field(
         default_factory=lambda: FixedResistor(kind="fixed", ohms=0)
@@ -233,7 +260,17 @@ class BenchFile(_Table):
 
     @property
     def devices(self) -> list[str]:
-        return list(dict.fromkeys(each.device for each in (*self.wire_inputs, *self.monitor_inputs.values())))
+        names = [each.device for each in (*self.wire_inputs, *self.monitor_inputs.values())]
+        if self.output and (own := self.output.scaled_channel.device).lower() not in map(str.lower, names):
+            names.append(own)
+        return list(dict.fromkeys(names))
+
+    @property
+    def output_latency(self) -> float:
+        """Seconds from an input sample until the output that answers it acts. 0 without an output."""
+        if self.output is None:
+            return 0.0
+        return self.output.latency or round(self._unavoidable_latency() + _SPARE_SECONDS, 9)
 
     def amperes_per_reading(self, parallel_ohms: float) -> float:
         """What a wire's input, once scaled by its gain, is multiplied by to give its current."""
@@ -276,6 +313,9 @@ class BenchFile(_Table):
     def as_table(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)
 
+    def _unavoidable_latency(self) -> float:
+        return 1 / self.daq.reads_per_second + (self.output.lag if self.output else 0.0)
+
     def _for_each_wire(self, key: str) -> tuple[float, ...]:
         value = getattr(self.daq, key)
         values = value if isinstance(value, tuple) else (value,) * self.wires
@@ -293,6 +333,12 @@ class BenchFile(_Table):
             raise InputError(f"[daq] names {channel} {uses} times. Give each signal an input of its own.")
         self._check_groups({each.channel.lower() for each in inputs})
         self._check_positions()
+        least = round(self._unavoidable_latency() + _LEAST_SPARE_SECONDS, 9)
+        if self.output and self.output_latency <= least:
+            raise InputError(
+                f"[output] latency is {self.output_latency:g} s, but one read, the lag and the computing "
+                f"take {least:g} s. Give more than that, or raise reads_per_second under [daq]."
+            )
         if self.daq.across_rp and not self.parallel.choices.minimum > 0:
             raise InputError("[daq] across_rp needs an R_p above 0 Ω. Give [parallel] a minimum above 0.")
         if not self.parallel.choices.minimum + self.series.choices.minimum > 0:

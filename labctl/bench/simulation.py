@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _BOARD = "PXIe-6365"
 _LADDER = [{"relays": [relay], "ohms": 2**relay} for relay in range(15)]
 _READS_PER_SECOND = 50  # For a smooth display.
+_OUTPUT = {"channel": "Dev1/ao0", "gain": 1.0, "limit": 0.25}
 _NO_ADDRESS_YET = "socket://127.0.0.1:0"
 # A wire with the published kinetics draws up to 1 mA, which is three times what the example bench is for.
 _PUBLISHED_RANGE = 0.1
@@ -81,9 +82,10 @@ class Simulation:
 
 
 def default_bench(cell: SimulatedCell | None = None) -> BenchFile:
-    """The bench called `sim`: the example's twin, with resistors that need no hands."""
+    """The bench called `sim`: the example's twin, with an output, and resistors that need no hands."""
     table = twin_of(load_bench(EXAMPLE)).as_table()
     table["daq"]["reads_per_second"] = _READS_PER_SECOND
+    table["output"] = _OUTPUT
     table["parallel"] = {"kind": "relays", "address": _NO_ADDRESS_YET, "base_ohms": 100, "sections": _LADDER}
     table["series"] |= {"kind": "decade", "address": _NO_ADDRESS_YET, "dialect": "iet"}
     if cell is not None and cell.calibration.kinetics == "published":
@@ -203,6 +205,9 @@ def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wi
     if isinstance(bench.parallel, RelayResistors):
         sections = tuple((section.relays, section.ohms) for section in bench.parallel.sections)
         ladder = {"ladder_base_ohms": bench.parallel.base_ohms, "ladder_sections": sections}
+    output: dict[str, Any] = {}
+    if bench.output is not None:
+        output = {f"output_{key}": getattr(bench.output, key) for key in ("channel", "gain", "offset", "lag")}
     return Wiring(
         wire_channels=tuple(wire.channel for wire in wires),
         gains=tuple(wire.gain / gain for wire, gain in zip(wires, true_gains, strict=True)),
@@ -218,6 +223,7 @@ def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wi
         across_parallel=bench.daq.across_rp,
         floating_ammeters=bench.daq.across_rp or any(wire.terminal == "nrse" for wire in wires),
         **ladder,
+        **output,
     )
 
 

@@ -14,6 +14,7 @@ from nidaqmx.utils import unflatten_channel_string
 from simulators.daq import properties
 from simulators.daq.devices import Device, split_channel
 from simulators.daq.errors import Code, DaqFailure
+from simulators.daq.output_calls import OUTPUT_CALLS, add_output
 from simulators.daq.system import System
 from simulators.daq.task import Task, make_channel
 
@@ -24,7 +25,19 @@ _BUFFER_SIZE = 0x186C
 _READ_ARRAY_TAG = b"\x12"  # field 2, length-delimited
 
 
-def create_task(system: System, request: Any, client: str) -> Fields:
+def answer(system: System, name: str, request: Any, client: str) -> Fields | bytes | None:
+    """Carry out the call of this name, which is one of `NAMES`."""
+    if name == "CreateTask":
+        return _create_task(system, request, client)
+    output_task = system.output_tasks.get(request.task.name) if hasattr(request, "task") else None
+    if output_task is not None and name in OUTPUT_CALLS:
+        return OUTPUT_CALLS[name](system, output_task, request)
+    if output_task is None and name in _CALLS:
+        return _CALLS[name](system, request)
+    raise DaqFailure(Code.UNSUPPORTED_PROPERTY, f"{name} is not simulated for this kind of task.")
+
+
+def _create_task(system: System, request: Any, client: str) -> Fields:
     # Without the second field, nidaqmx never clears the task.
     return {
         "task": {"name": system.create(request.session_name, client).name},
@@ -75,13 +88,13 @@ def _set_buffer(system: System, request: Any) -> None:
     task = system.task(request.task.name)
     task.check_stopped()
     if request.attribute_raw != _BUFFER_SIZE:
-        raise _unsupported(request)
+        raise properties.unsupported(request)
     task.requested_buffer = request.value
 
 
 def _convert_clock(system: System, request: Any) -> tuple[Task, Device]:
     if request.attribute_raw != properties.CONVERT_RATE:
-        raise _unsupported(request)
+        raise properties.unsupported(request)
     task = system.task(request.task.name)
     return task, task.multiplexed_device(getattr(request, "device_names", ""))
 
@@ -133,10 +146,6 @@ def _varint(number: int) -> bytes:
     return bytes([*encoded, number])
 
 
-def _unsupported(request: Any) -> DaqFailure:
-    return DaqFailure(Code.UNSUPPORTED_PROPERTY, f"Property {request.attribute_raw:#x} is not simulated.")
-
-
 def _named_channel(system: System, request: Any) -> Any:
     names = [name.lower() for name in _expand(request.channel)]
     for channel in system.task(request.task.name).channels:
@@ -153,7 +162,7 @@ def _getters(
     def getter(field: str) -> Call:
         def get(system: System, request: Any) -> Fields:
             if request.attribute_raw not in table:
-                raise _unsupported(request)
+                raise properties.unsupported(request)
             return {field: table[request.attribute_raw](find(system, request))}
 
         return get
@@ -169,10 +178,11 @@ def _task(system: System, request: Any) -> Any:
     return system.task(request.task.name)
 
 
-CALLS: dict[str, Call] = {
+_CALLS: dict[str, Call] = {
     "CfgSampClkTiming": _set_timing,
     "ClearTask": lambda system, request: system.clear(_task(system, request)),
     "CreateAIVoltageChan": _add_channels,
+    "CreateAOVoltageChan": add_output,
     "GetTimingAttributeExDouble": _get_convert_rate,
     "IsTaskDone": lambda system, request: {"is_task_done": not _task(system, request).running},
     "ReadAnalogF64": _read,
@@ -195,3 +205,4 @@ CALLS: dict[str, Call] = {
     **_getters("Buffer", properties.OF_TASK, _task),
     **_getters("Read", properties.OF_TASK, _task),
 }
+NAMES = {"CreateTask", *_CALLS, *OUTPUT_CALLS}

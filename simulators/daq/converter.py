@@ -43,9 +43,9 @@ class Converter:
         random: np.random.Generator,
     ) -> None:
         self._ideal, self._random = wiring.ideal_daq, random
-        self._gains = np.array([*wiring.gains, 1.0, 1.0])
+        self._gains = np.array([*wiring.gains, 1.0, 1.0, 1.0])
         # Adding −0.0 changes nothing, not even the sign of a zero.
-        self._offsets = np.array([offset or -0.0 for offset in (*wiring.offsets, 0.0, 0.0)])
+        self._offsets = np.array([offset or -0.0 for offset in (*wiring.offsets, 0.0, 0.0, 0.0)])
 
         cabled = {split_channel(name): column for column, name in enumerate(wiring.outputs) if name}
         places = [(channel.device.name.lower(), channel.number) for channel in channels]
@@ -58,6 +58,7 @@ class Converter:
             if modes[row] == "DIFF" and (device, number + 8) in cabled and not self._ideal
         ]
 
+        self._is_potential_monitor = self._columns == wiring.wires
         is_wire = self._columns < wiring.wires
         # A floating ammeter read against ground gains the common node's voltage. A monitor read against that
         # node loses it.
@@ -91,8 +92,11 @@ class Converter:
         if self._ideal:
             return volts
         if self._common_node.any():  # The working lead is as far from ground as I MONITOR is.
-            volts += signals[:, -1:] * self._common_node
-        volts += self._lateness * self._slopes(volts)
+            volts += signals[:, -2:-1] * self._common_node
+        # What the output adds stands still between clock edges, so a late conversion sees no more of it.
+        added = signals[:, -1:]
+        smooth = volts + added * self._is_potential_monitor if added.any() else volts
+        volts += self._lateness * self._slopes(smooth)
         if self._ghosts is not None:
             volts += self._ghosts * (np.roll(volts, 1, axis=1) - volts)
         volts += self._unit_noise(*volts.shape) * self._noise

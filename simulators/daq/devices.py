@@ -19,6 +19,8 @@ class Model:
     ranges: tuple[float, ...]
     timebase_hz: float
     series: str
+    outputs: int = 0
+    output_ranges: tuple[float, ...] = (10.0,)
 
     @property
     def differential_inputs(self) -> list[int]:
@@ -31,24 +33,26 @@ class Model:
         return self.timebase_hz / max(1, math.floor(self.timebase_hz / rate_hz * (1 + 1e-12)))
 
 
+_TWO_RANGES = (5.0, 10.0)
 _FOUR_RANGES = (0.2, 1.0, 5.0, 10.0)
 _SEVEN_RANGES = (0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 
 MODELS = {
     "6033E": Model(64, 16, 100e3, _SEVEN_RANGES, 20e6, "E"),
-    "6071E": Model(64, 12, 1.25e6, (0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0), 20e6, "E"),
-    "6225": Model(80, 16, 250e3, _FOUR_RANGES, 20e6, "M"),
-    "6255": Model(80, 16, 750e3, _SEVEN_RANGES, 20e6, "M"),
-    "6323": Model(32, 16, 250e3, _FOUR_RANGES, 100e6, "X"),
-    "6343": Model(32, 16, 500e3, _FOUR_RANGES, 100e6, "X"),
-    "6345": Model(80, 16, 500e3, _SEVEN_RANGES, 100e6, "X"),
-    "6355": Model(80, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
-    "6363": Model(32, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
-    "6365": Model(144, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
-    "6375": Model(208, 16, 1e6, _SEVEN_RANGES, 100e6, "X"),
+    "6071E": Model(64, 12, 1.25e6, (0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0), 20e6, "E", 2),
+    "6225": Model(80, 16, 250e3, _FOUR_RANGES, 20e6, "M", 2),
+    "6255": Model(80, 16, 750e3, _SEVEN_RANGES, 20e6, "M", 2, _TWO_RANGES),
+    "6323": Model(32, 16, 250e3, _FOUR_RANGES, 100e6, "X", 4),
+    "6343": Model(32, 16, 500e3, _FOUR_RANGES, 100e6, "X", 4),
+    "6345": Model(80, 16, 500e3, _SEVEN_RANGES, 100e6, "X", 2, _TWO_RANGES),
+    "6355": Model(80, 16, 1e6, _SEVEN_RANGES, 100e6, "X", 2, _TWO_RANGES),
+    "6363": Model(32, 16, 1e6, _SEVEN_RANGES, 100e6, "X", 4, _TWO_RANGES),
+    "6365": Model(144, 16, 1e6, _SEVEN_RANGES, 100e6, "X", 2, _TWO_RANGES),
+    "6375": Model(208, 16, 1e6, _SEVEN_RANGES, 100e6, "X", 2, _TWO_RANGES),
     "9205": Model(32, 16, 250e3, _FOUR_RANGES, 80e6, "C"),
+    "9263": Model(0, 16, 100e3, (), 80e6, "C", 4),
 }
-IDEAL = Model(2**16, 64, math.inf, _SEVEN_RANGES, math.inf, "ideal")
+IDEAL = Model(2**16, 64, math.inf, _SEVEN_RANGES, math.inf, "ideal", 2**8)
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,11 @@ class Device:
         if series == "X":
             return self._bus == other._bus != "USB"
         return series in ("C", "ideal")
+
+    @property
+    def chassis(self) -> str | None:
+        """All modules are in one, which has the sample clock."""
+        return "cDAQ1" if self.model.series == "C" else None
 
     @property
     def _bus(self) -> str:
@@ -92,7 +101,7 @@ def leads_a_pair(number: int) -> bool:
     return number % 16 < 8
 
 
-def split_channel(channel: str) -> tuple[str, int] | None:
-    """The lower-case device name and the input's number."""
-    match = re.fullmatch(r"/?([^/]+)/ai([0-9]+)", channel.strip().lower())
+def split_channel(channel: str, kind: str = "ai") -> tuple[str, int] | None:
+    """The lower-case device name and the channel's number. `kind` is "ai" or "ao"."""
+    match = re.fullmatch(rf"/?([^/]+)/{kind}([0-9]+)", channel.strip().lower())
     return (match[1], int(match[2])) if match else None

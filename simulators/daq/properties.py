@@ -9,11 +9,23 @@ from nidaqmx.constants import AcquisitionType, ChannelType, UsageTypeAI
 
 from simulators.daq.converter import Channel
 from simulators.daq.devices import Device, leads_a_pair
+from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.system import System
 from simulators.daq.task import Task
 
 CONVERT_RATE = 0x1848
 _SINGLE_ENDED_MODES, _DIFFERENTIAL_MODE = 0b011, 0b100
+
+
+def unsupported(request: Any) -> DaqFailure:
+    return DaqFailure(Code.UNSUPPORTED_PROPERTY, f"Property {request.attribute_raw:#x} is not simulated.")
+
+
+def _chassis(device: Device) -> str:
+    if device.chassis is None:
+        raise DaqFailure(Code.UNSUPPORTED_PROPERTY, f"{device.name} is not in a CompactDAQ chassis.")
+    return device.chassis
+
 
 OF_SYSTEM: dict[int, Callable[[System], Any]] = {
     0x1272: lambda system: 24,  # the driver's major, minor and update version
@@ -27,9 +39,12 @@ OF_DEVICE: dict[int, Callable[[Device], Any]] = {
     0x0632: lambda device: device.serial_number,
     0x22CA: lambda device: True,  # is simulated
     0x231E: lambda device: ", ".join(f"{device.name}/ai{n}" for n in range(device.model.inputs)),
+    0x231F: lambda device: ", ".join(f"{device.name}/ao{n}" for n in range(device.model.outputs)),
     0x298C: lambda device: device.model.aggregate_hz,  # with one channel, and with several
     0x298D: lambda device: device.model.aggregate_hz,
     0x2990: lambda device: [end for top in device.model.ranges for end in (-top, top)],
+    0x299B: lambda device: [end for top in device.model.output_ranges for end in (-top, top)],
+    0x29B7: _chassis,
 }
 
 OF_INPUT: dict[int, Callable[[int], Any]] = {

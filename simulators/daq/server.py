@@ -9,7 +9,7 @@ from typing import Any
 import grpc
 from nidaqmx._stubs import nidaqmx_pb2 as messages
 
-from simulators.daq.calls import CALLS, create_task
+from simulators.daq.calls import NAMES, answer
 from simulators.daq.errors import DaqFailure
 from simulators.daq.system import READ_FAILURES, System
 
@@ -20,7 +20,7 @@ class Server:
     def __init__(self, system: System) -> None:
         self.system = system
         self._workers = ThreadPoolExecutor(max_workers=8, thread_name_prefix="simulated DAQ")
-        handlers = {name: self._handler(name) for name in ("CreateTask", *CALLS)}
+        handlers = {name: self._handler(name) for name in NAMES}
         self._server = grpc.server(
             self._workers,
             handlers=[grpc.method_handlers_generic_handler(_SERVICE, handlers)],
@@ -45,10 +45,7 @@ class Server:
             try:
                 with system.clock.lock:
                     system.clock.catch_up()
-                    if name == "CreateTask":
-                        reply: Any = create_task(system, request, context.peer())
-                    else:
-                        reply = CALLS[name](system, request)
+                    reply = answer(system, name, request, context.peer())
             except DaqFailure as failure:
                 # nidaqmx ignores the status field of most replies, so errors travel as aborts.
                 metadata = [("ni-error", str(failure.code.value))]

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from simulators.clock import TICK_SECONDS, Clock
 from simulators.daq.clients import is_connected
 from simulators.daq.converter import Converter
-from simulators.daq.devices import Device, find_devices
+from simulators.daq.devices import Device, find_devices, split_channel
 from simulators.daq.errors import Code, DaqFailure
+from simulators.daq.output_task import OutputTask
 from simulators.daq.task import Acquisition, Task
+from simulators.output import Output
 from simulators.schedule import Schedule
 from simulators.wiring import Wiring
 
@@ -27,10 +29,14 @@ READ_FAILURES = {
 
 
 class System:
-    def __init__(self, wiring: Wiring, clock: Clock, faults: Schedule, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, wiring: Wiring, clock: Clock, faults: Schedule, output: Output, seed: np.random.SeedSequence
+    ) -> None:
         self.wiring, self.clock, self._faults, self._seed = wiring, clock, faults, seed
         self._devices = find_devices(wiring.devices, ideal=wiring.ideal_daq)
         self._tasks: dict[str, Task] = {}
+        self.output_tasks: dict[str, OutputTask] = {}
+        self._outputs = {split_channel(wiring.output_channel or "", "ao"): output}
         self._unnamed = itertools.count()
         self._lost = 0
         self._overrun: Acquisition | None = None
@@ -49,7 +55,7 @@ class System:
     def device(self, name: str) -> Device:
         if name.lower() not in self._devices:
             raise DaqFailure(Code.NO_SUCH_DEVICE, f"The device identifier {name} is invalid.")
-        self._check_present(Code.UNREACHABLE)
+        self.check_present(Code.UNREACHABLE)
         return self._devices[name.lower()]
 
     def task(self, name: str) -> Task:
@@ -57,8 +63,26 @@ class System:
             raise DaqFailure(Code.INVALID_TASK, "The task is invalid or does not exist.")
         return self._tasks[name]
 
+    def output_at(self, place: tuple[str, int]) -> Output:
+        """Only the one that is cabled to EXT INPUT does anything."""
+        return self._outputs.setdefault(place, Output(self.wiring, self._faults))
+
+    def is_clocking(self, device: Device) -> bool:
+        """Whether the sample clock of this device's inputs, or of its chassis, is running."""
+        leaders = [task.channels[0].device for task in self._tasks.values() if task.running]
+        return any((device.chassis or device) == (leader.chassis or leader) for leader in leaders)
+
+    def evict_output(self, holder: OutputTask) -> None:
+        """Free the task if its program is gone. Otherwise refuse whoever wants its place."""
+        if is_connected(holder.client):
+            raise DaqFailure(Code.RESERVED, f"The resource is reserved by the task {holder.name}.")
+        del self.output_tasks[holder.name]
+        holder.halt()
+
     def create(self, name: str, client: str) -> Task:
         name = name or f"_unnamedTask<{next(self._unnamed)}>"
+        if name in self.output_tasks:
+            self.evict_output(self.output_tasks[name])
         if name in self._tasks and not self._evict(self._tasks[name]):
             raise DaqFailure(Code.DUPLICATE_TASK, f"A task called {name} already exists.")
         self._tasks[name] = Task(name, client)
@@ -66,7 +90,7 @@ class System:
 
     def reserve(self, task: Task) -> None:
         rate_hz = task.rate_hz
-        self._check_present(Code.UNREACHABLE)
+        self.check_present(Code.UNREACHABLE)
         for other in list(self._tasks.values()):
             if other is task or not (other.reserved or other.running):
                 continue
@@ -91,7 +115,7 @@ class System:
         was_running = task.running
         self._halt(task)
         if was_running:
-            self._check_present(Code.ABORTED)
+            self.check_present(Code.ABORTED)
 
     def clear(self, task: Task) -> None:
         del self._tasks[task.name]
@@ -144,7 +168,7 @@ class System:
         if acquisition.failure is not None:
             raise DaqFailure(acquisition.failure, READ_FAILURES[acquisition.failure])
 
-    def _check_present(self, code: Code) -> None:
+    def check_present(self, code: Code) -> None:
         if self._faults.acting("daq-removed"):
             self.clock.wait_in_vain(_REFUSAL_SECONDS)
             raise DaqFailure(code, "The device cannot be accessed. It was removed or has lost power.")

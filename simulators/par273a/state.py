@@ -63,6 +63,8 @@ class State:
     compensation_factor: float = 1.0
     unknown_commands: frozenset[str] = frozenset()
 
+    external_volts: float = 0.0
+    """At EXT INPUT, whether or not that is switched on."""
     current: float = 0.0
     charge: float = 0.0
     at_compliance: bool = False
@@ -105,6 +107,15 @@ class State:
         return (self.settings["BIAS"] + self.settings["MOD"] * millivolts_per_count) / 1000
 
     @property
+    def adds_external(self) -> bool:
+        """Whether EXT INPUT acts on a cell now. What it does to a galvanostat is not simulated."""
+        return self.settings["EXT"] == 1 and self.driving and self.potentiostatic
+
+    @property
+    def applied_potential(self) -> float:
+        return self.setpoint + self.external_volts if self.adds_external else self.setpoint
+
+    @property
     def feedback_on(self) -> bool:
         return self.powered and self.potentiostatic and self.settings["IRMODE"] == 1
 
@@ -123,15 +134,18 @@ class State:
         if not self.potentiostatic:
             mantissa, exponent = self.entered_current
             return -mantissa * 10.0**exponent
+        return self.dummy_current_at(self.applied_potential)
+
+    def dummy_current_at(self, volts: float) -> float:
         net_ohms = DUMMY_OHMS - self.compensation_ohms
-        return self.setpoint / net_ohms if net_ohms > 0 else math.copysign(MAX_CURRENT, self.setpoint)
+        return volts / net_ohms if net_ohms > 0 else math.copysign(MAX_CURRENT, volts)
 
     @property
     def corrected_potential(self) -> float:
         """What E MONITOR shows, before its inversion."""
         if not self.driving:
             return 0.0
-        return self.setpoint if self.potentiostatic else self.current * DUMMY_OHMS
+        return self.applied_potential if self.potentiostatic else self.current * DUMMY_OHMS
 
     @property
     def terminal_potential(self) -> float:
