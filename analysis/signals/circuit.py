@@ -1,17 +1,17 @@
-"""Electrode potentials from currents, and back: E_k = V − R_p I_k − R_s ΣI."""
+"""Electrode potentials from currents, and back: E_k = V + output − R_p I_k − R_s ΣI."""
 
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from math import ceil, inf, isinf, isnan
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.errors import InputError
-from analysis.signals.sampling import Array, as_columns
+from analysis.signals.sampling import Array, Decimator, as_columns, read_decimated
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class CircuitSettings:
     potential: float = 0.0
     """V, in volts; NaN with the cell off. With 0, potentials come out as E − V, which has the same phases."""
     start: int = 0
+    output: Callable[[int, int], Array] | None = field(default=None, compare=False, repr=False)
+    """While something is added to V: `output(start, stop)` gives it, in volts, for each of those samples."""
 
     def __post_init__(self) -> None:
         if not -1 < self.coupling < inf:
@@ -52,33 +54,42 @@ def electrode_potentials(currents: ArrayLike, circuit: CircuitHistory, first_sam
     return potentials_at(rows, circuit, first_sample + np.arange(len(rows)))
 
 
-def potentials_at(currents: Array, circuit: CircuitHistory, samples: ArrayLike) -> Array:
-    """As `electrode_potentials`, for rows that were taken at the given rising sample numbers."""
-    result = np.full_like(currents, np.nan)
-    for settings, rows in _spans(circuit, samples):
+def potentials_at(currents: Array, circuit: CircuitHistory, samples: ArrayLike, step: int = 1) -> Array:
+    """As `electrode_potentials`, for rows that were taken at the given rising sample numbers.
+
+    If the rows came from a `Decimator`, `step` is its factor, and the output is filtered as they were.
+    """
+    result, times = np.full_like(currents, np.nan), np.asarray(samples)
+    for settings, rows in _spans(circuit, times):
         shared = settings.coupling * _mean_of_wires(currents[rows])
         result[rows] = settings.potential - settings.parallel_ohms * (currents[rows] + shared)
+        if settings.output is not None:
+            result[rows] += _output_at(settings.output, times[rows], step)
     return result
 
 
 def wire_currents(potentials: Array, circuit: CircuitHistory, first_sample: int = 0) -> Array:
     """The inverse of `electrode_potentials`: I_k = (V − E_k)/R_tot + (K/R_tot)(mean E − E_k)."""
-    result = np.full_like(potentials, np.nan)
-    for settings, rows in _spans(circuit, first_sample + np.arange(len(potentials))):
+    result, times = np.full_like(potentials, np.nan), first_sample + np.arange(len(potentials))
+    for settings, rows in _spans(circuit, times):
         E = potentials[rows]
         drive = settings.potential - E + settings.coupling * (_mean_of_wires(E) - E)
+        if settings.output is not None:
+            drive += _output_at(settings.output, times[rows], 1)
         result[rows] = drive / settings.total_ohms
     return result
 
 
-def phase_signal(currents: Array, circuit: Sequence[CircuitSettings], samples: ArrayLike) -> Array:
+def phase_signal(
+    currents: Array, circuit: Sequence[CircuitSettings], samples: ArrayLike, step: int = 1
+) -> Array:
     """−E, in the scale of a current: (V − E)/R_p, by the last V and R_p. At K = 0 it is the current."""
     last = next(settings for settings in reversed(circuit) if not isnan(settings.potential))
     spans = list(_spans(circuit, samples))
-    if [settings for settings, _ in spans] == [last] and spans[0][1].start == 0:
+    if [(settings, settings.output, rows.start) for settings, rows in spans] == [(last, None, 0)]:
         # The usual case, in a third of the time.
         return currents + last.coupling * _mean_of_wires(currents)
-    return (last.potential - potentials_at(currents, circuit, samples)) / last.parallel_ohms
+    return (last.potential - potentials_at(currents, circuit, samples, step)) / last.parallel_ohms
 
 
 def settings_during(circuit: CircuitHistory, start: int, stop: int) -> list[CircuitSettings]:
@@ -89,9 +100,41 @@ def settings_during(circuit: CircuitHistory, start: int, stop: int) -> list[Circ
 
 
 def shifted(circuit: CircuitHistory, start: int, stop: int, step: int = 1) -> list[CircuitSettings]:
-    """The settings of every `step`th sample from `start` up to `stop`, numbered from 0."""
-    during = settings_during(circuit, start, stop)
-    return [replace(settings, start=max(ceil((settings.start - start) / step), 0)) for settings in during]
+    """The settings of the samples from `start` up to `stop`, decimated by `step` and numbered from 0."""
+
+    def renumbered(output: Callable[[int, int], Array]) -> Callable[[int, int], Array]:
+        centre = start + Decimator(step).delay
+        return lambda first, end: _output_at(output, centre + step * np.arange(first, end), step)[:, 0]
+
+    return [
+        replace(
+            settings,
+            start=max(ceil((settings.start - start) / step), 0),
+            output=None if settings.output is None else renumbered(settings.output),
+        )
+        for settings in settings_during(circuit, start, stop)
+    ]
+
+
+def _output_at(output: Callable[[int, int], Array], samples: Array, step: int) -> Array:
+    """A column of what was added to V at these samples, or of its low-pass filtered values around them."""
+    if not len(samples):
+        return np.empty((0, 1))
+    reach = Decimator(step).delay
+    start, stop = round(samples[0] - reach), round(samples[-1] + reach) + 1
+
+    def read(first: int, end: int) -> Array:
+        volts = as_columns(output(first, end))
+        if volts.shape != (end - first, 1):
+            raise InputError(
+                f"The output has {volts.size} values for the {end - first} samples from {first} on. "
+                "It needs one for each sample."
+            )
+        return volts
+
+    if step == 1:
+        return read(start, stop)[np.rint(samples).astype(int) - start]
+    return read_decimated(read, start, stop, step)[0].T
 
 
 def _spans(circuit: CircuitHistory, samples: ArrayLike) -> Iterator[tuple[CircuitSettings, slice]]:

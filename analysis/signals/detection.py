@@ -65,7 +65,7 @@ def clusters_of(
     stop, wanted = extent(read, start, int(stop), rate_hz, exclude)
     levels = _clip_levels(clip, len(wanted))
     known = known_circuit(circuit, start, stop)
-    coupled = known if len(known) > 1 or any(settings.coupling for settings in known) else []
+    coupled = known if len(known) > 1 or any(each.coupling or each.output for each in known) else []
 
     def judged(weights: Array) -> Clusters:
         """With each wire's current multiplied by its weight, which its own figures do not show."""

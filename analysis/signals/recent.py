@@ -66,6 +66,12 @@ class RecentSignal:
             first = max(self._first_row(0), self._rows - round(seconds * self._rate_hz))
             return self._copy(min(first, self._rows), self._rows), self._rate_hz
 
+    def between(self, start: int, stop: int) -> tuple[int, Array]:
+        """The first of those rows that is held, and a copy from there on. Rows count after any decimation."""
+        with self._lock:
+            first = min(max(start, self._first_row(0)), stop)
+            return first, self._copy(first, max(min(stop, self._rows), first))
+
     def clusters(
         self,
         exclude: Iterable[int] = (),

@@ -53,7 +53,7 @@ def stretches(
         _fill_short_holes(currents, _LONGEST_HOLE * period / step)
         signal = currents
         if circuit:
-            signal = phase_signal(currents.T, circuit, first + step * np.arange(currents.shape[1])).T
+            signal = phase_signal(currents.T, circuit, first + step * np.arange(currents.shape[1]), step).T
         for begin, end in reversed(runs(_unbroken(signal[wanted], MIN_CYCLES * period / step))):
             if (end - begin + 3) * step >= MIN_CYCLES * period:
                 span = (

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from analysis.signals import RecentSignal
 from labctl.engine.stopping import Stop
 from labctl.errors import InputError
 from labctl.recordings import Recorder, Recording
-from labctl.recordings.circuit import CircuitLog
+from labctl.recordings.circuit import OUTPUT, CircuitLog
 from labctl.safety.interlocks import Tripped
 from labctl.stream import Block, Event, Header, Outcome
 
@@ -27,6 +28,8 @@ _log = logging.getLogger(__name__)
 _EVENTS_KEPT = 2000
 # The latest samples are kept at the full rate for this long, unless that takes more values than this.
 _MEMORY_SECONDS, _MEMORY_VALUES = 300.0, 16_000_000
+# Longer than the currents are kept, so that it is still there for a viewer that has copied the oldest.
+_OUTPUT_SECONDS = _MEMORY_SECONDS + 30
 # Longer than a sleeping drive takes to wake. What waits for it meanwhile would not survive a kill.
 _STALL_SECONDS = 30.0
 # A loop makes many of these in a second.
@@ -38,7 +41,8 @@ class RunStream:
         self.header: Header | None = None
         self.recent: RecentSignal | None = None
         """For display and for the clusters. A fast signal is decimated in it."""
-        self.circuit = CircuitLog()
+        self._output = _OutputMemory()
+        self.circuit = CircuitLog(output=self._output.read)
         self.samples = 0
         self.messages = 0
         """Counts the instruments' traffic."""
@@ -63,6 +67,7 @@ class RunStream:
         self._latest = RecentSignal(wires, rate, seconds, max_rate_hz=rate)
         self._recorder = Recorder(path, header) if path else None
         self._writer = _Writer(self._write) if path and real_time else None
+        self._output.open(header, self._recorder)
         self.header = header
         for event in self._early:
             self._record(event)
@@ -70,6 +75,7 @@ class RunStream:
     def add_block(self, block: Block) -> None:
         assert self.recent is not None and self._latest is not None
         self._record(block)
+        self._output.push(block)  # First: whoever sees the currents needs it for their potentials.
         self.recent.push(block.currents)
         self._latest.push(block.currents)
         self.total_current = float(np.sum(block.currents[-1]))
@@ -111,6 +117,16 @@ class RunStream:
             return rows.astype(np.float32, copy=False)
         with self.recording() as recording:
             return recording.currents(recording.samples - count)
+
+    def latest_output(self, seconds: float) -> NDArray[np.float32]:
+        """What was added to V at the samples of `latest_currents`, in volts."""
+        assert self.header is not None
+        stop = self.samples
+        return self.output(max(stop - round(seconds * self.header.rate_hz), 0), stop)
+
+    def output(self, start: int, stop: int) -> NDArray[np.float32]:
+        """What was added to V at those samples, in volts. NaN for any that are not at hand."""
+        return self._output.read(start, stop)
 
     def recording(self) -> Recording:
         """Everything added so far."""
@@ -164,6 +180,36 @@ class RunStream:
                 recorder.write(item)
             except Exception as error:  # Not raised, or it would break off an exchange with an instrument.
                 self._stop.data_failed(error)
+
+
+class _OutputMemory:
+    """The output's column: its latest samples from memory, and earlier ones from the journal."""
+
+    def __init__(self) -> None:
+        self._held: RecentSignal | None = None
+        self._recorder: Recorder | None = None
+
+    def open(self, header: Header, recorder: Recorder | None) -> None:
+        if OUTPUT in header.monitors:
+            self._held = RecentSignal(1, header.rate_hz, _OUTPUT_SECONDS, max_rate_hz=header.rate_hz)
+            self._recorder = recorder
+
+    def push(self, block: Block) -> None:
+        if self._held is not None:
+            self._held.push(block.monitors[:, -1])
+
+    def read(self, start: int, stop: int) -> NDArray[np.float32]:
+        if self._held is None:
+            return np.zeros(stop - start, np.float32)
+        first, held = self._held.between(start, stop)
+        volts = np.full(stop - start, np.nan, np.float32)
+        volts[first - start : first - start + len(held)] = held[:, 0]
+        if first > start and self._recorder is not None:
+            # The journal is gone once the run has been saved.
+            with suppress(FileNotFoundError), self._recorder.read_so_far(CircuitLog()) as recording:
+                earlier = recording.output(start, first)
+                volts[: len(earlier)] = earlier
+        return volts
 
 
 class _Writer:

@@ -1,13 +1,15 @@
 """The circuit of a run through time, from its events. Electrode potentials are computed with it.
 
 It follows the "settings" events, unless there are "circuit" events. Those give the circuit of samples that
-were not taken with the recording's own settings: a replay's, or another program's.
+were not taken with the recording's own settings: a replay's, or another program's. Likewise the output plays
+between "output_start" and "output_stop", or else while the "circuit" events say `output`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +17,11 @@ from labctl.stream import Event, Header
 
 if TYPE_CHECKING:
     from analysis.signals import CircuitSettings
+    from analysis.signals.sampling import Array
 
+OUTPUT = "output"
+"""The name of the monitor that holds what was added to V."""
+OUTPUT_EVENTS = ("output_start", "output_stop")
 _FIELDS = ("potential", "cell_on", "coupling", "total_ohms")
 UNKNOWN = Event(0, "circuit", {"cell_on": True})
 """Says that the circuit is not known."""
@@ -24,8 +30,15 @@ UNKNOWN = Event(0, "circuit", {"cell_on": True})
 class CircuitLog:
     """Collects the circuit from events that come in order of time. Any thread may read `history`."""
 
-    def __init__(self, events: Iterable[Event] = ()) -> None:
+    def __init__(
+        self, events: Iterable[Event] = (), output: Callable[[int, int], Array] | None = None
+    ) -> None:
+        """`output(start, stop)` reads what was added to V."""
         self._kind = "settings"
+        self._output = output
+        self._settings: list[CircuitSettings] = []
+        self._switches: list[int] = []
+        """The samples at which the output starts and stops, in turn."""
         self._history: list[CircuitSettings] = []
         self._known = True
         self.knows_potential = True
@@ -38,35 +51,88 @@ class CircuitLog:
         """Empty if the circuit is not known."""
         return self._history if self._known else ()
 
+    @property
+    def uses_output(self) -> bool:
+        return bool(self._switches)
+
+    def reading(self, output: Callable[[int, int], Array]) -> Sequence[CircuitSettings]:
+        """The `history`, with the output read from elsewhere."""
+        if not self.uses_output:
+            return self.history
+        return [replace(each, output=output) if each.output else each for each in self.history]
+
     def add(self, event: Event) -> None:
         if event.kind == "circuit" and self._kind == "settings":
             self._kind, self._history, self._known, self.knows_potential = "circuit", [], True, True
-        if event.kind != self._kind:
-            return
+            self._settings, self._switches = [], []
+        if event.kind in OUTPUT_EVENTS and self._kind == "settings":
+            self._switch(event.sample, playing=event.kind == "output_start")
+        elif event.kind == self._kind:
+            self._add_settings(event)
+            if event.kind == "circuit":
+                self._switch(event.sample, playing=bool(event.data.get(OUTPUT)))
+
+    def _add_settings(self, event: Event) -> None:
         from analysis.errors import InputError
         from analysis.signals import CircuitSettings
 
         potential, cell_on, coupling, total_ohms = map(event.data.get, _FIELDS)
         if not cell_on:
-            if self._history and not math.isnan(self._history[-1].potential):
-                self._history.append(replace(self._history[-1], potential=math.nan, start=event.sample))
+            if self._settings and not math.isnan(self._settings[-1].potential):
+                self._append(replace(self._settings[-1], potential=math.nan, start=event.sample))
         elif coupling is None or total_ohms is None:
             self._known = False
         else:
             self.knows_potential = self.knows_potential and potential is not None
             try:
-                self._history.append(CircuitSettings(coupling, total_ohms, potential or 0.0, event.sample))
+                self._append(CircuitSettings(coupling, total_ohms, potential or 0.0, event.sample))
             except InputError:  # An export that was edited may hold any number.
                 self._known = False
+
+    def _append(self, settings: CircuitSettings) -> None:
+        self._settings.append(settings)
+        if self._switches:
+            self._merge_from(settings.start)
+        else:
+            self._history.append(settings)
+
+    def _switch(self, sample: int, *, playing: bool) -> None:
+        if playing != len(self._switches) % 2:
+            self._switches.append(max([sample, *self._switches[-1:]]))
+            self._merge_from(self._switches[-1])
+
+    def _merge_from(self, sample: int) -> None:
+        """The settings come in order of time, and so do the switches, but either may be ahead."""
+        settings, switches = self._settings, self._switches
+        later = settings[bisect_left(settings, sample, key=_start) :]
+        merged = []
+        for start in sorted({*map(_start, later), *switches[bisect_left(switches, sample) :]}):
+            if count := bisect_right(settings, start, key=_start):
+                output = self._output if bisect_right(switches, start) % 2 else None
+                merged.append(replace(settings[count - 1], start=start, output=output))
+        self._history[bisect_left(self._history, sample, key=_start) :] = merged
+
+
+def _start(settings: CircuitSettings) -> int:
+    return settings.start
 
 
 def circuit_events(header: Header, events: Sequence[Event]) -> list[Event]:
     """The circuit of a recording as "circuit" events, wherever it is kept."""
-    return stated_circuit(header, events) or [
-        Event(event.sample, "circuit", {name: event.data.get(name) for name in _FIELDS})
-        for event in events
-        if event.kind == "settings"
-    ]
+    if stated := stated_circuit(header, events):
+        return stated
+    circuit: list[Event] = []
+    settings: dict[str, Any] = {}
+    playing: dict[str, bool] = {}
+    for event in events:
+        if event.kind == "settings":
+            settings = {name: event.data.get(name) for name in _FIELDS}
+        elif event.kind in OUTPUT_EVENTS:
+            playing = {OUTPUT: True} if event.kind == "output_start" else {}
+        else:
+            continue
+        circuit.append(Event(event.sample, "circuit", settings | playing))
+    return circuit
 
 
 def stated_circuit(header: Header, events: Sequence[Event]) -> list[Event]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import timeline
-from labctl.recordings.circuit import CircuitLog, circuit_events
+from labctl.recordings.circuit import OUTPUT, CircuitLog, circuit_events
 from labctl.recordings.units import CURRENT_UNITS, POTENTIAL_UNITS
 from labctl.run_details import RunDetails
 from labctl.stream import Event, Header, Outcome
@@ -115,8 +115,16 @@ class Recording:
 
     @property
     def circuit(self) -> Sequence[CircuitSettings]:
-        """K, R_tot and V, each time that they change. Empty if they are not known."""
+        """K, R_tot and V, each time that they change or the output starts or stops. Empty if not known.
+
+        It reads the output from this recording, so use it while that is open.
+        """
         return self._circuit_log.history
+
+    @property
+    def uses_output(self) -> bool:
+        """Whether a waveform or feedback was added to V at any time."""
+        return self._circuit_log.uses_output
 
     @property
     def knows_potential(self) -> bool:
@@ -152,7 +160,7 @@ class Recording:
     def potentials(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
         """Each wire's electrode potential E_k, in volts, as samples × wires. NaN while the cell is off.
 
-        From currents it is V − R_p I_k − R_s ΣI. Raises InputError if the circuit is not known.
+        From currents it is V + output − R_p I_k − R_s ΣI. Raises InputError if the circuit is not known.
         """
         values = self._rows(self._source.currents, self.channels, start, stop)
         if self.holds == "potentials":
@@ -183,6 +191,18 @@ class Recording:
                 f"{self.path.name} has no monitor {name!r}. It has {', '.join(names) or 'none'}."
             )
         return self._rows(self._source.monitors, len(names), start, stop)[:, names.index(name)]
+
+    def output(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
+        """What the analog output added to V at each sample, in volts: 0 while nothing played, NaN in gaps."""
+        if OUTPUT in self.header.monitors:
+            return self.monitor(OUTPUT, start, stop)
+        self._check_open()
+        if self.uses_output:
+            raise InputError(
+                f"An output was added to V in {self.path.name}, but the file has no column of it. "
+                "Open the original recording."
+            )
+        return np.zeros(len(range(self.samples)[start:stop]), np.float32)
 
     def settings_at(self, sample: int) -> dict[str, Any] | None:
         """The settings in force at a sample, or None if none had been recorded by then."""
@@ -244,7 +264,9 @@ class Recording:
 
     @cached_property
     def _circuit_log(self) -> CircuitLog:
-        return CircuitLog(circuit_events(self.header, self.events))
+        events = circuit_events(self.header, self.events)
+        # Only if needed: a recording that refers to itself keeps its file open until it is collected.
+        return CircuitLog(events, self.output if any(OUTPUT in event.data for event in events) else None)
 
     def _need_circuit(self, what: str) -> None:
         if self.knows_potential:

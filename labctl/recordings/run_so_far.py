@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from heapq import merge
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from labctl.recordings.circuit import CircuitLog
 from labctl.recordings.journal_reader import JournalReader
@@ -15,6 +15,9 @@ from labctl.recordings.journal_records import Kind
 from labctl.recordings.recording import Recording
 from labctl.recordings.timeline import in_order
 from labctl.stream import Event
+
+if TYPE_CHECKING:
+    from analysis.signals import CircuitSettings
 
 
 class RunSoFar(Recording):
@@ -32,6 +35,10 @@ class RunSoFar(Recording):
         self._journal = journal
         self._event_offsets = event_offsets
         self._circuit_log = circuit
+
+    @cached_property
+    def circuit(self) -> Sequence[CircuitSettings]:
+        return self._circuit_log.reading(self.output)
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
