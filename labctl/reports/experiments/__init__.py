@@ -17,6 +17,8 @@ __all__ = [
     "array_check_report",
     "coupled_states",
     "coupling_sweep_report",
+    "feedback_report",
+    "forcing_report",
     "hopf_report",
     "phase_models",
     "potential_sweep_report",
@@ -39,6 +41,8 @@ def _drawn_by(module: str, function: str = "draw") -> Drawing:
 
 array_check_report = _drawn_by("array_check")
 coupling_sweep_report = _drawn_by("sweep", "draw_against_coupling")
+feedback_report = _drawn_by("feedback")
+forcing_report = _drawn_by("forcing")
 hopf_report = _drawn_by("hopf")
 potential_sweep_report = _drawn_by("sweep", "draw_against_potential")
 prediction_report = _drawn_by("prediction")
