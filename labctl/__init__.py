@@ -12,7 +12,7 @@ from labctl._siblings import claim_sibling_packages
 if TYPE_CHECKING:
     from labctl.commissioning.support import save_support_bundle
     from labctl.engine.job import RunResult
-    from labctl.errors import InputError, LabctlError, OptionNeeded
+    from labctl.errors import InputError, LabctlError, OptionNeeded, OutputStopped
     from labctl.library.comparison import compare
     from labctl.library.listing import list_runs
     from labctl.library.noting import add_notes
@@ -25,19 +25,23 @@ if TYPE_CHECKING:
     from labctl.scripting.bench import Bench
     from labctl.scripting.declaration import protocol
     from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
+    from labctl.scripting.programs import Applied, RecentSamples
     from labctl.terminal.commissioning import commission
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "Applied",
     "Bench",
     "Coupling",
     "Duration",
     "InputError",
     "LabctlError",
     "OptionNeeded",
+    "OutputStopped",
     "Parameter",
     "Potential",
+    "RecentSamples",
     "Recording",
     "Resistance",
     "RunFailed",
@@ -61,7 +65,7 @@ __all__ = [
 _HOMES = {
     "commissioning.support": ["save_support_bundle"],
     "engine.job": ["RunResult"],
-    "errors": ["InputError", "LabctlError", "OptionNeeded"],
+    "errors": ["InputError", "LabctlError", "OptionNeeded", "OutputStopped"],
     "library.comparison": ["compare"],
     "library.listing": ["list_runs"],
     "library.noting": ["add_notes"],
@@ -74,6 +78,7 @@ _HOMES = {
     "scripting.bench": ["Bench"],
     "scripting.declaration": ["protocol"],
     "scripting.parameters": ["Coupling", "Duration", "Parameter", "Potential", "Resistance"],
+    "scripting.programs": ["Applied", "RecentSamples"],
     "terminal.commissioning": ["commission"],
 }
 

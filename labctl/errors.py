@@ -19,3 +19,14 @@ class OptionNeeded(InputError):
         self.option = option
         self.choices = tuple(choices)
         """Values to offer, where there are few."""
+
+
+class OutputStopped(LabctlError):
+    """A waveform or a feedback law failed, and the output went to zero. The cell is still on.
+
+    `reason` is "raised", "not finite", "late", "underflow", "gap" or "not connected".
+    """
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason

@@ -9,10 +9,12 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from drivers.errors import BoardOverflow, DaqOverrun, InstrumentError
+from labctl.engine.output_feed import OutputFeed
 from labctl.engine.run_stream import RunStream
+from labctl.errors import OutputStopped
 from labctl.safety.interlocks import Interlocks, Tripped
 from labctl.stream import Block
 
@@ -42,6 +44,12 @@ class Acquisition:
         self.reads = 0
         self.samples_per_read = max(1, round(self.rate_hz / instruments.bench.daq.reads_per_second))
         self.warning: str | None = None
+        self.feed: OutputFeed | None = None
+        if instruments.output is not None:
+            real_time = instruments.simulated is None
+            self.feed = OutputFeed(instruments.output, self._bench, stream, real_time=real_time)
+        self.recorded_output: Callable[[int, int], ArrayLike] | None = None
+        """In a replay, it gives the output's column in place of `feed`."""
 
     def start(self, wall_clock: Callable[[], float] | None = None) -> None:
         """In real time, `wall_clock` gives the present sample by the computer's clock."""
@@ -75,12 +83,16 @@ class Acquisition:
                 return
             self.reads += 1
             self._silence = 0.0 if len(rows) else self._silence + _READ_TIMEOUT
-            if len(rows):
-                block = self._publish(rows)
-                if self._interlocks:
-                    self._interlocks.check_samples(block)
-            elif self._silence >= self.silence_limit:
-                raise self.silence()
+            if not len(rows):
+                if self._silence >= self.silence_limit:
+                    raise self.silence()
+                return
+            block = self._publish(rows)
+            if self._interlocks:
+                self._interlocks.check_samples(block)
+        # Outside the lock, since in a simulation this runs a feedback law, which may never return.
+        if self.feed is not None:
+            self.feed.after_read(block, self.counted)
 
     def read_the_rest(self) -> None:
         """Read every sample taken so far, or raise."""
@@ -93,8 +105,16 @@ class Acquisition:
             "daq_silence", f"No samples for {self.silence_limit:g} s. Check the DAQ's cable and power."
         )
 
-    def _publish(self, rows: NDArray[np.float32]) -> Block:
-        block = Block(self._stream.samples, rows[:, : self._wires], rows[:, self._wires :])
+    def _publish(self, rows: NDArray[np.float32], *, is_gap: bool = False) -> Block:
+        start, monitors = self._stream.samples, rows[:, self._wires :]
+        if self.feed is not None:
+            added = self.feed.added(start, start + len(rows))
+            if self.recorded_output is not None:
+                added[:] = self.recorded_output(start, start + len(rows))
+            if is_gap:
+                added[:] = np.nan
+            monitors = np.column_stack([monitors, added])
+        block = Block(start, rows[:, : self._wires], monitors)
         if self._bench.daq.across_rp:
             self._divide_by_parallel(block)
         self._stream.add_block(block)
@@ -110,6 +130,8 @@ class Acquisition:
         block.currents[first:] *= self._scales[0][1]
 
     def _bridge_gap(self) -> None:
+        if self.feed is not None:  # Its count of samples cannot be followed across the restart.
+            self.feed.halt(OutputStopped("the DAQ lost samples.", "gap"))
         with self._restarting:
             resumed = self.counted()
             self._daq.restart()
@@ -120,4 +142,5 @@ class Acquisition:
         start = self._stream.samples
         self._stream.add_event(start, "gap", length=resumed - start, cause="DAQ overrun")
         for first in range(start, resumed, _GAP_BLOCK):
-            self._publish(np.full((min(_GAP_BLOCK, resumed - first), self._channels), np.nan, np.float32))
+            lost = np.full((min(_GAP_BLOCK, resumed - first), self._channels), np.nan, np.float32)
+            self._publish(lost, is_gap=True)

@@ -38,6 +38,8 @@ class Checks:
         self._overloads = self._first_overload = 0
         self.next_sample = self._interval
         """When the next check is due."""
+        self.external_input = False
+        """Whether EXT INPUT should be connected."""
         self.overloaded = {"current": False, "potential": False}
         """What was overloaded at any moment between the last two checks."""
 
@@ -121,6 +123,8 @@ class Checks:
                 "the current range has changed": status.autorange
                 or status.current_range != plan.current_range,
             }
+            if status.external_input not in (None, self.external_input):
+                faults[f"EXT INPUT is {'on' if status.external_input else 'off'}"] = True
             table = self._instruments.bench.potentiostat
             if math.isnan(status.compensation):
                 is_expected = plan.compensation_ohms > 0 and (table.on_panel or not table.read_back)

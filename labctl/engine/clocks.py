@@ -84,6 +84,10 @@ class SimulatedClock(_Clock):
             with self._stop.on_failure():
                 self._read_towards(round(sample))
 
+    def await_read(self, sample: float) -> None:
+        """Let a moment pass for one who waits until `sample` has been read."""
+        self.advance_towards(sample)
+
     def keep_up(self) -> None:
         """Read and check now, if commands alone have brought the time for it."""
         if self.now() >= self._checks.next_sample:
@@ -131,6 +135,8 @@ class SimulatedClock(_Clock):
     def _read_towards(self, sample: int) -> None:
         speed = self._rig.speed
         seconds = min(_BLOCK_SECONDS * speed, CHECK_SECONDS) if speed else CHECK_SECONDS
+        if (feed := self._acquisition.feed) is not None:
+            sample = int(min(sample, feed.next_turn))
         self._acquisition.read(max(1, min(round(seconds * self._rate), sample - self._stream.samples)))
 
 
@@ -171,6 +177,9 @@ class RealClock(_Clock):
     def hold_until(self, sample: float) -> None:
         # On Windows a wait for an event ends on a 16 ms tick, and only a plain sleep is finer.
         time.sleep(max(0.0, sample - self.now()) / self._rate)
+
+    def await_read(self, sample: float) -> None:
+        self._stop.wait(_BLOCK_SECONDS)
 
     def keep_up(self) -> None:
         """A protocol that gives commands without a break can keep the checking thread from its turn."""

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from analysis.signals import Clusters, TooShortError, clusters_of
 from drivers.coupling import Plan, apply_plan
@@ -20,13 +20,17 @@ from labctl.bench.assembly import Instruments, panel_request
 from labctl.engine.acquisition import Acquisition
 from labctl.engine.checks import Checks
 from labctl.engine.clocks import RealClock, RunParts, SimulatedClock
+from labctl.engine.output_control import OutputControl
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop
+from labctl.engine.users_calls import refuse_inside_a_call
+from labctl.errors import OutputStopped
 from labctl.recordings import Recording
 from labctl.recordings.results.failures import FailedSteps
 from labctl.recordings.timeline import add_result
 from labctl.safety.interlocks import Interlocks
 from labctl.safety.watchdog import Watchdog
+from labctl.scripting.programs import Applied, Program
 from labctl.scripting.settings import Settings
 
 T = TypeVar("T")
@@ -79,6 +83,13 @@ class Controls:
         self._acquisition = Acquisition(instruments, stream, interlocks)
         parts = RunParts(self._acquisition, stream, stop, self.checks, self._check_if_due)
         self.clock = SimulatedClock(self.simulated, parts) if self.simulated else RealClock(parts)
+        self._feed, self._output = self._acquisition.feed, None
+        if self._feed is not None:
+            self._feed.now = self.clock.now
+            self._output = OutputControl(
+                self._feed, instruments, stream, stop, self.clock, self.checks, self._exclusively,
+                excluded=lambda: self.excluded,
+            )  # fmt: skip
 
         # Each of these is replaced whole, so that any thread may read it.
         self.settings = Settings()
@@ -100,7 +111,10 @@ class Controls:
     def set_potential(self, volts: float) -> float:
         self._checkpoint()
         before = self.settings.potential
-        with self._exclusively():
+        moving: AbstractContextManager[None] = nullcontext()
+        if self._output is not None and self._output.playing:
+            moving = self._output.moving_potential(self.bench.check_potential(volts))
+        with moving, self._exclusively():
             achieved = self._potentiostat.set_potential(volts)
             self._record(self.settings.with_potential(achieved, volts))
         if achieved != before:
@@ -160,8 +174,11 @@ class Controls:
         # If it fails, the cell may be on, and no protocol may go on as if it were not.
         with self._exclusively(), self.stop.on_failure():
             self._switch_off(round(self.clock.now()))
+            self.zero_output()
+        if self._output is not None:
+            self._output.tidy()
         if was_on:
-            self._last_on = (self.steady_since, self._changed_at)
+            self._last_on = (self._steady_start(), self._changed_at)
         self.steady_since = self._changed_at
 
     def make_safe(self) -> None:
@@ -200,6 +217,44 @@ class Controls:
             self._potentiostat.set_potential(asked)
             self._record(base)
 
+    @property
+    def playing(self) -> str | None:
+        stretch = self._output and self._output.playing
+        return stretch.program.description if stretch else None
+
+    def start_output(self, program: Program) -> Applied:
+        assert self._output is not None
+        self._checkpoint()
+        self._overshoot = 0.0
+        return self._output.start(program, self.settings)
+
+    def await_output(self) -> None:
+        assert self._output is not None
+        while (stretch := self._output.playing) is not None:
+            self.waiting_until = stretch.planned_stop
+            self._output.let_time_pass(stretch)
+            self._stop_or_pause()
+        self.waiting_until = None
+
+    def stop_output(self) -> None:
+        assert self._output is not None
+        self._output.stop()
+        self._output.raise_failure()
+
+    def zero_output(self) -> None:
+        """At once, when the cell is off or cannot be reached."""
+        if self._feed is not None:
+            self._feed.halt()
+
+    def replay_output(self, read: Callable[[int, int], ArrayLike]) -> None:
+        """From now on the stream's output is `read(start, stop)`, whatever is played."""
+        self._acquisition.recorded_output = read
+
+    def name_script(self, file: str) -> None:
+        """An error in a feedback law then names its line there."""
+        if self._feed is not None:
+            self._feed.script = file
+
     def now(self) -> float:
         self.stop.check()
         return self.clock.now()
@@ -212,6 +267,7 @@ class Controls:
             self.waiting_until = end
             self.clock.advance_towards(end)
             end += self._stop_or_pause()
+            self._raise_if_output_failed()
         self.waiting_until = None
         self._overshoot = min(self.clock.now() - end, _MADE_UP_SECONDS * self.rate_hz)
 
@@ -224,10 +280,12 @@ class Controls:
             self.waiting_until = end
             self.clock.advance_towards(end)
             self._stop_or_pause()
+            self._raise_if_output_failed()
         self.waiting_until, self._overshoot = None, 0.0
 
     def ask(self, text: str) -> None:
         self.stop.check()
+        refuse_inside_a_call()
         self.prompt = text  # Before the event, which may be answered at once.
         try:
             self.mark("prompt", text=text)
@@ -259,19 +317,23 @@ class Controls:
     def clusters(self) -> Clusters:
         self._checkpoint()
         self.clock.await_samples(round(self.now()))
-        if self.settings.cell_on:
-            return self.recent_clusters()
-        if self._last_on is None:
+        if not self.settings.cell_on and self._last_on is None:
             raise TooShortError("There are no clusters to find yet: the cell has not been on.")
-        with self.stream.recording() as recording:
-            options = {"exclude": self.excluded, "clip": self._clip, "circuit": self.stream.circuit.history}
-            return clusters_of(recording.currents, *self._last_on, self.rate_hz, **options)
+        window = None if self.settings.cell_on else self._last_on
+        try:
+            return self._recorded_clusters(*window) if window else self.recent_clusters()
+        except TooShortError:
+            # Just after an output has ended, the state that counts is the one under it.
+            under_output = self._output and self._output.last_window
+            if not under_output or under_output[1] != (window[0] if window else self._steady_start()):
+                raise
+            return self._recorded_clusters(*under_output)
 
     def recent_clusters(self) -> Clusters:
         """Any thread may ask, and no instrument is touched."""
         assert self.stream.recent is not None
         return self.stream.recent.clusters(
-            self.excluded, self._clip, self.steady_since, circuit=self.stream.circuit.history
+            self.excluded, self._clip, self._steady_start(), circuit=self.stream.circuit.history
         )
 
     def currents(self, seconds: float) -> NDArray[np.float32]:
@@ -305,7 +367,25 @@ class Controls:
                 f"The protocol fell behind its schedule: {self._late_waits} of its calls of wait_until came "
                 f"too late, by up to {self._latest:.3g} s. Commands take tens of milliseconds each."
             )
+        if self._output is not None:
+            found += self._output.warnings(self.stop.reasons()[0].message)
         return [warning for warning in found if warning]
+
+    def _recorded_clusters(self, start: int, stop: int) -> Clusters:
+        with self.stream.recording() as recording:
+            options = {"exclude": self.excluded, "clip": self._clip, "circuit": self.stream.circuit.history}
+            return clusters_of(recording.currents, start, stop, self.rate_hz, **options)
+
+    def _steady_start(self) -> int:
+        return max(self.steady_since, self._output.changed_at if self._output else 0)
+
+    def _raise_if_output_failed(self) -> None:
+        if self._output is not None:
+            try:
+                self._output.raise_failure()
+            except OutputStopped:
+                self.waiting_until = None
+                raise
 
     def _check_if_due(self, sample: int) -> None:
         with self._exclusively():
@@ -315,20 +395,28 @@ class Controls:
     def _checkpoint(self) -> int:
         """Where a check that is due, a stop or a pause takes effect. Returns the samples spent paused."""
         self.stop.check()
+        refuse_inside_a_call()
         self.clock.keep_up()
         return self._stop_or_pause()
 
     def _stop_or_pause(self) -> int:
         self.stop.check()
+        if self._output is not None:
+            self._output.tidy()
         if not self.pause_requested():
             return 0
+        if self._output is not None:
+            self._output.pause()
         began, before = self.mark("pause"), self.paused_samples
         self.paused = True
         while self.pause_requested():
             self.clock.idle()
             self.paused_samples = before + round(self.now()) - began
         self.paused = False
-        self.paused_samples = before + self.mark("resume") - began
+        resumed = self.mark("resume")
+        if self._output is not None and self._output.resume(self.settings):
+            resumed = round(self.now())
+        self.paused_samples = before + resumed - began
         return self.paused_samples - before
 
     @contextmanager
@@ -343,6 +431,9 @@ class Controls:
         """`sample` is from before the command, so that none taken with the cell off is marked as on."""
         self._unwatch()
         self._potentiostat.make_safe()
+        self.checks.external_input = False
+        if self._feed is not None:
+            self._feed.disconnected(round(self.clock.now()))
         if self._watchdog:
             self._watchdog.disarm()
         if self.settings.cell_on:
@@ -352,6 +443,8 @@ class Controls:
         """The monitor shows the open cell's potential long before a slow link answers."""
         if self._interlocks:
             self._interlocks.cell_switched_off(round(self.clock.now()))
+        if self._feed is not None:  # It goes to zero even if the potentiostat never answers.
+            self._feed.end("cell off")
 
     def _record(self, settings: Settings, sample: int | None = None) -> None:
         self.settings = settings

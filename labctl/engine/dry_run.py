@@ -18,6 +18,7 @@ from labctl.recordings.timeline import add_result
 from labctl.scripting.arguments import LONGEST_PLAN_SECONDS
 from labctl.scripting.bench import Bench
 from labctl.scripting.finding import explain
+from labctl.scripting.programs import Applied, Program, RecentSamples
 from labctl.scripting.settings import Settings
 from labctl.scripting.spelling import wrong_calls
 from labctl.words import span_in_words
@@ -118,7 +119,7 @@ def _is_misspelling(error: BaseException) -> bool:
     from analysis.signals import Clusters
 
     if isinstance(error, AttributeError):
-        return isinstance(error.obj, Bench | Clusters | Plan) or ismodule(error.obj)
+        return isinstance(error.obj, Bench | Clusters | Plan | RecentSamples) or ismodule(error.obj)
     if isinstance(error, NameError):  # A variable may have no value because the data took another branch.
         return "is not defined" in str(error)
     return isinstance(error, ImportError | SyntaxError)
@@ -145,6 +146,7 @@ class _Listing:
         self.used_data = False
         self.first_read: float | None = None
         """When the protocol first got clusters or currents, which are made up."""
+        self._output = (Applied(0), Program(""))
         self._depth = 0
         self._optional = 0
         self._give_up_at = time.thread_time() + _MOST_CPU_SECONDS
@@ -185,6 +187,24 @@ class _Listing:
 
     def pulse(self, amplitude: float, width: float) -> None:
         self._list(f"Pulse of {amplitude * 1e3:+g} mV for {width:g} s", width)
+
+    def start_output(self, program: Program) -> Applied:
+        self._try_once(program)
+        self._output = (Applied(round(self.now())), program)
+        if program.length is None:
+            self._list(f"Start {program.description}")
+        return self._output[0]
+
+    def await_output(self) -> None:
+        program = self._output[1]
+        seconds = (program.length or 0) / self.rate_hz
+        self._list(f"Apply {program.description} for {span_in_words(seconds)}", seconds)
+
+    def stop_output(self) -> None:
+        applied, program = self._output
+        applied.stop = round(self.now())
+        if program.length is None:
+            self._list("Take the output to zero")
 
     def wait(self, seconds: float) -> None:
         if seconds:
@@ -240,6 +260,22 @@ class _Listing:
             yield
         finally:
             self._optional -= 1
+
+    def _try_once(self, program: Program) -> None:
+        """A misspelling in a function should not come to light only after hours of measuring."""
+        import numpy as np
+
+        times = np.arange(program.history + 1) / self.rate_hz
+        zeros = np.zeros((program.history, self.bench.wires))
+        try:
+            with np.errstate(all="ignore"):
+                if program.time_function is not None:
+                    program.time_function(0.0)
+                elif program.law_function is not None:
+                    program.law_function(RecentSamples(times[:-1], zeros, zeros + 1, zeros[:, 0], times[-1:]))
+        except Exception as error:
+            if _is_misspelling(error):
+                raise
 
     def _read_data(self, text: str) -> None:
         self.used_data = True

@@ -105,6 +105,8 @@ class Job:
             "clip": None if bench.daq.across_rp else instruments.daq.limits[: bench.wires],
         }
         monitors = {name: _MONITOR_UNITS[name] for name in bench.monitor_inputs}
+        if bench.output is not None:
+            monitors["output"] = "V"
         if self.replayed:
             original = self.replayed.metadata
             metadata |= {"clip": original.get("clip"), "original": original}

@@ -18,6 +18,7 @@ from labctl.engine.earlier_run import EarlierRun, FinishedStep
 from labctl.errors import InputError
 from labctl.scripting.backend import Backend
 from labctl.scripting.bench import Bench
+from labctl.scripting.programs import Applied, Program
 from labctl.scripting.settings import Settings
 
 T = TypeVar("T")
@@ -65,6 +66,11 @@ class ResumedBench(Bench):
         self._real.mark("step_start", label=step.label)
         self._carry_over(step.results)
         self._real.mark("step_end", label=step.label, value=step.value, settings=step.settings)
+        self._restore(step)
+
+    def _restore(self, step: FinishedStep) -> None:
+        """Only the settings are noted, so an output that the steps lie in is no obstacle."""
+        in_output, self._in_output = self._in_output, False
         self.cell_off()
         if step.settings["coupling"] is not None:
             self.set_coupling(step.settings["coupling"], step.settings["total_ohms"])
@@ -72,6 +78,7 @@ class ResumedBench(Bench):
             self.set_potential(step.settings["potential"])
         if step.settings["cell_on"]:
             self.cell_on()
+        self._in_output = in_output
 
     def _carry_over(self, results: Iterable[Mapping[str, Any]]) -> None:
         for data in results:
@@ -90,6 +97,10 @@ class _Skipper:
         self._seconds = 0.0
         self._open_segments: list[dict[str, Any]] = []
         self._refusal: InputError | None = None
+        self._skipped_output: Program | None = None
+        self._applied = Applied(0)
+        """What the protocol was given for that output, and `_started` is the real one."""
+        self._started: Applied | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._real, name)
@@ -110,6 +121,11 @@ class _Skipper:
         self.skipping = False
         while self._open_segments:
             self._real.mark("segment_start", **self._open_segments.pop(0))
+        # The steps that are left lie inside its `with` block.
+        program, self._skipped_output = self._skipped_output, None
+        if program is not None:
+            started = self.start_output(program)
+            self._applied.start, self._started = started.start, started
 
     def refuse(self, reason: str) -> InputError:
         """The error is kept, so that catching it does not let the protocol go on with a wrong value."""
@@ -163,6 +179,29 @@ class _Skipper:
     def pulse(self, amplitude: float, width: float) -> None:
         if not self.skipping:
             self._with_settings_made().pulse(amplitude, width)
+
+    def start_output(self, program: Program) -> Applied:
+        if not self.skipping:
+            return self._with_settings_made().start_output(program)
+        self._skipped_output, self._applied = program, Applied(0, 0)
+        return self._applied
+
+    def await_output(self) -> None:
+        if self._skipped_output is None:
+            self._real.await_output()
+        else:
+            self._seconds += (self._skipped_output.length or 0) / self._real.rate_hz
+
+    def stop_output(self) -> None:
+        if self._skipped_output is not None:
+            self._skipped_output = None
+            return
+        started, self._started = self._started, None
+        try:
+            self._real.stop_output()
+        finally:
+            if started is not None:
+                self._applied.stop, self._applied.clamped = started.stop, started.clamped
 
     def ask(self, text: str) -> None:
         if not self.skipping:

@@ -72,6 +72,8 @@ class Status:
     prompt: str | None = None
     """What the operator must do before calling `confirm`."""
     excluded: frozenset[int] = frozenset()
+    output: str | None = None
+    """What the analog output is applying."""
 
 
 class Run:
@@ -155,6 +157,7 @@ class Run:
             segment=next(reversed(controls.segments), None),
             prompt=controls.prompt,
             excluded=controls.excluded,
+            output=controls.playing,
         )
 
     def clusters(self) -> Clusters | None:
@@ -249,6 +252,7 @@ class Run:
 
     def _call_protocol(self, controls: Controls) -> None:
         job = self.job
+        controls.name_script(job.protocol.function.__code__.co_filename)
         if job.protocol.modules is not None:
             job.protocol.modules.on_import = lambda file, source: self.stream.add_event(
                 self.stream.samples, "module", file=file, source=source
@@ -272,8 +276,11 @@ class Run:
             if self._alarm is not None:
                 self._alarm = None
                 self._notice("The potentiostat answered. The cell is off.")
-        if began:
-            controls.clock.finish()
+        try:
+            if began:
+                controls.clock.finish()
+        finally:
+            controls.zero_output()
 
     def _keep_switching_off(self, controls: Controls) -> bool:
         deadline = time.monotonic() + PATIENCE_SECONDS

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from drivers.coupling import Plan
     from labctl.bench.file import BenchFile
     from labctl.recordings import Recording
+    from labctl.scripting.programs import Applied, Program
     from labctl.scripting.settings import Settings
 
 T = TypeVar("T")
@@ -47,6 +48,15 @@ class Backend(Protocol):
     def cell_off(self) -> None: ...
 
     def pulse(self, amplitude: float, width: float) -> None: ...
+
+    def start_output(self, program: Program) -> Applied:
+        """Returns once it has begun. Each start is followed by a `stop_output`, unless it raises."""
+
+    def await_output(self) -> None:
+        """Until a program that has a length has ended."""
+
+    def stop_output(self) -> None:
+        """Raises `OutputStopped` if it failed, and no wait has said so."""
 
     def wait(self, seconds: float) -> None: ...
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -12,6 +12,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from drivers.errors import SettingError
 from labctl.errors import InputError
 from labctl.scripting.arguments import checked_number, checked_seconds, storable
+from labctl.scripting.programs import (
+    NO_OUTPUT,
+    Applied,
+    Program,
+    check_unclamped,
+    feedback_program,
+    length_of,
+    waveform_program,
+)
 from labctl.scripting.ramp import ramp
 
 if TYPE_CHECKING:
@@ -22,6 +31,7 @@ if TYPE_CHECKING:
     from drivers.coupling import Plan
     from labctl.recordings import Recording
     from labctl.scripting.backend import Backend
+    from labctl.scripting.programs import Law, Waveform
 
 T = TypeVar("T")
 
@@ -48,7 +58,7 @@ class Bench:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._in_step = False
+        self._in_step = self._in_output = False
         self._questions, self._asked_at = 0, 0.0
 
     @property
@@ -63,6 +73,23 @@ class Bench:
     def monitors(self) -> tuple[str, ...]:
         """The monitor channels that are recorded: "potential", "current", both or neither."""
         return tuple(self._backend.bench.monitor_inputs)
+
+    @property
+    def has_output(self) -> bool:
+        """Whether the bench has an analog output, which `play` and `feedback` need."""
+        return self._backend.bench.output is not None
+
+    @property
+    def output_limit(self) -> float:
+        """The most that the output may add to V, in volts. It is 0 without an output."""
+        output = self._backend.bench.output
+        return output.limit if output else 0.0
+
+    @property
+    def latency(self) -> float:
+        """The shortest delay of a feedback law, in seconds. Raises InputError without an output."""
+        self._need_output()
+        return self._backend.bench.output_latency
 
     @property
     def time(self) -> float:
@@ -124,10 +151,17 @@ class Bench:
         potential: float | None = None,
         coupling: float | None = None,
         total_ohms: float | None = None,
+        output: float | None = None,
     ) -> None:
-        """Raise now if the bench would refuse these settings later. Nothing is changed."""
+        """Raise now if the bench would refuse these settings later. Nothing is changed.
+
+        `output` is the largest size of a waveform or a feedback, in volts. It must not need clamping.
+        """
         if potential is not None:
             self._backend.bench.check_potential(checked_number("The potential", potential))
+        if output is not None:
+            self._need_output()
+            check_unclamped(self._backend.bench, abs(checked_number("The output", output)), potential)
         if coupling is not None:
             self._plan(coupling, total_ohms)
         elif total_ohms is not None:
@@ -157,6 +191,7 @@ class Bench:
         plan, coupling, total_ohms = self._plan(coupling, total_ohms)
         if plan == self.coupling:
             return plan
+        self._refuse_during_output("The coupling cannot change")
         was_on = self.is_on
         if was_on:
             backend.cell_off()
@@ -169,6 +204,8 @@ class Bench:
         """Connect the cell. If no coupling has been set, the wires are uncoupled."""
         if self.potential is None:
             raise InputError("The cell cannot go on without a potential. Call set_potential first.")
+        if not self.is_on:
+            self._refuse_during_output("The cell cannot go on again")
         if self.coupling is None:
             self.set_coupling(0)
         self._backend.cell_on()
@@ -181,8 +218,44 @@ class Bench:
         amplitude, width = checked_number("A pulse's amplitude", amplitude), checked_seconds(width)
         if self.potential is None or not self.is_on:
             raise InputError("A pulse needs the cell on. Call cell_on first.")
+        self._refuse_during_output("A pulse cannot be given")
         self._backend.bench.check_potential(self.potential + amplitude)
         self._backend.pulse(amplitude, width)
+
+    def play(
+        self, waveform: Waveform, duration: float | None = None, *, rate_hz: float | None = None
+    ) -> Applied:
+        """Add a waveform to V, on the DAQ's own clock, and return when it has ended. The cell must be on.
+
+        `waveform` is a list of volts, or a function that takes the seconds played and returns volts.
+        A list has `rate_hz` samples a second, by default the bench's. It is played once, or repeated for
+        `duration` seconds. Values are clamped to `output_limit` and to the potential window.
+        A pause takes the output to zero and does not count. Raises `OutputStopped` if the function fails.
+        """
+        self._need_output()
+        program = waveform_program(waveform, rate_hz, self.rate_hz)
+        if duration is None and program.period is None:
+            raise InputError("A function of time needs a duration. Or use `with bench.playing(function):`.")
+        return self._apply_for(program, program.period_seconds if duration is None else duration)
+
+    def playing(self, waveform: Waveform, *, rate_hz: float | None = None) -> AbstractContextManager[Applied]:
+        """As `play`, until a `with` block ends. A failure is raised by a wait, or at its end."""
+        self._need_output()
+        return self._applying(waveform_program(waveform, rate_hz, self.rate_hz))
+
+    def feedback(self, law: Law, duration: float, *, history: float = 1.0) -> Applied:
+        """Add to V what a law makes of the wires' signals, for `duration` seconds. The cell must be on.
+
+        `law` is an `analysis.feedback.FeedbackLaw` with no delay under `latency`. Or it is a function, which
+        after each read of the DAQ is given the last `history` seconds as `RecentSamples`, and returns volts.
+        Clamping and pauses are as in `play`. If the law raises, gives NaN or is late, the output goes to zero
+        and `OutputStopped` is raised.
+        """
+        return self._apply_for(self._feedback_program(law, history), duration)
+
+    def feeding_back(self, law: Law, *, history: float = 1.0) -> AbstractContextManager[Applied]:
+        """As `feedback`, until a `with` block ends. A failure is raised by a wait, or at its end."""
+        return self._applying(self._feedback_program(law, history))
 
     def wait(self, seconds: float) -> None:
         """Hold the settings for this long from now. Time spent paused does not count.
@@ -306,6 +379,35 @@ class Bench:
     def ask(self, text: str) -> None:
         """Tell the operator to do something, and wait until they confirm it."""
         self._backend.ask(str(text))
+
+    def _need_output(self) -> None:
+        if not self.has_output:
+            raise InputError(NO_OUTPUT)
+
+    def _refuse_during_output(self, what: str) -> None:
+        if self._in_output:
+            raise InputError(f"{what} during a waveform or a feedback. Do it after its `with` block.")
+
+    def _feedback_program(self, law: Law, history: float) -> Program:
+        return feedback_program(law, history, self.rate_hz, self.wires, self.latency)
+
+    def _apply_for(self, program: Program, duration: float) -> Applied:
+        with self._applying(replace(program, length=length_of(duration, self.rate_hz))) as applied:
+            self._backend.await_output()
+        return applied
+
+    @contextmanager
+    def _applying(self, program: Program) -> Iterator[Applied]:
+        self._refuse_during_output("A second output cannot start")
+        if not self.is_on:
+            raise InputError("A waveform or a feedback needs the cell on. Call cell_on first.")
+        applied = self._backend.start_output(program)
+        self._in_output = True
+        try:
+            yield applied
+        finally:
+            self._in_output = False
+            self._backend.stop_output()
 
     def _count_question(self) -> None:
         backend = self._backend

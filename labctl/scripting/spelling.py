@@ -1,4 +1,4 @@
-"""Finding wrong calls of the bench by reading a protocol, in the branches that a dry run does not take."""
+"""Finding calls of the bench by reading a protocol, also in the branches that a dry run does not take."""
 
 from __future__ import annotations
 
@@ -8,21 +8,46 @@ import inspect
 import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
 
 _NAMES = [name for name in dir(Bench) if not name.startswith("_")]
+_OUTPUT_CALLS = ("play", "playing", "feedback", "feeding_back")
+_OUTPUT_QUESTIONS = ("has_output", "output_limit")
+
+
+class _Call(NamedTuple):
+    place: str
+    node: ast.Call
+    name: str
+    asks_for_output: bool
+    """Its function, or one that leads to it, asks whether the bench has an output."""
 
 
 def wrong_calls(protocol: Protocol) -> list[str]:
     """Each misspelt name and each call with wrong arguments, also in functions that are passed the bench."""
+    faults = ((call.place, _fault_of(call.node, call.name)) for call in _calls(protocol))
+    return [f"{place}: {fault}" for place, fault in faults if fault]
+
+
+def needs_output(protocol: Protocol) -> str | None:
+    """The first call that uses the analog output without having asked whether there is one."""
+    for call in _calls(protocol):
+        if call.name in _OUTPUT_CALLS and not call.asks_for_output:
+            return f"bench.{call.name} ({call.place})"
+    return None
+
+
+def _calls(protocol: Protocol) -> Iterator[_Call]:
     function = inspect.unwrap(protocol.function)
-    return list(_in_function(function, 1 if inspect.ismethod(protocol.function) else 0, set()))
+    return _in_function(function, 1 if inspect.ismethod(protocol.function) else 0, set(), False)
 
 
-def _in_function(function: Callable[..., Any], position: int, seen: set[object]) -> Iterator[str]:
+def _in_function(
+    function: Callable[..., Any], position: int, seen: set[object], asked: bool
+) -> Iterator[_Call]:
     """The bench is the argument at `position`."""
     code = function.__code__
     if code in seen or position >= code.co_argcount:
@@ -39,10 +64,12 @@ def _in_function(function: Callable[..., Any], position: int, seen: set[object])
     # A name that the function sets, or gives to hasattr, is its own affair.
     own = {node.attr for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)}
     own |= {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+    asked = asked or any(isinstance(node, ast.Attribute) and node.attr in _OUTPUT_QUESTIONS for node in nodes)
     for call in (node for node in nodes if isinstance(node, ast.Call)):
         if isinstance(call.func, ast.Attribute) and _is_name(call.func.value, bench):
-            if call.func.attr not in own and (fault := _fault_of(call, call.func.attr)):
-                yield f"{Path(code.co_filename).name}, line {first_line + call.lineno - 1}: {fault}"
+            if call.func.attr not in own:
+                place = f"{Path(code.co_filename).name}, line {first_line + call.lineno - 1}"
+                yield _Call(place, call, call.func.attr, asked)
             continue
         called = _global_named(call.func, function)
         if isinstance(called, Protocol):
@@ -51,7 +78,7 @@ def _in_function(function: Callable[..., Any], position: int, seen: set[object])
             if isinstance(argument, ast.Starred):
                 break
             if _is_name(argument, bench) and inspect.isfunction(called):
-                yield from _in_function(called, index, seen)
+                yield from _in_function(called, index, seen, asked)
 
 
 def _fault_of(call: ast.Call, name: str) -> str | None:
