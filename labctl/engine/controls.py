@@ -30,7 +30,7 @@ from labctl.recordings.results.failures import FailedSteps
 from labctl.recordings.timeline import add_result
 from labctl.safety.interlocks import Interlocks
 from labctl.safety.watchdog import Watchdog
-from labctl.scripting.programs import Applied, Program
+from labctl.scripting.programs import NO_OUTPUT, Applied, Program
 from labctl.scripting.settings import Settings
 
 T = TypeVar("T")
@@ -65,6 +65,7 @@ class Controls:
         self.simulated = instruments.simulated
         self.real_time = instruments.simulated is None
         self.remarks = instruments.remarks
+        self.output_refusal = instruments.output_refusal if instruments.output else NO_OUTPUT
         self.stream = stream
         self.stop = stop
         self.pause_requested = pause_requested

@@ -18,7 +18,7 @@ from labctl.recordings.timeline import add_result
 from labctl.scripting.arguments import LONGEST_PLAN_SECONDS
 from labctl.scripting.bench import Bench
 from labctl.scripting.finding import explain
-from labctl.scripting.programs import Applied, Program, RecentSamples
+from labctl.scripting.programs import NO_OUTPUT, Applied, Program, RecentSamples
 from labctl.scripting.settings import Settings
 from labctl.scripting.spelling import wrong_calls
 from labctl.words import span_in_words
@@ -137,6 +137,7 @@ class _Listing:
         self.rate_hz = job.bench.daq.rate_hz
         self.seed = job.seed
         self.identity: dict[str, str] | None = None
+        self.output_refusal = None if job.bench.output else NO_OUTPUT
         self.settings = Settings()
         self.excluded: frozenset[int] = frozenset()
         self.results: dict[str, Any] = {}

@@ -19,7 +19,7 @@ from labctl.run_details import RunDetails
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.finding import find_protocol, name_to_find
 from labctl.scripting.programs import NO_OUTPUT
-from labctl.scripting.spelling import needs_output
+from labctl.scripting.spelling import refuse_if_output_needed
 
 
 def plan_job(
@@ -47,10 +47,8 @@ def plan_job(
     wires = cell_named(cell)
     if not isinstance(bench, BenchFile):
         bench = bench_named(bench, wires)
-    if bench.output is None and (call := needs_output(protocol)):
-        raise InputError(
-            f"{protocol.name} calls {call}. {NO_OUTPUT} A protocol that can do without asks bench.has_output."
-        )
+    if bench.output is None:
+        refuse_if_output_needed(protocol, NO_OUTPUT)
     simulation = None
     if simulated:
         bench, simulation = twin_of(bench), Simulation(parse_speed(speed), tuple(faults), cell=wires)

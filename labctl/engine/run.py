@@ -33,6 +33,7 @@ from labctl.safety.lock import bench_lock
 from labctl.safety.watchdog import Watchdog
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.settings import Settings
+from labctl.scripting.spelling import refuse_if_output_needed
 
 _log = logging.getLogger(__name__)
 
@@ -252,6 +253,8 @@ class Run:
 
     def _call_protocol(self, controls: Controls) -> None:
         job = self.job
+        if controls.output_refusal is not None:
+            refuse_if_output_needed(job.protocol, controls.output_refusal)
         controls.name_script(job.protocol.function.__code__.co_filename)
         if job.protocol.modules is not None:
             job.protocol.modules.on_import = lambda file, source: self.stream.add_event(

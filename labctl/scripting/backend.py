@@ -31,6 +31,8 @@ class Backend(Protocol):
     """Time passes by itself. Otherwise it passes only in commands and waits."""
     identity: dict[str, str] | None
     """The potentiostat's."""
+    output_refusal: str | None
+    """Why no analog output can be used, if so."""
     settings: Settings
     excluded: frozenset[int]
     results: dict[str, Any]

@@ -13,7 +13,6 @@ from drivers.errors import SettingError
 from labctl.errors import InputError
 from labctl.scripting.arguments import checked_number, checked_seconds, storable
 from labctl.scripting.programs import (
-    NO_OUTPUT,
     Applied,
     Program,
     check_unclamped,
@@ -77,13 +76,20 @@ class Bench:
     @property
     def has_output(self) -> bool:
         """Whether the bench has an analog output, which `play` and `feedback` need."""
-        return self._backend.bench.output is not None
+        return self._backend.output_refusal is None
 
     @property
     def output_limit(self) -> float:
         """The most that the output may add to V, in volts. It is 0 without an output."""
         output = self._backend.bench.output
-        return output.limit if output else 0.0
+        return output.limit if output and self.has_output else 0.0
+
+    @property
+    def current_limit(self) -> float:
+        """The total current, in amperes, above which the range overloads or an interlock trips."""
+        bench = self._backend.bench
+        overload = bench.potentiostat.limits.range_for(bench.potentiostat.current_range).overload
+        return min(bench.limits.total_current, overload)
 
     @property
     def latency(self) -> float:
@@ -381,8 +387,8 @@ class Bench:
         self._backend.ask(str(text))
 
     def _need_output(self) -> None:
-        if not self.has_output:
-            raise InputError(NO_OUTPUT)
+        if self._backend.output_refusal is not None:
+            raise InputError(self._backend.output_refusal)
 
     def _refuse_during_output(self, what: str) -> None:
         if self._in_output:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from labctl.errors import InputError
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
 
@@ -32,12 +33,14 @@ def wrong_calls(protocol: Protocol) -> list[str]:
     return [f"{place}: {fault}" for place, fault in faults if fault]
 
 
-def needs_output(protocol: Protocol) -> str | None:
-    """The first call that uses the analog output without having asked whether there is one."""
+def refuse_if_output_needed(protocol: Protocol, reason: str) -> None:
+    """For a bench that has no analog output. A protocol that asks whether there is one is left to decide."""
     for call in _calls(protocol):
         if call.name in _OUTPUT_CALLS and not call.asks_for_output:
-            return f"bench.{call.name} ({call.place})"
-    return None
+            raise InputError(
+                f"{protocol.name} calls bench.{call.name} ({call.place}). {reason} "
+                "A protocol that can do without should ask bench.has_output."
+            )
 
 
 def _calls(protocol: Protocol) -> Iterator[_Call]:
