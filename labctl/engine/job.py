@@ -18,6 +18,7 @@ from labctl.bench.simulation import Simulation
 from labctl.engine.earlier_run import EarlierRun
 from labctl.engine.resuming import ResumedBench
 from labctl.paths import free_names
+from labctl.recordings.circuit import OUTPUT
 from labctl.recordings.journal_records import journal_of
 from labctl.run_details import RunDetails
 from labctl.scripting.bench import Bench
@@ -106,7 +107,7 @@ class Job:
         }
         monitors = {name: _MONITOR_UNITS[name] for name in bench.monitor_inputs}
         if bench.output is not None:
-            monitors["output"] = "V"
+            monitors[OUTPUT] = "V"
         if self.replayed:
             original = self.replayed.metadata
             metadata |= {"clip": original.get("clip"), "original": original}

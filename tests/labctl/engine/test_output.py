@@ -313,7 +313,7 @@ def test_a_protocol_that_needs_an_output_is_refused_before_the_cell_goes_on(star
     with pytest.raises(InputError, match=r"bench.play \(test_output.py, line \d+\).*\[output\]"):
         start(needs_an_output, bench=small_bench(output=None))
     run = start(needs_an_output, bench=small_bench(), faults=["unknown-command:command=EXT"])
-    assert "EXT" in run.wait().message
+    assert "external input" in run.wait().message
     with labctl.read(run.result.path) as recording:
         assert not recording.events_of("settings")
 
