@@ -41,6 +41,7 @@ def _wrong_gain(output: NDArray[np.float64], monitor: NDArray[np.float64]) -> fl
     seen = seen - seen.mean(axis=1, keepdims=True)
     gains = seen @ sent / (sent @ sent)
     errors = (seen - np.outer(gains, sent)).std(axis=1) / np.sqrt(sent @ sent)
-    if (np.abs(gains - 1) <= _TOLERANCE + _STANDARD_ERRORS * errors).any():
+    fits = errors <= 2 * errors.min()
+    if (np.abs(gains - 1) <= _TOLERANCE + _STANDARD_ERRORS * errors)[fits].any():
         return None
     return float(gains[errors.argmin()])

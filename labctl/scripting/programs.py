@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from analysis.feedback import FeedbackLaw
     from labctl.bench.file import BenchFile
 
-    Array = NDArray[np.float64]
+    Array = NDArray[np.floating]
     Waveform = ArrayLike | Callable[[float], float]
     Law = FeedbackLaw | Callable[["RecentSamples"], ArrayLike]
 

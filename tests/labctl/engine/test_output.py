@@ -368,15 +368,16 @@ def test_a_dry_run_counts_the_time_of_outputs():
 def test_a_resumed_run_starts_the_output_that_its_remaining_steps_lie_in(start, tmp_path):
     fails = [True]
 
-    def second():
-        assert not fails.pop()
+    def second(bench):
+        bench.wait(1)
+        assert bench.dry_run or not fails.pop()
 
     def steps(bench):
         switch_on(bench)
         bench.play(sine, 1)
         with bench.playing([0.01]) as applied:
             bench.step("first", lambda: bench.wait(1))
-            bench.step("second", lambda: (bench.wait(1), bench.dry_run or second()) and None)
+            bench.step("second", lambda: second(bench))
         bench.result("length", applied.stop - applied.start)
 
     failed = start(steps, bench=small_bench()).wait()
@@ -402,4 +403,4 @@ def test_the_monitor_shows_a_wrong_gain_despite_hum_noise_and_a_lag(shape, gain,
     check = FollowingCheck(RATE)
     gains = [check.wrong_gain(output[i : i + 20], monitor[i : i + 20]) for i in range(0, len(n), 20)]
     first = next((each for each in gains if each is not None), None)
-    assert first is None if found is None else first == pytest.approx(found, abs=0.15)
+    assert first == pytest.approx(found, abs=0.15)
