@@ -261,10 +261,8 @@ class Par273A:
                     raise
                 # The firmware may lack EXT, which would spoil the line that both are on.
                 self._set("IRMODE", 0)
-                if self._obeys_ext:
-                    self._set("EXT", 0)
-                else:
-                    self._clear("EXT")
+                if self._clear("EXT") is None:
+                    self._obeys_ext = True
 
     def read_potential(self) -> float:
         (millivolts,) = self._query("READE")

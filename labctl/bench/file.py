@@ -1,4 +1,4 @@
-"""What a bench file may say. `example.toml` explains each key."""
+"""A whole bench file: its tables, what follows from them, and whether they agree."""
 
 from __future__ import annotations
 
@@ -7,190 +7,32 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
-from drivers import potentiostat
 from drivers.coupling import Plan, plan_coupling
-from drivers.daq import Input, Terminal, expand_channels
-from drivers.daq import Output as OutputChannel
-from drivers.errors import SettingError
-from drivers.resistors import Choices, Fixed, Ladder, Section, Steps
+from drivers.daq import Input, expand_channels
+from drivers.resistors import Choices
+from labctl.bench.tables import (
+    Array,
+    Daq,
+    DecadeResistor,
+    FixedResistor,
+    Limits,
+    ManualResistor,
+    Output,
+    Potentiostat,
+    RelayResistors,
+    Table,
+)
 from labctl.errors import InputError
 
 FORMAT_VERSION = 1
 _MONITOR_RANGE_VOLTS = 10.0
-_WIDEST_OUTPUT_VOLTS = 10.0
 # What a feedback loop has for computing and writing, once a read has ended: by default, and at the least.
 _SPARE_SECONDS, _LEAST_SPARE_SECONDS = 0.125, 0.02
 
-Positive = Annotated[float, Field(gt=0, strict=True)]
-Ohms = Annotated[float, Field(ge=0, strict=True)]
-Count = Annotated[int, Field(gt=0, strict=True)]
-Address = Annotated[str, Field(min_length=1)]
 
-
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class Array(_Table):
-    rows: Annotated[Count, Field(le=1000)] = 8
-    columns: Annotated[Count, Field(le=1000)] = 8
-    total_ohms: Positive = 652
-    positions: tuple[tuple[Count, Count], ...] | None = None
-
-
-class Potentiostat(_Table):
-    model: str = "par273a"
-    address: Address
-    baud: Count = 19200
-    visa_library: str = ""
-    current_range: Positive = 0.01
-    skip_dummy_test: bool = False
-    compensation: str | None = None
-    read_back: bool = True
-
-    @property
-    def connection(self) -> dict[str, Any]:
-        """The arguments of `drivers.potentiostat.connect` that it takes to switch off."""
-        return self.model_dump(include={"model", "address", "baud", "visa_library"})
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """Its other arguments. Only those that are not the default, since a driver need not know them."""
-        return self.model_dump(include={"compensation", "read_back"}, exclude_defaults=True)
-
-    @property
-    def form(self) -> str | None:
-        """The form of compensation in use, or None if the model has only one."""
-        return self.compensation or next(iter(self.limits.compensation_forms), None)
-
-    @property
-    def on_panel(self) -> bool:
-        return self.compensation == potentiostat.PANEL
-
-    @cached_property
-    def limits(self) -> potentiostat.Limits:
-        return potentiostat.limits(self.model).with_form(self.compensation)
-
-
-class Daq(_Table):
-    rate_hz: Positive = 200
-    terminal: Terminal
-    channels: str
-    gain: float | tuple[float, ...]
-    offset: float | tuple[float, ...] = 0.0
-    range_volts: Positive = 10
-    potential_monitor: str | None = None
-    current_monitor: str | None = None
-    server: str | None = None
-    board: str | dict[str, str] | None = None
-    terminals: dict[Terminal, str] | None = None
-    across_rp: bool = False
-    align: bool = True
-    # Below five, a read would take longer than the interlocks may wait.
-    reads_per_second: Annotated[float, Field(ge=5, le=1000, strict=True)] = 10
-
-    def board_of(self, device: str) -> str | None:
-        if not isinstance(self.board, dict):
-            return self.board
-        return {name.lower(): model for name, model in self.board.items()}.get(device.lower())
-
-    def terminal_of(self, channel: str) -> Terminal:
-        return self.own_terminals.get(channel.lower(), self.terminal)
-
-    @cached_property
-    def own_terminals(self) -> dict[str, Terminal]:
-        """The mode of each input that `terminals` names, by its name in lower case."""
-        modes: dict[str, Terminal] = {}
-        for mode, channels in (self.terminals or {}).items():
-            for channel in expand_channels(channels):
-                if modes.setdefault(channel.lower(), mode) != mode:
-                    raise InputError(f"[daq] terminals gives {channel} two modes. Keep one.")
-        return modes
-
-
-class Output(_Table):
-    channel: str
-    gain: Annotated[float, Field(strict=True)]
-    limit: Positive
-    offset: Annotated[float, Field(strict=True)] = 0.0
-    lag: Annotated[float, Field(ge=0, le=1, strict=True)] = 0.0
-    latency: Annotated[Positive, Field(le=3)] | None = None
-
-    @property
-    def scaled_channel(self) -> OutputChannel:
-        return OutputChannel(self.channel, self.gain, self.limit, self.offset)
-
-    @model_validator(mode="after")
-    def _check_reach(self) -> Self:
-        try:
-            self.scaled_channel.range_among([_WIDEST_OUTPUT_VOLTS])
-        except SettingError as error:
-            raise InputError(f"[output] {error}") from error
-        return self
-
-
-class FixedResistor(_Table):
-    kind: Literal["fixed"]
-    ohms: Ohms
-
-    @cached_property
-    def choices(self) -> Fixed:
-        return Fixed(self.ohms)
-
-
-class _Stepped(_Table):
-    minimum: Ohms = 0
-    maximum: Positive
-    step: Positive
-
-    @cached_property
-    def choices(self) -> Steps:
-        return Steps(self.minimum, self.maximum, self.step)
-
-
-class ManualResistor(_Stepped):
-    kind: Literal["manual"]
-
-
-class DecadeResistor(_Stepped):
-    kind: Literal["decade"]
-    address: Address
-    dialect: Literal["iet", "meatest"]
-    baud: Count = 9600
-
-
-class LadderSection(_Table):
-    relays: tuple[int, ...]
-    ohms: Positive
-
-
-class RelayResistors(_Table):
-    kind: Literal["relays"]
-    address: Address
-    baud: Count = 19200
-    base_ohms: Ohms
-    sections: tuple[LadderSection, ...]
-
-    @cached_property
-    def choices(self) -> Ladder:
-        return Ladder(self.base_ohms, [Section(each.relays, each.ohms) for each in self.sections])
-
-
-class Limits(_Table):
-    potential: tuple[float, float] = (-1.0, 2.0)
-    wire_current: Positive = 0.0012
-    total_current: Positive = 0.03
-    oscillation: Positive = 0.001
-    inrush_seconds: Annotated[float, Field(ge=0)] = 2
-    overload_seconds: Annotated[float, Field(ge=0)] = 2
-    daq_silence_seconds: Positive = 2
-    free_disk_mb: Annotated[float, Field(ge=0)] = 200
-    charge: Positive | None = None
-
-
-class BenchFile(_Table):
+class BenchFile(Table):
     """A bench as its file describes it. All of it is known without touching an instrument."""
 
     format_version: Literal[1] = 1
@@ -260,10 +102,16 @@ class BenchFile(_Table):
 
     @property
     def devices(self) -> list[str]:
-        names = [each.device for each in (*self.wire_inputs, *self.monitor_inputs.values())]
-        if self.output and (own := self.output.scaled_channel.device).lower() not in map(str.lower, names):
-            names.append(own)
-        return list(dict.fromkeys(names))
+        """Those that have inputs."""
+        return list(dict.fromkeys(each.device for each in (*self.wire_inputs, *self.monitor_inputs.values())))
+
+    @property
+    def all_devices(self) -> list[str]:
+        """With the output's, if that has no inputs."""
+        names = self.devices
+        if self.output and self.output.scaled_channel.device.lower() not in map(str.lower, names):
+            names.append(self.output.scaled_channel.device)
+        return names
 
     @property
     def output_latency(self) -> float:
@@ -357,7 +205,7 @@ class BenchFile(_Table):
         if unused := [channel for channel in self.daq.own_terminals if channel not in channels]:
             raise InputError(f"[daq] terminals names {unused[0]}, which is no wire's input and no monitor's.")
         if self.daq.board is not None:
-            for device in self.devices:
+            for device in self.all_devices:
                 if not self.daq.board_of(device):
                     raise InputError(f"[daq] board does not say what {device} is. Give each device's model.")
 

@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from analysis.pasted_text import as_typed, toml_as_typed
-from labctl.bench import file as schema
+from labctl.bench import tables as schema
 from labctl.bench.file import FORMAT_VERSION, BenchFile
 from labctl.errors import InputError
 from labctl.paths import check_writable, replace_text
@@ -41,6 +41,11 @@ def potentiostat_connection(path: str | Path) -> dict[str, Any]:
         return schema.Potentiostat.model_validate(given).connection
     except ValidationError as error:
         raise InputError(f"{Path(path).name}: [potentiostat] {_describe(error.errors()[0])}") from error
+
+
+def names_an_output(path: str | Path) -> bool:
+    """Whether the file has an [output] table, whatever mistakes it has."""
+    return "output" in _read_table(Path(path))
 
 
 def bench_from(table: Mapping[str, Any], origin: str) -> BenchFile:
@@ -186,4 +191,5 @@ def _known_keys() -> set[str]:
     tables = [
         each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, BaseModel)
     ]
-    return {key for table in tables if table is not BaseModel for key in table.model_fields}
+    keys = {key for table in tables if table is not BaseModel for key in table.model_fields}
+    return keys | BenchFile.model_fields.keys()

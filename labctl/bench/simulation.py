@@ -215,7 +215,7 @@ def _wiring(bench: BenchFile, true_gains: Sequence[float], *, ideal: bool) -> Wi
         offsets=tuple(-0.0 if ideal else wire.offset for wire in wires),
         potential_monitor=bench.daq.potential_monitor,
         current_monitor=bench.daq.current_monitor,
-        devices={device: bench.daq.board_of(device) or _BOARD for device in bench.devices},
+        devices={device: bench.daq.board_of(device) or _BOARD for device in bench.all_devices},
         decade_box=bench.series.dialect if isinstance(bench.series, DecadeResistor) else None,
         ideal_daq=ideal,
         setir=form if form and not bench.potentiostat.on_panel else Wiring.setir,

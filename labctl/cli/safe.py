@@ -2,7 +2,7 @@
 
 import time
 from contextlib import closing
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,20 +16,35 @@ def command(
     bench: Annotated[str, typer.Option(metavar="FILE", help="The bench file.")],
     patience: Annotated[float, typer.Option(min=0, help="Seconds to keep trying.")] = 5,
 ) -> None:
-    """Switch the cell and its compensation off, whatever else is running."""
-    from drivers.potentiostat import connect
-    from labctl.bench.loading import potentiostat_connection
+    """Switch the cell, its compensation and the analog output off, whatever else is running."""
+    from labctl.bench.loading import names_an_output, potentiostat_connection
 
     if bench == SIMULATED:
         out.print("The bench `sim` exists only during its own run, so nothing of it is on.")
         return
-    connection = potentiostat_connection(bench)
+    connection, has_output = potentiostat_connection(bench), names_an_output(bench)
+    try:
+        is_disconnected = _switch_off(connection, patience)
+        out.print("The cell is off and compensation is off. Both were read back.")
+        if has_output and is_disconnected:
+            out.print("EXT INPUT is disconnected.")
+        elif has_output:
+            err.print("This potentiostat does not let labctl disconnect EXT INPUT.")
+    finally:  # It matters most if the potentiostat is out of reach, with its cell still on.
+        if has_output:
+            _zero_output(bench)
+
+
+def _switch_off(connection: dict[str, Any], patience: float) -> bool:
+    """Returns whether the external input was read back as off too."""
+    from drivers.potentiostat import connect
+
     deadline, warned = time.monotonic() + patience, False
     while True:
         try:
             with closing(connect(**connection)) as potentiostat:
                 potentiostat.make_safe()
-            break
+                return getattr(potentiostat, "has_external_input", False)
         except SettingError:
             raise
         except InstrumentError as error:
@@ -42,4 +57,17 @@ def command(
                 )
             warned = True
             time.sleep(0.2)
-    out.print("The cell is off and compensation is off. Both were read back.")
+
+
+def _zero_output(path: str) -> None:
+    from labctl.bench.assembly import connect_output
+    from labctl.bench.loading import load_bench
+
+    try:
+        bench = load_bench(path)
+        if output := connect_output(bench, bench.daq.rate_hz):
+            output.close()
+    except (InstrumentError, LabctlError) as error:
+        err.print(f"The DAQ's output may still hold a voltage, until the next run sets it to zero. {error}")
+    else:
+        out.print("The DAQ's output is at zero.")

@@ -116,6 +116,35 @@ def test_a_command_that_a_run_can_do_without_only_gives_a_remark(build, connect,
     assert rig.circuit.connected and rig.circuit.potential == 0.5
 
 
+@pytest.mark.parametrize("link", ["socket", "gpib"])
+def test_a_fresh_connection_makes_safe_with_or_without_ext(build, connect, link):
+    for lacks_ext in (False, True):
+        rig = build(left="I/E -2;SETIR 10 0;IRMODE 1;EXT 1;CELL 1")
+        if lacks_ext:
+            rig.inject("unknown-command", command="EXT")
+        par = connect(rig, link)
+        par.make_safe()
+        assert not rig.cell_on and rig.compensation_ohms == 0
+        assert rig.external_input == lacks_ext != par.has_external_input
+
+
+def test_an_input_that_could_not_be_disconnected_again_is_never_connected(build, connect):
+    par = connect(build("unknown-command:command=EXT"))
+    par.initialize()
+    par.set_external_input(False)
+    with pytest.raises(CommandRefused, match="does not obey EXT"):
+        par.set_external_input(True)
+    assert par.status().external_input is None and par.status().potential == 0
+
+
+def test_the_external_input_outlasts_a_power_cut(build, connect):
+    rig = build()
+    par = connect(rig)
+    par.set_external_input(True)
+    rig.inject("power-cycle")
+    assert par.status().external_input is True
+
+
 def test_an_external_input_that_stays_on_does_stop_a_run(build, connect, monkeypatch):
     rig = build()
     state = rig._apparatus.potentiostat

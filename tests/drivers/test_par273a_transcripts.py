@@ -11,6 +11,7 @@ from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, Pree
 from drivers.potentiostat import Overload, Status
 
 STATUS = "CELL;CS;DUMMY;MODE;I/E;AR;IRMODE;SETE"
+INPUTS_OFF = "IRMODE 0;EXT 0;IRMODE;EXT"
 
 
 def said(commands, answer, ids=1):
@@ -203,16 +204,23 @@ def test_a_garbled_reply_is_asked_for_again(par, line, garbled):
 
 def test_make_safe_tries_the_compensation_even_when_the_cell_gives_no_answer(par, line):
     line.expect(*[("CELL 0;CELL" + ";ID" * ids + "\r", "") for ids in (1, 2, 3)])
-    line.expect(said("IRMODE 0;IRMODE", "0", ids=4))
+    line.expect(said(INPUTS_OFF, "0\r0", ids=3))
     with pytest.raises(ConnectionLost, match="COM3 does not answer"):
         par.make_safe()
+
+
+def test_the_external_input_is_read_back_and_is_then_part_of_the_status(par, line):
+    line.expect(said("EXT 1;EXT", "1"), said(f"{STATUS};EXT", "1\r1\r0\r2\r-2\r0\r0\r1050\r1"))
+    par.set_external_input(True)
+    now = par.status()
+    assert (now.external_input, now.potential, now.compensation) == (True, 1.05, 0)
 
 
 def test_make_safe_reopens_a_link_that_dropped_unnoticed(par, line):
     line.expect(
         ("CELL 0;CELL;ID\r", serial.SerialException("device disconnected")),
         said("CELL 0;CELL", "0", ids=2),
-        said("IRMODE 0;IRMODE", "0"),
+        said(INPUTS_OFF, "0\r0", ids=2),
     )
     par.make_safe()
     assert len(line.openings) == 2
@@ -221,12 +229,13 @@ def test_make_safe_reopens_a_link_that_dropped_unnoticed(par, line):
 @pytest.mark.parametrize(
     ("operation", "before", "overtaken", "ids"),
     [
-        (lambda par: par.cell_on(), [status()], "CELL 1;CELL;ID\r", 9),
+        (lambda par: par.cell_on(), [status()], "CELL 1;CELL;ID\r", (9, 1)),
+        (lambda par: par.set_external_input(True), [], "EXT 1;EXT;ID\r", (2, 2)),
         (
             lambda par: par.set_compensation(100),
             found_compensating("900,-1", cell=1),
             "SETIR 1000 -1;SETIR;ID;ID\r",
-            4,
+            (4, 1),
         ),
     ],
 )
@@ -241,7 +250,7 @@ def test_nothing_energising_is_sent_again_after_make_safe(par, line, operation, 
         return ""
 
     line.expect(*before, (overtaken, lose_the_reply_while_another_thread_makes_safe))
-    line.expect(said("CELL 0;CELL", "0", ids=ids), said("IRMODE 0;IRMODE", "0"))
+    line.expect(said("CELL 0;CELL", "0", ids=ids[0]), said(INPUTS_OFF, "0\r0", ids=ids[1]))
     with pytest.raises(Preempted):
         operation(par)
     safety.join()

@@ -87,6 +87,48 @@ def test_a_mistake_is_named_with_its_key(tmp_path, right, wrong, clue):
         load(tmp_path, TEXT.replace(right, wrong, 1))
 
 
+WITH_OUTPUT = TEXT + '\n[output]\nchannel = "Dev1/ao0"\ngain = 1.0\nlimit = 0.25\n'
+
+
+def test_the_examples_output_is_valid_once_its_comment_signs_are_removed(tmp_path):
+    start, end = TEXT.index("# [output]"), TEXT.index("[parallel]")
+    table = "\n".join(line.removeprefix("# ") for line in TEXT[start:end].splitlines())
+    bench = load(tmp_path, TEXT + table)
+    assert bench.output_latency == load(tmp_path, WITH_OUTPUT).output_latency == 0.225
+    assert load_bench(EXAMPLE).output is None and "output" not in load_bench(EXAMPLE).as_table()
+
+
+def test_the_default_latency_allows_for_a_read_and_the_lag(tmp_path):
+    assert default_bench().output_latency == 0.145
+    assert load(tmp_path, WITH_OUTPUT + "lag = 0.01").output_latency == 0.235
+
+
+@pytest.mark.parametrize(
+    ("changes", "clue"),
+    [
+        ({"channel": "Dev1/ai0"}, "not a single analog output. Write it like Dev1/ao0"),
+        ({"channel": "Dev1/ao0:1"}, "not a single analog output"),
+        ({"channel": "Dev1/ao0,Dev1/ao1"}, "not a single analog output"),
+        ({"gain": 0}, "gain other than 0"),
+        ({"gain": True}, "gain is 'True'"),
+        ({"gain": -0.01}, "needs 25 V from Dev1/ao0, which gives 10 V at most"),
+        ({"offset": 9.9}, "needs 10.15 V"),
+        ({"limit": 250}, "needs 250 V"),
+        ({"limit": -0.1}, "limit is '-0.1', but it should be greater than 0"),
+        ({"limit": None}, "limit is missing"),
+        ({"lag": -0.01}, "lag is '-0.01'"),
+        ({"latency": 0.12}, "latency is 0.12 s.*take 0.12 s.*reads_per_second"),
+        ({"latency": 0.15, "lag": 0.05}, "take 0.17 s"),
+        ({"latency": 150}, "latency is '150'"),
+        ({"limits": 0.1}, "limits is not a known key. Did you mean limit"),
+    ],
+)
+def test_a_mistake_in_the_output_is_named(tmp_path, changes, clue):
+    text = with_changes(WITH_OUTPUT, {f"output.{key}": value for key, value in changes.items()})
+    with pytest.raises(InputError, match=rf"my bench.toml: \[output\] .*{clue}"):
+        load(tmp_path, text)
+
+
 KEYS = [line for line in TEXT.splitlines() if " = " in line and line[0].isalpha()]
 
 

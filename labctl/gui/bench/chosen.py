@@ -73,7 +73,7 @@ class ChosenBench(QObject):
         self.changed.emit()
 
     def switch_off(self) -> None:
-        """What `labctl safe` does, tried until it works or the operator takes over."""
+        """What `labctl safe` does to the potentiostat, tried until it works or the operator takes over."""
         # The attempt in progress may have given its command before the cell was switched on again.
         self._asked_again = self.switching_off
         if self.name != SIMULATED and not self.switching_off:

@@ -28,6 +28,7 @@ def describe_bench(bench: BenchFile) -> str:
             f"{bench.wires} wires in {bench.grid[0]} × {bench.grid[1]}, at {bench.daq.rate_hz:g} Hz",
             f"{potentiostat.model}: {address}, {1e3 * potentiostat.current_range:g} mA range",
             *resistors,
+            *([f"Output: {bench.output.describe()}"] if bench.output else []),
             f"Limits: {low:g} to {high:g} V, {1e3 * bench.limits.total_current:g} mA in all",
         ]
     )
