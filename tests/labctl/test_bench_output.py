@@ -11,7 +11,6 @@ from labctl.bench.assembly import assemble, connect_output, connect_potentiostat
 from labctl.bench.loading import bench_from, save_simulated_bench
 from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
 from labctl.gui.bench.words import describe_bench
-from labctl.recordings import open_recording
 
 
 def small_bench(**output):
@@ -82,7 +81,7 @@ def test_an_output_that_is_not_used_changes_no_sample(tmp_path):
     for number, bench in enumerate([small_bench(), without_output(small_bench())]):
         out = tmp_path / f"{number}.h5"
         labctl.run("hold", parameters, bench=bench, rehearse=True, seed=5, out=out, report=False)
-        with open_recording(out) as recording:
+        with labctl.read(out) as recording:
             currents.append(recording.currents(0, recording.samples))
     assert np.array_equal(*currents) and currents[0].max() > 1e-4
 
