@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from math import ceil, inf, isinf, isnan
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from analysis.errors import InputError
 from analysis.signals.sampling import Array, Decimator, as_columns, read_decimated
@@ -75,7 +75,7 @@ def wire_currents(potentials: Array, circuit: CircuitHistory, first_sample: int 
         E = potentials[rows]
         drive = settings.potential - E + settings.coupling * (_mean_of_wires(E) - E)
         if settings.output is not None:
-            drive += _output_at(settings.output, times[rows], 1)
+            drive = drive + _output_at(settings.output, times[rows], 1)
         result[rows] = drive / settings.total_ohms
     return result
 
@@ -116,7 +116,7 @@ def shifted(circuit: CircuitHistory, start: int, stop: int, step: int = 1) -> li
     ]
 
 
-def _output_at(output: Callable[[int, int], Array], samples: Array, step: int) -> Array:
+def _output_at(output: Callable[[int, int], Array], samples: NDArray[np.number], step: int) -> Array:
     """A column of what was added to V at these samples, or of its low-pass filtered values around them."""
     if not len(samples):
         return np.empty((0, 1))

@@ -40,6 +40,11 @@ class RecentSignal:
         """How many have been pushed."""
         return self._samples
 
+    @property
+    def step(self) -> int:
+        """How many samples become one row."""
+        return self._decimator.factor
+
     def push(self, currents: ArrayLike) -> None:
         block = as_columns(currents).astype(np.float32, copy=False)
         capacity, wires = self._ring.shape
@@ -62,9 +67,14 @@ class RecentSignal:
 
     def latest(self, seconds: float) -> tuple[Array, float]:
         """A copy of up to that much signal, samples × wires, and its rate."""
+        return self.latest_timed(seconds)[0], self._rate_hz
+
+    def latest_timed(self, seconds: float) -> tuple[Array, Array]:
+        """The rows of `latest`, and the sample on which each is centred."""
         with self._lock:
-            first = max(self._first_row(0), self._rows - round(seconds * self._rate_hz))
-            return self._copy(min(first, self._rows), self._rows), self._rate_hz
+            first = min(max(self._first_row(0), self._rows - round(seconds * self._rate_hz)), self._rows)
+            samples = self._decimator.delay + self.step * np.arange(first, self._rows)
+            return self._copy(first, self._rows), samples
 
     def between(self, start: int, stop: int) -> tuple[int, Array]:
         """The first of those rows that is held, and a copy from there on. Rows count after any decimation."""

@@ -123,7 +123,7 @@ def _naming_the_file(failure: Summary) -> str:
 
 def _print_one(summary: Summary) -> None:
     out.print(f"{wording.printable(summary['file'])}: {wording.run_line(summary)}")
-    settings = wording.settings_line(summary["settings"])
+    settings = wording.conditions_line(summary)
     cycles = f"{summary['cycles']:.0f} cycles" if summary["cycles"] else ""
     signal = f"phases from {summary['signal']}" if summary["cycles"] else ""
     window = f"From {wording.span(*summary['window_s'])}"
@@ -175,7 +175,7 @@ def _cells(result: Summary) -> list[str]:
         result.get("outcome", ""),
         wording.span(*result["window_s"]),
         *(_number(settings.get(name), ".4g") for name in ("potential", "coupling")),
-        result["description"],
+        ", ".join(filter(None, [result["description"], wording.output_line(result["output"])])),
         *(_number(value, ".2f") for value in result["order_parameters"][:3]),
         _number(wording.typical_frequency(result), ".4g"),
     ]

@@ -19,7 +19,7 @@ from analysis.signals import RecentSignal
 from labctl.engine.stopping import Stop
 from labctl.errors import InputError
 from labctl.recordings import Recorder, Recording
-from labctl.recordings.circuit import OUTPUT, CircuitLog
+from labctl.recordings.circuit import OUTPUT, OUTPUT_EVENTS, CircuitLog
 from labctl.safety.interlocks import Tripped
 from labctl.stream import Block, Event, Header, Outcome
 
@@ -47,6 +47,8 @@ class RunStream:
         self.messages = 0
         """Counts the instruments' traffic."""
         self.total_current = 0.0
+        self.playing: str | None = None
+        """The description of what the output is playing."""
         self._stop = stop
         self._latest: RecentSignal | None = None
         self._recorder: Recorder | None = None
@@ -90,6 +92,8 @@ class RunStream:
             self.messages += 1
             return
         self.circuit.add(event)
+        if kind in OUTPUT_EVENTS:
+            self.playing = data.get("description", "") if kind == "output_start" else None
         with self._lock:
             self._events.append(event)
             self._count += 1

@@ -136,6 +136,7 @@ def _settings_in_words(recording: Recording) -> str:
     """Each setting with the cell on, or its range. Pulses are left out, if any setting lasted."""
     from labctl.recordings.timeline import constant_stretches
     from labctl.recordings.windows import lasting_stretches
+    from labctl.reports.wording import output_line
 
     changes = recording.events_of("settings")
     stretches = lasting_stretches(changes, recording.samples, recording.rate_hz)
@@ -147,4 +148,5 @@ def _settings_in_words(recording: Recording) -> str:
         if values := [each[name] for each in held if each.get(name) is not None]:
             ends = dict.fromkeys(format(end, digits) for end in (min(values), max(values)))
             parts.append(form.format(" to ".join(ends)))
-    return ", ".join(parts)
+    sources = {played.source for played in recording.outputs}
+    return ", ".join([*(output_line({"source": source}) for source in sorted(sources)), *parts])

@@ -1,8 +1,8 @@
 """The circuit of a run through time, from its events. Electrode potentials are computed with it.
 
 It follows the "settings" events, unless there are "circuit" events. Those give the circuit of samples that
-were not taken with the recording's own settings: a replay's, or another program's. Likewise the output plays
-between "output_start" and "output_stop", or else while the "circuit" events say `output`.
+were not taken with the recording's own settings: a replay's, or another program's. Either way, the output
+is added to V between the events "output_start" and "output_stop".
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class CircuitLog:
         self._kind = "settings"
         self._output = output
         self._settings: list[CircuitSettings] = []
-        self._switches: list[int] = []
+        self.switches: list[int] = []
         """The samples at which the output starts and stops, in turn."""
         self._history: list[CircuitSettings] = []
         self._known = True
@@ -51,26 +51,20 @@ class CircuitLog:
         """Empty if the circuit is not known."""
         return self._history if self._known else ()
 
-    @property
-    def uses_output(self) -> bool:
-        return bool(self._switches)
-
     def reading(self, output: Callable[[int, int], Array]) -> Sequence[CircuitSettings]:
         """The `history`, with the output read from elsewhere."""
-        if not self.uses_output:
+        if not self.switches:
             return self.history
         return [replace(each, output=output) if each.output else each for each in self.history]
 
     def add(self, event: Event) -> None:
         if event.kind == "circuit" and self._kind == "settings":
             self._kind, self._history, self._known, self.knows_potential = "circuit", [], True, True
-            self._settings, self._switches = [], []
-        if event.kind in OUTPUT_EVENTS and self._kind == "settings":
+            self._settings = []
+        if event.kind in OUTPUT_EVENTS:
             self._switch(event.sample, playing=event.kind == "output_start")
         elif event.kind == self._kind:
             self._add_settings(event)
-            if event.kind == "circuit":
-                self._switch(event.sample, playing=bool(event.data.get(OUTPUT)))
 
     def _add_settings(self, event: Event) -> None:
         from analysis.errors import InputError
@@ -91,19 +85,19 @@ class CircuitLog:
 
     def _append(self, settings: CircuitSettings) -> None:
         self._settings.append(settings)
-        if self._switches:
+        if self.switches:
             self._merge_from(settings.start)
         else:
             self._history.append(settings)
 
     def _switch(self, sample: int, *, playing: bool) -> None:
-        if playing != len(self._switches) % 2:
-            self._switches.append(max([sample, *self._switches[-1:]]))
-            self._merge_from(self._switches[-1])
+        if playing != len(self.switches) % 2:
+            self.switches.append(max([sample, *self.switches[-1:]]))
+            self._merge_from(self.switches[-1])
 
     def _merge_from(self, sample: int) -> None:
         """The settings come in order of time, and so do the switches, but either may be ahead."""
-        settings, switches = self._settings, self._switches
+        settings, switches = self._settings, self.switches
         later = settings[bisect_left(settings, sample, key=_start) :]
         merged = []
         for start in sorted({*map(_start, later), *switches[bisect_left(switches, sample) :]}):
@@ -119,20 +113,11 @@ def _start(settings: CircuitSettings) -> int:
 
 def circuit_events(header: Header, events: Sequence[Event]) -> list[Event]:
     """The circuit of a recording as "circuit" events, wherever it is kept."""
-    if stated := stated_circuit(header, events):
-        return stated
-    circuit: list[Event] = []
-    settings: dict[str, Any] = {}
-    playing: dict[str, bool] = {}
-    for event in events:
-        if event.kind == "settings":
-            settings = {name: event.data.get(name) for name in _FIELDS}
-        elif event.kind in OUTPUT_EVENTS:
-            playing = {OUTPUT: True} if event.kind == "output_start" else {}
-        else:
-            continue
-        circuit.append(Event(event.sample, "circuit", settings | playing))
-    return circuit
+    return stated_circuit(header, events) or [
+        Event(event.sample, "circuit", {name: event.data.get(name) for name in _FIELDS})
+        for event in events
+        if event.kind == "settings"
+    ]
 
 
 def stated_circuit(header: Header, events: Sequence[Event]) -> list[Event]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from labctl.recordings.circuit import OUTPUT_EVENTS
 from labctl.recordings.spreadsheet import from_text
 from labctl.recordings.timeline import SETTINGS
 from labctl.stream import Event
@@ -17,6 +18,7 @@ _ROW = "# labctl"
 _SPREADSHEET_CELL = 30_000
 _TEXT_FIELDS = {
     "segment_start": "name", "segment_end": "name", "gap": "cause", "note": "text", "notice": "text",
+    "output_start": "description", "output_stop": "message",
 }  # fmt: skip
 KINDS = (*_TEXT_FIELDS, "settings", "circuit", "exclude", "pulse")
 """The events that are carried."""
@@ -81,6 +83,8 @@ def _event(sample: int, kind: str, data: dict[str, Any]) -> Event:
     numbers = {"gap": ["length"], "exclude": ["wire"], "pulse": ["amplitude", "width"]}.get(kind, [])
     if kind in ("settings", "circuit"):
         numbers = [name for name in SETTINGS if data.get(name) is not None]
+    if kind in OUTPUT_EVENTS:
+        numbers = [name for name in ("played", "clamped") if name in data]
     if not all(isinstance(data[name], int | float) for name in numbers):
         raise TypeError(kind)
     if not isinstance(data.get(_TEXT_FIELDS.get(kind, ""), ""), str) or not isinstance(

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import timeline
-from labctl.recordings.circuit import OUTPUT, CircuitLog, circuit_events
+from labctl.recordings.circuit import OUTPUT, OUTPUT_EVENTS, CircuitLog, circuit_events
+from labctl.recordings.output import Played, played_of
 from labctl.recordings.units import CURRENT_UNITS, POTENTIAL_UNITS
 from labctl.run_details import RunDetails
 from labctl.stream import Event, Header, Outcome
@@ -94,6 +95,11 @@ class Recording:
         return timeline.gaps_of(self.events_of("gap"))
 
     @cached_property
+    def outputs(self) -> tuple[Played, ...]:
+        """Each time that the analog output played."""
+        return played_of(self.events_of(*OUTPUT_EVENTS), self.samples)
+
+    @cached_property
     def results(self) -> dict[str, Any]:
         return timeline.results_of(self.events_of("result"))
 
@@ -124,7 +130,12 @@ class Recording:
     @property
     def uses_output(self) -> bool:
         """Whether a waveform or feedback was added to V at any time."""
-        return self._circuit_log.uses_output
+        return bool(self.output_switches)
+
+    @property
+    def output_switches(self) -> Sequence[int]:
+        """The samples at which the output starts and stops. Each is a change of setting."""
+        return self._circuit_log.switches
 
     @property
     def knows_potential(self) -> bool:
@@ -210,6 +221,13 @@ class Recording:
         index = bisect_right(settings, sample, key=lambda event: event.sample)
         return dict(settings[index - 1].data) if index else None
 
+    def output_at(self, sample: int) -> Played | None:
+        """What the analog output was playing at a sample, or None."""
+        if not bisect_right(self.output_switches, sample) % 2:
+            return None
+        index = bisect_right(self.outputs, sample, key=lambda played: played.start)
+        return self.outputs[index - 1] if index else None
+
     def excluded_at(self, sample: int) -> dict[int, str]:
         """The wires that someone has left out, during the run up to that sample or afterwards, and why."""
         during = timeline.excluded_before(self.events_of("exclude"), sample)
@@ -264,9 +282,10 @@ class Recording:
 
     @cached_property
     def _circuit_log(self) -> CircuitLog:
-        events = circuit_events(self.header, self.events)
+        switches = self.events_of(*OUTPUT_EVENTS)
+        events = timeline.in_order([*circuit_events(self.header, self.events), *switches])
         # Only if needed: a recording that refers to itself keeps its file open until it is collected.
-        return CircuitLog(events, self.output if any(OUTPUT in event.data for event in events) else None)
+        return CircuitLog(events, self.output if switches else None)
 
     def _need_circuit(self, what: str) -> None:
         if self.knows_potential:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from analysis.signals import Clusters, TooShortError
 from labctl.errors import InputError
+from labctl.recordings.output import Played
 from labctl.recordings.recording import Recording
 
 
@@ -66,6 +67,7 @@ def summary_of(recording: Recording, found: Clusters | TooShort, exclude: tuple[
             {"start_s": gap.start / rate_hz, "stop_s": gap.stop / rate_hz, "cause": gap.cause}
             for gap in recording.gaps
         ],
+        "outputs": [_output(played, rate_hz) for played in recording.outputs],
         "segments": [
             {
                 "name": segment.name,
@@ -128,10 +130,17 @@ def _describe(recording: Recording, found: Clusters | TooShort) -> dict[str, Any
 
 
 def _about(recording: Recording, start: int, stop: int) -> dict[str, Any]:
+    played = recording.output_at(max(start, stop - 1))
     return {
         "channels": recording.channels,
         "samples": recording.samples,
         "rate_hz": recording.rate_hz,
         "window_s": [start / recording.rate_hz, stop / recording.rate_hz],
         "settings": recording.settings_at(max(start, stop - 1)),
+        "output": played and _output(played, recording.rate_hz),
     }
+
+
+def _output(played: Played, rate_hz: float) -> dict[str, Any]:
+    facts = asdict(played)
+    return {"start_s": facts.pop("start") / rate_hz, "stop_s": facts.pop("stop") / rate_hz, **facts}

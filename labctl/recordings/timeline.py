@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
@@ -108,16 +108,30 @@ def excluded_before(events: Iterable[Event], stop: int) -> dict[int, str]:
     return excluded
 
 
-def constant_stretches(settings: Sequence[Event], start: int, stop: int) -> list[tuple[int, int]]:
+def constant_stretches(
+    settings: Sequence[Event], start: int, stop: int, switches: Sequence[int] = ()
+) -> list[tuple[int, int]]:
     """The parts of start..stop with the cell on and the settings unchanged, by the "settings" events.
 
+    A part also ends at each of the `switches`, the samples at which the output starts and stops.
     A recording with no settings, such as another program's, is taken to have the cell on throughout.
     """
-    return list(stretches_backwards(settings, start, stop))[::-1]
+    return list(stretches_backwards(settings, start, stop, switches))[::-1]
 
 
-def stretches_backwards(settings: Sequence[Event], start: int, stop: int) -> Iterator[tuple[int, int]]:
+def stretches_backwards(
+    settings: Sequence[Event], start: int, stop: int, switches: Sequence[int] = ()
+) -> Iterator[tuple[int, int]]:
     """`constant_stretches`, last first. It looks at no more of the "settings" events than it must."""
+    for first, end in _settings_backwards(settings, start, stop):
+        for index in reversed(range(bisect_right(switches, first), bisect_left(switches, end))):
+            if switches[index] < end:
+                yield switches[index], end
+                end = switches[index]
+        yield first, end
+
+
+def _settings_backwards(settings: Sequence[Event], start: int, stop: int) -> Iterator[tuple[int, int]]:
     if not settings:
         yield start, stop
         return

@@ -36,25 +36,32 @@ def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.
     return lambda start, stop: -recording.potentials(start, stop)
 
 
+def stretches_of(recording: Recording, start: int, stop: int) -> list[tuple[int, int]]:
+    """The parts of start..stop with the cell on, the settings unchanged, and one output playing or none."""
+    return timeline.constant_stretches(
+        recording.events_of("settings"), start, stop, recording.output_switches
+    )
+
+
 def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """All of start..stop, less any time at its ends with the cell off."""
-    stretches = timeline.constant_stretches(recording.events_of("settings"), start, stop)
-    return _across(recording, stretches, start, stop, tuple(exclude), cycles=None)
+    return _across(recording, stretches_of(recording, start, stop), start, stop, tuple(exclude), cycles=None)
 
 
 def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """The last 30 cycles in start..stop with the cell on and the settings unchanged."""
     exclude = tuple(exclude)
     settings, stretches = recording.events_of("settings"), []
-    for first, last in timeline.stretches_backwards(settings, start, stop):
+    for first, last in timeline.stretches_backwards(settings, start, stop, recording.output_switches):
         stretches.append((first, last))
         if settings and last - first < _BRIEF_SECONDS * recording.rate_hz:
             continue
         with suppress(TooShortError):
             found = _after_last_gap(recording, first, last, exclude)
             if found.state != "steady" or last - first >= _STEADY_SECONDS * recording.rate_hz:
-                if later := stretches[0][1] - last:
-                    seconds = later / recording.rate_hz
+                seconds = (stretches[0][1] - last) / recording.rate_hz
+                # A moment always passes between the end of an output and whatever follows it.
+                if seconds > (_BRIEF_SECONDS if recording.output_at(last - 1) else 0):
                     return _noting(
                         found, f"The {seconds:.4g} s that follow held no setting long enough to judge."
                     )
@@ -69,21 +76,23 @@ def clusters_at(recording: Recording, sample: int, cycles: float = _CYCLES) -> C
     """
     settings, least = recording.events_of("settings"), round(SHORTEST_SECONDS * recording.rate_hz)
     sample = min(max(sample, 1), recording.samples)
-    start, stop = next(timeline.stretches_backwards(settings, 0, sample), (0, 0))
+    start, stop = next(timeline.stretches_backwards(settings, 0, sample, recording.output_switches), (0, 0))
     if stop < sample:
         return None
     if stop - start < least:
-        _, stop = timeline.constant_stretches(settings, start, min(start + least, recording.samples))[0]
+        _, stop = stretches_of(recording, start, min(start + least, recording.samples))[0]
     if stop - start >= least or not settings:
         return _clusters(recording, start, stop, (), cycles)
     # On a ramp, no setting lasts.
     start = max(0, stop - 2 * least)
-    return _across(recording, timeline.constant_stretches(settings, start, stop), start, stop, (), cycles)
+    return _across(recording, stretches_of(recording, start, stop), start, stop, (), cycles)
 
 
-def lasting_stretches(changes: Sequence[Event], samples: int, rate_hz: float) -> list[tuple[int, int]]:
+def lasting_stretches(
+    changes: Sequence[Event], samples: int, rate_hz: float, switches: Sequence[int] = ()
+) -> list[tuple[int, int]]:
     """Those with the cell on, and the settings unchanged for long enough to judge."""
-    stretches = timeline.constant_stretches(changes, 0, samples)
+    stretches = timeline.constant_stretches(changes, 0, samples, switches)
     return [(start, stop) for start, stop in stretches if stop - start >= SHORTEST_SECONDS * rate_hz]
 
 
@@ -137,7 +146,18 @@ def _clusters(
     if not recording.has_currents:
         unknown = (math.nan,) * recording.channels
         found = replace(found, signal="potentials", amplitudes=unknown, means=unknown)
+    if recording.signal == "currents" and found.cycles and _is_driven(recording, found.start, found.stop):
+        note = (
+            "The output drives a current through every wire, even one at rest. Judge the potentials instead."
+        )
+        found = replace(_noting(found, note), doubt=found.doubt or "the currents carry the output")
     return replace(found, excluded=tuple((wire, reasons.get(wire, why)) for wire, why in found.excluded))
+
+
+def _is_driven(recording: Recording, start: int, stop: int) -> bool:
+    return bool(recording.output_switches) and any(
+        played.start < stop and start < played.stop for played in recording.outputs
+    )
 
 
 def _noting(clusters: Clusters, note: str) -> Clusters:

@@ -14,14 +14,17 @@ from drivers.coupling import Plan
 from labctl.engine.clocks import SimulatedClock
 from labctl.engine.controls import Controls
 from labctl.recordings import Recording
-from labctl.recordings.circuit import UNKNOWN, in_force, stated_circuit
-from labctl.replay.stand_in import replay_job
+from labctl.recordings.circuit import OUTPUT_EVENTS, UNKNOWN, in_force, stated_circuit
+from labctl.recordings.output import start_in_force
+from labctl.replay.stand_in import replay_job, replay_output
 from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
 from labctl.stream import Event
 
 _COPIED = ("segment_start", "segment_end", "pulse", "gap", "note", "notice", "result", "pause", "resume")
 _REST_SECONDS = 0.02
+# So little time after the output has started or stopped shows no state of its own.
+_BRIEF_SECONDS = 2
 
 
 def replay(bench: Bench) -> None:
@@ -84,6 +87,7 @@ class Replay:
         if not self._has_settings:
             controls.cell_on()
         self._repeat_circuit(controls, 0)
+        replay_output(controls, self.recording)
         self._repeat_exclusions(controls, -1)
         while True:
             if self._seeks:
@@ -130,6 +134,10 @@ class Replay:
             controls.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
         elif event.kind == "interlock":
             controls.mark("notice", text=f"The recorded run tripped here. {data['message']}")
+        elif event.kind in OUTPUT_EVENTS:
+            if event.kind == "output_stop":
+                self._keep_clusters(controls)
+            controls.mark(event.kind, **data)
         elif event.kind in _COPIED:
             controls.mark(event.kind, **data)
 
@@ -161,15 +169,22 @@ class Replay:
         assert controls.simulated is not None
         for name in reversed(controls.segments):
             controls.mark("segment_end", name=name)
+        if controls.stream.playing is not None:
+            controls.mark("output_stop", reason="done", message="", clamped=0)
         if controls.stream.samples:
             # No sample is missing, but the two sides must never be analysed as one signal.
             controls.mark("gap", length=0, cause=f"the replay jumped to {start / recording.rate_hz:g} s")
         controls.simulated.seek(start)
+        replay_output(controls, recording, start - controls.stream.samples)
         self._sample, controls.steady_since = start, controls.stream.samples
         self._next_event = bisect_right(recording.events, start, key=lambda event: event.sample)
         if self._has_settings:
             self._restore(controls, recording.settings_at(start) or {})
         self._repeat_circuit(controls, start)
+        if (
+            playing := start_in_force(recording.events_of(*OUTPUT_EVENTS), start, recording.rate_hz)
+        ) is not None:
+            controls.mark("output_start", **playing)
         for segment in recording.segments:
             if segment.start <= start < segment.stop:
                 controls.mark("segment_start", name=segment.name, tags=dict(segment.tags))
@@ -181,6 +196,9 @@ class Replay:
             controls.exclude(wire, wire in excluded, excluded.get(wire, ""))
 
     def _keep_clusters(self, controls: Controls) -> None:
+        switches = controls.stream.circuit.switches
+        if switches and controls.stream.samples - switches[-1] < _BRIEF_SECONDS * self.recording.rate_hz:
+            return
         with suppress(TooShortError):
             if controls.settings.cell_on:
                 self.last_clusters = controls.recent_clusters()

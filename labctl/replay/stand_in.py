@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from labctl.bench.file import BenchFile
 from labctl.bench.loading import bench_from
 from labctl.bench.simulation import Simulation, default_bench, twin_of
@@ -13,6 +16,7 @@ from labctl.engine.controls import Controls
 from labctl.engine.job import Job
 from labctl.errors import InputError
 from labctl.recordings import Recording
+from labctl.recordings.circuit import OUTPUT
 from labctl.scripting.declaration import Protocol
 
 # Dividing by a power of two loses no bit.
@@ -28,6 +32,7 @@ def replay_job(
     speed: float | None,
     out: Path | None,
     report: bool,
+    needs_output: bool = False,
 ) -> Job:
     if not recording.samples:
         raise InputError(f"{recording.path.name} holds no samples, so there is nothing to replay.")
@@ -35,7 +40,7 @@ def replay_job(
     return Job(
         protocol,
         parameters,
-        _bench_for(recording),
+        _bench_for(recording, with_output=needs_output or OUTPUT in recording.header.monitors),
         Simulation(speed, recorded=recording.currents),
         out and out.absolute(),
         seed=recording.header.metadata.get("seed") or 0,
@@ -45,7 +50,20 @@ def replay_job(
     )
 
 
-def _bench_for(recording: Recording) -> BenchFile:
+def replay_output(controls: Controls, recording: Recording, offset: int = 0) -> None:
+    """From now on, the run's sample n has the output of the recording's sample n + `offset`."""
+
+    def read(start: int, stop: int) -> NDArray[np.float32]:
+        volts = np.full(stop - start, np.nan, np.float32)
+        recorded = recording.output(start + offset, stop + offset)
+        volts[: len(recorded)] = recorded
+        return volts
+
+    if OUTPUT in recording.header.monitors:
+        controls.replay_output(read)
+
+
+def _bench_for(recording: Recording, *, with_output: bool) -> BenchFile:
     """The recording's own bench if it has one, with a DAQ that fits its channels and its rate."""
     header, wires = recording.header, recording.channels
     own = header.metadata.get("bench")
@@ -57,6 +75,7 @@ def _bench_for(recording: Recording) -> BenchFile:
         "positions": [[row + 1, column + 1] for row, column in header.positions],
     }
     monitors = [name for name in ("potential", "current") if own and name in header.monitors]
+    output, reads = table.pop("output", None), table["daq"].get("reads_per_second")
     table["daq"] = {
         "rate_hz": recording.rate_hz,
         "terminal": "rse",
@@ -64,4 +83,8 @@ def _bench_for(recording: Recording) -> BenchFile:
         "gain": _EXACT_GAIN,
         **{f"{name}_monitor": f"Dev2/ai{number}" for number, name in enumerate(monitors)},
     }
+    if with_output:
+        table["output"] = {**(output or default_bench().as_table()["output"]), "channel": "Dev1/ao0"}
+    if with_output and output and reads:  # The latency depends on it.
+        table["daq"]["reads_per_second"] = reads
     return twin_of(bench_from(table, f"The bench in {recording.path.name}"))

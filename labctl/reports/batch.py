@@ -77,12 +77,18 @@ def _rows(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
         "cell": summary["cell"],
     }
     return [
-        run | _figures(summary) | {"remarks": " | ".join(wording.remarks(summary))},
+        run | _figures(summary) | {"remarks": _remarks(summary, wording.remarks(summary))},
         *(
-            run | _figures(segment) | {"segment": segment["name"], "remarks": " | ".join(segment["notes"])}
+            run
+            | _figures(segment)
+            | {"segment": segment["name"], "remarks": _remarks(segment, segment["notes"])}
             for segment in summary["segments"]
         ),
     ]
+
+
+def _remarks(result: Mapping[str, Any], remarks: Sequence[str]) -> str:
+    return " | ".join(filter(None, [wording.output_line(result["output"]), *remarks]))
 
 
 def _figures(result: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from analysis.signals.slips import phases_in_frame
 from labctl.recordings import timeline
 from labctl.recordings.recording import Recording
 from labctl.recordings.summary import judge, summary_of
-from labctl.recordings.windows import samples_to_analyse
+from labctl.recordings.windows import samples_to_analyse, stretches_of
 from labctl.reports.wording import typical_frequency
 
 _TRACE_CYCLES = 6
@@ -52,6 +52,8 @@ class Contents(TypedDict):
     """At the same times, if the circuit is known."""
     potentials_absolute: bool
     """If not, they are E − V."""
+    output: NDArray[np.floating] | None
+    """What the analog output added to V at the same times, if that was anything."""
     slip_times: NDArray[np.floating]
     slips: NDArray[np.floating]
     """Times × wires of phase in the clusters' frame."""
@@ -74,6 +76,7 @@ def gather(
     found = judge(recording, start_s, stop_s, exclude)
     summary = summary_of(recording, found, exclude)
     changes = timeline.settings_changes(recording.events)
+    breaks = [*(change.sample for change in changes), *recording.output_switches]
     samples, values = _traces(recording, summary)
     slip_times, slips = _slips(recording, found if isinstance(found, Clusters) else None)
     potentials = None
@@ -94,9 +97,10 @@ def gather(
         traces=values if recording.has_currents else None,
         potentials=potentials,
         potentials_absolute=recording.knows_potential or not recording.has_currents,
+        output=_output(recording, samples),
         slip_times=slip_times,
         slips=slips,
-        course=_course(recording, summary, exclude, [change.sample for change in changes]),
+        course=_course(recording, summary, exclude, breaks),
         changes=[(change.sample / rate_hz, dict(change.data)) for change in changes],
         marks=[
             (event.sample / rate_hz, event.kind, str(event.data.get("text") or event.data.get("name") or ""))
@@ -119,12 +123,19 @@ def _traces(recording: Recording, summary: dict[str, Any]) -> tuple[NDArray[Any]
     return np.arange(start, stop, step), np.concatenate([read(0, 0), *parts])
 
 
+def _output(recording: Recording, samples: NDArray[Any]) -> NDArray[Any] | None:
+    if not (recording.uses_output and len(samples)):
+        return None
+    volts = recording.output(samples[0], samples[-1] + 1)[samples - samples[0]]
+    return volts if np.nan_to_num(volts).any() else None
+
+
 def _slips(recording: Recording, found: Clusters | None) -> tuple[NDArray[Any], NDArray[Any]]:
     """A slip takes longer than 30 cycles, so this reaches back further while the settings are the same."""
     if found is None or not found.cycles:
         return np.empty(0), np.empty((0, recording.channels))
     cycle = (found.stop - found.start) / found.cycles
-    stretches = timeline.constant_stretches(recording.events_of("settings"), 0, found.stop)
+    stretches = stretches_of(recording, 0, found.stop)
     unchanged_since = stretches[-1][0] if stretches else found.start
     start = min(found.start, max(unchanged_since, found.stop - round(_SLIP_CYCLES * cycle)))
     start = max(start, found.stop - round(_MOST_SLIP_CYCLES * cycle))
@@ -140,9 +151,7 @@ def _course(
         return Course(
             times=np.empty(0), order_parameters=np.empty((0, 6)), labels=labels, known=np.empty(0, bool)
         )
-    cell_on = timeline.constant_stretches(recording.events_of("settings"), 0, recording.samples) or [
-        (0, recording.samples)
-    ]
+    cell_on = stretches_of(recording, 0, recording.samples) or [(0, recording.samples)]
     stop = cell_on[-1][1]
     seconds = stop / recording.rate_hz
     window_end = summary["window_s"][1]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from labctl.reports.contents import Contents
 from labctl.reports.panels import FAINT
-from labctl.reports.wording import printable, settings_line
+from labctl.reports.wording import output_failure, output_line, printable, settings_line
 
 _LETTERS_ACROSS = 140
 _MOST_LINES = 40
@@ -18,7 +18,7 @@ _LANES = {"segments": 2, "cell on": 1, "events": 0}
 
 
 def draw_events(axes: Axes, contents: Contents, scale: float) -> None:
-    """Three lanes: the segments, the settings while the cell was on, and single events."""
+    """Lanes for the segments, the settings while the cell was on, single events, and any output."""
     summary = contents["summary"]
     rate_hz = summary["rate_hz"]
     duration = max(summary["samples"], 1) / rate_hz
@@ -33,17 +33,22 @@ def draw_events(axes: Axes, contents: Contents, scale: float) -> None:
     _draw_bars(axes, _innermost(segments), _LANES["segments"], "#DDE5EE", duration, scale)
     _draw_bars(axes, cell_on, _LANES["cell on"], "#DCEBDD", duration, scale)
     _draw_marks(axes, contents["marks"], duration, scale)
-    axes.set_yticks(list(_LANES.values()), list(_LANES), size=8)
-    axes.set_ylim(-0.5, 2.5)
+    lanes = dict(_LANES)
+    if summary["outputs"]:
+        lanes["output"] = -1
+        _draw_outputs(axes, summary["outputs"], lanes["output"], duration, scale)
+    axes.set_yticks(list(lanes.values()), list(lanes), size=8)
+    axes.set_ylim(min(lanes.values()) - 0.5, 2.5)
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
 
 
 def mark_times(axes: Axes, contents: Contents, scale: float) -> None:
     """A line where the settings changed, unless they are too many to tell apart, and a band for each gap."""
-    changes, across = contents["changes"], axes.get_xaxis_transform()
-    if len(changes) <= _MOST_LINES:
-        axes.vlines([time / scale for time, _ in changes], 0, 1, transform=across, color=FAINT, lw=0.5)
+    times, across = [time for time, _ in contents["changes"]], axes.get_xaxis_transform()
+    times += [each[end] for each in contents["summary"]["outputs"] for end in ("start_s", "stop_s")]
+    if len(times) <= _MOST_LINES:
+        axes.vlines([time / scale for time in times], 0, 1, transform=across, color=FAINT, lw=0.5)
     gaps = [(g["start_s"] / scale, (g["stop_s"] - g["start_s"]) / scale) for g in contents["summary"]["gaps"]]
     axes.broken_barh(gaps, (0, 1), transform=across, color=_GAP, alpha=0.35, lw=0.6)
 
@@ -61,6 +66,16 @@ def _draw_bars(
     axes.broken_barh(spans, (lane - 0.42, 0.84), facecolor=colour, edgecolor="white", lw=edge)
     for start, stop, text in bars:
         _label(axes, (start + stop) / 2 / scale, lane, text, (stop - start) / duration, ha="center")
+
+
+def _draw_outputs(
+    axes: Axes, outputs: list[dict[str, Any]], lane: int, duration: float, scale: float
+) -> None:
+    """A bar for each, and a red line where one failed."""
+    bars = [(each["start_s"], each["stop_s"], output_line(each)) for each in outputs]
+    _draw_bars(axes, bars, lane, "#E6D9F2", duration, scale)
+    failures = [each["stop_s"] / scale for each in outputs if output_failure(each)]
+    axes.vlines(failures, lane - 0.42, lane + 0.42, colors=_GAP, lw=1.5)
 
 
 def _draw_marks(axes: Axes, marks: list[tuple[float, str, str]], duration: float, scale: float) -> None:

@@ -34,6 +34,8 @@ def draw_overview(figure: Figure, reports: Sequence[Contents], rows: int, column
                 ", ".join(filter(None, [summary["description"].partition(";")[0], ending])),
                 wording.settings_line(summary["settings"]),
             ]
+            if summary["output"]:
+                lines.append(wording.output_line(summary["output"]))
             excluded = {wire["channel"] for wire in summary["excluded"]}
             grid, positions = contents["grid"], contents["positions"]
             panels.draw_grid(axes, summary["labels"], grid, positions, excluded, inches=1.8)

@@ -20,6 +20,11 @@ from labctl.reports.slips import draw_slips
 
 SIZE = (11.7, 8.3)
 _MOST_REMARKS = 6
+_SIGNAL_ROWS = {
+    1: [(0.665, 0.885)],
+    2: [(0.78, 0.885), (0.665, 0.77)],
+    3: [(0.807, 0.885), (0.721, 0.799), (0.665, 0.713)],
+}
 
 
 def draw_report(
@@ -43,7 +48,7 @@ def draw_page(figure: Figure, contents: Contents) -> None:
     _draw_heading(figure, contents)
     figure.text(0.012, 0.01, "\n".join(remarks), size=8, color=panels.FAINT, linespacing=1.4, va="bottom")
     has_events = contents["changes"] or contents["marks"] or contents["summary"]["segments"]
-    signals = [name for name in ("traces", "potentials") if contents.get(name) is not None]
+    signals = [name for name in ("traces", "potentials", "output") if contents.get(name) is not None]
     axes = _lay_out(figure, 0.07 + 0.02 * len(remarks), signals, with_events=bool(has_events))
     _draw_window(axes, contents)
     _draw_course(axes, contents)
@@ -63,7 +68,7 @@ def _lay_out(figure: Figure, bottom: float, signals: list[str], *, with_events: 
         "phases": (right, middle, 0.57),
         "bars": (right, bottom, middle - 0.045),
     }
-    rows = [(0.665, 0.885)] if len(signals) == 1 else [(0.78, 0.885), (0.665, 0.77)]
+    rows = _SIGNAL_ROWS[len(signals)]
     places |= {name: ((0.075, 0.32), *row) for name, row in zip(signals, rows, strict=True)}
     if with_events:
         places["events"] = (left, 0.54, 0.61)
@@ -79,7 +84,7 @@ def _draw_heading(figure: Figure, contents: Contents) -> None:
     heading = wording.printable(f"{name}: {summary['description']}", 170)
     figure.text(0.012, 0.965, heading, size=min(14, 1150 / len(heading)), weight="bold")
     frequency = wording.typical_frequency(summary)
-    parts = [wording.run_line(summary), wording.settings_line(summary["settings"])]
+    parts = [wording.run_line(summary), wording.conditions_line(summary)]
     parts.append(f"middle wire at {frequency:.3g} Hz" if frequency else "")
     figure.text(0.012, 0.937, wording.printable("  ·  ".join(filter(None, parts)), 170), color=panels.FAINT)
     if summary["bench_kind"] in ("simulated", "replayed"):
@@ -120,7 +125,7 @@ def _grid_title(summary: dict[str, Any]) -> str:
 
 
 def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int]) -> None:
-    """The currents, the electrode potentials, or one above the other."""
+    """The currents, the electrode potentials and the output, as far as there are any, one above the other."""
     times, labels = contents["trace_times"], contents["summary"]["labels"]
     currents, potentials = contents["traces"], contents["potentials"]
     if currents is not None:
@@ -134,10 +139,18 @@ def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int])
         )
         name = "E" if contents["potentials_absolute"] else "E − V"
         axes["potentials"].set_ylabel(f"{name} ({'V' if contents['unit_known'] else 'unit not given'})")
-    if currents is not None and potentials is not None:
-        axes["traces"].set(xlabel="", ylabel="I (mA)")
-        axes["traces"].sharex(axes["potentials"])
-        axes["traces"].tick_params(labelbottom=False)
+    if contents["output"] is not None:
+        axes["output"].plot(times, 1e3 * contents["output"], color="#6A3FA0", lw=1)
+        axes["output"].set(xlabel="time (s)", ylabel="output\n(mV)")
+        axes["output"].ticklabel_format(useOffset=False)
+        axes["output"].margins(x=0)
+    *upper, lowest = (name for name in ("traces", "potentials", "output") if name in axes)
+    for name in upper:
+        axes[name].set_xlabel("")
+        axes[name].sharex(axes[lowest])
+        axes[name].tick_params(labelbottom=False)
+    if "traces" in upper:
+        axes["traces"].set_ylabel("I (mA)")
 
 
 def _draw_course(axes: dict[str, Axes], contents: Contents) -> None:

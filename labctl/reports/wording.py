@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from statistics import median_low
 from typing import Any
 
 from labctl.errors import InputError
 
-_MOST_GAPS = 5
+_MOST_GAPS = _MOST_FAILURES = 5
+_PLANNED_STOPS = ("", "done", "paused", "cell off")
 
 
 def printable(text: object, most: int | None = None) -> str:
@@ -70,6 +71,30 @@ def settings_line(settings: Mapping[str, Any] | None) -> str:
     )
 
 
+def output_line(output: Mapping[str, Any] | None) -> str:
+    """What was playing, from anything that has its `source` and `description`."""
+    if not output:
+        return ""
+    description = printable(output.get("description", ""), 80)
+    if output.get("source") != "feedback":
+        return f"forced by {description}" if description else "forced"
+    if "feedback" in description:
+        return f"under {description}"
+    return f"under feedback, {description}" if description else "under feedback"
+
+
+def conditions_line(summary: Mapping[str, Any]) -> str:
+    """The settings and the output of the window that was judged."""
+    return ", ".join(filter(None, [settings_line(summary["settings"]), output_line(summary["output"])]))
+
+
+def output_failure(stop: Mapping[str, Any]) -> str:
+    """Why the output stopped early, from its `reason` and `message`. Nothing if it ended as it should."""
+    if stop.get("reason", "") in _PLANNED_STOPS:
+        return ""
+    return str(stop.get("message") or f"The output went to zero: {stop['reason']}.")
+
+
 def remarks(summary: Mapping[str, Any]) -> list[str]:
     """Whatever a reader should know before trusting the result."""
     lines = []
@@ -85,6 +110,7 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             "Note: Currents share the ripple of a common resistor, which can make several clusters look like "
             "one. Phases from potentials do not: see --coupling, --total-ohms and --signal."
         )
+    lines += _output_remarks(summary["outputs"])
     gaps = summary["gaps"]
     lines += [f"Gap from {span(gap['start_s'], gap['stop_s'])}: {gap['cause']}" for gap in gaps[:_MOST_GAPS]]
     if len(gaps) > _MOST_GAPS:
@@ -92,3 +118,13 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
         lines.append(f"In all, {len(gaps)} gaps lost {lost:.4g} s.")
     lines += [f"Reading: {assumption}" for assumption in summary["assumptions"]]
     return [printable(line) for line in lines]
+
+
+def _output_remarks(outputs: Sequence[Mapping[str, Any]]) -> list[str]:
+    failures = [f"At {each['stop_s']:.1f} s: {text}" for each in outputs if (text := output_failure(each))]
+    lines = failures[:_MOST_FAILURES]
+    if len(failures) > _MOST_FAILURES:
+        lines.append(f"In all, the output failed {len(failures)} times.")
+    if clamped := sum(each["clamped"] for each in outputs):
+        lines.append(f"{clamped} samples of the output were cut to its limit or to the potential window.")
+    return lines

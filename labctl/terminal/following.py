@@ -14,6 +14,7 @@ from labctl.engine.dry_run import dry_run
 from labctl.engine.job import Job, RunResult
 from labctl.engine.run import Run, Status
 from labctl.reports.run_report import draw_run_report
+from labctl.reports.wording import output_failure, printable
 from labctl.safety.children import in_forked_children
 from labctl.terminal.console import plain_console
 from labctl.terminal.interrupts import interrupts_call
@@ -71,6 +72,8 @@ def _narrate(run: Run, console: Console, prompts: Prompts, show: Callable[[Statu
                 console.print(
                     f"{event.data['length']} samples were lost ({event.data['cause']}). The gap is recorded."
                 )
+            elif event.kind == "output_stop" and output_failure(event.data):
+                console.print(printable(output_failure(event.data)), style="bold red")
             elif event.kind == "prompt" and run.status().prompt is not None:
                 prompts.ask(event.data["text"])
         if status.alarm and not ended and time.monotonic() >= next_alarm:
@@ -113,7 +116,8 @@ def _bar(
                 total = status.elapsed
             times = clock_time(status.elapsed) + (f" of {clock_time(total)}" if total else "")
             phase = run.result.outcome if run.result else status.phase
-            doing = [status.segment, state] if status.phase == "running" else [phase]
+            playing = "" if status.output is None else f"output on ({printable(status.output, 40)})"
+            doing = [status.segment, playing, state] if status.phase == "running" else [phase]
             text = "  ".join(filter(None, [times, *doing]))
             bar.update(task, completed=status.elapsed, total=total, text=text, refresh=True)
 

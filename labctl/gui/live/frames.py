@@ -48,6 +48,8 @@ class Frame:
     currents: Array
     """Each wire's latest."""
     current_range: tuple[float, float]
+    output: Array | None = None
+    """The lowest and the highest output in turn, in mV, for each of the `times`. None until it has played."""
 
 
 def make_frame(
@@ -58,10 +60,12 @@ def make_frame(
     left_out: Sequence[int],
     framing: Framing,
     to_potentials: Callable[[Array, Array], Array] | None = None,
+    output: Callable[[float, float], Array] | None = None,
 ) -> Frame:
     """`samples` is samples × wires in amperes, and ends at `now`.
 
-    `to_potentials` takes such rows and their times, if the circuit is known.
+    `to_potentials` takes such rows and their times, if the circuit is known. `output` gives the volts that
+    were added between two times.
     """
     step = -(-len(samples) // MOST_POINTS)
     # Bins are fixed in the run's time, not the frame's, or the curves would shimmer as they scroll.
@@ -69,6 +73,7 @@ def make_frame(
     points = (len(samples) - unbinned) // step
     binned = samples[len(samples) - unbinned - points * step : len(samples) - unbinned]
     currents = 1e3 * binned.reshape(points, step, -1).mean(axis=1).T
+    end = now - unbinned / rate_hz
     times = ((np.arange(-points, 0) + 0.5) * step - unbinned) / rate_hz
 
     numbers = np.array(labels)
@@ -80,7 +85,7 @@ def make_frame(
     members = {int(n): numbers == n for n in np.unique(numbers[numbers >= 0])} or {-1: working}
     shown = currents
     if framing.potentials and to_potentials:
-        seconds = now + (np.arange(-len(binned), 0) - unbinned) / rate_hz
+        seconds = end + np.arange(-len(binned), 0) / rate_hz
         shown = to_potentials(binned, seconds).reshape(points, step, -1).mean(axis=1).T
     potentials = shown is not currents
     # Each cluster counts alike, or the largest would be left almost flat.
@@ -98,7 +103,14 @@ def make_frame(
         raster_labels=tuple(numbers[order].tolist()),
         currents=latest,
         current_range=current_range,
+        output=None if output is None else 1e3 * _extremes(output(end - len(binned) / rate_hz, end), points),
     )
+
+
+def _extremes(values: Array, bins: int) -> Array:
+    """A mean would flatten a short pulse."""
+    starts = np.linspace(0, len(values), bins, endpoint=False).astype(int)
+    return np.column_stack([np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]).ravel()
 
 
 def finite_range(values: Array) -> tuple[float, float]:

@@ -15,6 +15,7 @@ from labctl.gui.live.frames import Frame, Framing
 from labctl.gui.live.log_view import LogView
 from labctl.gui.live.map_view import MapView
 from labctl.gui.live.order_plot import OrderPlot
+from labctl.gui.live.output_trace import OutputTrace
 from labctl.gui.live.phase_circle import PhaseCircle
 from labctl.gui.live.raster import Raster
 from labctl.gui.live.traces import Traces
@@ -22,11 +23,13 @@ from labctl.gui.live.watcher import Look, Watcher
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import card, column, label, row
 from labctl.gui.workers import Workers
+from labctl.reports.wording import output_failure
 from labctl.words import clock_time
 
 if TYPE_CHECKING:
     from labctl.engine.run import Run, Status
     from labctl.replay import Replay
+    from labctl.stream import Event
 
 MOST_MARKS = 500
 # Samples arrive in blocks of 30 ms. Looking more often than that gives each block its frame.
@@ -44,6 +47,7 @@ class LiveView(QSplitter):
         self.marks: deque[Mark] = deque(maxlen=MOST_MARKS)
         self.map_view, self.log = MapView(), LogView()
         self.traces, self.raster, self.orders, self.circle = Traces(), Raster(), OrderPlot(), PhaseCircle()
+        self.output = OutputTrace()
         self.span = QComboBox()
         self.span.setAccessibleName("Time shown")
         for seconds in _SPANS:
@@ -80,12 +84,14 @@ class LiveView(QSplitter):
         phases = column(label("Phases", "heading"), (self.circle, 1), spacing=0)
         below = row((self.orders, 5), (phases, 2))
         self.addWidget(self.middle)
-        self.addWidget(card(column((self.traces, 1), (self.raster, 1), (below, 1), margin=8, spacing=4)))
+        self.addWidget(
+            card(column((self.traces, 1), self.output, (self.raster, 1), (below, 1), margin=8, spacing=4))
+        )
         self.setSizes([4500, 5500])
         self.setChildrenCollapsible(False)
 
     def set_theme(self, theme: Theme) -> None:
-        for plot in (self.traces, self.raster, self.orders):
+        for plot in (self.traces, self.output, self.raster, self.orders):
             plot.set_theme(theme)
         self.map_view.map.theme = self.circle.theme = theme
         self._draw_frame()
@@ -132,7 +138,7 @@ class LiveView(QSplitter):
             self.watcher.run.note(text)
 
     def _set_span(self) -> None:
-        for plot in (self.traces, self.raster):
+        for plot in (self.traces, self.output, self.raster):
             plot.axes.setXRange(-self.span.currentData(), 0, padding=0)
 
     def _tick(self) -> None:
@@ -159,6 +165,7 @@ class LiveView(QSplitter):
     def _draw_frame(self) -> None:
         absolute = self.watcher is None or self.watcher.run.stream.circuit.knows_potential
         self.traces.show_frame(self.frame, self.marks, absolute=absolute)
+        self.output.show_frame(self.frame)
         self.raster.show_frame(self.frame, self.span.currentData())
 
     def _read_events(self, run: Run) -> None:
@@ -178,10 +185,11 @@ class LiveView(QSplitter):
                 self.orders.clear()
             elif words := self._narrator.words_for(event):
                 line, name = words
-                lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
+                if line:
+                    lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
                 if name:
                     self.marks.append((time, name))
-        self.log.add(lines, urgent=any(event.kind in ("interlock", "end") for event in events))
+        self.log.add(lines, urgent=any(map(_is_urgent, events)))
 
     def _read_look(self, watcher: Watcher) -> None:
         look, fresh, status = watcher.look, watcher.fresh, watcher.run.status()
@@ -202,6 +210,12 @@ class LiveView(QSplitter):
             clock_time(max(0, look.time + self._offset)) if look and look.time > self._jumped_at else "before"
         )
         self.map_view.say(*_state_in_words(look, fresh, status, when))
+
+
+def _is_urgent(event: Event) -> bool:
+    if event.kind == "output_stop":
+        return bool(output_failure(event.data))
+    return event.kind in ("interlock", "end")
 
 
 def _state_in_words(look: Look | None, fresh: bool, status: Status, when: str) -> tuple[str, str]:

@@ -135,18 +135,28 @@ class Watcher:
         now = stream.recent.samples / stream.header.rate_hz
         # An ended run is shown as it was last analysed, without the drop to zero as the cell went off.
         tail = now - look.time if look and self.run.result and 0 < now - look.time < 2 else 0.0
-        samples, rate_hz = stream.recent.latest(framing.seconds + tail)
+        rate_hz = stream.header.rate_hz / stream.recent.step
+        samples, centres = stream.recent.latest_timed(framing.seconds + tail)
         samples = samples[: len(samples) - int(np.ceil(tail * rate_hz))]
         if not len(samples):
             return None
+        # From the rows themselves: a block may have come meanwhile, and the output must match them.
+        end = float(centres[len(samples) - 1]) / stream.header.rate_hz + 1 / rate_hz
         labels = look.labels if look else (-1,) * samples.shape[1]
         left_out = [wire for wire, _ in look.clusters.excluded] if look else []
         to_potentials = self._potentials if stream.circuit.history else None
-        return make_frame(samples, rate_hz, now - tail, labels, left_out, framing, to_potentials)
+        output = self._output if stream.circuit.switches else None
+        return make_frame(samples, rate_hz, end, labels, left_out, framing, to_potentials, output)
+
+    def _output(self, start_s: float, stop_s: float) -> Array:
+        stream = self.run.stream
+        assert stream.header is not None
+        return stream.output(*(max(round(time * stream.header.rate_hz), 0) for time in (start_s, stop_s)))
 
     def _potentials(self, currents: Array, seconds: Array) -> Array:
         from analysis.signals.circuit import potentials_at
 
         stream = self.run.stream
-        assert stream.header is not None
-        return potentials_at(currents, stream.circuit.history, np.rint(seconds * stream.header.rate_hz))
+        assert stream.header is not None and stream.recent is not None
+        samples = np.round(seconds * stream.header.rate_hz, 1)
+        return potentials_at(currents, stream.circuit.history, samples, stream.recent.step)

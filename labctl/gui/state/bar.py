@@ -17,6 +17,7 @@ from labctl.gui.state.messages import Messages
 from labctl.gui.state.readings import Readings
 from labctl.gui.theme import CAUTION, DANGER
 from labctl.gui.widgets import column, row
+from labctl.reports.wording import printable
 from labctl.words import clock_time
 
 if TYPE_CHECKING:
@@ -87,9 +88,10 @@ class StateBar(QWidget):
             return f"{name}: {run.result.outcome}"
         if status.phase != "running":
             return f"{name}: {status.phase.upper() if status.phase == 'paused' else status.phase}"
+        playing = "" if status.output is None else f"OUTPUT ON ({printable(status.output, 80)})"
         unbounded = self._runner.expected is None and (status.wait_left or 0) > 1
         wait = f"{clock_time(status.wait_left or 0)} of this wait left" if unbounded else ""
-        return f"{name}: {', '.join(filter(None, [status.segment, wait])) or 'running'}"
+        return f"{name}: {', '.join(filter(None, [playing, status.segment, wait])) or 'running'}"
 
     def _sound(self, alarm: str, *, by_hand: bool) -> None:
         if (alarm, by_hand) != self._alarm:

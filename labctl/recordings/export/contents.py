@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl import __version__
+from labctl.recordings.circuit import OUTPUT
 from labctl.recordings.description import VARIABLE, Description
 from labctl.recordings.export.phases import phase_pieces
 from labctl.recordings.export.window import Window, describe
 from labctl.recordings.foreign.limits import piece_rows
+from labctl.recordings.output import played_of
 from labctl.recordings.recording import Recording
 from labctl.recordings.timeline import SETTINGS, gaps_of, segments_of
 
@@ -65,7 +67,7 @@ def gather(recording: Recording, window: Window, what: str, progress: Progress) 
     """Currents, potentials or phases."""
     described = describe(recording, window, "potentials" if what == "potentials" else "currents")
     contents = Contents(facts_of(recording), listings_of(described, window), samples=len(window))
-    wires, monitors = recording.header.wires, recording.header.monitors
+    wires, monitors = described.wires, described.monitors
 
     def in_pieces(read: Callable[[int, int], NDArray[Any]]) -> Iterator[NDArray[Any]]:
         size = piece_rows(len(wires))
@@ -93,12 +95,13 @@ def gather(recording: Recording, window: Window, what: str, progress: Progress) 
     ]
     if what == "phases":
         contents.facts["signal"] = recording.signal
+        monitors = {name: unit for name, unit in monitors.items() if name == OUTPUT}
     else:
         contents.description = described
-        if monitors:
-            contents.series.append(
-                Series("monitors", list(monitors.items()), "<f4", partial(in_pieces, monitored))
-            )
+    if monitors:
+        contents.series.append(
+            Series("monitors", list(monitors.items()), "<f4", partial(in_pieces, monitored))
+        )
     return contents
 
 
@@ -142,6 +145,13 @@ def listings_of(described: Description, window: Window) -> dict[str, Listing]:
         ),
         "gaps": Listing(
             [*span, ("cause", "")], [[seconds(g.start), seconds(g.stop), g.cause] for g in gaps_of(events)]
+        ),
+        "outputs": Listing(
+            [*span, ("source", ""), ("description", ""), ("reason", "")],
+            [
+                [seconds(p.start), seconds(p.stop), p.source, p.description, p.reason]
+                for p in played_of(events, len(window))
+            ],
         ),
         "notes": Listing(
             [("time", "s"), ("text", "")],

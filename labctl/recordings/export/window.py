@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from labctl.errors import InputError
-from labctl.recordings.circuit import in_force, stated_circuit
+from labctl.recordings.circuit import OUTPUT, OUTPUT_EVENTS, in_force, stated_circuit
 from labctl.recordings.description import KINDS, Description
 from labctl.recordings.foreign.errors import listed
+from labctl.recordings.output import start_in_force
 from labctl.recordings.recording import Recording
 from labctl.recordings.timeline import Segment
 from labctl.stream import Event
@@ -67,7 +68,9 @@ def describe(recording: Recording, window: Window, holds: str = "currents") -> D
         rate_hz=recording.rate_hz,
         samples=len(window),
         wires=header.wires,
-        monitors=dict(header.monitors),
+        monitors={
+            name: unit for name, unit in header.monitors.items() if name != OUTPUT or recording.uses_output
+        },
         grid=header.grid,
         positions=header.positions,
         clip=header.metadata.get("clip"),
@@ -89,7 +92,7 @@ def _events(recording: Recording, window: Window) -> list[Event]:
         since = {"settings": window.start + 1, "circuit": window.start + 1, "exclude": 0}.get(
             event.kind, window.start
         )
-        spans = event.kind in ("gap", "segment_start", "segment_end")
+        spans = event.kind in ("gap", "segment_start", "segment_end", *OUTPUT_EVENTS)
         is_overruled = event.kind == "exclude" and event.data["wire"] in recording.later_exclusions
         if event.kind in KINDS and not (spans or is_overruled) and since <= event.sample < last:
             events.append(Event(shifted(event.sample), event.kind, dict(event.data)))
@@ -102,4 +105,16 @@ def _events(recording: Recording, window: Window) -> list[Event]:
     for gap in recording.gaps:
         if (start := shifted(gap.start)) < (stop := shifted(gap.stop)):
             events.append(Event(start, "gap", {"length": stop - start, "cause": gap.cause}))
-    return events
+    return events + _output_events(recording, window)
+
+
+def _output_events(recording: Recording, window: Window) -> list[Event]:
+    """What is playing as the window begins starts there."""
+    switches = recording.events_of(*OUTPUT_EVENTS)
+    playing = start_in_force(switches, window.start, recording.rate_hz)
+    return ([] if playing is None else [Event(0, "output_start", playing)]) + [
+        Event(event.sample - window.start, event.kind, dict(event.data))
+        for event in switches
+        if window.start < event.sample < window.stop
+        or (event.sample == window.stop and event.kind == "output_stop")
+    ]

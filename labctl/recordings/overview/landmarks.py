@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labctl.recordings import timeline
+from labctl.recordings.circuit import OUTPUT_EVENTS
+from labctl.recordings.output import played_of
 from labctl.recordings.recording import Recording
 from labctl.recordings.windows import lasting_stretches
+from labctl.reports.wording import output_failure
 from labctl.stream import Event
 
 _EDGES = ("segment_start", "segment_end")
@@ -28,6 +31,8 @@ class Landmarks:
     gaps: list[tuple[float, float, str]]
     notes: list[tuple[float, str, str]]
     """The time, kind and text of each event that someone should read."""
+    outputs: list[tuple[float, float, str]]
+    """When the analog output played, and its description."""
 
     def is_on(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
         """A file with no settings has the cell on throughout."""
@@ -45,6 +50,7 @@ class LandmarkLog:
         self._edges: list[Event] = []
         self._gaps: list[Event] = []
         self._noted: list[Event] = []
+        self._switches: list[Event] = []
         self._changes = np.empty((0, 4))
 
     def update(self, recording: Recording) -> Landmarks:
@@ -53,15 +59,23 @@ class LandmarkLog:
         self._edges += recording.events_of(*_EDGES)[len(self._edges) :]
         self._gaps += recording.events_of("gap")[len(self._gaps) :]
         self._noted += recording.events_of(*_NOTED)[len(self._noted) :]
+        self._switches += recording.events_of(*OUTPUT_EVENTS)[len(self._switches) :]
+        outputs = played_of(self._switches, samples)
+        failures = [
+            (each.stop / rate, "output_stop", text)
+            for each in outputs
+            if (text := output_failure(vars(each)))
+        ]
         new = [_change(event, rate) for event in self._settings[len(self._changes) :]]
         self._changes = np.vstack([self._changes, np.array(new, float).reshape(-1, 4)])
         segments = timeline.segments_of(self._edges, samples)
         return Landmarks(
             changes=self._changes,
-            stretches=lasting_stretches(self._settings, samples, rate),
+            stretches=lasting_stretches(self._settings, samples, rate, recording.output_switches),
             segments=[(each.start / rate, each.stop / rate, each.name) for each in segments],
             gaps=[(gap.start / rate, gap.stop / rate, gap.cause) for gap in timeline.gaps_of(self._gaps)],
-            notes=[(event.sample / rate, event.kind, _text(event)) for event in self._noted],
+            notes=[(event.sample / rate, event.kind, _text(event)) for event in self._noted] + failures,
+            outputs=[(each.start / rate, each.stop / rate, each.description) for each in outputs],
         )
 
 
