@@ -6,8 +6,8 @@ from benchmarks.harness.runner import main
 
 ROWS = (
     "start_up", "hold", "recording", "text_files", "long_analysis", "phase_reduction", "exact_clusters",
-    "brusselators", "phase_model", "cell", "compiled_code", "control_loop", "window", "browsing", "library",
-    "day",
+    "brusselators", "phase_model", "cell", "compiled_code", "control_loop", "feedback_loop", "window",
+    "browsing", "library", "day",
 )  # fmt: skip
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from __future__ import annotations
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,7 @@ def _measure(folder: Path, seconds: float, presses: int) -> dict[str, Any]:
                 start_run(window, seconds)
                 spin(lambda: False, 2)
                 answers.append(press_cell_off(window, simulators))
-        simulators.send("lost")
+        simulators.send(attrgetter("lost_samples"))
         lost_at_the_daq = simulators.recv()
     return {
         "platform": QApplication.platformName(),

@@ -46,9 +46,9 @@ def shown_window(folder: Path, bench: str) -> Iterator[Window]:
 
 
 @contextmanager
-def served_simulators(bench_path: Path) -> Iterator[Connection]:
+def served_simulators(bench_path: Path, rate_hz: float = RATE_HZ) -> Iterator[Connection]:
     ours, theirs = SPAWN.Pipe()
-    process = SPAWN.Process(target=_serve, args=(bench_path, theirs))
+    process = SPAWN.Process(target=_serve, args=(bench_path, rate_hz, theirs))
     process.start()
     theirs.close()
     try:
@@ -59,13 +59,13 @@ def served_simulators(bench_path: Path) -> Iterator[Connection]:
         process.join()
 
 
-def _serve(bench_path: Path, window: Connection) -> None:
-    """What `labctl simulate` does, with an ear for two questions."""
+def _serve(bench_path: Path, rate_hz: float, window: Connection) -> None:
+    """What `labctl simulate` does, and answers. A question is a function of the rig, or a text."""
     from labctl.bench.loading import bench_from, save_simulated_bench
     from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
 
     table = default_bench().as_table()
-    table["daq"]["rate_hz"] = RATE_HZ
+    table["daq"]["rate_hz"] = rate_hz
     bench = bench_from(table, "the benchmark's bench")
     with closing(SimulatedBench(bench, Simulation(speed=1.0), 0, free_running=True)) as simulated:
         save_simulated_bench(simulated.bench, bench_path)
@@ -75,8 +75,8 @@ def _serve(bench_path: Path, window: Connection) -> None:
                 question = window.recv()
             except EOFError:
                 return
-            if question == "lost":
-                window.send(simulated.rig.lost_samples)
+            if callable(question):
+                window.send(question(simulated.rig))
                 continue
             window.send(simulated.rig.cell_on)
             while simulated.rig.cell_on and not window.poll(0.0005):
@@ -94,12 +94,12 @@ def spin(done: Callable[[], object], limit: float) -> bool:
     return bool(done())
 
 
-def start_run(window: Window, seconds: float) -> None:
+def start_run(window: Window, seconds: float, spare: float = 600) -> None:
     def cell_is_on() -> bool:
         return window.runner.running and window.runner.run.status().settings.cell_on
 
     spin(window.run.start.isEnabled, 120)
-    window.run.form.editors["duration"].setText(str(seconds + 600))
+    window.run.form.editors["duration"].setText(str(seconds + spare))
     window.run.start.click()
     if not spin(cell_is_on, 120):
         raise RuntimeError(f"The run did not start. {window.messages.error.text.text()}")
