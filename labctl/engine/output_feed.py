@@ -15,7 +15,8 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -25,7 +26,9 @@ from analysis.signals.sampling import Array
 from drivers.daq import AnalogOutput
 from drivers.errors import OutputUnderflow
 from labctl.bench.file import BenchFile
+from labctl.engine.alignment import FEWEST_READS, Alignment
 from labctl.engine.output_sources import Source
+from labctl.engine.promptness import prompt_threads
 from labctl.engine.run_stream import RunStream
 from labctl.engine.users_calls import Caller, volts_from
 from labctl.errors import OutputStopped
@@ -33,7 +36,6 @@ from labctl.safety.output_check import FollowingCheck
 from labctl.scripting.programs import Program
 from labctl.stream import Block
 
-_ALIGNING_READS, _COUNTS_PER_READ = 3, 4
 _LEAD_IN_SECONDS, _TAIL_SECONDS = 0.3, 1.0
 # A function's time ends this long before the buffer would, so that zeros can still be written.
 _RESERVE_SECONDS = 0.02
@@ -51,8 +53,10 @@ class Stretch:
     caller: Caller | None
     check: FollowingCheck | None
     next_turn: int
-    origins: list[tuple[int, int]] = field(default_factory=list)
-    """Bounds on the input sample at which the task began."""
+    alignment: Alignment
+    lead_in: int
+    """How many zeros come first."""
+    closing: ExitStack
     start: int | None = None
     written: int = 0
     last_value: float = 0.0
@@ -86,7 +90,7 @@ class OutputFeed:
         self._lag = round(bench.output.lag * self._rate)
         self._limit = bench.output.limit
         self._read = max(1, round(self._rate / bench.daq.reads_per_second))
-        self._lead_in = (_ALIGNING_READS + 1) * self._read + math.ceil(_LEAD_IN_SECONDS * self._rate)
+        self._lead_in = FEWEST_READS * self._read + math.ceil(_LEAD_IN_SECONDS * self._rate)
         self._lock = threading.RLock()
         self._stretch: Stretch | None = None
         self._values: deque[tuple[int, Array]] = deque()
@@ -109,12 +113,19 @@ class OutputFeed:
         self, program: Program, source: Source, played: int, potential: float, *, check: bool
     ) -> Stretch:
         """With `check`, the potential monitor must follow the output."""
-        with self._lock:
+        with self._lock, ExitStack() as closing:
             self._potentials, self._disconnected_at = (potential,), None
+            caller = None
+            if self._real_time:
+                closing.enter_context(prompt_threads())
+                if source.is_users_code:
+                    caller = Caller()
+                    closing.callback(caller.close)
             self._device.start(np.zeros(self._lead_in))
-            caller = Caller() if self._real_time and source.is_users_code else None
-            following = FollowingCheck(self._rate) if check else None
-            self._stretch = Stretch(program, source, played, caller, following, self._stream.samples + 1)
+            self._stretch = Stretch(
+                program, source, played, caller, FollowingCheck(self._rate) if check else None,
+                self._stream.samples + 1, Alignment(self._rate), self._lead_in, closing.pop_all(),
+            )  # fmt: skip
             return self._stretch
 
     def end(self, reason: str) -> None:
@@ -195,19 +206,16 @@ class OutputFeed:
                     self.halt(_underflow())
 
     def _align(self, stretch: Stretch, counted: Callable[[], int]) -> None:
-        """A board's count of its inputs is only ever late, so the highest of several bounds is the best."""
         with self._lock:
             if stretch.has_ended:
                 return
-            for _ in range(_COUNTS_PER_READ):
-                before, generated, after = counted(), self._device.generated(), counted()
-                if before == after:
-                    break
-            stretch.origins.append((before - generated, after - generated))
             stretch.next_turn = self._stream.samples + self._read
-            if len(stretch.origins) == _ALIGNING_READS:
-                low, high = max(low for low, _ in stretch.origins), min(high for _, high in stretch.origins)
-                stretch.start = (low + max(low, high)) // 2 + self._lag + self._lead_in
+            if (origin := stretch.alignment.try_to_find(counted, self._device.generated)) is not None:
+                stretch.start = origin + self._lag + stretch.lead_in
+            elif self._real_time:
+                more = max(0, self._device.generated() + self._lead_in - stretch.lead_in)
+                self._device.write(np.zeros(more))
+                stretch.lead_in += more
 
     def _feed(self, stretch: Stretch, read: int) -> None:
         source = stretch.source
@@ -330,8 +338,7 @@ class OutputFeed:
         self._stream.add_event(
             stretch.stop, "output_stop", reason=stretch.reason, message=message, clamped=stretch.clamped
         )
-        if stretch.caller is not None:
-            stretch.caller.close()
+        stretch.closing.close()
         self._stretch, stretch.has_ended = None, True
 
     def _notice(self, text: str) -> None:
