@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -69,6 +70,7 @@ def _serve(bench_path: Path, rate_hz: float, window: Connection) -> None:
     bench = bench_from(table, "the benchmark's bench")
     with closing(SimulatedBench(bench, Simulation(speed=1.0), 0, free_running=True)) as simulated:
         save_simulated_bench(simulated.bench, bench_path)
+        gc.freeze()
         window.send("serving")
         while True:
             try:

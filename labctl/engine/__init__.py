@@ -13,5 +13,6 @@ docs/architecture.md has a diagram of its threads and processes.
     output_sources  The values of a waveform or a feedback law; `users_calls` guards a protocol's own
     checks          The questions put to the instruments once a second
     run_stream      Where all samples and events go: to the recorder, and to viewers
+    present_state   The clusters since the settings last changed
     stopping        Why the run ends
 """

@@ -111,6 +111,8 @@ class Acquisition:
             added = self.feed.added(start, start + len(rows))
             if self.recorded_output is not None:
                 added[:] = self.recorded_output(start, start + len(rows))
+                if self._bench.daq.potential_monitor:  # The stand-in's instruments know only V.
+                    monitors[:, 0] += added
             if is_gap:
                 added[:] = np.nan
             monitors = np.column_stack([monitors, added])

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.signals import Clusters, TooShortError, clusters_of
+from analysis.signals import Clusters
 from drivers.coupling import Plan, apply_plan
 from drivers.errors import InstrumentError
 from labctl.bench.assembly import Instruments, panel_request
@@ -21,6 +21,7 @@ from labctl.engine.acquisition import Acquisition
 from labctl.engine.checks import Checks
 from labctl.engine.clocks import RealClock, RunParts, SimulatedClock
 from labctl.engine.output_control import OutputControl
+from labctl.engine.present_state import PresentState
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop
 from labctl.engine.users_calls import refuse_inside_a_call
@@ -73,12 +74,11 @@ class Controls:
         self._potentiostat = instruments.potentiostat
         self._interlocks = interlocks
         self._watchdog = watchdog
-        self._clip = stream.header.metadata["clip"]
+        self._state = PresentState(stream)
         self._lock = threading.RLock()
         self._changed_at = 0
         self._overshoot = 0.0
         self._late_waits, self._latest = 0, 0.0
-        self._last_on: tuple[int, int] | None = None
 
         self.checks = Checks(instruments, stream, interlocks, path)
         self._acquisition = Acquisition(instruments, stream, interlocks)
@@ -179,7 +179,7 @@ class Controls:
         if self._output is not None:
             self._output.tidy()
         if was_on:
-            self._last_on = (self._steady_start(), self._changed_at)
+            self._state.cell_went_off(self.steady_since, self._changed_at)
         self.steady_since = self._changed_at
 
     def make_safe(self) -> None:
@@ -217,11 +217,6 @@ class Controls:
             self.stop.check()
             self._potentiostat.set_potential(asked)
             self._record(base)
-
-    @property
-    def playing(self) -> str | None:
-        stretch = self._output and self._output.playing
-        return stretch.program.description if stretch else None
 
     def start_output(self, program: Program) -> Applied:
         assert self._output is not None
@@ -318,24 +313,11 @@ class Controls:
     def clusters(self) -> Clusters:
         self._checkpoint()
         self.clock.await_samples(round(self.now()))
-        if not self.settings.cell_on and self._last_on is None:
-            raise TooShortError("There are no clusters to find yet: the cell has not been on.")
-        window = None if self.settings.cell_on else self._last_on
-        try:
-            return self._recorded_clusters(*window) if window else self.recent_clusters()
-        except TooShortError:
-            # Just after an output has ended, the state that counts is the one under it.
-            under_output = self._output and self._output.last_window
-            if not under_output or under_output[1] != (window[0] if window else self._steady_start()):
-                raise
-            return self._recorded_clusters(*under_output)
+        return self._state.clusters(self.steady_since, self.excluded, cell_on=self.settings.cell_on)
 
     def recent_clusters(self) -> Clusters:
         """Any thread may ask, and no instrument is touched."""
-        assert self.stream.recent is not None
-        return self.stream.recent.clusters(
-            self.excluded, self._clip, self._steady_start(), circuit=self.stream.circuit.history
-        )
+        return self._state.recent(self.steady_since, self.excluded)
 
     def currents(self, seconds: float) -> NDArray[np.float32]:
         self._checkpoint()
@@ -371,14 +353,6 @@ class Controls:
         if self._output is not None:
             found += self._output.warnings(self.stop.reasons()[0].message)
         return [warning for warning in found if warning]
-
-    def _recorded_clusters(self, start: int, stop: int) -> Clusters:
-        with self.stream.recording() as recording:
-            options = {"exclude": self.excluded, "clip": self._clip, "circuit": self.stream.circuit.history}
-            return clusters_of(recording.currents, start, stop, self.rate_hz, **options)
-
-    def _steady_start(self) -> int:
-        return max(self.steady_since, self._output.changed_at if self._output else 0)
 
     def _raise_if_output_failed(self) -> None:
         if self._output is not None:

@@ -41,14 +41,9 @@ class OutputControl:
         self._untold: OutputStopped | None = None
         self._clamped = 0
         self._failures: list[str] = []
-        self.changed_at = 0
-        """The sample at which the output last started or stopped."""
-        self.last_window: tuple[int, int] | None = None
-        """The samples of the last stretch that has ended."""
 
     @property
     def playing(self) -> Stretch | None:
-        """Any thread may ask."""
         stretch = self._stretch
         return stretch if stretch is not None and not stretch.has_ended else None
 
@@ -92,11 +87,9 @@ class OutputControl:
         """Disconnect, if a stretch has ended."""
         if (stretch := self._stretch) is None or not stretch.has_ended:
             return
-        assert stretch.start is not None and stretch.stop is not None
         self._take_note(stretch)
         self._untold = stretch.failure
         self._applied.stop, self._applied.clamped = stretch.stop, self._applied.clamped + stretch.clamped
-        self.last_window, self.changed_at = (stretch.start, stretch.stop), stretch.stop
         with self._exclusively(), self._stop.on_failure():
             self._connect(False)
 
@@ -144,7 +137,6 @@ class OutputControl:
         while not stretch.has_ended and (stretch.start is None or self._stream.samples < stretch.start):
             self.let_time_pass(stretch)
         assert stretch.start is not None
-        self.changed_at = stretch.start
         return stretch.start
 
     def _connect(self, on: bool) -> None:

@@ -158,7 +158,7 @@ class Run:
             segment=next(reversed(controls.segments), None),
             prompt=controls.prompt,
             excluded=controls.excluded,
-            output=controls.playing,
+            output=self.stream.playing,
         )
 
     def clusters(self) -> Clusters | None:
