@@ -28,7 +28,7 @@ class PresentState:
         )
 
     def clusters(self, steady_since: int, excluded: frozenset[int], *, cell_on: bool) -> Clusters:
-        """With the cell off, as they were when it was last on. Just after an output, as they were under it."""
+        """With the cell off, those of when it was last on. Just after an output, those under it."""
         if cell_on:
             window = None
         elif (window := self._last_on) is None:
