@@ -102,8 +102,8 @@ class AnalogOutput:
         """Samples clocked out since `start`. Raises OutputUnderflow as `write` does."""
         with self._using_task():
             count = self._task.out_stream.total_samp_per_chan_generated
-            # The count simply stands still after a failure. This call is the one that reports it.
-            if self._task.is_task_done() or count > self._written:
+            # A board may let the count stand still at the end, and report the underflow only when asked.
+            if count > self._written or (count == self._written and self._task.is_task_done()):
                 raise OutputUnderflow("The output has stopped by itself. Set it to zero, and start again.")
         return count
 

@@ -33,5 +33,7 @@ def command(
     described, dialogue = None if bench is None else bench_named(bench), TerminalDialogue()
     list_instruments(dialogue, described)
     if described is not None:
+        if described.output is not None:
+            dialogue.say(f"The bench file's output: {described.output.describe()}")
         findings = check_bench(described, dialogue, "dummy cell")
         raise_if_failed([finding for finding in findings if finding.name not in RESISTOR_TESTS])

@@ -11,6 +11,8 @@ from labctl.bench import SIMULATED
 from labctl.cli.terminal import err, out
 from labctl.errors import LabctlError
 
+_AT_ZERO = "The DAQ's output is at zero."
+
 
 def command(
     bench: Annotated[str, typer.Option(metavar="FILE", help="The bench file.")],
@@ -25,14 +27,19 @@ def command(
     connection, has_output = potentiostat_connection(bench), names_an_output(bench)
     try:
         is_disconnected = _switch_off(connection, patience)
-        out.print("The cell is off and compensation is off. Both were read back.")
-        if has_output and is_disconnected:
-            out.print("EXT INPUT is disconnected.")
-        elif has_output:
-            err.print("This potentiostat does not let labctl disconnect EXT INPUT.")
-    finally:  # It matters most if the potentiostat is out of reach, with its cell still on.
-        if has_output:
-            _zero_output(bench)
+    except LabctlError:
+        if has_output and _zero_output(bench):  # It matters most now, since the cell may be on.
+            err.print(_AT_ZERO)
+        raise
+    out.print("The cell is off and compensation is off. Both were read back.")
+    if not has_output:
+        return
+    if is_disconnected:
+        out.print("EXT INPUT is disconnected.")
+    else:
+        err.print("This potentiostat does not let labctl disconnect EXT INPUT.")
+    if _zero_output(bench):
+        out.print(_AT_ZERO)
 
 
 def _switch_off(connection: dict[str, Any], patience: float) -> bool:
@@ -59,7 +66,8 @@ def _switch_off(connection: dict[str, Any], patience: float) -> bool:
             time.sleep(0.2)
 
 
-def _zero_output(path: str) -> None:
+def _zero_output(path: str) -> bool:
+    """Returns whether it worked, and says why if not."""
     from labctl.bench.assembly import connect_output
     from labctl.bench.loading import load_bench
 
@@ -69,5 +77,5 @@ def _zero_output(path: str) -> None:
             output.close()
     except (InstrumentError, LabctlError) as error:
         err.print(f"The DAQ's output may still hold a voltage, until the next run sets it to zero. {error}")
-    else:
-        out.print("The DAQ's output is at zero.")
+        return False
+    return True

@@ -1,5 +1,6 @@
 """`labctl simulate`."""
 
+import gc
 import time
 from contextlib import closing
 from pathlib import Path
@@ -42,6 +43,8 @@ def command(
         interrupts_call(reasons.append),
         closing(SimulatedBench(described, simulation, seed, free_running=True)) as simulated,
     ):
+        # A full collection stops the simulators for long enough to starve an output, as no real board does.
+        gc.freeze()
         save_simulated_bench(simulated.bench, write_bench)
         out.print(
             f"Serving {described.wires} simulated wires (cell: {wires.name}). "

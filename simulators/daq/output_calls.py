@@ -18,13 +18,13 @@ from simulators.daq.system import System
 
 Fields = dict[str, Any]
 
-_BUFFER_SIZE, _REGENERATION = 0x186D, 0x1453
+_BUFFER_SIZE, _REGENERATION, _GENERATED = 0x186D, 0x1453, 0x192B
 _PROPERTIES: dict[int, Callable[[OutputTask], Any]] = {
     0x1276: lambda task: task.name,
     0x1460: lambda task: task.generation.space if task.generation else 0,
     0x182C: lambda task: float(task.device.model.bits),
     0x182E: lambda task: task.range_volts,  # ao_dac_rng_high
-    0x192B: lambda task: task.generation.generated if task.generation else 0,
+    _GENERATED: lambda task: task.generation.generated if task.generation else 0,
 }
 
 
@@ -73,6 +73,8 @@ def _set(system: System, task: OutputTask, request: Any) -> None:
 def _get(system: System, task: OutputTask, request: Any) -> Fields:
     if request.attribute_raw not in _PROPERTIES:
         raise unsupported(request)
+    if request.attribute_raw == _GENERATED:
+        task.check_health()
     return {"value": _PROPERTIES[request.attribute_raw](task)}
 
 

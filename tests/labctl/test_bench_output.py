@@ -131,6 +131,15 @@ def test_safe_sets_the_output_to_zero_even_if_the_potentiostat_is_out_of_reach(s
     assert done.status == 1 and "UNKNOWN" in done.err and simulated.rig.output_volts == 0
 
 
+def test_check_names_the_output_and_leaves_it_disconnected(serve, cli, monkeypatch):
+    monkeypatch.setattr("drivers.discovery.discover", lambda visa_library: [])
+    monkeypatch.setattr("labctl.terminal.commissioning.TerminalDialogue.ask", lambda *given, **named: True)
+    simulated, file = serve("dummy-cell")
+    done = cli("check", "--bench", file)
+    assert "Dev1/ao0, gain 1, up to ±250 mV" in done.out and "acts rightly" in done.out
+    assert not (simulated.rig.external_input or simulated.rig.cell_on or simulated.rig.violations)
+
+
 def test_the_window_names_the_output():
     assert "Output: Dev1/ao0, gain -0.1, up to ±250 mV" in describe_bench(small_bench(gain=-0.1))
     assert "Output" not in describe_bench(without_output(small_bench()))
