@@ -6,6 +6,7 @@ CLUSTER_COLOURS = (
     "#F0E442", "#332288", "#999933", "#882255", "#44AA99", "#661100",
 )  # fmt: skip
 NO_CLUSTER = "#BBBBBB"
+OUTPUT_COLOUR = "#A583D4"
 # Paul Tol's bright set, so that an order is not taken for the cluster of the same colour.
 ORDER_COLOURS = {
     "R₁": "#4477AA", "R₂": "#228833", "R₃": "#EE6677", "R₄": "#CCBB44", "R₅": "#66CCEE", "R₆": "#AA3377",

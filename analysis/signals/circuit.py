@@ -27,6 +27,8 @@ class CircuitSettings:
     start: int = 0
     output: Callable[[int, int], Array] | None = field(default=None, compare=False, repr=False)
     """While something is added to V: `output(start, stop)` gives it, in volts, for each of those samples."""
+    forced: bool = field(default=False, compare=False, repr=False)
+    """The output is a waveform, and no feedback from the wires."""
 
     def __post_init__(self) -> None:
         if not -1 < self.coupling < inf:
@@ -90,6 +92,15 @@ def phase_signal(
         # The usual case, in a third of the time.
         return currents + last.coupling * _mean_of_wires(currents)
     return (last.potential - potentials_at(currents, circuit, samples, step)) / last.parallel_ohms
+
+
+def output_added(circuit: CircuitHistory, start: int, stop: int) -> Array:
+    """A column of the volts that were added to V at each of those samples."""
+    volts, times = np.zeros((stop - start, 1)), np.arange(start, stop)
+    for settings, rows in _spans(circuit, times):
+        if settings.output is not None:
+            volts[rows] = _output_at(settings.output, times[rows], 1)
+    return volts
 
 
 def settings_during(circuit: CircuitHistory, start: int, stop: int) -> list[CircuitSettings]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from math import isnan
 
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.errors import InputError
+from analysis.signals import driven
 from analysis.signals.circuit import CircuitHistory, CircuitSettings, phase_signal, settings_during
 from analysis.signals.clusters import Clusters
 from analysis.signals.mains import hum_frequencies, hum_note, is_alias, is_mains
@@ -67,7 +68,7 @@ def clusters_of(
     known = known_circuit(circuit, start, stop)
     coupled = known if len(known) > 1 or any(each.coupling or each.output for each in known) else []
 
-    def judged(weights: Array) -> Clusters:
+    def judged(weights: Array, wanted: Mask) -> Clusters:
         """With each wire's current multiplied by its weight, which its own figures do not show."""
         if np.all(weights == 1):
             return _clusters(read, start, stop, rate_hz, cycles, wanted, levels, coupled)
@@ -82,10 +83,14 @@ def clusters_of(
     weights = np.ones(len(wanted), np.float32)
     if any(settings.coupling for settings in coupled):
         weights = wild_weights(read(max(start, stop - min(round(10 * rate_hz), _ROWS_SEARCHED)), stop))
-    found = judged(weights)
+    found, signs = judged(weights, wanted), np.ones_like(weights)
     if coupled and found.inverted:
         signs = np.where(np.isin(np.arange(len(wanted)), found.inverted), -1, 1).astype(np.float32)
-        found = replace(judged(weights * signs), inverted=found.inverted)
+        found = replace(judged(weights * signs, wanted), inverted=found.inverted)
+    if found.cycles and driven.is_forced(coupled, found.start, found.stop):
+        found = _without_followers(
+            found, read, rate_hz, coupled, lambda kept: judged(weights * signs, wanted & kept)
+        )
     notes = list(found.notes)
     for wire in np.flatnonzero((weights < 1) & wanted):
         notes.append(f"Wire {wire + 1} swings {1 / weights[wire]:.0f} times as much as the others.")
@@ -101,6 +106,29 @@ def clusters_of(
     if humming:
         notes.append(hum_note(found.frequencies_hz, rate_hz, humming))
     return replace(found, notes=tuple(notes), signal="potentials" if known else "currents")
+
+
+def _without_followers(
+    found: Clusters,
+    read: Read,
+    rate_hz: float,
+    circuit: list[CircuitSettings],
+    judged: Callable[[Mask], Clusters],
+) -> Clusters:
+    """Leave out the wires that rest under a waveform, or doubt the state if most of them may."""
+    frequencies = np.array(found.frequencies_hz) / rate_hz
+    working = frequencies > 0
+    if not working.any():
+        return found
+    following, resting = driven.followers(read, found.start, found.stop, frequencies, circuit)
+    if resting.any():
+        again = judged(~resting)
+        excluded = tuple((wire, driven.FOLLOWING if resting[wire] else why) for wire, why in again.excluded)
+        found = replace(again, excluded=excluded, inverted=found.inverted)
+    if found.cycles and 2 * np.sum(following & ~resting) > np.sum(working & ~resting):
+        note = "The potentials swing less than the output, and in time with it. Wires at rest do that too."
+        return replace(found, doubt=driven.DOUBT, notes=(*found.notes, note))
+    return found
 
 
 def _is_faint(found: Clusters) -> bool:
@@ -121,8 +149,10 @@ def _clusters(
     signal, first = phase_reader(read, circuit), start
     start, stop = clear_of_steps(signal, start, _end_of_data(signal, start, stop), rate_hz, wanted)
     period = period_across_gaps(signal, start, stop, rate_hz, wanted)
+    own = driven.less_drive(read, circuit)
     if period is None:
-        return aperiodic_state(read, start, stop, rate_hz, wanted, levels, whole=cycles is None)
+        return aperiodic_state(own, start, stop, rate_hz, wanted, levels, whole=cycles is None)
+    period = driven.own_period(read, start, stop, period, wanted, circuit)
 
     length = stop - start if cycles is None else round(cycles * period)
     end, found = stop, list[Summary]()
@@ -136,8 +166,8 @@ def _clusters(
                     break
                 if stretch.stop - stretch.start < BRIEF_SECONDS * rate_hz:
                     # So little may be the calm between two spikes, and the period that of its noise.
-                    return aperiodic_state(read, first, stop, rate_hz, wanted, levels, whole=cycles is None)
-                return steady_state(read, stretch.start, stretch.stop, rate_hz, wanted, levels)
+                    return aperiodic_state(own, first, stop, rate_hz, wanted, levels, whole=cycles is None)
+                return steady_state(own, stretch.start, stretch.stop, rate_hz, wanted, levels)
             found.append(summarise(stretch, read, period, stride, levels))
         end -= (length + 1) // 2
     if not found:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from analysis.signals.circuit import CircuitHistory
 from analysis.signals.detection import extent, known_circuit, period_across_gaps, phase_reader
+from analysis.signals.driven import own_period
 from analysis.signals.phase import TAU
 from analysis.signals.sampling import Array, as_columns, reader
 from analysis.signals.stretches import stretches
@@ -39,6 +40,8 @@ def phase_series(
     signal = phase_reader(read, known)
     stop = extent(signal, 0, stop, rate_hz, ())[0]
     period = period_across_gaps(signal, 0, stop, rate_hz, wanted)
+    if period:
+        period = own_period(read, 0, stop, period, wanted, known)
     for stretch in stretches(read, 0, stop, period, wanted, known) if period else ():
         # One sample more than the stretch, to join it to the next.
         position = (np.arange(stretch.start, stretch.stop + 1) - stretch.first) / stretch.step

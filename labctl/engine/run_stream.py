@@ -6,6 +6,7 @@ import logging
 import queue
 import threading
 import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,7 +20,7 @@ from analysis.signals import RecentSignal
 from labctl.engine.stopping import Stop
 from labctl.errors import InputError
 from labctl.recordings import Recorder, Recording
-from labctl.recordings.circuit import OUTPUT, OUTPUT_EVENTS, CircuitLog
+from labctl.recordings.circuit import OUTPUT, CircuitLog
 from labctl.safety.interlocks import Tripped
 from labctl.stream import Block, Event, Header, Outcome
 
@@ -47,8 +48,8 @@ class RunStream:
         self.messages = 0
         """Counts the instruments' traffic."""
         self.total_current = 0.0
-        self.playing: str | None = None
-        """The description of what the output is playing."""
+        self._descriptions: dict[int, str] = {}
+        """Of what the output plays, by the number of its switches until then."""
         self._stop = stop
         self._latest: RecentSignal | None = None
         self._recorder: Recorder | None = None
@@ -57,6 +58,11 @@ class RunStream:
         self._events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
         self._count = 0
         self._lock = threading.Lock()
+
+    @property
+    def playing(self) -> str | None:
+        """The description of what the output plays at the latest sample."""
+        return self._descriptions.get(bisect_right(self.circuit.switches, self.samples))
 
     def open(self, path: Path | None, header: Header, *, real_time: bool) -> None:
         """Start recording, beginning with what was said while connecting. Without a path, only show.
@@ -92,8 +98,8 @@ class RunStream:
             self.messages += 1
             return
         self.circuit.add(event)
-        if kind in OUTPUT_EVENTS:
-            self.playing = data.get("description", "") if kind == "output_start" else None
+        if kind == "output_start":
+            self._descriptions[len(self.circuit.switches)] = data.get("description", "")
         with self._lock:
             self._events.append(event)
             self._count += 1

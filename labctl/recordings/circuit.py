@@ -39,6 +39,8 @@ class CircuitLog:
         self._settings: list[CircuitSettings] = []
         self.switches: list[int] = []
         """The samples at which the output starts and stops, in turn."""
+        self._forced: list[bool] = []
+        """For each of them, whether a waveform plays from there on."""
         self._history: list[CircuitSettings] = []
         self._known = True
         self.knows_potential = True
@@ -62,7 +64,7 @@ class CircuitLog:
             self._kind, self._history, self._known, self.knows_potential = "circuit", [], True, True
             self._settings = []
         if event.kind in OUTPUT_EVENTS:
-            self._switch(event.sample, playing=event.kind == "output_start")
+            self._switch(event)
         elif event.kind == self._kind:
             self._add_settings(event)
 
@@ -90,9 +92,11 @@ class CircuitLog:
         else:
             self._history.append(settings)
 
-    def _switch(self, sample: int, *, playing: bool) -> None:
-        if playing != len(self.switches) % 2:
-            self.switches.append(max([sample, *self.switches[-1:]]))
+    def _switch(self, event: Event) -> None:
+        starts, is_playing = event.kind == "output_start", len(self.switches) % 2 == 1
+        if starts != is_playing:
+            self._forced.append(starts and event.data.get("source") != "feedback")
+            self.switches.append(max([event.sample, *self.switches[-1:]]))
             self._merge_from(self.switches[-1])
 
     def _merge_from(self, sample: int) -> None:
@@ -102,8 +106,10 @@ class CircuitLog:
         merged = []
         for start in sorted({*map(_start, later), *switches[bisect_left(switches, sample) :]}):
             if count := bisect_right(settings, start, key=_start):
-                output = self._output if bisect_right(switches, start) % 2 else None
-                merged.append(replace(settings[count - 1], start=start, output=output))
+                current = replace(settings[count - 1], start=start)
+                if (switched := bisect_right(switches, start)) % 2:
+                    current = replace(current, output=self._output, forced=self._forced[switched - 1])
+                merged.append(current)
         self._history[bisect_left(self._history, sample, key=_start) :] = merged
 
 

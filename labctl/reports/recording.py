@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from labctl.palette import OUTPUT_COLOUR
 from labctl.recordings.recording import Recording
 from labctl.reports import panels, wording
 from labctl.reports.contents import Contents, gather
@@ -140,7 +141,7 @@ def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int])
         name = "E" if contents["potentials_absolute"] else "E − V"
         axes["potentials"].set_ylabel(f"{name} ({'V' if contents['unit_known'] else 'unit not given'})")
     if contents["output"] is not None:
-        axes["output"].plot(times, 1e3 * contents["output"], color="#6A3FA0", lw=1)
+        axes["output"].plot(times, 1e3 * contents["output"], color=OUTPUT_COLOUR, lw=1)
         axes["output"].set(xlabel="time (s)", ylabel="output\n(mV)")
         axes["output"].ticklabel_format(useOffset=False)
         axes["output"].margins(x=0)

@@ -10,6 +10,7 @@ import pyqtgraph as pg
 from labctl.gui.live.frames import Frame, finite_range
 from labctl.gui.plot import Plot
 from labctl.gui.theme import Theme
+from labctl.palette import OUTPUT_COLOUR
 
 
 class OutputTrace(Plot):
@@ -24,7 +25,7 @@ class OutputTrace(Plot):
 
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)
-        self.curve.setPen(self.pen(theme.ink))
+        self.curve.setPen(self.pen(OUTPUT_COLOUR))
 
     def show_frame(self, frame: Frame | None) -> None:
         if frame is None or frame.output is None:

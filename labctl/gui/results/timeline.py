@@ -15,7 +15,7 @@ from labctl.gui.live.frames import finite_range
 from labctl.gui.plot import Overlay
 from labctl.gui.theme import DANGER, LIGHT, Theme
 from labctl.gui.widgets import scaled_font
-from labctl.palette import ORDER_COLOURS, cluster_colour
+from labctl.palette import ORDER_COLOURS, OUTPUT_COLOUR, cluster_colour
 from labctl.reports.wording import printable
 from labctl.words import clock_time
 
@@ -60,7 +60,7 @@ class _Lane(pg.ViewBox):
 
 
 class _Landmarks(Overlay):
-    """Steps as named bars; under them gaps, in red, and a tick for each note. One item draws them all."""
+    """Steps as named bars; under them the output in violet, gaps in red, and a tick for each note."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -90,8 +90,10 @@ class _Landmarks(Overlay):
                         printable(name), Qt.TextElideMode.ElideRight, int(bar.width()) - 2
                     )
                     painter.drawText(bar, Qt.AlignmentFlag.AlignCenter, text)
+        for start, stop, _ in self.landmarks.outputs:
+            painter.fillRect(box(start, stop, parting + 1, area.bottom()), QColor(OUTPUT_COLOUR))
         for time, kind, _ in self.landmarks.notes:
-            colour = DANGER if kind == "interlock" else self.theme.accent
+            colour = DANGER if kind in ("interlock", "output_stop") else self.theme.accent
             painter.fillRect(
                 box(time - 2 * view.width() / area.width(), time, parting + 1, area.bottom()), QColor(colour)
             )

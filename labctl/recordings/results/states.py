@@ -66,7 +66,7 @@ def _judged(recording: Recording, start: int, stop: int, find: Callable[[], Clus
 
 def _where(recording: Recording, start: int, stop: int) -> dict[str, Any]:
     settings = recording.settings_at(max(start, stop - 1)) or {}
-    return {name: settings.get(name) for name in ("potential", "coupling", "total_ohms")} | {
-        "start": start,
-        "stop": stop,
-    }
+    where = {name: settings.get(name) for name in ("potential", "coupling", "total_ohms")}
+    if played := recording.output_at(max(start, stop - 1)):
+        where["output"] = played.description
+    return where | {"start": start, "stop": stop}

@@ -118,7 +118,9 @@ class ResultTables:
         from labctl.recordings.windows import lasting_stretches
 
         table = Table(self._unused(SETTINGS), LAYOUTS[SETTINGS].title)
-        spans = lasting_stretches(self._settings, recording.samples, recording.rate_hz)
+        spans = lasting_stretches(
+            self._settings, recording.samples, recording.rate_hz, recording.output_switches
+        )
         for span in spans or [(0, recording.samples)]:
             if span[1] > span[0] >= since and (state := judge(*span)):
                 table.add(_row(SETTINGS, state, span, recording))
@@ -191,5 +193,7 @@ def step_states(recording: Recording) -> list[State]:
     for table in result_tables(recording):
         if table.rows and table.rows[0].is_bundled and "n_clusters" in table.rows[0].entry:
             return [row.entry for row in table.rows]
-    spans = lasting_stretches(recording.events_of("settings"), recording.samples, recording.rate_hz)
+    spans = lasting_stretches(
+        recording.events_of("settings"), recording.samples, recording.rate_hz, recording.output_switches
+    )
     return [last_state(recording, *span) for span in spans]

@@ -39,7 +39,7 @@ def coupled_states(recording: Recording) -> list[Finding]:
     stored = [seen for seen in observations if not is_carried_over(seen)]
     states = [seen for seen in observations if is_carried_over(seen) and seen["coupling"] != 0]
     for start, stop in lasting_stretches(
-        recording.events_of("settings"), recording.samples, recording.rate_hz
+        recording.events_of("settings"), recording.samples, recording.rate_hz, recording.output_switches
     ):
         settings = recording.settings_at(start) or {}
         if settings.get("coupling") == 0:
