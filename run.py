@@ -122,7 +122,8 @@ def main() -> None:
         os.chdir(ROOT)
         # One more than the cores, because many tests wait for a serial line or a real clock.
         workers = min((os.cpu_count() or 1) + 1, 4)
-        hand_over(["-m", "pytest", f"--numprocesses={workers}", *arguments[1:]])
+        # Neighbouring tests then share a worker and its fixtures, and no worker is left with a long queue.
+        hand_over(["-m", "pytest", f"--numprocesses={workers}", "--dist=worksteal", *arguments[1:]])
     install("")
     hand_over(["-P", "-m", "labctl", *arguments])
 
