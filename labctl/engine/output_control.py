@@ -8,8 +8,9 @@ from contextlib import AbstractContextManager, contextmanager
 from labctl.bench.assembly import Instruments
 from labctl.engine.checks import Checks
 from labctl.engine.clocks import RealClock, SimulatedClock
-from labctl.engine.output_feed import OutputFeed, Stretch
+from labctl.engine.output_feed import OutputFeed
 from labctl.engine.output_sources import source_of
+from labctl.engine.output_stretch import Stretch
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop
 from labctl.errors import OutputStopped
@@ -118,7 +119,7 @@ class OutputControl:
             taken, allowed = self._feed.slowest
             found.append(
                 f"A waveform or a feedback law once took {1e3 * taken:.0f} ms. The simulation waited for it, "
-                f"but in a real run it is late after {1e3 * allowed:.0f} ms, and the output goes to zero."
+                f"but in a real run it may be late after {1e3 * allowed:.0f} ms, and the output goes to zero."
             )
         return found
 

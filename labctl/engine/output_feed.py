@@ -13,10 +13,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -28,6 +26,7 @@ from drivers.errors import OutputUnderflow
 from labctl.bench.file import BenchFile
 from labctl.engine.alignment import FEWEST_READS, Alignment
 from labctl.engine.output_sources import Source
+from labctl.engine.output_stretch import Stretch, WrittenValues
 from labctl.engine.promptness import prompt_threads
 from labctl.engine.run_stream import RunStream
 from labctl.engine.users_calls import Caller, volts_from
@@ -40,44 +39,6 @@ _LEAD_IN_SECONDS, _TAIL_SECONDS = 0.3, 1.0
 # A function's time ends this long before the buffer would, so that zeros can still be written.
 _RESERVE_SECONDS = 0.02
 _LEAST_PATIENCE_SECONDS = 0.01
-
-
-@dataclass
-class Stretch:
-    """A program from its start or a resume, until its end or a pause."""
-
-    program: Program
-    source: Source
-    played: int
-    """The program's samples in earlier stretches."""
-    caller: Caller | None
-    check: FollowingCheck | None
-    next_turn: int
-    alignment: Alignment
-    lead_in: int
-    """How many zeros come first."""
-    closing: ExitStack
-    start: int | None = None
-    written: int = 0
-    last_value: float = 0.0
-    clamped: int = 0
-    stop: int | None = None
-    reason: str = ""
-    """Why it ends. Once this is set, no more of the program is written."""
-    failure: OutputStopped | None = None
-    is_announced: bool = False
-    has_ended: bool = False
-
-    @property
-    def frontier(self) -> int:
-        """The first sample for which nothing is written yet."""
-        assert self.start is not None
-        return self.start + self.written
-
-    @property
-    def planned_stop(self) -> int | None:
-        length = self.program.length
-        return None if self.start is None or length is None else self.start + length - self.played
 
 
 class OutputFeed:
@@ -93,8 +54,7 @@ class OutputFeed:
         self._lead_in = FEWEST_READS * self._read + math.ceil(_LEAD_IN_SECONDS * self._rate)
         self._lock = threading.RLock()
         self._stretch: Stretch | None = None
-        self._values: deque[tuple[int, Array]] = deque()
-        """What is written and not yet recorded, each piece with its first sample."""
+        self._values = WrittenValues()
         self._potentials: tuple[float, ...] = ()
         self._steady_from = 0.0
         self._disconnected_at: int | None = None
@@ -157,11 +117,7 @@ class OutputFeed:
         """Keep the sum in the window for this V too. Returns the sample from which on that holds."""
         with self._lock:
             self._potentials, self._steady_from = (*self._potentials, volts), math.inf
-            low, high = self._bounds()
-            ends = [
-                first + len(piece) for first, piece in self._values if piece.min() < low or piece.max() > high
-            ]
-            return max(ends, default=0)
+            return self._values.within_from(*self._bounds())
 
     def potential_moved(self, volts: float) -> None:
         with self._lock:
@@ -169,24 +125,16 @@ class OutputFeed:
 
     def added(self, start: int, stop: int) -> NDArray[np.float32]:
         """The volts at these samples, which have just been read."""
-        column = np.zeros(stop - start, np.float32)
         with self._lock:
-            if (stretch := self._stretch) is not None:
-                if self._disconnected_at is not None:
-                    self.halt()
-                elif (
-                    stretch.start is not None and stretch.stop is None and stop > stretch.frontier - self._lag
-                ):
-                    self.halt(_underflow())
-                elif stretch.start is not None and stop > stretch.start:
+            stretch = self._stretch
+            if stretch is not None and self._disconnected_at is not None:
+                self.halt()
+            elif stretch is not None and stretch.start is not None:
+                if stretch.stop is None and stop > stretch.frontier - self._lag:
+                    self.halt(self._underflow(stretch))
+                elif stop > stretch.start:
                     self._announce(stretch)
-            for first, piece in self._values:
-                low, high = max(first, start), min(first + len(piece), stop)
-                if low < high:
-                    column[low - start : high - start] = piece[low - first : high - first]
-            while self._values and self._values[0][0] + len(self._values[0][1]) <= stop:
-                self._values.popleft()
-        return column
+            return self._values.take(start, stop)
 
     def after_read(self, block: Block, counted: Callable[[], int]) -> None:
         """`counted` asks the DAQ how many samples it has taken."""
@@ -203,7 +151,7 @@ class OutputFeed:
         except OutputUnderflow:
             with self._lock:
                 if not stretch.has_ended:
-                    self.halt(_underflow())
+                    self.halt(self._underflow(stretch))
 
     def _align(self, stretch: Stretch, counted: Callable[[], int]) -> None:
         with self._lock:
@@ -238,6 +186,8 @@ class OutputFeed:
             elif read < stretch.stop:
                 stretch.next_turn = stretch.stop
             else:
+                if self.now() < stretch.stop + _TAIL_SECONDS / 2 * self._rate:
+                    self._device.generated()  # Raises if the last values were not played.
                 self._device.zero()
                 self._conclude(stretch)
 
@@ -259,7 +209,9 @@ class OutputFeed:
         except OutputStopped as failure:
             self._fail(stretch, failure)
             return None
-        allowed = (stretch.source.lead - self._lag - self._read) / self._rate - _RESERVE_SECONDS
+        # In real time, the samples that come during one call must also wait for the whole of the next.
+        lead = (stretch.source.lead - self._lag) / self._rate - _RESERVE_SECONDS
+        allowed = min(lead / 2, lead - self._read / self._rate)
         if stretch.source.is_users_code and (taken := time.perf_counter() - began) > allowed:
             self.slowest = max(self.slowest or (0.0, 0.0), (taken, allowed))
         return values
@@ -268,7 +220,8 @@ class OutputFeed:
         low, high = self._bounds()
         values = self._device.achieved(np.clip(wanted, low, high))
         self._device.write(values)
-        self._values.append((stretch.frontier, values))
+        self._values.add(stretch.frontier, values)
+        stretch.written_at = self._stream.samples
         stretch.written += len(values)
         stretch.last_value = float(values[-1])
         clamped = np.flatnonzero(np.abs(values - wanted) > 2 * self._device.step)
@@ -312,12 +265,10 @@ class OutputFeed:
             stretch.start, stretch.written = sample, 0
         elif stretch.stop is None and sample > stretch.frontier:
             # A buffer that has run out leaves the output at its last voltage.
-            self._values.append((stretch.frontier, np.full(sample - stretch.frontier, stretch.last_value)))
+            self._values.add(stretch.frontier, np.full(sample - stretch.frontier, stretch.last_value))
         stretch.stop = sample if stretch.stop is None else min(sample, stretch.stop)
         stretch.written = min(stretch.written, sample - stretch.start)
-        self._values = deque(
-            (first, piece[: sample - first]) for first, piece in self._values if first < sample
-        )
+        self._values.cut(sample)
 
     def _announce(self, stretch: Stretch) -> None:
         if not stretch.is_announced:
@@ -344,10 +295,16 @@ class OutputFeed:
     def _notice(self, text: str) -> None:
         self._stream.add_event(self._stream.samples, "notice", text=text)
 
-
-def _underflow() -> OutputStopped:
-    return OutputStopped(
-        "its buffer ran out, because the computer stood still. Close other programs, or raise `latency` "
-        "under [output].",
-        "underflow",
-    )
+    def _underflow(self, stretch: Stretch) -> OutputStopped:
+        if stretch.start is None or (stretch.stop is None and self.now() > stretch.frontier - self._lag):
+            cause = (
+                "its buffer ran out, because the computer stood still. Close other programs, or raise "
+                "`latency` under [output]."
+            )
+        else:
+            seconds = max(0.0, self.now() - max(stretch.written_at, stretch.start)) / self._rate
+            cause = (
+                f"the DAQ did not get its samples in time. The last {seconds:.2f} s of the recorded output "
+                "may not have been applied. Give the DAQ a USB port of its own."
+            )
+        return OutputStopped(cause, "underflow")

@@ -1,6 +1,7 @@
 """Waveforms and feedback through the whole engine. The simulators say what was really added to V."""
 
 import math
+import re
 import threading
 import time
 
@@ -182,7 +183,6 @@ def test_a_failing_law_takes_the_output_to_zero_and_the_protocol_can_go_on(finis
 @pytest.mark.parametrize(
     ("fault", "reason"),
     [
-        ("output-underflow@3", "underflow"),
         ("output-unplugged@3", "not connected"),
         ("wrong-output-gain@3", "not connected"),
         ("daq-overrun@3", "gap"),
@@ -196,6 +196,21 @@ def test_a_fault_of_the_output_ends_a_protocol_that_does_not_catch_it(finished, 
     run = finished(steps, faults=[fault], outcome="failed", exact=False)
     assert run.stops[0].data["reason"] == run.result.error.reason == reason
     assert run.stops[0].sample < 6 * RATE and "went to zero" in run.result.message
+
+
+@pytest.mark.parametrize("duration", [20, 1.9])
+def test_after_the_board_stops_by_itself_the_message_says_how_much_of_the_record_is_in_doubt(
+    finished, duration
+):
+    def steps(bench):
+        switch_on(bench)
+        bench.play(sine, duration)
+
+    run = finished(steps, faults=["output-underflow@3.3"], outcome="failed", exact=False)
+    doubted = float(re.search(r"The last ([0-9.]+) s", run.result.message)[1])
+    wrong = np.flatnonzero(np.abs(run.output - run.simulated.rig.added_volts(0, len(run.output))) > 1e-7)
+    assert run.stops[0].data["reason"] == "underflow"
+    assert run.stops[0].sample - doubted * RATE - 1 <= wrong[0] < wrong[-1] < run.stops[0].sample
 
 
 def test_a_pause_holds_the_dc_potential_and_the_waveform_goes_on_where_it_was(start, eventually):
@@ -265,7 +280,7 @@ def test_a_simulation_waits_for_a_slow_law_and_warns(finished):
         bench.feedback(lambda recent: time.sleep(0.15) or 0.01, 0.02)
 
     run = finished(steps)
-    assert np.count_nonzero(run.output) == 4 and "in a real run it is late" in run.result.warnings[0]
+    assert np.count_nonzero(run.output) == 4 and "in a real run it may be late" in run.result.warnings[0]
 
 
 def test_the_clusters_just_after_an_output_are_those_under_it(finished):
