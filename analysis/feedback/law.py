@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.signals.sampling import Array
+
+if TYPE_CHECKING:
+    from analysis.signals.sampling import Array
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class FeedbackLaw:
     """In volts. It can cancel the mean that the even orders add."""
     mean_over: float = 30.0
     """Seconds before each sample over which a wire's mean is taken. A whole number of periods is best."""
+    limit: float | None = None
+    """ΔV is cut off at ± this many volts. High orders can otherwise run away if the amplitude grows."""
 
     def __post_init__(self) -> None:
         try:
@@ -43,6 +48,8 @@ class FeedbackLaw:
             )
         if min(delays) < 0 or self.mean_over <= 0:
             raise InputError("A feedback law needs delays of 0 s or more, and mean_over above 0 s.")
+        if self.limit is not None and not (isinstance(self.limit, Real) and 0 < self.limit < math.inf):
+            raise InputError(f"A feedback law's limit must be above 0 V, or None, not {self.limit!r}.")
         object.__setattr__(self, "gains", gains)
         object.__setattr__(self, "delays", delays)
 
@@ -98,7 +105,8 @@ class RunningLaw:
         for column, ((_, gain, _), lag) in enumerate(zip(self._law.terms, self._lags, strict=True)):
             rows = np.arange(start, start + count) - lag
             volts[rows >= 0] += gain * self._moments[rows[rows >= 0] - first_kept, column]
-        return volts
+        limit = self._law.limit
+        return volts if limit is None else np.clip(volts, -limit, limit)
 
     def _less_mean(self, block: Array) -> Array:
         places = (self.rows + np.arange(len(block))) % len(self._past)
@@ -114,7 +122,12 @@ class RunningLaw:
         wires = np.sum(~np.isnan(x), axis=1)
         moments = np.empty((len(x), len(self._lags)))
         x = np.nan_to_num(x)
+        power, reached = x, 1
         with np.errstate(invalid="ignore"):
             for column, (order, _, _) in enumerate(self._law.terms):
-                moments[:, column] = np.sum(x**order, axis=1) / wires
+                # Multiplying is many times faster than a general power.
+                for _ in range(order - reached):
+                    power = power * x
+                reached = order
+                moments[:, column] = power.sum(axis=1) / wires
         return moments
