@@ -1,0 +1,185 @@
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any
+
+from analysis.feedback import FeedbackLaw
+from labctl import Bench, Duration, OutputStopped, Parameter, Potential, protocol
+from labctl.reports.experiments import feedback_report
+from protocols import steps
+from protocols.find_hopf import absolute
+from protocols.pulse_trains import (
+    Amplitude,
+    Interval,
+    Pulses,
+    Tries,
+    WarmUp,
+    Width,
+    check_pulses,
+    measure_wires,
+)
+
+# After these the same law can simply go on. Any other reason would come again.
+_PASSING = ("late", "underflow", "gap")
+_MOST_INTERRUPTIONS = 3
+# Seconds of unbroken feedback at the end: the 30 cycles that are judged, and time to recover before them.
+_UNBROKEN = 150.0
+# Feedback changes the amplitude a little, which the design cannot foresee.
+_CURRENT_SHARE = 0.97
+
+Counts = Annotated[Sequence[int], Parameter(min=1, max=8, help="How many; several, as 3,2,1, are made in turn")]
+Limit = Annotated[
+    Potential, Parameter(min=0.001, max=1, help="The most to add to V. The bench's own limit also applies")
+]
+Orders = Annotated[
+    int | None, Parameter(min=1, max=10, help="The highest power in the law, if not two more than the clusters")
+]
+
+
+@protocol(check_first=True, report=feedback_report)
+def engineer_clusters(
+    bench: Bench,
+    clusters: Counts = (3,),
+    potential: Potential = 1.09,
+    duration: Annotated[Duration, Parameter(min=60, help="Time under feedback before it is judged")] = 600,
+    limit: Limit = 0.1,
+    orders: Orders = None,
+    pulses: Pulses = 40,
+    amplitude: Amplitude = 0.03,
+    width: Width = 0.04,
+    interval: Interval = 32,
+    warm_up: WarmUp = 100,
+    tries: Tries = 2,
+    total_ohms: steps.TotalOhms = None,
+    relative_to: steps.RelativeTo = "",
+) -> list[dict[str, Any]]:
+    """Make a chosen number of clusters by feedback: measure Z, design a law, apply it, and compare.
+
+    The resistors leave the wires uncoupled, and the bench needs an analog output.
+    """
+    limit = min(limit, bench.output_limit)
+    bench.check(output=limit)
+    steps.check_size(len(clusters), duration)
+    (potential,) = absolute(bench, [potential], relative_to, total_ohms)
+    bench.check(potential=potential, output=limit)
+    check_pulses(bench, potential, amplitude, tries)
+
+    def start() -> None:
+        steps.go_to(bench, potential, 0, total_ohms)
+        bench.wait(warm_up)
+
+    def measure() -> dict[str, Any]:
+        with bench.segment(f"Response at {potential:g} V"):
+            start()
+            measured = measure_wires(bench, pulses, amplitude, width, interval, tries).as_dict()
+        bench.result("wires_response", measured)
+        return measured
+
+    def engineer(count: int) -> dict[str, Any]:
+        design = _design(bench, measured, count, limit, duration, orders)
+        bench.result("design", design)
+        entry = _unapplied(potential, design)
+        if design["verdict"] in ("reachable", "doubtful") or bench.dry_run:
+            if bench.resuming:
+                start()
+            entry |= _apply(bench, design, duration)
+        entry["description"] = _in_words(entry)
+        bench.append("engineered", entry)
+        bench.note(entry["description"])
+        return entry
+
+    measured = bench.step(f"Response at {potential:g} V", measure)
+    return [bench.step(f"{_named(count)}, {duration:g} s", partial(engineer, count)) for count in clusters]
+
+
+def _design(
+    bench: Bench, measured: dict[str, Any], count: int, limit: float, duration: float, orders: int | None
+) -> dict[str, Any]:
+    if measured["verdict"] != "measured":
+        reason = measured["description"].partition(". ")[2]
+        return {"clusters": count, "verdict": "not measured", "reason": reason, "law": None}
+    from analysis.feedback import Wires, design_feedback
+
+    wires = Wires.from_response(measured["response"])
+    most_drop = _CURRENT_SHARE * bench.current_limit * bench.total_ohms / bench.wires
+    design = design_feedback(
+        wires,
+        count,
+        limit=limit,
+        latency=bench.latency,
+        duration=duration,
+        orders=orders,
+        headroom=most_drop - (measured["potential"] - wires.waveform.mean()),
+    )
+    bench.note(f"The design for {_named(count)}: {design.describe()}")
+    return design.as_dict()
+
+
+def _unapplied(potential: float, design: dict[str, Any]) -> dict[str, Any]:
+    """An entry of "engineered", as it is before any feedback."""
+    return {
+        "potential": potential,
+        **{name: design.get(name) for name in ("clusters", "verdict", "reason", "peak", "support")},
+        "design": None if design["verdict"] == "not measured" else design,
+        "applied": False,
+        **dict.fromkeys(("before", "observed", "achieved", "seen")),
+        "interruptions": 0,
+        "clamped": 0,
+    }
+
+
+def _apply(bench: Bench, design: dict[str, Any], duration: float) -> dict[str, Any]:
+    count = design["clusters"]
+    # A dry run has no design, but must list the time under feedback.
+    law = FeedbackLaw(**design["law"]) if design["law"] else FeedbackLaw([0], [bench.latency])
+    before = steps.look(bench)
+    with bench.segment(f"Feedback for {_named(count)}", clusters_asked=count):
+        interruptions, clamped = _feed_back(bench, law, duration)
+        seen = steps.look(bench) | {"clusters_asked": count}
+    bench.append("observations", seen)
+    return {
+        "applied": True,
+        "before": before["description"],
+        "observed": seen["description"],
+        "achieved": _is_achieved(seen, count),
+        "seen": seen,
+        "interruptions": interruptions,
+        "clamped": clamped,
+    }
+
+
+def _feed_back(bench: Bench, law: FeedbackLaw, duration: float) -> tuple[int, int]:
+    """Returns the number of interruptions, and how many samples were clamped after the last."""
+    began, left, interruptions = bench.time - bench.paused_time, duration, 0
+    while True:
+        try:
+            return interruptions, bench.feedback(law, left).clamped
+        except OutputStopped as stopped:
+            if stopped.reason not in _PASSING or interruptions == _MOST_INTERRUPTIONS:
+                raise
+            interruptions += 1
+            done = bench.time - bench.paused_time - began
+            left = max(duration - done, min(duration, _UNBROKEN))
+            bench.note(f"The feedback stopped ({stopped.reason}). It goes on for {left:.0f} s.")
+
+
+def _is_achieved(seen: dict[str, Any], count: int) -> bool | None:
+    """None if the state is not certain. A cluster needs a quarter of an even share: 30:28:2 is not three."""
+    if seen["state"] == "unknown" or seen.get("doubt"):
+        return None
+    if seen["state"] != "clustered" or seen["n_clusters"] != count:
+        return False
+    return bool(4 * count * min(seen["sizes"]) >= sum(seen["sizes"]))
+
+
+def _in_words(entry: dict[str, Any]) -> str:
+    asked = f"Asked for {_named(entry['clusters'])}"
+    if entry["verdict"] == "not measured" and not entry["applied"]:
+        return f"{asked}: no feedback was applied, because Z was not measured. {entry['reason']}"
+    if not entry["applied"]:
+        return f"{asked}: out of reach, so no feedback was applied."
+    outcome = {True: "achieved", False: "not achieved", None: "cannot tell"}[entry["achieved"]]
+    return f"{asked}: {outcome}. Observed: {entry['observed']}"
+
+
+def _named(count: int) -> str:
+    return "1 cluster" if count == 1 else f"{count} clusters"
