@@ -26,12 +26,15 @@ _UNBROKEN = 150.0
 # Feedback changes the amplitude a little, which the design cannot foresee.
 _CURRENT_SHARE = 0.97
 
-Counts = Annotated[Sequence[int], Parameter(min=1, max=8, help="How many; several, as 3,2,1, are made in turn")]
+Counts = Annotated[
+    Sequence[int], Parameter(min=1, max=8, help="How many; several, as 3,2,1, are made in turn")
+]
 Limit = Annotated[
     Potential, Parameter(min=0.001, max=1, help="The most to add to V. The bench's own limit also applies")
 ]
 Orders = Annotated[
-    int | None, Parameter(min=1, max=10, help="The highest power in the law, if not two more than the clusters")
+    int | None,
+    Parameter(min=1, max=10, help="The highest power in the law, if not two more than the clusters"),
 ]
 
 

@@ -111,8 +111,12 @@ def find_shapes(
         return points[np.argsort(-points[:, -1])]
 
     random, size = np.random.default_rng(seed), (_GUESSES, orders)
-    guesses = np.column_stack([random.normal(size=size), random.uniform(0, 2 * np.pi, size), np.zeros(_GUESSES)])
-    found = at_full_strength(np.array([_refine(slack, guess) for guess in at_full_strength(guesses)[:_REFINED]]))
+    guesses = np.column_stack(
+        [random.normal(size=size), random.uniform(0, 2 * np.pi, size), np.zeros(_GUESSES)]
+    )
+    found = at_full_strength(
+        np.array([_refine(slack, guess) for guess in at_full_strength(guesses)[:_REFINED]])
+    )
     return [
         Shape(units * point[:orders], point[orders:-1], float(point[-1]), usage.names[used.argmax()])
         for point, used in zip(found, shares(found)[1], strict=True)
@@ -195,7 +199,9 @@ class _Usage:
     def __init__(self, wires: Wires, clusters: int, bounds: Bounds) -> None:
         self._limit, self._swing = bounds.limit, _SWING * wires.x.std()
         counts = np.arange(1, most_rivals(clusters) + 1)
-        self.names = ["limit"] * _PHASES + ["headroom"] * _PHASES + ["amplitude"] + ["frequency"] * len(counts)
+        self.names = (
+            ["limit"] * _PHASES + ["headroom"] * _PHASES + ["amplitude"] + ["frequency"] * len(counts)
+        )
         # Only the multiples of m shift the frequency of m equal clusters.
         acting = HARMONICS[:, None] % counts == 0
         self._shifts = 2 * spectrum(wires.Z)[:, None] * acting / (_SHIFT * wires.omega / clusters)
@@ -211,7 +217,9 @@ class _Usage:
         # cancel count in part: they stop cancelling when the amplitude changes.
         power = 2 * _power(h).sum(axis=1) + _power(parts).sum(axis=(1, 2)) / 2
         shifts = np.abs((h.conj() @ self._shifts).real)
-        return np.column_stack([np.abs(volts) / self._limit, volts / self._room, np.sqrt(power) / self._swing, shifts])
+        return np.column_stack(
+            [np.abs(volts) / self._limit, volts / self._room, np.sqrt(power) / self._swing, shifts]
+        )
 
 
 def _power(values: Spectrum) -> Array:

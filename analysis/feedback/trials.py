@@ -39,7 +39,9 @@ def run_trials(wires: Wires, law: FeedbackLaw, clusters: int, duration: float, s
     random = np.random.default_rng(seed)
     gains, delays = np.array(law.gains), np.array(law.delays)
     sizes = random.normal(1, _AMPLITUDE_SPREAD, (TRIALS, 1)) ** np.arange(1, len(gains) + 1)
-    h = terms(spectrum(powers(wires.x, len(gains))), gains * sizes, np.tile(wires.omega * delays, (TRIALS, 1)))
+    h = terms(
+        spectrum(powers(wires.x, len(gains))), gains * sizes, np.tile(wires.omega * delays, (TRIALS, 1))
+    )
     gammas = likely_responses(wires, TRIALS, random)[:, None] * h.conj()
     period = TAU / wires.omega
     cycles = max(round(duration / period), _CYCLES_JUDGED)
