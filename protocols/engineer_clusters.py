@@ -78,10 +78,11 @@ def engineer_clusters(
         return measured
 
     def engineer(count: int) -> dict[str, Any]:
+        is_listing = bench.dry_run and not bench.resuming
         design = _design(bench, measured, count, limit, duration, orders)
         bench.result("design", design)
         entry = _unapplied(potential, design)
-        if design["verdict"] in ("reachable", "doubtful") or bench.dry_run:
+        if design["verdict"] in ("reachable", "doubtful") or is_listing:
             if bench.resuming:
                 start()
             entry |= _apply(bench, design, duration)
@@ -133,7 +134,7 @@ def _unapplied(potential: float, design: dict[str, Any]) -> dict[str, Any]:
 def _apply(bench: Bench, design: dict[str, Any], duration: float) -> dict[str, Any]:
     count = design["clusters"]
     # A dry run has no design, but must list the time under feedback.
-    law = FeedbackLaw(**design["law"]) if design["law"] else FeedbackLaw([0], [bench.latency])
+    law = FeedbackLaw(**design["law"]) if design["law"] else FeedbackLaw([0.1], [bench.latency])
     before = steps.look(bench)
     with bench.segment(f"Feedback for {_named(count)}", clusters_asked=count):
         interruptions, clamped = _feed_back(bench, law, duration)
@@ -163,6 +164,8 @@ def _feed_back(bench: Bench, law: FeedbackLaw, duration: float) -> tuple[int, in
             done = bench.time - bench.paused_time - began
             left = max(duration - done, min(duration, _UNBROKEN))
             bench.note(f"The feedback stopped ({stopped.reason}). It goes on for {left:.0f} s.")
+            if stopped.reason == "gap":
+                bench.wait(law.memory)  # The law needs an unbroken past.
 
 
 def _is_achieved(seen: dict[str, Any], count: int) -> bool | None:

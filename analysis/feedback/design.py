@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -28,11 +29,12 @@ _MOST_ORDERS = 10
 _MOST_CYCLES = 400
 _SURE = 0.9
 """The share of the trials that must give the clusters."""
+_SHAPES = 3
 _STRENGTHS = (1.0, 1.5, 2.25)
 """Over the least that meets the conditions. Each is tried only if the weaker ones failed."""
 _THIN = 0.25
 """With a margin below this, effects that the phase model lacks can decide, whatever its trials show."""
-_MEAN_CYCLES = 15
+_MEAN_CYCLES, _LEVEL_CYCLES = 15, 2
 _CUT_OFF = 1.5
 """A law is cut off at this many times its peak, if the limit does not come first."""
 _DRAWS = 200
@@ -66,7 +68,7 @@ class Design:
     peak: float | None = None
     """The largest |ΔV| in any arrangement of the wires, in volts."""
     outcomes: dict[int, float] = field(default_factory=dict)
-    """The share of the phase model's trials that ended in each number of clusters, with 0 for any other end."""
+    """The share of the trials that ended in each number of clusters, with 0 for any other end."""
 
     @property
     def support(self) -> float:
@@ -196,8 +198,10 @@ def _no_law(wires: Wires, clusters: int, orders: int) -> str:
 
 
 def _in_order_of_strength(shapes: list[Shape]) -> Iterator[Shape]:
-    """The two best shapes, from the least strength that meets the conditions up to what the bounds allow."""
-    worthwhile = shapes[:1] + [shape for shape in shapes[1:2] if shape.margin > _THIN]
+    """The best shapes, from the least strength that meets the conditions up to what the bounds allow."""
+    # Guesses that end at the same maximum have the same margin.
+    others = [shape for better, shape in pairwise(shapes) if _THIN < shape.margin < 0.998 * better.margin]
+    worthwhile = [shapes[0], *others][:_SHAPES]
     weaker = 0.0
     for strength in _STRENGTHS:
         for shape in worthwhile:
@@ -216,12 +220,15 @@ def _with_law(wires: Wires, clusters: int, shape: Shape, limit: float, latency: 
     # A delay is a phase of the clusters' own cycle, which is not that of free wires.
     omega = wires.omega + 2 * gamma[HARMONICS % clusters == 0].real.sum()
     period = 2 * np.pi / omega
+    smoothing = search.SMOOTHING * period
+    earliest = latency + smoothing / 2
     law = FeedbackLaw(
         gains=gains.tolist(),
-        delays=(latency + (shape.lags / omega - latency) % period).tolist(),
-        offset=float(-gains @ powers.mean(axis=1)),
+        delays=(earliest + (shape.lags / omega - earliest) % period).tolist(),
         mean_over=float(_MEAN_CYCLES * period),
         limit=min(limit, _CUT_OFF * peak),
+        smoothing=float(smoothing),
+        level_over=float(_LEVEL_CYCLES * period),
     )
     interaction = Interaction.from_spectrum(gamma)
     responses = likely_responses(wires, _DRAWS, np.random.default_rng(seed))
@@ -265,6 +272,6 @@ def _shortfall(wires: Wires, design: Design, shape: Shape, cycles: float) -> str
     bound, remedy = _BOUNDS[shape.bound]
     spread = np.std(wires.frequencies_hz) / np.mean(wires.frequencies_hz)
     return (
-        f"{found} With the wires' harmonics, {bound} allows {100 * shape.margin:.2g} % of the strength that is "
+        f"{found} With the wires' harmonics, {bound} allows {100 * shape.margin:.2g} % of the strength "
         f"needed within {cycles:.0f} cycles, with frequencies that differ by {100 * spread:.2g} %. {remedy}."
     )

@@ -33,11 +33,24 @@ class FeedbackLaw:
     """Seconds before each sample over which a wire's mean is taken. A whole number of periods is best."""
     limit: float | None = None
     """ΔV is cut off at ± this many volts. High orders can otherwise run away if the amplitude grows."""
+    smoothing: float = 0.0
+    """Each term is averaged over this many seconds, centred on its delay.
+
+    E is computed from the currents, which are not read at quite the same moment as the output changes.
+    So fast changes of the output leak into x, and without smoothing a strong law rings.
+    """
+    level_over: float = 0.0
+    """If above 0, each term is less its own mean over this many seconds: best a few whole periods.
+
+    The powers of x have a mean. It moves V, which changes the waveform and so the mean again: a fixed offset
+    cannot stop that.
+    """
 
     def __post_init__(self) -> None:
+        spans = self.mean_over, self.smoothing, self.level_over
         try:
             gains, delays = tuple(map(float, self.gains)), tuple(map(float, self.delays))
-            is_finite = all(map(math.isfinite, (*gains, *delays, self.offset, self.mean_over)))
+            is_finite = all(map(math.isfinite, (*gains, *delays, self.offset, *spans)))
         except (TypeError, ValueError):
             is_finite = False
         if not is_finite:
@@ -46,8 +59,10 @@ class FeedbackLaw:
             raise InputError(
                 f"A feedback law needs a delay for each gain, not {len(delays)} for {len(gains)}."
             )
-        if min(delays) < 0 or self.mean_over <= 0:
-            raise InputError("A feedback law needs delays of 0 s or more, and mean_over above 0 s.")
+        if min(*delays, *spans) < 0 or self.mean_over == 0:
+            raise InputError("A feedback law needs delays and times of 0 s or more, and mean_over above 0 s.")
+        if any(g and tau < self.smoothing / 2 for g, tau in zip(gains, delays, strict=True)):
+            raise InputError("A feedback law's smoothing may be at most twice its shortest delay.")
         if self.limit is not None and not (isinstance(self.limit, Real) and 0 < self.limit < math.inf):
             raise InputError(f"A feedback law's limit must be above 0 V, or None, not {self.limit!r}.")
         object.__setattr__(self, "gains", gains)
@@ -61,17 +76,27 @@ class FeedbackLaw:
 
     @property
     def shortest_delay(self) -> float:
-        """In seconds. It is infinite if all gains are 0."""
-        return min((delay for _, _, delay in self.terms), default=math.inf)
+        """The age of the newest sample that the law uses, in seconds. It is infinite if all gains are 0."""
+        return min((delay for _, _, delay in self.terms), default=math.inf) - self.smoothing / 2
 
     @property
     def memory(self) -> float:
         """How many seconds of the past the law uses."""
-        return max((delay for _, _, delay in self.terms), default=0.0) + self.mean_over
+        longest = max((delay for _, _, delay in self.terms), default=0.0)
+        return longest + self.smoothing / 2 + self.level_over + self.mean_over
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, from which `FeedbackLaw(**data)` makes the law again."""
         return asdict(self) | {"gains": list(self.gains), "delays": list(self.delays)}
+
+
+def _filter(law: FeedbackLaw, rate_hz: float) -> Array:
+    """The weights of a term's samples, from the newest back."""
+    smoothed, levelled = round(law.smoothing * rate_hz) + 1, round(law.level_over * rate_hz)
+    weights = np.full(smoothed, 1 / smoothed)
+    if not levelled:
+        return weights
+    return np.convolve(weights, (np.arange(levelled) == 0) - 1 / levelled)
 
 
 class RunningLaw:
@@ -79,7 +104,8 @@ class RunningLaw:
 
     def __init__(self, law: FeedbackLaw, rate_hz: float, wires: int) -> None:
         self._law = law
-        self._lags = [round(delay * rate_hz) for _, _, delay in law.terms]
+        self._lags = [round((delay - law.smoothing / 2) * rate_hz) for _, _, delay in law.terms]
+        self._filter = _filter(law, rate_hz)
         # The last potentials, and their sums and counts, give each wire's mean at a cost that does not
         # depend on `mean_over`.
         self._past = np.full((max(1, round(law.mean_over * rate_hz)), wires), np.nan)
@@ -89,7 +115,7 @@ class RunningLaw:
 
     def push(self, potentials: Array) -> None:
         """The next samples × wires, in volts. NaN leaves a wire out of the sum."""
-        kept = max(self._lags, default=0)
+        kept = max(self._lags, default=0) + len(self._filter)
         moments = [self._moments[max(0, len(self._moments) - kept) :]]
         for first in range(0, len(potentials), len(self._past)):
             moments.append(self._moments_of(self._less_mean(potentials[first : first + len(self._past)])))
@@ -103,8 +129,10 @@ class RunningLaw:
         volts = np.full(count, float(self._law.offset))
         first_kept = self.rows - len(self._moments)
         for column, ((_, gain, _), lag) in enumerate(zip(self._law.terms, self._lags, strict=True)):
-            rows = np.arange(start, start + count) - lag
-            volts[rows >= 0] += gain * self._moments[rows[rows >= 0] - first_kept, column]
+            rows = np.arange(start + 1 - len(self._filter), start + count) - lag
+            values = np.zeros(len(rows))
+            values[rows >= 0] = self._moments[rows[rows >= 0] - first_kept, column]
+            volts += gain * np.convolve(values, self._filter, "valid")[:count]
         limit = self._law.limit
         return volts if limit is None else np.clip(volts, -limit, limit)
 

@@ -22,6 +22,8 @@ from analysis.theory.phase_model.interaction import Interaction
 Spectrum = NDArray[np.complex128]
 
 HARMONICS = np.arange(16)
+SMOOTHING = 0.05
+"""The law's smoothing, in cycles. It takes a tenth off harmonic 5, which the gains make up for."""
 _PHASES = 64
 _GUESSES, _REFINED = 4000, 50
 _STEP = 1e-6
@@ -31,6 +33,8 @@ _STANDARD_ERRORS = 2.0
 _LOCKED_SHARE = 0.95
 _LOCKING = 2.0
 """The pull on a wire, over the detuning that it must hold. Frequencies wander, and clusters are unequal."""
+_REACH = 0.8
+"""Radians from a cluster's centre within which that pull must be reached, so that the cluster is narrow."""
 _AGAINST_SPREAD = 0.5
 """Mode n of scattered phases grows if its rate passes about 0.6 n σ, for a normal spread σ of ω."""
 _EVENING = 0.4
@@ -69,12 +73,13 @@ def spectrum(samples: Array) -> Spectrum:
 
 
 def powers(x: Array, orders: int) -> Array:
-    """Orders × phases of xⁿ."""
-    return x ** np.arange(1, orders + 1)[:, None]
+    """Orders × phases of xⁿ, smoothed as the law does it."""
+    spectra = np.fft.rfft(x ** np.arange(1, orders + 1)[:, None])
+    return np.fft.irfft(spectra * np.sinc(SMOOTHING * np.arange(spectra.shape[1])), len(x))
 
 
 def terms(power_spectra: Spectrum, gains: Array, lags: Array) -> Spectrum:
-    """… × orders × harmonics of h. Its mean is left out, because the law's offset cancels it."""
+    """… × orders × harmonics of h. Its mean is left out, because the law takes it away."""
     turns = np.repeat(np.exp(-1j * lags)[..., None], len(HARMONICS), axis=-1)
     turns[..., 0] = gains
     return np.cumprod(turns, axis=-1) * power_spectra * (HARMONICS > 0)
@@ -88,7 +93,7 @@ def most_rivals(clusters: int) -> int:
 def find_shapes(
     wires: Wires, clusters: int, orders: int, bounds: Bounds, duration: float, seed: int
 ) -> list[Shape]:
-    """The widest margin first. The delays give it many local maxima, so the best of many guesses are refined."""
+    """The widest margin first. It has many local maxima, so the best of many guesses are each refined."""
     conditions, usage = _Conditions(wires, clusters, duration), _Usage(wires, clusters, bounds)
     power_spectra = spectrum(powers(wires.x, orders))
     # In these units a gain of 1 gives about the wires' own swing, whatever its order.
@@ -159,7 +164,7 @@ class _Conditions:
         # Half of `held` is σ, and one faulty wire does not change it.
         self._growth = self._rate + _AGAINST_SPREAD * clusters * held
         # Only the multiples of n act on a wire among n equal clusters. It is tried on both sides of its own.
-        away = np.linspace(-np.pi, np.pi, 16) / clusters
+        away = np.linspace(-1, 1, 16) * min(np.pi / clusters, _REACH)
         self._shifts = (np.exp(1j * np.outer(HARMONICS, away)) - 1) * (HARMONICS % clusters == 0)[:, None]
 
     def __call__(self, h: Spectrum) -> Array:
@@ -168,7 +173,7 @@ class _Conditions:
         eigenvalues, errors = b @ self._weights, np.sqrt(doubt**2 @ self._weights**2)
         stable = -(eigenvalues + errors)[:, self._firsts[n - 1] : self._firsts[n]]
         unstable = np.delete(np.maximum.reduceat(eigenvalues - errors, self._firsts, axis=1), n - 1, axis=1)
-        # Among scattered phases, mode l grows at −l b_l/2. If the lower modes decay, the clusters fill evenly.
+        # Among scattered phases, mode l grows at −l b_l/2. If lower modes decay, clusters fill evenly.
         grows, decays = HARMONICS * (-b - doubt) / 2, HARMONICS * (b - doubt) / 2
         speed = 2 * (gamma @ self._shifts).real
         behind, ahead = np.split(speed, 2, axis=1)

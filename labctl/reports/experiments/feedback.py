@@ -25,7 +25,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     measured, entries = recording.results.get("wires_response"), _entries(recording)
     response = measured and measured["response"]
     shown = [entry for entry in entries if entry["design"]][-_MOST_DESIGNS:]
-    heights = [2.4, *(4.6 if entry["design"]["law"] else 0.9 for entry in shown)]
+    heights = [2.4, *map(_inches, shown)]
     settings = settings_line(measured and {"potential": measured["potential"], "coupling": 0})
     begin(figure, recording, _finding(entries), settings, (11.7, 0.9 + sum(heights)))
     top, *rows = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
@@ -50,6 +50,12 @@ def _entries(recording: Recording) -> list[Finding]:
     if design and design["law"] and (not entries or entries[-1]["design"] != design):
         entries.append({"clusters": design["clusters"], "design": design, "seen": None, "cut_short": True})
     return entries
+
+
+def _inches(entry: Finding) -> float:
+    if not entry["design"]["law"]:
+        return 0.9
+    return 4.8 if entry["seen"] else 2.7
 
 
 def _finding(entries: list[Finding]) -> str:
@@ -81,7 +87,7 @@ def _draw_entry(row: SubFigure, recording: Recording, entry: Finding) -> None:
     if not design["law"]:
         row.text(0.007, 0.6, reason, va="top", size=9)
         return
-    axes = row.subplot_mosaic("LGE;OPC")
+    axes = row.subplot_mosaic("LGE;OPC" if seen else "LGE")
     _draw_law(axes["L"], design)
     curves.draw_gamma(axes["G"], design)
     curves.draw_eigenvalues(axes["E"], design)
@@ -89,8 +95,6 @@ def _draw_entry(row: SubFigure, recording: Recording, entry: Finding) -> None:
     axes["E"].set_title("Balanced states  (negative: stable)")
     row.supxlabel(reason or "Bands and error bars are 95 % intervals, from the error of Z.", size=8)
     if not seen:
-        for name in "OPC":
-            say_empty(axes[name], "not observed")
         return
     states.draw_configuration(axes["C"], recording, seen, inches=1.6)
     axes["C"].set_title(textwrap.fill(f"Observed: {printable(seen['description'], 90)}", 48), loc="center")
@@ -105,7 +109,7 @@ def _draw_law(axes: Axes, design: Finding) -> None:
     law = design["law"]
     terms = enumerate(zip(law["gains"], law["delays"], strict=True), 1)
     lines = [" n    gain (V/Vⁿ)   delay (s)", *(f"{n:2} {g:14.4g} {tau:11.3f}" for n, (g, tau) in terms)]
-    lines.append(f"offset {1e3 * law['offset']:.1f} mV; peak {1e3 * design['peak']:.1f} mV")
+    lines.append(f"at most {1e3 * design['peak']:.1f} mV")
     size = min(9, 85 / len(lines))
     axes.text(0, 0.97, "\n".join(lines), va="top", family="monospace", size=size, transform=axes.transAxes)
     axes.set_title(f"Law: succeeds in {100 * design['support']:.0f} % of the model's trials")
