@@ -2,7 +2,7 @@
 
 python -m studies.engineered_clusters CELL CLUSTERS SEEDS FIRST_SEED FOLDER [NAME=VALUE ...]
 
-CLUSTERS is a list such as 1,2,3. Each seed is one run through the drivers, which measures Z once and then makes
+CLUSTERS is a list such as 1,2,3. Each seed is one run through the drivers. It measures Z once, and then makes
 these states in an order of its own. So a state starts from scattered phases or from another state.
 Finished runs are kept in FOLDER, and are not done again. It gives the table in docs/feedback.md.
 """
