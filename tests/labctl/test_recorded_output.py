@@ -108,7 +108,7 @@ def test_the_times_with_and_without_an_output_are_judged_apart(original):
     assert "The settings changed within this window." in original.clusters(0, original.samples).notes
     landmarks = LandmarkLog().update(original)
     assert landmarks.stretches == [free.span, forced.span] and len(landmarks.outputs) == 3
-    assert [kind for _, kind, _ in landmarks.notes] == ["output_stop"]
+    assert [kind for _, kind, _ in landmarks.notes] == ["failure"]
 
 
 def test_phases_from_driven_currents_are_doubted(original):

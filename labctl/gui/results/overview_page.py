@@ -90,6 +90,7 @@ def values_at(picture: Picture, time: float, member_row: int, near: float) -> st
         _, potential, coupling, is_on = marks.changes[latest]
         figures = {"{:.4g} V": potential, "K = {:z.3g}": coupling} if is_on else {"cell off": 0}
         parts += [form.format(value) for form, value in figures.items() if math.isfinite(value)]
+    parts += [name for start, stop, name in marks.outputs if start <= time < stop]
     if len(current.times) and math.isfinite(current.low[place := int(np.abs(current.times - time).argmin())]):
         ends = dict.fromkeys(f"{1e3 * values[place]:z.2f}" for values in (current.low, current.high))
         parts.append(f"{' to '.join(ends)} mA")

@@ -93,7 +93,7 @@ class _Landmarks(Overlay):
         for start, stop, _ in self.landmarks.outputs:
             painter.fillRect(box(start, stop, parting + 1, area.bottom()), QColor(OUTPUT_COLOUR))
         for time, kind, _ in self.landmarks.notes:
-            colour = DANGER if kind in ("interlock", "output_stop") else self.theme.accent
+            colour = DANGER if kind in ("interlock", "failure") else self.theme.accent
             painter.fillRect(
                 box(time - 2 * view.width() / area.width(), time, parting + 1, area.bottom()), QColor(colour)
             )

@@ -62,7 +62,7 @@ class LandmarkLog:
         self._switches += recording.events_of(*OUTPUT_EVENTS)[len(self._switches) :]
         outputs = played_of(self._switches, samples)
         failures = [
-            (each.stop / rate, "output_stop", text)
+            (each.stop / rate, "failure", text)
             for each in outputs
             if (text := output_failure(vars(each)))
         ]
