@@ -123,12 +123,12 @@ def _naming_the_file(failure: Summary) -> str:
 
 def _print_one(summary: Summary) -> None:
     out.print(f"{wording.printable(summary['file'])}: {wording.run_line(summary)}")
-    settings = wording.conditions_line(summary)
+    settings = wording.settings_line(summary["settings"])
     cycles = f"{summary['cycles']:.0f} cycles" if summary["cycles"] else ""
     signal = f"phases from {summary['signal']}" if summary["cycles"] else ""
     window = f"From {wording.span(*summary['window_s'])}"
     out.print(", ".join(filter(None, [window, cycles, settings, signal])) + ":")
-    out.print(f"  {summary['description']}", style="bold")
+    out.print(f"  {wording.state_line(summary)}", style="bold")
     if frequency := wording.typical_frequency(summary):
         orders = "  ".join(f"R{n} {value:.2f}" for n, value in enumerate(summary["order_parameters"], 1))
         out.print(f"  {orders}    frequency {frequency:.4g} Hz")
@@ -175,7 +175,7 @@ def _cells(result: Summary) -> list[str]:
         result.get("outcome", ""),
         wording.span(*result["window_s"]),
         *(_number(settings.get(name), ".4g") for name in ("potential", "coupling")),
-        ", ".join(filter(None, [result["description"], wording.output_line(result["output"])])),
+        wording.state_line(result),
         *(_number(value, ".2f") for value in result["order_parameters"][:3]),
         _number(wording.typical_frequency(result), ".4g"),
     ]

@@ -153,6 +153,9 @@ def _course(
         )
     cell_on = stretches_of(recording, 0, recording.samples) or [(0, recording.samples)]
     stop = cell_on[-1][1]
+    if summary["output"] and stop / recording.rate_hz - summary["output"]["stop_s"] < 1:
+        # The last frame belongs at the end of the output, and not in the moment that follows it.
+        stop = min(stop, round(summary["output"]["stop_s"] * recording.rate_hz))
     seconds = stop / recording.rate_hz
     window_end = summary["window_s"][1]
     found = history(

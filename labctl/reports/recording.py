@@ -82,10 +82,10 @@ def _lay_out(figure: Figure, bottom: float, signals: list[str], *, with_events: 
 def _draw_heading(figure: Figure, contents: Contents) -> None:
     summary = contents["summary"]
     name = wording.printable(Path(summary["file"]).name, 60)
-    heading = wording.printable(f"{name}: {summary['description']}", 170)
+    heading = wording.printable(f"{name}: {wording.state_line(summary)}", 170)
     figure.text(0.012, 0.965, heading, size=min(14, 1150 / len(heading)), weight="bold")
     frequency = wording.typical_frequency(summary)
-    parts = [wording.run_line(summary), wording.conditions_line(summary)]
+    parts = [wording.run_line(summary), wording.settings_line(summary["settings"])]
     parts.append(f"middle wire at {frequency:.3g} Hz" if frequency else "")
     figure.text(0.012, 0.937, wording.printable("  ·  ".join(filter(None, parts)), 170), color=panels.FAINT)
     if summary["bench_kind"] in ("simulated", "replayed"):

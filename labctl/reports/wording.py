@@ -66,9 +66,10 @@ def run_line(summary: Mapping[str, Any]) -> str:
 def settings_line(settings: Mapping[str, Any] | None) -> str:
     forms = {"potential": "{:.4g} V", "coupling": "K = {:.3g}", "total_ohms": "R_tot = {:.5g} Ω"}
     settings = settings or {}
-    return ", ".join(
-        form.format(settings[name]) for name, form in forms.items() if settings.get(name) is not None
-    )
+    parts = [form.format(settings[name]) for name, form in forms.items() if settings.get(name) is not None]
+    if isinstance(output := settings.get("output"), str):  # A judged state says what was playing.
+        parts.append(f"with {printable(output, 80)}")
+    return ", ".join(parts)
 
 
 def output_line(output: Mapping[str, Any] | None) -> str:
@@ -83,9 +84,9 @@ def output_line(output: Mapping[str, Any] | None) -> str:
     return f"under feedback, {description}" if description else "under feedback"
 
 
-def conditions_line(summary: Mapping[str, Any]) -> str:
-    """The settings and the output of the window that was judged."""
-    return ", ".join(filter(None, [settings_line(summary["settings"]), output_line(summary["output"])]))
+def state_line(summary: Mapping[str, Any]) -> str:
+    """The state of the window that was judged, and what was playing in it."""
+    return "; ".join(filter(None, [summary["description"], output_line(summary["output"])]))
 
 
 def output_failure(stop: Mapping[str, Any]) -> str:

@@ -95,7 +95,7 @@ def test_a_run_that_ends_just_after_forcing_has_the_forced_state_and_says_so(ori
     summary, forcing = summarise(original), original.outputs[-1]
     assert summary["window_s"][0] >= forcing.start / RATE and summary["window_s"][1] == forcing.stop / RATE
     assert summary["frequencies_hz"] == pytest.approx([DRIVE_HZ] * 4, abs=0.01)
-    assert wording.conditions_line(summary).endswith("forced by the waveform drive")
+    assert wording.state_line(summary).endswith("forced by the waveform drive")
     assert [each["reason"] for each in summary["outputs"]] == ["done", "not finite", "done"]
     assert sum("went to zero" in remark for remark in wording.remarks(summary)) == 1
     assert read_entry(original.path).settings.startswith("under feedback, forced, 1.05 V")

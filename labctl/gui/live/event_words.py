@@ -22,7 +22,7 @@ class Narrator:
         self._repeats = 0
 
     def words_for(self, event: Event) -> tuple[str, str | None] | None:
-        """None for no news, no name if the plots do not mark it, and no line if only they do."""
+        """None for an event that is no news, and no name for one that the plots do not mark."""
         data = event.data
         name: str | None
         match event.kind:
@@ -63,7 +63,7 @@ class Narrator:
                 line, name = f"Run {data['outcome']}. {data['message']}".strip(), None
             case _:
                 return None
-        return (printable(line, _LONGEST_LINE), name and printable(name, 60)) if line or name else None
+        return (printable(line, _LONGEST_LINE), name and printable(name, 60)) if line else None
 
     def _output_start(self, start: Mapping[str, Any]) -> str:
         # The same output with other figures is a repeat too.

@@ -185,8 +185,7 @@ class LiveView(QSplitter):
                 self.orders.clear()
             elif words := self._narrator.words_for(event):
                 line, name = words
-                if line:
-                    lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
+                lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
                 if name:
                     self.marks.append((time, name))
         self.log.add(lines, urgent=any(map(_is_urgent, events)))

@@ -62,9 +62,7 @@ class LandmarkLog:
         self._switches += recording.events_of(*OUTPUT_EVENTS)[len(self._switches) :]
         outputs = played_of(self._switches, samples)
         failures = [
-            (each.stop / rate, "failure", text)
-            for each in outputs
-            if (text := output_failure(vars(each)))
+            (each.stop / rate, "failure", text) for each in outputs if (text := output_failure(vars(each)))
         ]
         new = [_change(event, rate) for event in self._settings[len(self._changes) :]]
         self._changes = np.vstack([self._changes, np.array(new, float).reshape(-1, 4)])
