@@ -78,6 +78,7 @@ def engineer_clusters(
         return measured
 
     def engineer(count: int) -> dict[str, Any]:
+        # A resumed run counts as dry until time first passes.
         is_listing = bench.dry_run and not bench.resuming
         design = _design(bench, measured, count, limit, duration, orders)
         bench.result("design", design)

@@ -35,7 +35,7 @@ _STRENGTHS = (1.0, 1.5, 2.25)
 _THIN = 0.25
 """With a margin below this, effects that the phase model lacks can decide, whatever its trials show."""
 _MEAN_CYCLES, _LEVEL_CYCLES = 15, 2
-_CUT_OFF = 1.5
+_CUT_OFF = 1.25
 """A law is cut off at this many times its peak, if the limit does not come first."""
 _DRAWS = 200
 _SHARPER = "Try a potential at which the waveform is sharper"

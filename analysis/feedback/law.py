@@ -116,7 +116,7 @@ class RunningLaw:
     def push(self, potentials: Array) -> None:
         """The next samples × wires, in volts. NaN leaves a wire out of the sum."""
         kept = max(self._lags, default=0) + len(self._filter)
-        moments = [self._moments[max(0, len(self._moments) - kept) :]]
+        moments: list[Array] = [self._moments[max(0, len(self._moments) - kept) :]]
         for first in range(0, len(potentials), len(self._past)):
             moments.append(self._moments_of(self._less_mean(potentials[first : first + len(self._past)])))
         self._moments = np.concatenate(moments)

@@ -39,7 +39,7 @@ _AGAINST_SPREAD = 0.5
 """Mode n of scattered phases grows if its rate passes about 0.6 n σ, for a normal spread σ of ω."""
 _EVENING = 0.4
 """How fast the modes below n must decay, over how fast mode n must grow."""
-_SWING = 0.8
+_SWING = 0.6
 """The most that the rms of h may be, over that of x."""
 _SHIFT = 0.1
 """The most that any balanced state may shift the frequency, as a fraction and times n. A shift turns harmonic
@@ -157,7 +157,7 @@ class _Conditions:
         self._n, self._Z, self._error = clusters, spectrum(wires.Z), wires.error
         counts = np.arange(1, most_rivals(clusters) + 1)
         self._firsts = np.cumsum(counts) - counts
-        self._weights = np.hstack([_eigenvalue_weights(count) for count in counts])
+        self._weights = np.hstack([_eigenvalue_weights(count) for count in counts.tolist()])
         self._rate = _GROWTH / duration
         held = float(np.quantile(np.abs(wires.detuning), _LOCKED_SHARE))
         self._pull = self._rate + _LOCKING * held

@@ -29,7 +29,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     settings = settings_line(measured and {"potential": measured["potential"], "coupling": 0})
     begin(figure, recording, _finding(entries), settings, (11.7, 0.9 + sum(heights)))
     top, *rows = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
-    if not response:
+    if not (measured and response):
         why = measured["description"] if measured else "The run ended before Z was measured."
         say_empty(top.subplots(), textwrap.fill(printable(why, 300), 100))
         return
