@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from labctl import Bench, Duration, InputError, Parameter, Potential, Recording
+from labctl import Bench, Duration, InputError, OutputStopped, Parameter, Potential, Recording
 
 if TYPE_CHECKING:
     from analysis.signals import Pulse, Response
@@ -33,6 +34,10 @@ _LATEST = 3.0
 # The resistors may miss K = 0 by half of this.
 _UNCOUPLED = 0.01
 _MOST_POINTS = 600
+_MOST_PLAYS = 3
+
+_Train = list[tuple[float, float]]
+"""For each pulse, the seconds by which it is late in its interval, and its volts."""
 
 Pulses = Annotated[int, Parameter(min=8, max=1000, help="How many; their signs alternate")]
 Amplitude = Annotated[Potential, Parameter(min=_SMALLEST, max=0.5, help="Of the pulses, at the first try")]
@@ -84,9 +89,12 @@ class Measurement:
 
 def check_pulses(bench: Bench, potential: float, amplitude: float = 0.05, tries: int = 2) -> None:
     """Raise `InputError` now if `measure_wires` could not give its pulses at this potential."""
-    if "potential" not in bench.monitors:
-        raise InputError("A response curve needs the potential monitor. Add potential_monitor to [daq].")
-    largest = _largest(amplitude, tries)
+    if "potential" not in bench.monitors and amplitude > bench.output_limit:
+        raise InputError(
+            "A response curve needs the potential monitor, or an output whose limit allows pulses of "
+            f"{amplitude * 1e3:g} mV. Add potential_monitor to [daq], or an [output]."
+        )
+    largest = _largest(bench, amplitude, tries)
     for extreme in (potential - largest, potential + largest):
         bench.check(potential=extreme)
 
@@ -105,6 +113,9 @@ def measure_wires(
     volts and `width` seconds, about `interval` seconds apart. If they are too large or too small, the train
     is resized and given again, up to `tries` trains in all. An analysis that fails does not raise: the
     verdict is then "not measured", as it is in a dry run.
+
+    The analog output plays the pulses, if the bench has one whose limit allows it. Otherwise they are
+    commands, which arrive late, and each pulse's time and area are taken from the potential monitor.
     """
     plan = bench.coupling
     if bench.potential is None or not bench.is_on or plan is None or abs(plan.coupling) > _UNCOUPLED:
@@ -114,7 +125,7 @@ def measure_wires(
     for attempt in bench.attempts(range(1, tries + 1)):
         start, stop = _give_pulses(bench, pulses, size, width, interval)
         found = replace(_analyze(bench, start, stop), potential=bench.potential, amplitude=size)
-        resized = min(_suitable(size, found), _largest(amplitude, tries))
+        resized = min(_suitable(size, found), _largest(bench, amplitude, tries))
         if resized < _SMALLEST:
             reason = "Even the smallest pulses would upset the oscillation."
             return replace(found, verdict="too small to measure", reason=reason, response=None, pulses=())
@@ -132,8 +143,12 @@ def analyze_train(
     from analysis.signals import TooSmallError, find_pulses, measure_response
 
     rate, clip = recording.rate_hz, recording.header.metadata.get("clip")
-    total_ohms = (recording.settings_at(start) or {})["total_ohms"]
-    pulses = find_pulses(partial(recording.monitor, "potential"), rate, start, stop, longest=1)
+    settings = recording.settings_at(start) or {}
+    total_ohms = settings["total_ohms"]
+    played = find_pulses(recording.output, rate, start, stop, longest=1)
+    pulses = [replace(pulse, baseline=pulse.baseline + settings["potential"]) for pulse in played]
+    if not pulses and "potential" in recording.header.monitors:
+        pulses = find_pulses(partial(recording.monitor, "potential"), rate, start, stop, longest=1)
     try:
         response = measure_response(
             recording.currents, rate, pulses, total_ohms, start, stop, exclude=exclude, clip=clip
@@ -144,23 +159,71 @@ def analyze_train(
     return Measurement(verdict, reason, start, stop, response, tuple(pulses))
 
 
-def _largest(amplitude: float, tries: int) -> float:
-    return max(amplitude, _LARGEST) if tries > 1 else amplitude
+def _largest(bench: Bench, amplitude: float, tries: int) -> float:
+    if tries == 1:
+        return amplitude
+    return max(amplitude, _LARGEST if "potential" in bench.monitors else min(_LARGEST, bench.output_limit))
 
 
 def _give_pulses(
     bench: Bench, count: int, amplitude: float, width: float, interval: float
 ) -> tuple[int, int]:
     """Returns the first and last sample of the train, with its quiet ends."""
+    # Up to a cycle late at random, so that the pulses fall on every phase.
+    delays = [bench.random.uniform(0, min(interval / 6, _LATEST)) for _ in range(count)]
+    pulses = [(delay, amplitude * (-1) ** number) for number, delay in enumerate(delays)]
     start = round(bench.time * bench.rate_hz)
-    bench.wait(interval)
-    for number in range(count):
-        # Up to a cycle late at random, so that the pulses fall on every phase.
-        delay = bench.random.uniform(0, min(interval / 6, _LATEST))
-        bench.wait(delay)
-        bench.pulse(amplitude * (-1) ** number, width)
-        bench.wait(interval - delay)
+    if amplitude > bench.output_limit:
+        reason = "the bench has no analog output"
+        if bench.has_output:
+            reason = f"they are larger than the output's limit, {bench.output_limit * 1e3:g} mV"
+        bench.note(f"The pulses are given by commands, whose timing is less exact: {reason}.")
+        _command(bench, pulses, width, interval)
+    elif not _play(bench, pulses, width, interval):
+        bench.note("The output does not reach the cell. The pulses are given again, by commands.")
+        start = round(bench.time * bench.rate_hz)
+        _command(bench, pulses, width, interval)
     return start, round(bench.time * bench.rate_hz)
+
+
+def _command(bench: Bench, pulses: _Train, width: float, interval: float) -> None:
+    bench.wait(interval)
+    for delay, volts in pulses:
+        bench.wait(delay)
+        bench.pulse(volts, width)
+        bench.wait(interval - delay)
+
+
+def _play(bench: Bench, pulses: _Train, width: float, interval: float) -> bool:
+    """False if the output turns out not to be connected. After any other failure the rest is played."""
+    for _ in range(_MOST_PLAYS):
+        began = bench.time - bench.paused_time
+        try:
+            bench.play(_as_waveform(pulses, width, interval, bench.rate_hz), interval * (len(pulses) + 1))
+            return True
+        except OutputStopped as error:
+            if error.reason == "not connected":
+                return False
+            played = bench.time - bench.paused_time - began
+            pulses = [pulse for slot, pulse in enumerate(pulses, 1) if slot * interval + pulse[0] > played]
+            bench.note(f"{error} {len(pulses)} of the pulses are still to be given.")
+    bench.note(f"The output failed {_MOST_PLAYS} times. Z is taken from the pulses that were given.")
+    return True
+
+
+def _as_waveform(pulses: _Train, width: float, interval: float, rate_hz: float) -> Callable[[float], float]:
+    """A function, since the samples of a long train would fill the memory. Each pulse is whole samples."""
+    length = max(round(width * rate_hz), 1)
+
+    def pulse_train(seconds: float) -> float:
+        slot = int(seconds // interval)
+        if not 1 <= slot <= len(pulses):
+            return 0.0
+        delay, volts = pulses[slot - 1]
+        since = round(seconds * rate_hz) - math.ceil((slot * interval + delay) * rate_hz)
+        return volts if 0 <= since < length else 0.0
+
+    return pulse_train
 
 
 def _analyze(bench: Bench, start: int, stop: int) -> Measurement:

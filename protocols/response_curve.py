@@ -39,7 +39,7 @@ def response_curve(
 ) -> dict[str, Any]:
     """Measure the response curve Z and the waveform by pulsing all the uncoupled wires, and compute Γ.
 
-    Commands arrive late, so each pulse's time and area are taken from the recorded potential monitor.
+    The analog output plays the pulses. Without one they are commands, timed by the potential monitor.
     """
     if coupling == 0:
         raise InputError("Uncoupled wires form no clusters to predict. Give a coupling other than 0.")

@@ -3,6 +3,7 @@
 from analysis.signals.circuit import CircuitSettings, electrode_potentials
 from analysis.signals.clusters import Clusters
 from analysis.signals.detection import clusters_of, find_clusters
+from analysis.signals.entrainment import Entrainment, find_entrainment
 from analysis.signals.onset import Onset, find_onset
 from analysis.signals.outcomes import Outcomes
 from analysis.signals.prediction import Interval, Prediction, predict_clusters
@@ -12,6 +13,8 @@ from analysis.signals.response import Band, Response, TooSmallError, measure_res
 from analysis.signals.sampling import TooShortError
 from analysis.signals.series import PhaseSeries, phase_series
 from analysis.signals.timeline import History, history
+from analysis.signals.tongue import Ratio, Tongue, predict_tongue
+from analysis.signals.tongue_comparison import compare_with_tongue
 from analysis.signals.tracking import ClusterTracker, settled
 from analysis.signals.wire_check import WireCheck, check_wires
 
@@ -20,6 +23,7 @@ __all__ = [
     "CircuitSettings",
     "ClusterTracker",
     "Clusters",
+    "Entrainment",
     "History",
     "Interval",
     "Onset",
@@ -27,20 +31,25 @@ __all__ = [
     "PhaseSeries",
     "Prediction",
     "Pulse",
+    "Ratio",
     "RecentSignal",
     "Response",
+    "Tongue",
     "TooShortError",
     "TooSmallError",
     "WireCheck",
     "check_wires",
     "clusters_of",
+    "compare_with_tongue",
     "electrode_potentials",
     "find_clusters",
+    "find_entrainment",
     "find_onset",
     "find_pulses",
     "history",
     "measure_response",
     "phase_series",
     "predict_clusters",
+    "predict_tongue",
     "settled",
 ]

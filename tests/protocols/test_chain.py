@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import labctl
+from analysis.signals import find_pulses
 from analysis.theory import reduce_phase
+from labctl.bench.loading import bench_from
 from labctl.reports.experiments import phase_models
 from labctl.reproduce import Effort, many_clusters, published_sweep, reproduce, three_clusters
 from protocols import pulse_trains
@@ -35,9 +37,11 @@ def test_the_chain_measures_the_cells_own_phase_model_and_its_recording_gives_th
     )
     assert all(each["low"] < each["value"] < each["high"] for each in measured.values())
 
-    commanded = [event.data for event in chain.events if event.kind == "pulse"]
-    lateness = [seen["width"] - sent["width"] for seen, sent in zip(model["pulses"], commanded, strict=True)]
-    assert np.mean(lateness) > 0.01
+    monitored = find_pulses(chain.monitor("potential"), chain.rate_hz, model["start"], model["stop"])
+    assert [pulse["area"] for pulse in model["pulses"]] == pytest.approx([0.002, -0.002] * 20, rel=0.002)
+    assert [pulse["time"] for pulse in model["pulses"]] == pytest.approx(
+        [p.time for p in monitored], abs=0.001
+    )
     assert len(model["response"]["wires"]) == 64
 
     (comparison,) = chain.results["comparisons"]
@@ -66,12 +70,22 @@ def test_near_onset_the_response_is_too_small_to_measure_and_the_chain_goes_on(r
     assert "2 not compared" in report_of(recording)[1]
 
 
-def test_pulses_that_are_too_large_are_given_again_smaller(run):
-    recording = run("response_curve", potential=1.07, amplitude=0.15, pulses=16, interval=13, warm_up=30)
-    sizes = [abs(event.data["amplitude"]) for event in recording.events if event.kind == "pulse"]
-    (model,) = recording.results["phase_models"]
-    assert sizes == [0.15] * 16 + [model["amplitude"]] * 16
+def test_without_an_output_pulses_are_late_commands_and_too_large_ones_are_given_again(tmp_path, small_bench):
+    table = small_bench.as_table()
+    del table["output"]
+    options = {"bench": bench_from(table, "no output"), "rehearse": True, "seed": 1, "report": False}
+    parameters = {"potential": 1.07, "amplitude": 0.15, "pulses": 16, "interval": 13, "warm_up": 30}
+    with labctl.read(
+        labctl.run("response_curve", parameters, out=tmp_path / "run.h5", **options).path
+    ) as run:
+        commanded = [event.data for event in run.events_of("pulse")]
+        (model,) = run.results["phase_models"]
+    assert [abs(sent["amplitude"]) for sent in commanded] == [0.15] * 16 + [model["amplitude"]] * 16
     assert model["amplitude"] < 0.1
+    lateness = [
+        seen["width"] - sent["width"] for seen, sent in zip(model["pulses"], commanded[16:], strict=True)
+    ]
+    assert np.mean(lateness) > 0.01
 
 
 def test_a_failed_analysis_costs_only_its_own_prediction(run, monkeypatch):

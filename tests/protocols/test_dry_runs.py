@@ -32,8 +32,8 @@ def test_a_sweep_lasts_its_steps_and_rests_and_settling_makes_that_a_range(liste
         # Its ramps take 1 s for each coarse step, and 0.2 s for each fine one.
         ("find_hopf", {"highest": 1.04, "lowest": 0.98, "step": 0.01, "duration": 50}, 422.8, 626.8),
         ("search_clusters", {"trials": 3, "duration": 100, "confirm": 60}, 170, 510),
-        ("response_curve", {"pulses": 10, "interval": 20, "width": 0.1, "warm_up": 50}, 281, 502),
-        ("response_curve", {"pulses": 10, "interval": 20, "width": 0.1, "warm_up": 50, "tries": 1}, 281, 281),
+        ("response_curve", {"pulses": 10, "interval": 20, "width": 0.1, "warm_up": 50}, 280, 500),
+        ("response_curve", {"pulses": 10, "interval": 20, "width": 0.1, "warm_up": 50, "tries": 1}, 280, 280),
     ],
 )
 def test_where_the_data_decides_the_duration_is_a_range(name, parameters, shortest, longest, listed):
@@ -66,9 +66,11 @@ def test_a_bad_setting_anywhere_is_refused_before_anything_is_recorded(
     assert not list(tmp_path.iterdir())
 
 
-def test_a_response_curve_is_refused_on_a_bench_without_the_potential_monitor(small_bench):
+def test_a_response_curve_is_refused_on_a_bench_without_the_potential_monitor_or_an_output(small_bench):
     table = small_bench.as_table()
     del table["daq"]["potential_monitor"]
+    assert dry_run(plan_job("response_curve", bench=bench_from(table, "no monitor"), rehearse=True)).longest
+    del table["output"]
     with pytest.raises(InputError, match="potential_monitor"):
         dry_run(plan_job("response_curve", bench=bench_from(table, "no monitor"), rehearse=True))
 

@@ -9,7 +9,7 @@ from typing import Any
 import pyqtgraph as pg
 from PyQt5.QtCore import pyqtSignal
 
-from labctl.gui.results.charts import Chart, Point
+from labctl.gui.results.charts import NO_ROW, Chart, Point, Ticks
 from labctl.gui.theme import Theme
 from labctl.gui.zoom_plot import ZoomPlot
 from labctl.palette import ink_on
@@ -41,7 +41,7 @@ class ChartPlot(ZoomPlot):
 
     def mark_row(self, row: int) -> None:
         self._row = row
-        own = [point for point in self._points if point.row == row][-1:]
+        own = [point for point in self._points if point.row == row != NO_ROW][-1:]
         self._ring.setData(
             [{"pos": (each.x, each.y), "size": each.size + 8} for each in own],
             symbol="s" if own and own[0].symbol == "s" else "o",
@@ -53,9 +53,12 @@ class ChartPlot(ZoomPlot):
         self.is_zoomed = False
         chart, points = self.chart, self._points
         xs = [point.x for point in points] + [x for line in chart.lines for x in line.x if math.isfinite(x)]
+        ys = [point.y for point in points]
+        if chart.shows_whole_lines:
+            ys += [y for line in chart.lines for y in line.y]
         for values, ticks, set_range in (
             (xs, chart.x_ticks, self.axes.setXRange),
-            ([point.y for point in points], chart.y_ticks, self.axes.setYRange),
+            (ys, chart.y_ticks, self.axes.setYRange),
         ):
             values = values + [place for place, _ in ticks]
             low, high = min(values, default=0), max(values, default=1)
@@ -67,10 +70,10 @@ class ChartPlot(ZoomPlot):
         if point is not None:
             x, y = point.x, point.y
         values = [
-            f"{name}: {dict(ticks).get(round(value), '–') if ticks else format(value, '.5g')}"
+            f"{name}: {_reading(value, ticks)}"
             for name, value, ticks in ((chart.x_label, x, chart.x_ticks), (chart.y_label, y, chart.y_ticks))
         ]
-        return ", ".join([f"Row {point.row + 1}", *values] if point else values)
+        return ", ".join([f"Row {point.row + 1}", *values] if point and point.row != NO_ROW else values)
 
     def _nearest(self, x: float, y: float) -> Point | None:
         width, height = self.axes.vb.viewPixelSize()
@@ -84,7 +87,8 @@ class ChartPlot(ZoomPlot):
     def _clicked(self, event: Any) -> None:
         super()._clicked(event)
         place = self.axes.vb.mapSceneToView(event.scenePos())
-        if not event.double() and (point := self._nearest(place.x(), place.y())):
+        point = self._nearest(place.x(), place.y())
+        if not event.double() and point is not None and point.row != NO_ROW:
             self.row_clicked.emit(point.row)
 
     def _draw(self) -> None:
@@ -136,3 +140,10 @@ class ChartPlot(ZoomPlot):
             }
             for point in self._points
         ]
+
+
+def _reading(value: float, ticks: Ticks) -> str:
+    """An axis of names has its ticks at whole numbers. Those of a phase are only marks on a scale."""
+    if ticks and all(place == round(place) for place, _ in ticks):
+        return dict(ticks).get(round(value), "–")
+    return format(value, ".5g")

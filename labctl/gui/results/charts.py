@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 ROW: Column = ("row", "")
 """The number of each row, which any table can be plotted against."""
+NO_ROW = -1
+"""For a point that is a part of one row, such as a wire."""
 _POTENTIAL, _COUPLING = ("potential", "V"), ("coupling", "")
 _MOST_POINTS = 4000
 _MOST_TICKS = 12
@@ -61,6 +63,8 @@ class Chart:
     x_ticks: Ticks = ()
     y_ticks: Ticks = ()
     """For an axis of names, not numbers."""
+    shows_whole_lines: bool = False
+    """Otherwise the points alone set the range of y."""
 
 
 def own_charts(table: Table, results: Mapping[str, Any]) -> dict[str, Callable[[], Chart]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import Qt, pyqtSignal
@@ -12,6 +12,7 @@ from labctl.gui.recordings.findings import Findings
 from labctl.gui.results.cells import heading_of
 from labctl.gui.results.chart_plot import ChartPlot
 from labctl.gui.results.charts import ROW, Chart, column_chart, numeric_columns, own_charts
+from labctl.gui.results.output_charts import output_charts
 from labctl.gui.results.table_model import TableModel
 from labctl.gui.theme import Theme
 from labctl.gui.theory.accounts import curves_of
@@ -153,7 +154,7 @@ class StepsPage(QWidget):
             self._offer(self.chart, {})
             self._offer(self.against, {})
             return
-        own = list(own_charts(table, findings.results))
+        own = list(self._own_charts(table, findings))
         if table.name == "phase_models" and table.rows and table.rows[0].is_bundled:
             own = [_CURVES]
         columns = {table.columns.index(each): heading_of(each) for each in numeric_columns(table)}
@@ -169,6 +170,10 @@ class StepsPage(QWidget):
         self._x_choice.setVisible(isinstance(self.chart.currentData(), int))
         self._draw()
 
+    def _own_charts(self, table: Table, findings: Findings) -> dict[str, Callable[[], Chart]]:
+        picked = self.rows.currentIndex().row()
+        return own_charts(table, findings.results) or output_charts(table, findings.header, picked)
+
     def _draw(self) -> None:
         table, findings, name = self.table, self._findings, self.chart.currentData()
         self._plots.setCurrentWidget(self._curves if name == _CURVES else self.plot)
@@ -178,7 +183,7 @@ class StepsPage(QWidget):
             against = ROW if self.against.currentData() < 0 else table.columns[self.against.currentData()]
             self.plot.show_chart(column_chart(table, against, table.columns[name]))
         elif name != _CURVES:
-            self.plot.show_chart(own_charts(table, findings.results)[name]())
+            self.plot.show_chart(self._own_charts(table, findings)[name]())
         elif (place := self.rows.currentIndex().row()) >= 0 and table.rows[place].is_bundled:
             curves = curves_of(table.rows[place].entry)
             self.response.show_curves("Z (rad/V s)", curves.get("response", ()))
@@ -196,7 +201,7 @@ class StepsPage(QWidget):
             or (before.entry is not row_.entry and before.entry != row_.entry)
             or before.span != row_.span
         ):
-            if self.chart.currentData() == _CURVES:
+            if self.chart.currentData() == _CURVES or self.table.name in ("entrainment", "engineered"):
                 self._draw()
             self.row_picked.emit(place, row_, by_hand)
 

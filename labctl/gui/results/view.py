@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from labctl.recordings import Recording
     from labctl.recordings.results.tables import Row
 
+_CHARTED_ALONE = ("phase_models", "entrainment", "engineered")
+"""Tables whose single row has a chart."""
 _INVITATION = "Start a protocol, or open a run from the Library."
 
 
@@ -237,4 +239,4 @@ def _has_only_one_state(findings: Findings) -> bool:
     table = findings.tables[0]
     if findings.outcome == "running":
         return findings.header.metadata["protocol"]["name"] in ("hold", "manual_control")
-    return findings.is_complete and len(table.rows) <= 1 and table.name != "phase_models"
+    return findings.is_complete and len(table.rows) <= 1 and table.name not in _CHARTED_ALONE

@@ -117,6 +117,52 @@ def _comparison(row: Mapping[str, Any]) -> dict[Column, Any]:
     }
 
 
+def _entrainment(point: Mapping[str, Any]) -> dict[Column, Any]:
+    cells = {
+        FREQUENCY: point["frequency_hz"],
+        ("amplitude", "V"): point["amplitude"],
+        ("result", ""): point["description"],
+        ("phase", "rad"): point.get("phase"),
+        ("entrained", ""): point.get("entrained"),
+        ("undecided", ""): point.get("undecided"),
+    }
+    if predicted := point.get("predicted"):
+        cells[("predicted", "")] = predicted["entrained"]["value"]
+        cells[("predicted_phase", "rad")] = predicted["phase"]
+    return cells | {
+        ("own_frequency", "Hz"): point.get("own_frequency_hz"),
+        POTENTIAL: point["potential"],
+        ("clamped", ""): point.get("clamped"),
+        ("reason", ""): point.get("reason"),
+    }
+
+
+def _engineered(entry: Mapping[str, Any]) -> dict[Column, Any]:
+    stability = (entry["design"] or {}).get("stability") or {}
+    return {
+        ("asked", ""): entry["clusters"],
+        ("design", ""): entry["verdict"],
+        ("observed", ""): entry["observed"],
+        ("achieved", ""): entry["achieved"],
+        ("peak", "V"): entry["peak"],
+        ("support", ""): entry.get("support"),
+        POTENTIAL: entry["potential"],
+        ("reason", ""): entry.get("reason"),
+        **{(f"growth_rate_{n}", "1/s"): eigenvalue["value"] for n, eigenvalue in stability.items()},
+    }
+
+
+def _wires_response(measured: Mapping[str, Any]) -> dict[Column, Any]:
+    response = measured["response"] or {}
+    return {
+        POTENTIAL: measured["potential"],
+        ("result", ""): measured["description"],
+        ("pulse", "V"): measured["amplitude"],
+        FREQUENCY: response.get("frequency_hz"),
+        ("relative_error_of_Z", ""): response.get("relative_error"),
+    }
+
+
 def _wire(wire: Mapping[str, Any]) -> dict[Column, Any]:
     return {
         ("wire", ""): wire["wire"] + 1,
@@ -140,8 +186,11 @@ _STATE_KEYS = ("potential", "coupling", "state", "description", "n_clusters")
 # The order is that of interest: a run opens on the first of these that it has.
 LAYOUTS = {
     "comparisons": Layout("Predicted and observed", ("predicted", "observed", "agrees"), _comparison),
+    "engineered": Layout("Designed and observed", ("clusters", "design", "achieved"), _engineered),
+    "entrainment": Layout("Entrainment", ("frequency_hz", "amplitude", "description"), _entrainment),
     "observations": Layout("States", _STATE_KEYS, _state),
     "phase_models": Layout("Response curves", ("response", "prediction", "verdict"), _phase_model),
+    "wires_response": Layout("Response curve", ("response", "verdict", "pulses"), _wires_response),
     "hopf_scan": Layout("Hopf scan", _STATE_KEYS, _scan_point),
     "wires": Layout("Wires", ("wire", "problems"), _wire),
     "holds": Layout("Holds", ("seconds", "charge"), _hold),

@@ -21,6 +21,14 @@ def failure_of(name: str, entry: Any) -> str:
         return "the state had not settled"
     if name == "phase_models" and entry.get("verdict", "stable") not in ("stable", "none stable"):
         return str(entry.get("description", entry["verdict"]))
+    if name == "wires_response" and entry.get("verdict", "measured") != "measured":
+        return str(entry.get("description", entry["verdict"]))
+    if (
+        name == "entrainment"
+        and entry.get("amplitude")
+        and entry.get("undecided", -1) == entry.get("oscillating")
+    ):
+        return str(entry.get("description"))
     if name == "holds" and entry.get("charge", 0) is None:
         return "its current could not be read back"
     return ""

@@ -106,6 +106,8 @@ class ResultTables:
             self._add_row(name, _row(name, value, span, recording))
             return
         self._tables.pop(name, None)
+        if name == "wires_response" and cells_of(name, value)[1]:
+            self._add_row(name, _row(name, value, span, recording))
         for entry in value if isinstance(value, list) else ():
             self._add_row(name, _row(name, entry, None, recording))
 
@@ -129,7 +131,7 @@ class ResultTables:
     def _single_values(self) -> Table | None:
         table = Table(self._unused(SINGLE_VALUES), "Single values")
         for name, value in self.results.items():
-            if not isinstance(value, list):
+            if not isinstance(value, list) and name not in self._tables:
                 for (part, _), cell in cells_of("", {name: value})[0].items():
                     table.add(Row({("name", ""): part, ("value", ""): cell}, value))
         return table if table.rows else None
@@ -152,7 +154,9 @@ def _row(name: str, entry: Any, span: tuple[int, int] | None, recording: Recordi
         cells[RECORDED_AT] = span[1] / recording.rate_hz
     if is_bundled and "recording" in entry:  # It was measured before the run was resumed.
         span, cells[RECORDED_AT] = None, None
-    elif is_bundled and "stop" in entry and name in ("phase_models", "holds"):
+    elif (
+        is_bundled and "stop" in entry and name in ("phase_models", "holds", "entrainment", "wires_response")
+    ):
         span = entry["start"], entry["stop"]
     state = entry if is_state(entry, recording.channels) else None
     return Row(cells, entry, span, state, failure, is_bundled)

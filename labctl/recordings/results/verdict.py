@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from labctl.recordings.results.entrainment import forcing_in_words
 from labctl.recordings.results.tables import Table
 
 if TYPE_CHECKING:
@@ -105,6 +106,23 @@ def _prediction(models: Entries) -> str:
     return f"Predicted for {model['potential']:g} V, K = {model['coupling']:g}: {verdict}"
 
 
+def _engineered(entries: Entries) -> str:
+    def outcome(entry: Mapping[str, Any]) -> str:
+        if not entry["applied"]:
+            return f"{entry['verdict']}, not applied"
+        return {True: "achieved", False: "not achieved", None: "cannot tell"}[entry["achieved"]]
+
+    if len(entries) > 1:
+        return "Clusters asked for: " + "; ".join(f"{each['clusters']} {outcome(each)}" for each in entries)
+    (entry,) = entries
+    observed = f". Observed: {entry['observed']}" if entry["applied"] else ""
+    return f"{_cluster_range([entry['clusters']])} asked for: {outcome(entry)}{observed}"
+
+
+def _response(entries: Entries) -> str:
+    return f"Response curve at {entries[0]['potential']:g} V: {entries[0]['verdict']}"
+
+
 def good_wires(wires: Entries) -> str:
     if not any(wire["frequency_hz"] for wire in wires):
         return "No wire oscillates, so none can be judged"
@@ -119,6 +137,9 @@ def _holds(holds: Entries) -> str:
 
 _IN_WORDS: dict[str, Callable[[Entries], str]] = {
     "comparisons": agreement,
+    "engineered": _engineered,
+    "entrainment": forcing_in_words,
+    "wires_response": _response,
     "phase_models": _prediction,
     "wires": good_wires,
     "holds": _holds,
