@@ -21,14 +21,22 @@ def small_bench():
     return bench_from(table, "the test's bench")
 
 
+@pytest.fixture(scope="session")
+def bench_without_output(small_bench):
+    """Its pulses are commands, which take less time to simulate."""
+    table = small_bench.as_table()
+    del table["output"]
+    return bench_from(table, "the test's bench")
+
+
 @pytest.fixture
 def run(tmp_path, small_bench):
     """Run a protocol through the drivers, and open its recording."""
     numbers, opened = itertools.count(), []
 
-    def run(protocol, faults=(), **parameters):
+    def run(protocol, faults=(), bench=small_bench, **parameters):
         out = tmp_path / f"run{next(numbers)}.h5"
-        options = {"bench": small_bench, "rehearse": True, "seed": 1, "report": False}
+        options = {"bench": bench, "rehearse": True, "seed": 1, "report": False}
         labctl.run(protocol, parameters, out=out, faults=faults, **options)
         opened.append(labctl.read(out))
         return opened[-1]

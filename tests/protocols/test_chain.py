@@ -6,7 +6,6 @@ import pytest
 import labctl
 from analysis.signals import find_pulses
 from analysis.theory import reduce_phase
-from labctl.bench.loading import bench_from
 from labctl.reports.experiments import phase_models
 from labctl.reproduce import Effort, many_clusters, published_sweep, reproduce, three_clusters
 from protocols import pulse_trains
@@ -62,24 +61,21 @@ def test_the_chain_measures_the_cells_own_phase_model_and_its_recording_gives_th
     assert not three_clusters.claims(data)[0].agrees
 
 
-def test_near_onset_the_response_is_too_small_to_measure_and_the_chain_goes_on(run, report_of):
+def test_near_onset_the_response_is_too_small_to_measure_and_the_chain_goes_on(
+    run, bench_without_output, report_of
+):
     options = {"pulses": 16, "interval": 16, "warm_up": 40, "duration": 20, "coupling": 0.2}
-    recording = run("predict_and_observe", potentials="0.98,1.0", **options)
+    recording = run("predict_and_observe", bench=bench_without_output, potentials="0.98,1.0", **options)
     rows = recording.results["comparisons"]
     assert [(row["verdict"], row["agrees"]) for row in rows] == [("too small to measure", None)] * 2
     assert "2 not compared" in report_of(recording)[1]
 
 
-def test_without_an_output_pulses_are_late_commands_and_too_large_ones_are_given_again(tmp_path, small_bench):
-    table = small_bench.as_table()
-    del table["output"]
-    options = {"bench": bench_from(table, "no output"), "rehearse": True, "seed": 1, "report": False}
-    parameters = {"potential": 1.07, "amplitude": 0.15, "pulses": 16, "interval": 13, "warm_up": 30}
-    with labctl.read(
-        labctl.run("response_curve", parameters, out=tmp_path / "run.h5", **options).path
-    ) as run:
-        commanded = [event.data for event in run.events_of("pulse")]
-        (model,) = run.results["phase_models"]
+def test_pulses_as_commands_are_late_and_too_large_ones_are_given_again_smaller(run, bench_without_output):
+    options = {"potential": 1.07, "amplitude": 0.15, "pulses": 16, "interval": 13, "warm_up": 30}
+    recording = run("response_curve", bench=bench_without_output, **options)
+    commanded = [event.data for event in recording.events_of("pulse")]
+    (model,) = recording.results["phase_models"]
     assert [abs(sent["amplitude"]) for sent in commanded] == [0.15] * 16 + [model["amplitude"]] * 16
     assert model["amplitude"] < 0.1
     lateness = [

@@ -21,14 +21,6 @@ from studies.response_accuracy import true_curves
 QUICK = {"duration": 60, "warm_up": 55}
 
 
-def changed(bench, *, without=(), **output):
-    table = bench.as_table()
-    table["output"] |= output
-    for name in without:
-        del (table if name in table else table["daq"])[name]
-    return bench_from(table, "the test's bench")
-
-
 @pytest.fixture
 def paused_once(tmp_path, small_bench, monkeypatch):
     """Run a protocol, and pause it 12 s into the first waveform."""
@@ -116,9 +108,9 @@ def test_a_drive_that_cannot_be_given_is_refused_in_the_dry_run(parameters, comp
         listed("forcing", **parameters)
 
 
-def test_forcing_is_refused_without_an_output(small_bench):
+def test_forcing_is_refused_without_an_output(bench_without_output):
     with pytest.raises(InputError, match="needs an analog output"):
-        dry_run(plan_job("forcing", bench=changed(small_bench, without=["output"]), rehearse=True))
+        dry_run(plan_job("forcing", bench=bench_without_output, rehearse=True))
 
 
 def test_a_waveform_is_the_same_from_numbers_and_from_files_and_a_bad_file_is_refused(tmp_path):
@@ -157,9 +149,10 @@ def test_a_played_train_gives_each_pulse_once_despite_a_pause_or_an_underflow(ru
         assert pulses_at_the_cell(recording) == [12, -12] * 4
 
 
-def test_pulses_are_commands_if_the_output_is_too_small_or_unplugged(run, small_bench, tmp_path):
+def test_pulses_are_commands_if_the_output_is_too_small_or_unplugged(run, small_bench):
     assert len(run(train, faults=["output-unplugged"]).events_of("pulse")) == 8
-    options = {"bench": changed(small_bench, limit=0.02), "rehearse": True, "seed": 1, "report": False}
-    with labctl.read(labctl.run(train, out=tmp_path / "limited.h5", **options).path) as limited:
-        assert len(limited.events_of("pulse")) == 8 and not limited.outputs
-        assert "larger than the output's limit, 20 mV" in limited.events_of("note")[0].data["text"]
+    table = small_bench.as_table()
+    table["output"]["limit"] = 0.02
+    limited = run(train, bench=bench_from(table, "a small output"))
+    assert len(limited.events_of("pulse")) == 8 and not limited.outputs
+    assert "larger than the output's limit, 20 mV" in limited.events_of("note")[0].data["text"]

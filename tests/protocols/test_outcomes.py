@@ -12,8 +12,17 @@ from protocols.predict_and_observe import compare
 from protocols.response_curve import measure
 
 
-def test_a_run_stores_and_shows_its_outcomes_and_does_without_them_if_it_must(run, report_of, monkeypatch):
-    recording = run("predict_and_observe", potentials=1.05, coupling=0.2, tries=1, duration=100)
+def test_a_run_stores_and_shows_its_outcomes_and_does_without_them_if_it_must(
+    run, bench_without_output, report_of, monkeypatch
+):
+    recording = run(
+        "predict_and_observe",
+        bench=bench_without_output,
+        potentials=1.05,
+        coupling=0.2,
+        tries=1,
+        duration=100,
+    )
     (model,), (row,) = recording.results["phase_models"], recording.results["comparisons"]
     outcomes = json.loads(json.dumps(model["prediction"]["outcomes"], allow_nan=False))
     assert outcomes["description"] == "1 cluster in 100 % of starts; no wire drifts"

@@ -131,7 +131,8 @@ class ResultTables:
     def _single_values(self) -> Table | None:
         table = Table(self._unused(SINGLE_VALUES), "Single values")
         for name, value in self.results.items():
-            if not isinstance(value, list) and name not in self._tables:
+            is_shown = name in self._tables or (name == "design" and self._is_bundled("engineered"))
+            if not isinstance(value, list) and not is_shown:
                 for (part, _), cell in cells_of("", {name: value})[0].items():
                     table.add(Row({("name", ""): part, ("value", ""): cell}, value))
         return table if table.rows else None
@@ -159,6 +160,10 @@ def _row(name: str, entry: Any, span: tuple[int, int] | None, recording: Recordi
     ):
         span = entry["start"], entry["stop"]
     state = entry if is_state(entry, recording.channels) else None
+    seen = entry.get("seen") if is_bundled and name == "engineered" else None
+    # One that a resumed run carries over is recorded before the samples that it names.
+    if span is not None and seen and is_state(seen, recording.channels) and seen["stop"] <= span[1]:
+        state = seen
     return Row(cells, entry, span, state, failure, is_bundled)
 
 
