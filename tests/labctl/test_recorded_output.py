@@ -141,6 +141,21 @@ def test_an_export_that_begins_during_an_output_reads_back_the_same(original, tm
         ]
 
 
+def test_an_edited_export_keeps_its_output_or_says_that_it_does_not(original, tmp_path):
+    path, settings = (
+        export(original, tmp_path / "part.csv", start_s=30, stop_s=34),
+        original.settings_at(30 * RATE),
+    )
+    circuit = {name: settings[name] for name in ("coupling", "total_ohms", "potential")}
+    lines = path.read_text(encoding="utf-8-sig").splitlines()
+    path.write_text("\n".join(lines[:-RATE]), encoding="utf-8")
+    with read(path, **circuit) as shortened:
+        assert np.abs(shortened.potentials() - original.potentials(30 * RATE, 33 * RATE)).max() < 1e-6
+    path.write_text("\n".join(line for line in lines if not line.startswith("#")), encoding="utf-8")
+    with read(path, **circuit) as bare:
+        assert any("'output' is not used" in text for text in bare.assumptions)
+
+
 def test_phases_are_exported_with_the_output_and_a_run_without_one_has_no_such_column(
     original, unforced, tmp_path
 ):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from labctl.errors import InputError
+from labctl.recordings.circuit import OUTPUT
 from labctl.recordings.description import Description
 from labctl.recordings.foreign.formats import open_table
 from labctl.recordings.foreign.missing import report_missing
@@ -58,6 +59,10 @@ def _assemble(path: Path, table: Table, options: Options, need_unit: bool, spool
     events = [] if is_complete else report_missing(table, source, len(found.wires), rate)
     if found.described:
         events = _restore_events(table, found.described, events, len(source))
+    elif any((column.name, column.unit) == (OUTPUT, "V") for column in table.columns):
+        table.notes.append(
+            "Its column 'output' is not used, so potentials that are computed here lack what was added to V."
+        )
     recording = Recording(
         path, _header(table, found, rate, unit_known, options), source, events=events, assumptions=table.notes
     )
@@ -131,7 +136,10 @@ def _restore_events(table: Table, described: Description, gaps: list[Event], sam
             f"It has {samples:,} samples of the {described.samples:,} that were exported, "
             "so its settings and segments are not used."
         )
-        return gaps
+        if OUTPUT not in described.monitors:
+            return gaps
+        # Its column still belongs to the rows beside it, and potentials without it would be wrong.
+        return [Event(0, "output_start", {"source": "waveform", "description": "the exported output"}), *gaps]
     causes = {event.sample: event.data.get("cause", "") for event in described.events if event.kind == "gap"}
     return [event for event in described.events if event.kind != "gap"] + [
         Event(gap.sample, "gap", {**gap.data, "cause": causes.get(gap.sample, gap.data["cause"])})
