@@ -22,7 +22,7 @@ def command(
         bool, typer.Option("--rehearse", help="Simulate the bench, to see the steps. Nothing is recorded.")
     ] = False,
 ) -> None:
-    """Set up a real bench step by step: its file, the connections, the dummy cell and known resistors."""
+    """Set up a real bench step by step: its file, connections, dummy cell, output and known resistors."""
     from labctl.terminal.commissioning import commission
 
     raise_if_failed(commission(bench, rehearse=rehearse))

@@ -1,4 +1,4 @@
-"""Asking each instrument who it is, without changing a setting."""
+"""Asking each instrument who it is, without changing a setting. The analog output is set to zero."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ import numpy as np
 from drivers.errors import InstrumentError
 from drivers.potentiostat import Status
 from drivers.resistors import Resistor
-from labctl.bench.assembly import connect_daq, connect_parallel, connect_series
+from labctl.bench.assembly import connect_daq, connect_output, connect_parallel, connect_series
 from labctl.bench.file import DecadeResistor, RelayResistors
 from labctl.commissioning.findings import Finding
 from labctl.commissioning.under_test import UnderTest
 from labctl.errors import LabctlError
 
+OUTPUT_CONNECTION = "Output connection"
 _LISTEN_SECONDS = 0.25
 
 
@@ -26,6 +27,8 @@ def check_connections(test: UnderTest, *, offer_to_switch_off: bool = False) -> 
         "Potentiostat": lambda: _potentiostat(test, offer_to_switch_off),
         "DAQ": lambda: _daq(test),
     }
+    if bench.output is not None:
+        questions["Output"] = lambda: _output(test)
     if isinstance(bench.parallel, RelayResistors):
         questions["R_p"] = lambda: _resistor(connect_parallel(bench, print, test.tap("parallel"), timeout))
     if isinstance(bench.series, DecadeResistor):
@@ -87,6 +90,15 @@ def _daq(test: UnderTest) -> str:
     if any(board and board.lower() not in identity["model"].lower() for board in named):
         text += " The bench file names another `board`, so a rehearsal would simulate the wrong one."
     return text
+
+
+def _output(test: UnderTest) -> str:
+    output = connect_output(test.bench, test.bench.daq.rate_hz)
+    assert output is not None
+    with closing(output):
+        identity = output.identity()
+    test.note(f"output {identity}")
+    return f"{identity['channel']}, on the inputs' clock, with steps of {1e3 * output.step:.3g} mV."
 
 
 def _resistor(resistor: Resistor) -> str:

@@ -21,7 +21,7 @@ from labctl.commissioning.findings import DUMMY_TEST, Finding, judged
 from labctl.commissioning.under_test import Skipped, UnderTest
 from labctl.plain import plain
 
-_DUMMY_OHMS = 100e3
+DUMMY_OHMS = 100e3
 _VOLTS = 0.8
 _SETTLE_SECONDS = 0.1
 
@@ -66,7 +66,6 @@ def run_dummy_test(test: UnderTest) -> Finding:
     if test.bench.path is not None and test.identity is not None:
         path = record_dummy_test(test.bench, test.identity, finding.state == "proven", plain(trials.readings))
         test.dialogue.say(f"The result is kept in {path}.")
-    test.dialogue.say("The cell is off. Set the electrometer's switch back to the external cell.")
     return finding
 
 
@@ -164,9 +163,9 @@ class _Trials:
                 self._dummy_ohms[full_scale] = _implied(self._current(potentiostat, full_scale))
         dummy = self._dummy_ohms[full_scale]
         if not ohms:
-            ok = abs(dummy - _DUMMY_OHMS) <= trial.tolerance_ohms
+            ok = abs(dummy - DUMMY_OHMS) <= trial.tolerance_ohms
             text = f"the dummy cell measures {dummy / 1e3:.1f} kΩ"
-            return Reading(0.0, _VOLTS / dummy, _VOLTS / _DUMMY_OHMS, ok, text)
+            return Reading(0.0, _VOLTS / dummy, _VOLTS / DUMMY_OHMS, ok, text)
         if bench.potentiostat.on_panel:
             self._test.enter_on_panel(potentiostat, ohms)
         with self._test.cell_on(potentiostat, dummy=True):

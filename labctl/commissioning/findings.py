@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -17,6 +17,9 @@ from labctl.paths import replace_text
 DUMMY_TEST = "Dummy-cell test"
 WORKING_RANGE = "Compensation on the working range"
 RESISTOR_TESTS = ("Channel order", "Crosstalk", "Signs", "Gains", "Offsets", "Monitors", WORKING_RANGE)
+OUTPUT_TESTS = (
+    "Output sign", "Output gain", "Output offset", "Output disconnection", "Output lag", "Feedback speed",
+)  # fmt: skip
 _WITHDRAWN = (
     "The compensation is wrong on the working range, so negative coupling is refused. "
     'Set compensation = "panel" under [potentiostat], and commission again.'
@@ -38,15 +41,89 @@ def judged(name: str, is_right: bool, text: str) -> Finding:
     return Finding(name, "proven" if is_right else "failed", text)
 
 
+@dataclass(frozen=True)
+class Record:
+    """The findings of one step, kept beside the bench file."""
+
+    name: str
+    tests: tuple[str, ...]
+    untested: str
+    what_is_tested: Callable[[BenchFile], dict[str, Any]]
+    """A change to any of this leaves the tests to be done again."""
+
+    def path(self, bench_path: Path) -> Path:
+        return bench_path.with_name(f"{bench_path.stem}.{self.name}.json")
+
+    def save(self, bench: BenchFile, findings: Sequence[Finding]) -> None:
+        if bench.path is None:
+            return
+        record = {
+            "date": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "bench": self.what_is_tested(bench),
+            "findings": [asdict(finding) for finding in findings],
+        }
+        replace_text(self.path(bench.path), json.dumps(record, indent=2))
+
+    def findings(self, bench: BenchFile) -> list[Finding]:
+        """One for each test, which is open unless an earlier finding still holds."""
+        saved = {finding.name: finding for finding in self._saved(bench)}
+        return [saved.get(name, Finding(name, "open", self.untested)) for name in self.tests]
+
+    def _saved(self, bench: BenchFile) -> list[Finding]:
+        if bench.path is None:
+            return []
+        try:
+            record = json.loads(self.path(bench.path).read_bytes())
+            if record["bench"] != self.what_is_tested(bench):
+                text = "The bench file has changed since the last test."
+                return [Finding(name, "open", text) for name in self.tests]
+            findings = [Finding(**each) for each in record["findings"]]
+        except (OSError, ValueError, KeyError, TypeError):
+            return []
+        states = ("proven", "failed", "open")
+        return [
+            each
+            for each in findings
+            if each.name in self.tests and each.state in states and str(each.text) == each.text
+        ]
+
+
+def _inputs_of(bench: BenchFile) -> dict[str, Any]:
+    return {
+        "daq": bench.daq.model_dump(
+            mode="json", exclude={"server", "reads_per_second"}, exclude_defaults=True
+        ),
+        "current_range": bench.potentiostat.current_range,
+        "compensation": bench.potentiostat.form,
+    }
+
+
+def _output_of(bench: BenchFile) -> dict[str, Any]:
+    assert bench.output is not None
+    return {
+        "output": bench.output.model_dump(mode="json", exclude={"limit"}),
+        "daq": bench.daq.model_dump(mode="json", include={"board", "rate_hz", "reads_per_second"}),
+    }
+
+
+RESISTOR_RECORD = Record(
+    "resistor-test", RESISTOR_TESTS, "Not tested. Commissioning does that with known resistors.", _inputs_of
+)
+OUTPUT_RECORD = Record(
+    "output-test", OUTPUT_TESTS, "Not tested. Commissioning does that on the dummy cell.", _output_of
+)
+
+
 def all_findings(
     bench: BenchFile, identity: Mapping[str, str] | None, fresh: Sequence[Finding]
 ) -> list[Finding]:
     """One for each test: from `fresh`, or else from the last commissioning if that still holds."""
-    untested = "Not tested. Commissioning does that with known resistors."
-    earlier = {name: Finding(name, "open", untested) for name in RESISTOR_TESTS}
-    earlier |= {finding.name: finding for finding in _earlier_resistor_tests(bench)}
+    earlier = [_earlier_dummy_test(bench, identity)]
+    if bench.output is not None:
+        earlier += OUTPUT_RECORD.findings(bench)
+    earlier += RESISTOR_RECORD.findings(bench)
     found = {finding.name: finding for finding in fresh}
-    for finding in (_earlier_dummy_test(bench, identity), *earlier.values()):
+    for finding in earlier:
         found.setdefault(finding.name, finding)
     if is_wrong_on_working_range(bench):
         found[DUMMY_TEST] = Finding(DUMMY_TEST, "failed", _WITHDRAWN)
@@ -73,31 +150,6 @@ def summary(findings: Sequence[Finding], *, simulated: bool) -> list[str]:
     return lines
 
 
-def record_resistor_tests(bench: BenchFile, findings: Sequence[Finding]) -> None:
-    assert bench.path is not None
-    record = {
-        "date": datetime.now().astimezone().isoformat(timespec="seconds"),
-        "bench": _what_was_tested(bench),
-        "findings": [asdict(finding) for finding in findings],
-    }
-    replace_text(record_path(bench.path), json.dumps(record, indent=2))
-
-
-def record_path(bench_path: Path) -> Path:
-    return bench_path.with_name(f"{bench_path.stem}.resistor-test.json")
-
-
-def _what_was_tested(bench: BenchFile) -> dict[str, Any]:
-    """A change to any of this leaves the tests to be done again."""
-    return {
-        "daq": bench.daq.model_dump(
-            mode="json", exclude={"server", "reads_per_second"}, exclude_defaults=True
-        ),
-        "current_range": bench.potentiostat.current_range,
-        "compensation": bench.potentiostat.form,
-    }
-
-
 def _earlier_dummy_test(bench: BenchFile, identity: Mapping[str, str] | None) -> Finding:
     passed = last_dummy_test(bench, identity)
     if passed is not None:
@@ -105,22 +157,3 @@ def _earlier_dummy_test(bench: BenchFile, identity: Mapping[str, str] | None) ->
     if bench.simulated or bench.potentiostat.skip_dummy_test:
         return Finding(DUMMY_TEST, "open", "Not run, so the compensation is taken on trust.")
     return Finding(DUMMY_TEST, "open", "Not run. Negative coupling is refused until it has passed.")
-
-
-def _earlier_resistor_tests(bench: BenchFile) -> list[Finding]:
-    if bench.path is None:
-        return []
-    try:
-        record = json.loads(record_path(bench.path).read_bytes())
-        if record["bench"] != _what_was_tested(bench):
-            text = "The bench file has changed since the last test."
-            return [Finding(name, "open", text) for name in RESISTOR_TESTS]
-        findings = [Finding(**each) for each in record["findings"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
-    states = ("proven", "failed", "open")
-    return [
-        each
-        for each in findings
-        if each.name in RESISTOR_TESTS and each.state in states and str(each.text) == each.text
-    ]

@@ -14,14 +14,16 @@ from labctl.bench import SIMULATED
 from labctl.bench.dummy_record import last_dummy_test
 from labctl.bench.file import BenchFile
 from labctl.bench.simulation import bench_named, twin_of
-from labctl.commissioning.connections import check_connections
+from labctl.commissioning.analog_output import run_output_tests
+from labctl.commissioning.connections import OUTPUT_CONNECTION, check_connections
 from labctl.commissioning.dialogue import Dialogue
 from labctl.commissioning.dummy_cell import run_dummy_test
 from labctl.commissioning.findings import (
     DUMMY_TEST,
+    OUTPUT_RECORD,
+    RESISTOR_RECORD,
     Finding,
     all_findings,
-    record_resistor_tests,
     summary,
 )
 from labctl.commissioning.known_resistors import run_resistor_tests
@@ -65,11 +67,18 @@ def check_bench(bench: BenchFile, dialogue: Dialogue, last_step: LastStep) -> li
         test = UnderTest(bench, dialogue, opened)
         dialogue.heading(f"Connections of {bench.name}{' (simulated)' if bench.simulated else ''}")
         fresh = check_connections(test, offer_to_switch_off=last_step == "known resistors")
-        all_answer = all(finding.state == "proven" for finding in fresh)
+        silent = {finding.name for finding in fresh if finding.state != "proven"}
         if last_step != "connections" and fresh[0].state == "proven":
             dialogue.heading("Dummy-cell test: 0.8 V across 100 kΩ, without and with compensation")
             fresh += _step(test, DUMMY_TEST, lambda: [run_dummy_test(test)])
-        if last_step == "known resistors" and all_answer:
+        if last_step == "known resistors" and bench.output is None:
+            dialogue.say("The bench file has no [output] for forcing and feedback, so none is tested.")
+        elif last_step == "known resistors" and not silent:
+            dialogue.heading("The analog output, on the dummy cell")
+            fresh += _analog_output(test)
+        if test.dummy_selected:
+            dialogue.say("The cell is off. Set the electrometer's switch back to the external cell.")
+        if last_step == "known resistors" and silent <= {OUTPUT_CONNECTION}:
             dialogue.heading("Known resistors in the place of the wires")
             fresh += _known_resistors(test, fresh)
         findings = all_findings(test.bench, test.identity, fresh)
@@ -83,14 +92,22 @@ def check_bench(bench: BenchFile, dialogue: Dialogue, last_step: LastStep) -> li
     return findings
 
 
+def _analog_output(test: UnderTest) -> list[Finding]:
+    def measure() -> list[Finding]:
+        findings = run_output_tests(test)
+        OUTPUT_RECORD.save(test.bench, findings)
+        return findings
+
+    return _step(test, "Analog output", measure)
+
+
 def _known_resistors(test: UnderTest, fresh: list[Finding]) -> list[Finding]:
     dummy = next((finding for finding in fresh if finding.name == DUMMY_TEST), None)
     has_passed = dummy.state == "proven" if dummy else bool(last_dummy_test(test.bench, test.identity))
 
     def measure() -> list[Finding]:
         findings = run_resistor_tests(test, with_compensation=has_passed)
-        if test.bench.path is not None:
-            record_resistor_tests(test.bench, findings)
+        RESISTOR_RECORD.save(test.bench, findings)
         return findings
 
     return _step(test, "Known resistors", measure)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from labctl import __version__
 from labctl.bench import SIMULATED, dummy_record
-from labctl.commissioning import findings
+from labctl.commissioning.findings import OUTPUT_RECORD, RESISTOR_RECORD
 from labctl.commissioning.under_test import transcript_path
 from labctl.errors import InputError, LabctlError
 from labctl.log import log_file
@@ -38,7 +38,8 @@ def save_support_bundle(
     files = sorted(log_file().parent.glob(f"{log_file().name}*"))
     if bench is not None and bench != SIMULATED:
         bench = _existing(Path(bench))
-        files += [bench, transcript_path(bench), dummy_record.record_path(bench), findings.record_path(bench)]
+        files += [bench, transcript_path(bench), dummy_record.record_path(bench)]
+        files += [record.path(bench) for record in (RESISTOR_RECORD, OUTPUT_RECORD)]
     run = _newest_run() if recording is None else Path(recording)
     texts = {"versions.txt": _versions()}
     if run is not None:

@@ -45,6 +45,8 @@ class UnderTest:
         self.dialogue = dialogue
         self.identity: dict[str, str] | None = None
         """The potentiostat's, once it has answered."""
+        self.dummy_selected = False
+        """Whether a test has left the electrometer's switch there."""
         self.timeout = self.simulated.reply_timeout if self.simulated else 1.0
         self._opened = opened
         self._watchdog: Watchdog | None = None
@@ -76,6 +78,7 @@ class UnderTest:
             if status.dummy_cell == dummy:
                 request = "Press CELL ENABLE in."
             self.by_hand(request, lambda simulated: simulated.select_cell(dummy=dummy))
+        self.dummy_selected = dummy
 
     def enter_on_panel(self, potentiostat: Potentiostat, ohms: float) -> None:
         self.by_hand(panel_request(ohms), lambda simulated: simulated.rig.set_by_hand(compensation_ohms=ohms))
@@ -83,7 +86,7 @@ class UnderTest:
 
     @contextmanager
     def cell_on(self, potentiostat: Potentiostat, *, dummy: bool = False) -> Iterator[None]:
-        """However this is left, the cell and the compensation are switched off."""
+        """However this is left, the cell, the compensation and EXT INPUT are switched off."""
         if not self.simulated and not (self._watchdog and self._watchdog.on_duty):
             self._watchdog = self._opened.enter_context(closing(Watchdog(self.bench)))
             self._watchdog.wait_until_ready()
@@ -105,13 +108,16 @@ class UnderTest:
         """Samples × inputs, all taken after this call and a moment to settle."""
         settling, count = round(_SETTLE_SECONDS * daq.rate_hz), max(5, round(seconds * daq.rate_hz))
         daq.restart()
-        patience = (settling + count) / daq.rate_hz + self.bench.limits.daq_silence_seconds
-        rows = daq.read(settling + count, patience)
-        if len(rows) < settling + count:
+        return self.read(daq, settling + count)[settling:]
+
+    def read(self, daq: Daq, count: int) -> NDArray[np.float64]:
+        """The next samples × inputs."""
+        rows = daq.read(count, count / daq.rate_hz + self.bench.limits.daq_silence_seconds)
+        if len(rows) < count:
             raise InstrumentError(
                 f"{daq.identity()['devices']} gave too few samples. Check its cable and power."
             )
-        return rows[settling:].astype(float)
+        return rows.astype(float)
 
     def variant(self, changes: Mapping[str, Any]) -> BenchFile:
         """The bench with other values, such as {"daq.gain": 2}. Its file stays as it is."""

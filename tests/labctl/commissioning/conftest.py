@@ -37,6 +37,7 @@ class Laboratory(Unattended):
     def commission(self):
         findings = commission_bench(self.path, self)
         assert not self.rig.cell_on and self.rig.compensation_ohms == 0 and not self.rig.violations
+        assert not self.rig.external_input
         return {finding.name: finding for finding in findings}
 
     def states(self):
@@ -75,7 +76,10 @@ class Laboratory(Unattended):
 
 @pytest.fixture
 def laboratory(tmp_path, monkeypatch):
-    """A 2 × 3 array. `tables` change its file, and `wiring` makes the truth differ from the file."""
+    """A 2 × 3 array. `tables` change its file, and `wiring` makes the truth differ from the file.
+
+    It has an output only if `output` is among the tables.
+    """
     monkeypatch.setattr("labctl.commissioning.under_test.Watchdog", NoWatchdog)
     as_described = simulation._wiring
 
@@ -83,6 +87,8 @@ def laboratory(tmp_path, monkeypatch):
         table = simulation.default_bench().as_table()
         table["array"] |= {"rows": 2, "columns": 3}
         table["daq"]["channels"] = "Dev1/ai0:5"
+        if "output" not in tables:
+            del table["output"]
         for name, keys in tables.items():
             table[name] = keys if "kind" in keys else table[name] | keys
         with monkeypatch.context() as patch:

@@ -185,7 +185,7 @@ def test_good_connections_leave_the_other_tests_open(sit_down, real_bench):
     operator.click(operator.window.benches.test)
     operator.wait_for(operator.window.benches.test.isEnabled)
     findings = operator.window.benches.findings.toPlainText()
-    assert findings.startswith("4 proven, 0 failed, 10 still open.")
+    assert findings.startswith("5 proven, 0 failed, 16 still open.")
     assert "Open: Dummy-cell test: Not run" in findings and "skip" not in findings
 
 
