@@ -4,7 +4,8 @@
     wires.py     what a design knows of the wires: Z, the waveform and their frequencies
     search.py    the gains and delays that best meet the conditions on Γ
     trials.py    the phase model under a law, from the rival states
-    design.py    the three together, and the verdict
+    verdict.py   the result, and why the clusters may not form
+    design.py    these steps in order
 
 See docs/feedback.md. The design is imported on first use, so that a dry run does not wait for SciPy.
 """
@@ -15,12 +16,13 @@ from typing import TYPE_CHECKING, Any
 from analysis.feedback.law import FeedbackLaw
 
 if TYPE_CHECKING:
-    from analysis.feedback.design import Design, design_feedback
+    from analysis.feedback.design import design_feedback
+    from analysis.feedback.verdict import Design
     from analysis.feedback.wires import Wires
 
 __all__ = ["Design", "FeedbackLaw", "Wires", "design_feedback"]
 
-_HOMES = {"Design": "design", "design_feedback": "design", "Wires": "wires"}
+_HOMES = {"Design": "verdict", "design_feedback": "design", "Wires": "wires"}
 
 
 def __getattr__(name: str) -> Any:

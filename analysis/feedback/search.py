@@ -91,10 +91,13 @@ def most_rivals(clusters: int) -> int:
 
 
 def find_shapes(
-    wires: Wires, clusters: int, orders: int, bounds: Bounds, duration: float, seed: int
+    wires: Wires, clusters: int, rivals: int, orders: int, bounds: Bounds, duration: float, seed: int
 ) -> list[Shape]:
-    """The widest margin first. It has many local maxima, so the best of many guesses are each refined."""
-    conditions, usage = _Conditions(wires, clusters, duration), _Usage(wires, clusters, bounds)
+    """The widest margin first. It has many local maxima, so the best of many guesses are each refined.
+
+    The balanced states of up to `rivals` clusters are to be unstable, except the chosen one.
+    """
+    conditions, usage = _Conditions(wires, clusters, rivals, duration), _Usage(wires, clusters, bounds)
     power_spectra = spectrum(powers(wires.x, orders))
     # In these units a gain of 1 gives about the wires' own swing, whatever its order.
     units = wires.x.std() / np.linalg.norm(power_spectra[:, 1:], axis=1)
@@ -153,9 +156,9 @@ class _Conditions:
     A rate counts for what is left of it at two standard errors of Z.
     """
 
-    def __init__(self, wires: Wires, clusters: int, duration: float) -> None:
+    def __init__(self, wires: Wires, clusters: int, rivals: int, duration: float) -> None:
         self._n, self._Z, self._error = clusters, spectrum(wires.Z), wires.error
-        counts = np.arange(1, most_rivals(clusters) + 1)
+        counts = np.arange(1, rivals + 1)
         self._firsts = np.cumsum(counts) - counts
         self._weights = np.hstack([_eigenvalue_weights(count) for count in counts.tolist()])
         self._rate = _GROWTH / duration
@@ -171,7 +174,7 @@ class _Conditions:
         n, gamma = self._n, self._Z * h.conj()
         b, doubt = -2 * gamma.imag, _STANDARD_ERRORS * np.sqrt(2) * self._error * np.abs(h)
         eigenvalues, errors = b @ self._weights, np.sqrt(doubt**2 @ self._weights**2)
-        stable = -(eigenvalues + errors)[:, self._firsts[n - 1] : self._firsts[n]]
+        stable = -(eigenvalues + errors)[:, self._firsts[n - 1] : self._firsts[n - 1] + n]
         unstable = np.delete(np.maximum.reduceat(eigenvalues - errors, self._firsts, axis=1), n - 1, axis=1)
         # Among scattered phases, mode l grows at −l b_l/2. If lower modes decay, clusters fill evenly.
         grows, decays = HARMONICS * (-b - doubt) / 2, HARMONICS * (b - doubt) / 2
