@@ -24,6 +24,7 @@ THIN = 0.25
 """With a margin below this, effects that the phase model lacks can decide, whatever its trials show."""
 NONE = 1e-6
 """A smaller share is rounding."""
+_USUAL_CYCLES = 200
 _SHARPER = "Try a potential at which the waveform is sharper"
 _BOUNDS = {
     "limit": ("the voltage limit", "Raise the limit"),
@@ -98,7 +99,7 @@ def obstacle(wires: Wires, clusters: int, orders: int, headroom: float) -> str:
             return f"{needs} Z has no such harmonic. {_SHARPER}."
         if Z[harmonic] <= np.sqrt(2) * wires.error:
             return (
-                f"{needs} that of Z is lost in its error ({Z[harmonic]:.2g} ± {wires.error:.2g} rad/(V s)). "
+                f"{needs} that of Z is lost in its error ({Z[harmonic]:.2f} ± {wires.error:.2f} rad/(V s)). "
                 "Give more pulses, or try a potential at which the waveform is sharper."
             )
         if sent[harmonic] <= 1e-6:
@@ -132,6 +133,8 @@ def judged(design: Design, wires: Wires, shape: Shape, cycles: float) -> Design:
         )
     elif shape.margin < 1:
         bound, remedy = _BOUNDS[shape.bound]
+        if cycles < _USUAL_CYCLES:
+            remedy += ", or allow more time"
         spread = np.std(wires.frequencies_hz) / np.mean(wires.frequencies_hz)
         why = (
             f"With the wires' harmonics, {bound} allows {100 * shape.margin:.2g} % of the strength needed "

@@ -32,7 +32,7 @@ def parts(tmp_path_factory, small_bench):
 def test_the_clusters_that_are_asked_for_form_with_the_resistors_uncoupled(parts):
     recording = parts[1]
     entry = recording.results["engineered"][0]
-    assert (entry["verdict"], entry["achieved"], entry["seen"]["coupling"]) == ("reachable", True, 0)
+    assert (entry["applied"], entry["achieved"], entry["seen"]["coupling"]) == (True, True, 0)
     assert recording.results["observations"] == [entry["seen"]]
     last = recording.potentials(entry["seen"]["stop"] - 2000, entry["seen"]["stop"])
     spectra = np.fft.rfft((last - last.mean(axis=0)) * np.hanning(len(last))[:, None], axis=0)
