@@ -140,10 +140,10 @@ class OutputFeed:
         """`counted` asks the DAQ how many samples it has taken."""
         if (stretch := self._stretch) is None:
             return
-        self._check_following(stretch, block)
-        if block.stop < stretch.next_turn:
-            return
         try:
+            self._check_following(stretch, block)
+            if stretch.has_ended or block.stop < stretch.next_turn:
+                return
             if stretch.start is None:
                 self._align(stretch, counted)
             if stretch.start is not None:
@@ -252,7 +252,10 @@ class OutputFeed:
                 "sent. Check the cable to EXT INPUT, CELL ENABLE, and `gain` under [output], which "
                 "labctl commission measures."
             )
-            self.halt(OutputStopped(message, "not connected"))
+            with self._lock:
+                if not stretch.has_ended:
+                    self._device.generated()  # Raises if the cause is that the output has stopped.
+                    self.halt(OutputStopped(message, "not connected"))
 
     def _fail(self, stretch: Stretch, failure: OutputStopped) -> None:
         with self._lock:
