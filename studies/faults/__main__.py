@@ -1,4 +1,4 @@
-"""Run the faulted runs, the kills and the freezes, print the counts, and fail if a promise was broken."""
+"""Run the faulted runs, the kills, the freezes and the output's trials. Fail if a promise was broken."""
 
 import argparse
 import os
@@ -10,6 +10,8 @@ from typing import Any
 from analysis.studies import run_study
 from labctl.cli.terminal import progress_bar
 from studies.faults.kills import killed_run
+from studies.faults.output_blows import struck_run
+from studies.faults.output_scenarios import troubled_run
 from studies.faults.scenarios import LONGEST_UNWATCHED_SECONDS, faulted_run
 
 _WATCHDOG_SECONDS = 3.0
@@ -52,11 +54,37 @@ def summarise_blows(runs: list[dict[str, Any]], what: str) -> list[dict[str, Any
     ]
 
 
+def summarise_output(runs: list[dict[str, Any]], what: str) -> list[dict[str, Any]]:
+    print(f"{len(runs)} runs with the output, {what}")
+    print("  trouble: runs; cell off, EXT off, output at zero; repeated a buffer;")
+    print("  longest outside the window or limit, and wrongly recorded; why the output stopped")
+    for trouble in dict.fromkeys(run["trouble"] for run in runs):
+        alike = [run for run in runs if run["trouble"] == trouble]
+        off, disconnected, zero, repeated = (
+            sum(run[key] for run in alike) for key in ("off", "disconnected", "zero", "repeated")
+        )
+        outside, misrecorded = (max(run[key] for run in alike) for key in ("outside", "misrecorded"))
+        reasons = Counter(run["reasons"][0] if run["reasons"] else "no record" for run in alike)
+        print(
+            f"  {trouble}: {len(alike)}; {off}, {disconnected}, {zero}; {repeated}; "
+            f"{outside:.2f} s, {misrecorded:.2f} s; {dict(reasons)}"
+        )
+    if fatal := [run for run in runs if "leftover" in run]:
+        print(
+            f"  kills and freezes that left a voltage: {sum(run['leftover'] for run in fatal)} of {len(fatal)}"
+        )
+        print(f"  longest time to switch off and disconnect: {max(run['delay'] for run in fatal):.2f} s")
+    return [run for run in runs if run["broken"]]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--freezes", type=int, default=0 if os.name == "nt" else 20)
+    parser.add_argument("--output-runs", type=int, default=510)
+    parser.add_argument("--output-blows", type=int, default=0 if os.name == "nt" else 92, help="in real time")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int, help="by default, every core")
     options = parser.parse_args()
     parts: list[tuple[str, int, Any, Any]] = [
@@ -68,12 +96,20 @@ def main() -> None:
             partial(killed_run, freeze=True),
             partial(summarise_blows, what="freezes"),
         ),
+        ("output", options.output_runs, troubled_run, partial(summarise_output, what="in lockstep")),
+        (
+            "output in real time",
+            options.output_blows,
+            struck_run,
+            partial(summarise_output, what="in real time"),
+        ),
     ]
     broken = []
     for label, count, one_run, summarise in parts:
         if count:
             with progress_bar(label) as progress:
-                runs = run_study(one_run, range(count), workers=options.workers, progress=progress)
+                seeds = range(options.first_seed, options.first_seed + count)
+                runs = run_study(one_run, seeds, workers=options.workers, progress=progress)
             broken += summarise(runs)
     for run in broken:
         print(f"BROKEN: {run}")

@@ -64,17 +64,17 @@ def killed_run(seed: int, freeze: bool = False) -> dict[str, Any]:
             stderr=subprocess.STDOUT,
             start_new_session=True,
         ) as child:
-            _seconds_until(lambda: journal_of(out).exists())
+            seconds_until(lambda: journal_of(out).exists())
             time.sleep(random.Random(seed).uniform(0.02, _LATEST_SECONDS))
             if freeze:
                 child.send_signal(signal.SIGSTOP)
             else:
                 child.kill()
             blow, was_on = time.time(), rig.cell_on
-            delay = _seconds_until(lambda: _is_off(rig))
+            delay = seconds_until(lambda: _is_off(rig))
             time.sleep(_COMMAND_SECONDS)
             if not _is_off(rig):  # A command to switch on was already on its way.
-                was_on, delay = True, time.time() - blow + _seconds_until(lambda: _is_off(rig))
+                was_on, delay = True, time.time() - blow + seconds_until(lambda: _is_off(rig))
             child.kill()
             child.wait()
             with read(out) as recording:
@@ -113,7 +113,7 @@ def _move_to_serial_port(bench_file: Path, rig: Rig) -> None:
     bench_file.write_text(text, encoding="utf-8")
 
 
-def _seconds_until(condition: Callable[[], bool]) -> float:
+def seconds_until(condition: Callable[[], bool]) -> float:
     began = time.monotonic()
     while not condition() and time.monotonic() - began < _GIVE_UP_SECONDS:
         time.sleep(0.005)
