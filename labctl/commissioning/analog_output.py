@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 from drivers.errors import CommandRefused
-from drivers.potentiostat import Potentiostat
 from labctl.bench.assembly import connect_output
 from labctl.commissioning.findings import OUTPUT_TESTS, Finding
 from labctl.commissioning.output_findings import (
@@ -53,7 +52,7 @@ def run_output_tests(test: UnderTest) -> list[Finding]:
             test.select_cell(potentiostat, dummy=True)
             potentiostat.set_current_range(CURRENT_RANGE)
             with test.cell_on(potentiostat, dummy=True):
-                for verdict in _measure(test, potentiostat, circuit):
+                for verdict in _measure(test, circuit):
                     test.dialogue.report(verdict.finding)
                     verdicts.append(verdict)
     except _CannotTell as reason:
@@ -62,14 +61,14 @@ def run_output_tests(test: UnderTest) -> list[Finding]:
     return _offer_corrections(test, verdicts, circuit.rate_hz)
 
 
-def _measure(test: UnderTest, potentiostat: Potentiostat, circuit: OutputCircuit) -> Iterator[Verdict]:
+def _measure(test: UnderTest, circuit: OutputCircuit) -> Iterator[Verdict]:
     table = test.bench.output
     assert table is not None
     if (meter := circuit.find_meter()) is None:
         raise _CannotTell("Neither a monitor nor the potentiostat's converter shows the potential.")
     test.dialogue.say(f"Playing small voltages, and reading {meter.name}. This takes up to a minute.")
     try:
-        potentiostat.set_external_input(True)
+        circuit.connect(True)
     except CommandRefused as error:
         raise _CannotTell(f"EXT INPUT could not be connected. {error}") from error
     middle = circuit.level(meter, 0.0)
@@ -91,7 +90,7 @@ def _measure(test: UnderTest, potentiostat: Potentiostat, circuit: OutputCircuit
         lags = [lag_of(*circuit.step(meter, volts), (high - middle).value) for _ in range(_STARTS)]
         test.note(f"output lags {lags}")
         lag = judge_lag(table, lags, circuit.rate_hz)
-    potentiostat.set_external_input(False)
+    circuit.connect(False)
     levels = Levels(
         meter, volts, low, middle, high, circuit.level(meter, -volts), circuit.level(meter, volts)
     )

@@ -119,7 +119,7 @@ def judge_speed(slowest: float, allowed: float) -> Finding:
     text = f"Reading and writing took up to {1e3 * slowest:.0f} of the {1e3 * allowed:.0f} ms that they have."
     if left <= 0:
         return Finding(SPEED, "failed", f"{text} That leaves no time for a feedback law. {remedy}")
-    return Finding(SPEED, "proven", f"{text} That leaves {1e3 * left:.0f} ms for a feedback law.")
+    return Finding(SPEED, "proven", f"{text} That leaves {1e3 * left:.0f} ms to spare.")
 
 
 def _is_bent(levels: Levels) -> bool:

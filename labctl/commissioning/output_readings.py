@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.daq import AnalogOutput, Daq, Output
-from drivers.errors import CommandRefused, OutputUnderflow
+from drivers.errors import CommandRefused, InstrumentError, OutputUnderflow
 from drivers.potentiostat import Potentiostat
-from labctl.bench.output_origin import ALIGNING_READS, best_origin, origin_bounds
 from labctl.commissioning.dummy_cell import DUMMY_OHMS
 from labctl.commissioning.under_test import UnderTest
+from labctl.engine.alignment import FEWEST_READS, Alignment
 
 CURRENT_RANGE = 10e-6
 LONGEST_LAG_SECONDS = 1.0
@@ -76,6 +76,7 @@ class OutputCircuit:
         bench, table = test.bench, test.bench.daq
         assert bench.output is not None
         self._test, self._potentiostat = test, potentiostat
+        self._is_connected = False
         # All the inputs are read, so that the loop has the work of a run. Aligning would blur a step.
         monitors = [replace(each, aligned=False) for each in bench.monitor_inputs.values()]
         inputs = [*bench.wire_inputs, *monitors]
@@ -85,10 +86,9 @@ class OutputCircuit:
         self._daq = opened.enter_context(closing(daq))
         self.rate_hz = daq.rate_hz
         self._block = max(1, round(daq.rate_hz / table.reads_per_second))
-        self._lead_in = (ALIGNING_READS + 1) * self._block + self._count(_LEAD_IN_SECONDS)
-        self.reach = max(_LEAST_REACH_VOLTS, bench.output.limit / abs(bench.output.gain))
-        """The most that is played, in the DAQ's volts."""
-        unscaled = Output(bench.output.channel, 1.0, self.reach, bench.output.offset)
+        self._lead_in = (FEWEST_READS + 1) * self._block + self._count(_LEAD_IN_SECONDS)
+        reach = max(_LEAST_REACH_VOLTS, bench.output.limit / abs(bench.output.gain))
+        unscaled = Output(bench.output.channel, 1.0, reach, bench.output.offset)
         output = AnalogOutput(
             unscaled, clock_device=bench.devices[0], rate_hz=daq.rate_hz, server=table.server
         )
@@ -122,25 +122,34 @@ class OutputCircuit:
             )
         return None
 
+    def connect(self, on: bool) -> None:
+        """EXT INPUT."""
+        self._potentiostat.set_external_input(on)
+        self._is_connected = on
+
     def level(self, meter: Meter, volts: float) -> Measured:
         """The potential while the output holds these volts. Only differences have a meaning."""
         with self._playing(np.full(self._count(_HOLD_SECONDS), volts)):
             self._read(self._count(LONGEST_LAG_SECONDS + _LEAD_IN_SECONDS))
             if meter.column is None:
-                return self._converted() / meter.per_volt.value
-            return _mean(self._read(self._count(_READING_SECONDS))[:, meter.column]) / meter.per_volt.value
+                reading = self._converted()
+            else:
+                reading = _mean(self._read(self._count(_READING_SECONDS))[:, meter.column])
+        self._check_settings()
+        return reading / meter.per_volt.value
 
     def step(self, meter: Meter, volts: float) -> tuple[NDArray[np.float64], int]:
         """A monitor's potentials around a step from zero, and where a run with no lag would expect it."""
-        held = np.full(self._count(_HOLD_SECONDS), volts)
         self._daq.restart()
         self._read(self._count(LONGEST_LAG_SECONDS))  # What was played before may still be on its way.
-        with self._playing(np.concatenate([np.zeros(self._lead_in), held])):
-            origin, first_rows = self._align()
-            rest = self._read(self._lead_in + self._count(LONGEST_LAG_SECONDS + _LEAD_IN_SECONDS))
-        return np.concatenate([first_rows, rest])[
-            :, meter.column
-        ] / meter.per_volt.value, origin + self._lead_in
+        with self._playing(np.zeros(self._lead_in)):
+            first_rows, expected = self._align()
+            self._output.write(np.full(self._count(_HOLD_SECONDS), volts))
+            rest = self._read(
+                expected - len(first_rows) + self._count(LONGEST_LAG_SECONDS + _LEAD_IN_SECONDS)
+            )
+        self._check_settings()
+        return np.concatenate([first_rows, rest])[:, meter.column] / meter.per_volt.value, expected
 
     def slowest_turn(self, lead_seconds: float) -> float:
         """Read and write as a feedback loop does, that far ahead of the last sample read.
@@ -151,9 +160,9 @@ class OutputCircuit:
         lead, slowest = round(lead_seconds * self.rate_hz), 0
         try:
             with self._playing(np.zeros(self._lead_in)):
-                origin, first_rows = self._align()
-                read, written = len(first_rows), origin + self._lead_in
-                for _ in range(math.ceil(self._count(_LOOP_SECONDS) / self._block)):
+                first_rows, written = self._align()
+                read, stop = len(first_rows), written + self._count(_LOOP_SECONDS)
+                while read < stop:
                     read += len(self._read(self._block))
                     if read + lead > written:
                         self._output.write(np.zeros(read + lead - written))
@@ -175,13 +184,30 @@ class OutputCircuit:
         finally:
             self._output.zero()
 
-    def _align(self) -> tuple[int, NDArray[np.float64]]:
-        """The output's first sample, found as a run finds it, and the rows that were read meanwhile."""
-        bounds, blocks = [], []
-        for _ in range(ALIGNING_READS):
+    def _align(self) -> tuple[NDArray[np.float64], int]:
+        """Play zeros until it is known, as a run finds it, at which input sample the output began.
+
+        Returns the rows that were read meanwhile, and the first sample for which nothing is written.
+        """
+        alignment, blocks, written = Alignment(self.rate_hz), [], self._lead_in
+        while True:
             blocks.append(self._read(self._block))
-            bounds.append(origin_bounds(self._daq.acquired, self._output.generated))
-        return best_origin(bounds), np.concatenate(blocks)
+            origin = alignment.try_to_find(self._daq.acquired, self._output.generated)
+            if origin is not None:
+                return np.concatenate(blocks), origin + written
+            more = max(0, self._output.generated() + self._lead_in - written)
+            self._output.write(np.zeros(more))
+            written += more
+
+    def _check_settings(self) -> None:
+        """A reading that the watchdog or a hand on the panel has cut short would pass for a bad cable."""
+        status = self._potentiostat.status()
+        is_driving = status.cell_on and status.cell_enabled and status.dummy_cell
+        if not is_driving or status.external_input not in (None, self._is_connected):
+            raise InstrumentError(
+                "The dummy cell or EXT INPUT was switched during a reading, on the panel or by the watchdog. "
+                "Close other programs, and commission again."
+            )
 
     def _at_setpoint(self, column: int | None, volts: float) -> Measured:
         self._potentiostat.set_potential(volts)

@@ -70,9 +70,7 @@ def summarise_output(runs: list[dict[str, Any]], what: str) -> list[dict[str, An
             f"{outside:.2f} s, {misrecorded:.2f} s; {dict(reasons)}"
         )
     if fatal := [run for run in runs if "leftover" in run]:
-        print(
-            f"  kills and freezes that left a voltage: {sum(run['leftover'] for run in fatal)} of {len(fatal)}"
-        )
+        print(f"  blows that left a voltage: {sum(run['leftover'] for run in fatal)} of {len(fatal)}")
         print(f"  longest time to switch off and disconnect: {max(run['delay'] for run in fatal):.2f} s")
     return [run for run in runs if run["broken"]]
 

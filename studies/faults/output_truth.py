@@ -78,8 +78,8 @@ def judge(rig: Rig, witness: Witness, recording: Recording, *, real_time: bool) 
     outside |= np.abs(added[is_on]) > LIMIT + _ROUNDING_VOLTS
     recorded, first = recording.output(), 0
     if real_time:
-        # The rig's clock ran before the run began. The cell's coming on shows by how much. The length of a gap
-        # is only an estimate, so the comparison ends there.
+        # The rig's clock ran before the run began. The cell's coming on shows by how much. The length of a
+        # gap is only an estimate, so the comparison ends there.
         first = int(np.argmax(is_on)) - int(np.argmax(recording.monitor("potential") > POTENTIAL / 2))
         recorded = recorded[: min((gap.start for gap in recording.gaps), default=len(recorded))]
     shared = min(len(recorded), len(added) - first)

@@ -125,8 +125,9 @@ def test_ctrl_c_leaves_the_output_at_zero_and_disconnected(lab_with, monkeypatch
     assert (lab.rig.output_volts, lab.rig.external_input, lab.rig.cell_on) == (0, False, False)
 
 
-def test_a_lost_daq_fails_the_step_and_disconnects(lab_with):
-    lab = lab_with("daq-removed@6")
+@pytest.mark.parametrize("fault", ["daq-removed@6", "cell-enable-off@6"])
+def test_a_fault_in_mid_test_fails_the_step_and_is_not_laid_to_the_cable(lab_with, fault):
+    lab = lab_with(fault)
     marks, found = states(lab)
     assert marks == "oooooo" and found["Analog output"].state == "failed" and lab.rig.added_volts().any()
 
