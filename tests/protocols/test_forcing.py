@@ -123,6 +123,8 @@ def test_a_waveform_is_the_same_from_numbers_and_from_files_and_a_bad_file_is_re
         ("", "empty"),
         ("0 0\n1 1\n5 0\n6 -1\n", "evenly"),
         ("0 0 0\n1 1 1\n", "3 columns"),
+        ("time,U\n0,\n1,\n2,\n", "holds times"),
+        ("U\n0\n1\n2\n1\n0\n(1)\n", "line 7"),
         ("0\n1\nnan\n-1\n", "Row 3"),
     ):
         path.write_text(text, encoding="utf-8")

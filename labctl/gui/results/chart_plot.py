@@ -54,8 +54,11 @@ class ChartPlot(ZoomPlot):
         chart, points = self.chart, self._points
         xs = [point.x for point in points] + [x for line in chart.lines for x in line.x if math.isfinite(x)]
         ys = [point.y for point in points]
-        if chart.shows_whole_lines:
+        if chart.shows_whole_lines and chart.lines:
             ys += [y for line in chart.lines for y in line.y]
+            # Such charts have large marks at their ends.
+            spare = 0.08 * (max(ys) - min(ys))
+            ys += [min(ys) - spare, max(ys) + spare]
         for values, ticks, set_range in (
             (xs, chart.x_ticks, self.axes.setXRange),
             (ys, chart.y_ticks, self.axes.setYRange),

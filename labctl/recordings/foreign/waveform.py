@@ -7,6 +7,7 @@ import numpy as np
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.formats import open_table
+from labctl.recordings.foreign.names import is_time_name
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Rows, Table
 
@@ -37,12 +38,16 @@ def _values(table: Table) -> tuple[Rows, list[str]]:
     used = sorted(table.filled)
     if len(used) not in (1, 2):
         raise InputError(f"It has {len(used)} columns of numbers. {_REMEDY}")
+    if is_time_name(table.columns[used[-1]].name):
+        raise InputError(f"Its last column of numbers holds times. {_REMEDY}")
     rows = np.concatenate(list(table.pieces(used)))
-    notes = table.notes + table.report(used)
+    # A recording can do without a line, but a waveform would change its shape.
+    if unread := table.report(used):
+        raise InputError(f"{unread[0]} Correct or remove them.")
     if (missing := np.flatnonzero(~np.isfinite(rows).all(axis=1))).size:
         raise InputError(f"Row {missing[0] + 1} of its numbers lacks a value. Fill it in.")
     if len(used) == 2 and len(rows) > 1:
         steps = np.diff(rows[:, 0])
         if steps.min() <= 0 or np.abs(steps / steps.mean() - 1).max() > _UNEVEN:
             raise InputError(f"The first of its two columns does not rise evenly. {_REMEDY}")
-    return rows[:, -1], notes
+    return rows[:, -1], table.notes

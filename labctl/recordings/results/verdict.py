@@ -113,7 +113,7 @@ def _engineered(entries: Entries) -> str:
         return {True: "achieved", False: "not achieved", None: "cannot tell"}[entry["achieved"]]
 
     if len(entries) > 1:
-        return "Clusters asked for: " + "; ".join(f"{each['clusters']} {outcome(each)}" for each in entries)
+        return "; ".join(f"{_cluster_range([each['clusters']])}: {outcome(each)}" for each in entries)
     (entry,) = entries
     observed = f". Observed: {entry['observed']}" if entry["applied"] else ""
     return f"{_cluster_range([entry['clusters']])} asked for: {outcome(entry)}{observed}"
