@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack
 
-from drivers.errors import CommandRefused
+from drivers.errors import CommandRefused, OutputUnderflow
 from labctl.bench.assembly import connect_output
 from labctl.commissioning.findings import OUTPUT_TESTS, Finding
 from labctl.commissioning.output_findings import (
@@ -85,11 +85,7 @@ def _measure(test: UnderTest, circuit: OutputCircuit) -> Iterator[Verdict]:
         raise _CannotTell(
             f"Nothing arrives: {seen} Check the cable to EXT INPUT, and `channel` under [output]."
         )
-    lag = Verdict(Finding(LAG, "open", "It can only be timed through E MONITOR or I MONITOR."))
-    if meter.column is not None:
-        lags = [lag_of(*circuit.step(meter, volts), (high - middle).value) for _ in range(_STARTS)]
-        test.note(f"output lags {lags}")
-        lag = judge_lag(table, lags, circuit.rate_hz)
+    lag = _time_steps(test, circuit, meter, volts, (high - middle).value)
     circuit.connect(False)
     levels = Levels(
         meter, volts, low, middle, high, circuit.level(meter, -volts), circuit.level(meter, volts)
@@ -98,6 +94,19 @@ def _measure(test: UnderTest, circuit: OutputCircuit) -> Iterator[Verdict]:
     yield from [*judge_levels(table, levels), lag]
     allowed = test.bench.output_latency - table.lag
     yield Verdict(judge_speed(circuit.slowest_turn(allowed), allowed))
+
+
+def _time_steps(test: UnderTest, circuit: OutputCircuit, meter: Meter, volts: float, added: float) -> Verdict:
+    """The lag, from steps of `volts`, which are known to raise the potential by `added`."""
+    assert test.bench.output is not None
+    if meter.column is None:
+        return Verdict(Finding(LAG, "open", "It can only be timed through E MONITOR or I MONITOR."))
+    try:
+        lags = [lag_of(*circuit.step(meter, volts), added) for _ in range(_STARTS)]
+    except OutputUnderflow:
+        return Verdict(Finding(LAG, "open", "The buffer ran out while it was timed. Close other programs."))
+    test.note(f"output lags {lags}")
+    return judge_lag(test.bench.output, lags, circuit.rate_hz)
 
 
 def _amplitude(circuit: OutputCircuit, meter: Meter, at_zero: Measured, wanted: float) -> float:

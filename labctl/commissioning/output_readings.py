@@ -203,7 +203,7 @@ class OutputCircuit:
         """A reading that the watchdog or a hand on the panel has cut short would pass for a bad cable."""
         status = self._potentiostat.status()
         is_driving = status.cell_on and status.cell_enabled and status.dummy_cell
-        if not is_driving or status.external_input not in (None, self._is_connected):
+        if not is_driving or (self._is_connected and status.external_input is False):
             raise InstrumentError(
                 "The dummy cell or EXT INPUT was switched during a reading, on the panel or by the watchdog. "
                 "Close other programs, and commission again."

@@ -107,7 +107,7 @@ def test_a_computer_that_stands_still_fails_the_speed(lab_with, monkeypatch):
     lab, write = lab_with(), AnalogOutput.write
     monkeypatch.setattr(AnalogOutput, "write", lambda *given: (lab.rig.advance(0.2), write(*given)))
     marks, found = states(lab)
-    assert marks == "pppppf" and "ran out" in found["Feedback speed"].text
+    assert marks == "ppppof" and all("ran out" in found[name].text for name in OUTPUT_TESTS[-2:])
     assert judge_speed(0.13, 0.145).state == "failed"
 
 
