@@ -137,7 +137,8 @@ class RunReader(QObject):
         except _Cancelled:
             pass
         except Exception as error:
-            self._post(self.refused.emit, error)
+            if not self._closed:  # Qt may have deleted a closed reader, with its signals.
+                self._post(self.refused.emit, error)
         finally:
             self._let_go()
 

@@ -12,7 +12,6 @@ from labctl.gui.recordings.findings import Findings
 from labctl.gui.results.cells import heading_of
 from labctl.gui.results.chart_plot import ChartPlot
 from labctl.gui.results.charts import ROW, Chart, column_chart, numeric_columns, own_charts
-from labctl.gui.results.output_charts import output_charts
 from labctl.gui.results.table_model import TableModel
 from labctl.gui.theme import Theme
 from labctl.gui.theory.accounts import curves_of
@@ -171,6 +170,8 @@ class StepsPage(QWidget):
         self._draw()
 
     def _own_charts(self, table: Table, findings: Findings) -> dict[str, Callable[[], Chart]]:
+        from labctl.gui.results.output_charts import output_charts
+
         picked = self.rows.currentIndex().row()
         return own_charts(table, findings.results) or output_charts(table, findings.header, picked)
 
