@@ -72,16 +72,16 @@ def looped(bench: Bench, duration: float = 600) -> None:
     bench.result("least_margin", min(margins))
 
 
-def time_the_loop(seconds: float, rig: Rig) -> list[float]:
-    """In the simulators' process. A break that is never answered counts as infinitely late."""
-    latencies, moments, until = [], random.Random(0), time.monotonic() + seconds
+def time_the_loop(seconds: float, rig: Rig) -> dict[int, float]:
+    """In the simulators' process: the latency for each break's sample. It is infinite if nothing answered."""
+    latencies, moments, until = {}, random.Random(0), time.monotonic() + seconds
     while time.monotonic() < until:
         broken_at = rig.sample + RATE_HZ // 2 + moments.randrange(RATE_HZ)
         rig.inject("open-wire", wire=1, at=broken_at / RATE_HZ, duration=0.3)
         while rig.sample < broken_at + RATE_HZ:
             time.sleep(0.1)
         answered = np.flatnonzero(rig.added_volts(broken_at) > _STEP / 2)
-        latencies.append(1e3 * answered[0] / RATE_HZ if answered.size else math.inf)
+        latencies[broken_at] = 1e3 * answered[0] / RATE_HZ if answered.size else math.inf
     return latencies
 
 
@@ -101,9 +101,12 @@ def _measure(folder: Path, seconds: float) -> dict[str, Any]:
         output = recording.output()
         (start,), (stop,) = recording.events_of("output_start"), recording.events_of("output_stop")
         is_whole = stop.sample - start.sample == seconds * RATE_HZ and not recording.gaps
+        # The simulators' clock ran before the run began. The first break shows by how much.
+        is_broken = np.abs(recording.currents(start.sample, start.sample + 10 * RATE_HZ)[:, 0]) < _NO_CURRENT
+        added = added[min(latencies) - start.sample - int(is_broken.argmax()) :]
     return {
         **drawing,
-        "latencies_ms": latencies,
+        "latencies_ms": list(latencies.values()),
         "failures": [stop.data["message"]] if stop.data["reason"] != "done" else [],
         "least_margin_ms": 1e3 * result.results.get("least_margin", math.nan),
         "same_output": np.allclose(output, added[: len(output)], rtol=0, atol=1e-7),
