@@ -5,7 +5,8 @@ from labctl.recordings.results.columns import outcomes_of
 from labctl.reports.experiments import prediction_report
 from protocols import steps
 from protocols.find_hopf import absolute
-from protocols.response_curve import Amplitude, Interval, Pulses, Tries, WarmUp, Width, response_curve
+from protocols.pulse_trains import Amplitude, Interval, OptionalWidth, Pulses, Tries, WarmUp
+from protocols.response_curve import response_curve
 
 
 @protocol(check_first=True, report=prediction_report)
@@ -15,7 +16,7 @@ def predict_and_observe(
     coupling: Coupling = -0.88,
     pulses: Pulses = 40,
     amplitude: Amplitude = 0.05,
-    width: Width = 0.04,
+    width: OptionalWidth = None,
     interval: Interval = 32,
     warm_up: WarmUp = 100,
     tries: Tries = 2,

@@ -17,6 +17,7 @@ __all__ = [
     "Amplitude",
     "Interval",
     "Measurement",
+    "OptionalWidth",
     "Pulses",
     "Tries",
     "WarmUp",
@@ -35,6 +36,8 @@ _LATEST = 3.0
 _UNCOUPLED = 0.01
 _MOST_POINTS = 600
 _MOST_PLAYS = 3
+# The command that ends a pulse takes about 30 ms, so these two give the cell the same pulse.
+_PLAYED_WIDTH, _COMMANDED_WIDTH = 0.07, 0.04
 
 _Train = list[tuple[float, float]]
 """For each pulse, the seconds by which it is late in its interval, and its volts."""
@@ -42,6 +45,9 @@ _Train = list[tuple[float, float]]
 Pulses = Annotated[int, Parameter(min=8, max=1000, help="How many; their signs alternate")]
 Amplitude = Annotated[Potential, Parameter(min=_SMALLEST, max=0.5, help="Of the pulses, at the first try")]
 Width = Annotated[Duration, Parameter(min=0.01, max=0.5, help="Of each pulse")]
+OptionalWidth = Annotated[
+    Duration | None, Parameter(min=0.01, max=0.5, help="Of each pulse, if it is not to last about 70 ms")
+]
 Interval = Annotated[
     Duration, Parameter(min=5, help="Mean time between pulses: 6 cycles at least, better 15")
 ]
@@ -103,16 +109,16 @@ def measure_wires(
     bench: Bench,
     pulses: int = 40,
     amplitude: float = 0.05,
-    width: float = 0.04,
+    width: float | None = None,
     interval: float = 32,
     tries: int = 2,
 ) -> Measurement:
     """Pulse the wires at the present potential, and measure Z and the waveform.
 
     The cell must be on and uncoupled, with the wires on their cycle. There are `pulses` pulses of `amplitude`
-    volts and `width` seconds, about `interval` seconds apart. If they are too large or too small, the train
-    is resized and given again, up to `tries` trains in all. An analysis that fails does not raise: the
-    verdict is then "not measured", as it is in a dry run.
+    volts and `width` seconds (by default about 0.07), about `interval` seconds apart. If they are too large
+    or too small, the train is resized and given again, up to `tries` trains in all. An analysis that fails
+    does not raise: the verdict is then "not measured", as it is in a dry run.
 
     The analog output plays the pulses, if the bench has one whose limit allows it. Otherwise they are
     commands, which arrive late, and each pulse's time and area are taken from the potential monitor.
@@ -166,7 +172,7 @@ def _largest(bench: Bench, amplitude: float, tries: int) -> float:
 
 
 def _give_pulses(
-    bench: Bench, count: int, amplitude: float, width: float, interval: float
+    bench: Bench, count: int, amplitude: float, width: float | None, interval: float
 ) -> tuple[int, int]:
     """Returns the first and last sample of the train, with its quiet ends."""
     # Up to a cycle late at random, so that the pulses fall on every phase.
@@ -178,11 +184,11 @@ def _give_pulses(
         if bench.has_output:
             reason = f"they are larger than the output's limit, {bench.output_limit * 1e3:g} mV"
         bench.note(f"The pulses are given by commands, whose timing is less exact: {reason}.")
-        _command(bench, pulses, width, interval)
-    elif not _play(bench, pulses, width, interval):
+        _command(bench, pulses, width or _COMMANDED_WIDTH, interval)
+    elif not _play(bench, pulses, width or _PLAYED_WIDTH, interval):
         bench.note("The output does not reach the cell. The pulses are given again, by commands.")
         start = round(bench.time * bench.rate_hz)
-        _command(bench, pulses, width, interval)
+        _command(bench, pulses, width or _COMMANDED_WIDTH, interval)
     return start, round(bench.time * bench.rate_hz)
 
 

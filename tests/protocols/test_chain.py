@@ -37,7 +37,7 @@ def test_the_chain_measures_the_cells_own_phase_model_and_its_recording_gives_th
     assert all(each["low"] < each["value"] < each["high"] for each in measured.values())
 
     monitored = find_pulses(chain.monitor("potential"), chain.rate_hz, model["start"], model["stop"])
-    assert [pulse["area"] for pulse in model["pulses"]] == pytest.approx([0.002, -0.002] * 20, rel=0.002)
+    assert [pulse["area"] for pulse in model["pulses"]] == pytest.approx([0.0035, -0.0035] * 20, rel=0.002)
     assert [pulse["time"] for pulse in model["pulses"]] == pytest.approx(
         [p.time for p in monitored], abs=0.001
     )
@@ -82,6 +82,16 @@ def test_pulses_as_commands_are_late_and_too_large_ones_are_given_again_smaller(
         seen["width"] - sent["width"] for seen, sent in zip(model["pulses"], commanded[16:], strict=True)
     ]
     assert np.mean(lateness) > 0.01
+
+
+def test_a_pulse_lasts_as_long_by_default_with_the_output_as_without(run, bench_without_output):
+    options = {"pulses": 8, "interval": 13, "warm_up": 30, "tries": 1}
+    widths = []
+    for bench in ({}, {"bench": bench_without_output}):
+        (model,) = run("response_curve", **bench, **options).results["phase_models"]
+        widths.append(np.mean([pulse["width"] for pulse in model["pulses"]]))
+    assert widths[0] == pytest.approx(0.07)
+    assert widths[1] == pytest.approx(0.07, abs=0.01)
 
 
 def test_a_failed_analysis_costs_only_its_own_prediction(run, monkeypatch):

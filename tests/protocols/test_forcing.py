@@ -145,10 +145,10 @@ def pulses_at_the_cell(recording):
 def test_a_played_train_gives_each_pulse_once_despite_a_pause_or_an_underflow(run, paused_once):
     recording = run(train, faults=["output-underflow@18"])
     assert [played.reason for played in recording.outputs] == ["underflow", "done"]
-    assert pulses_at_the_cell(recording) == [12, -12] * 4
+    assert pulses_at_the_cell(recording) == [21, -21] * 4
     with paused_once(train) as recording:
         assert [played.reason for played in recording.outputs] == ["paused", "done"]
-        assert pulses_at_the_cell(recording) == [12, -12] * 4
+        assert pulses_at_the_cell(recording) == [21, -21] * 4
 
 
 def test_pulses_are_commands_if_the_output_is_too_small_or_unplugged(run, small_bench):
