@@ -13,9 +13,9 @@ import numpy as np
 from analysis.errors import InputError
 from analysis.feedback import search
 from analysis.feedback.law import FeedbackLaw
-from analysis.feedback.search import HARMONICS, Bounds, Shape, spectrum
-from analysis.feedback.trials import TRIALS, likely_responses, run_trials
-from analysis.feedback.verdict import NONE, SURE, THIN, Design, judged, no_law, obstacle
+from analysis.feedback.search import HARMONICS, Aim, Bounds, Shape, spectrum
+from analysis.feedback.trials import TRIALS, can_stay_short, likely_responses, run_trials
+from analysis.feedback.verdict import NONE, STAYS_SHORT, SURE, THIN, Design, judged, no_law, obstacle
 from analysis.feedback.wires import Wires
 from analysis.signals.prediction import Interval
 from analysis.signals.response import GRID, Band
@@ -28,6 +28,8 @@ _MOST_CYCLES = 400
 _SHAPES = 3
 _STRENGTHS = (1.0, 1.5, 2.25)
 """Over the least that meets the conditions. Each is tried only if the weaker ones failed."""
+_EVENINGS = (0.4, 1.5, 3.0)
+"""Each is tried only if the one before lets the wires stay in too few clusters."""
 _MEAN_CYCLES, _LEVEL_CYCLES = 15, 2
 _CUT_OFF = 1.25
 """A law is cut off at this many times its peak, if the limit does not come first."""
@@ -71,23 +73,42 @@ def design_feedback(
         return Design(clusters, "out of reach", reason)
 
     duration = min(duration, _MOST_CYCLES * period)
-    bounds = Bounds(limit, headroom)
-    shapes = search.find_shapes(wires, clusters, search.most_rivals(clusters), orders, bounds, duration, seed)
+    aim, bounds = Aim(clusters, search.most_rivals(clusters), duration, _EVENINGS[0]), Bounds(limit, headroom)
+    shapes = search.find_shapes(wires, aim, orders, bounds, seed)
     if shapes[0].margin < THIN:
         # With few harmonics, states of more clusters cannot all be made unstable. They may still never form.
-        lenient = search.find_shapes(wires, clusters, clusters, orders, bounds, duration, seed)
+        lenient = search.find_shapes(wires, replace(aim, rivals=clusters), orders, bounds, seed)
         shapes = lenient if lenient[0].margin > THIN else shapes
     if shapes[0].margin < NONE:
         return Design(clusters, "out of reach", no_law(wires, clusters, orders))
 
+    first = _weakest(wires, aim, shapes, limit, latency, seed)
+    if not first.caution or first.verdict != "reachable":
+        return first
+    for evening in _EVENINGS[1:]:
+        shapes = search.find_shapes(wires, replace(aim, evening=evening), orders, bounds, seed)
+        if shapes[0].margin < 1:  # The other conditions would have to give way.
+            break
+        design = _weakest(wires, aim, shapes, limit, latency, seed)
+        if design.verdict == "reachable" and not design.caution:
+            return design
+    return first
+
+
+def _weakest(wires: Wires, aim: Aim, shapes: list[Shape], limit: float, latency: float, seed: int) -> Design:
+    """The first law that passes the trials, or else the one that does best, with its verdict."""
     tried = []
     for shape in _in_order_of_strength(shapes):
-        law, design = _with_law(wires, clusters, shape, limit, latency, seed)
-        ends = run_trials(wires, law, clusters, duration, seed)
-        tried.append(replace(design, outcomes={n: ends[n] / TRIALS for n in sorted(ends)}))
-        if tried[-1].support >= SURE:
+        law, design = _with_law(wires, aim.clusters, shape, limit, latency, seed)
+        ends = run_trials(wires, law, aim.clusters, aim.duration, seed)
+        tried.append((law, replace(design, outcomes={n: ends[n] / TRIALS for n in sorted(ends)})))
+        if tried[-1][1].support >= SURE:
             break
-    return judged(max(tried, key=lambda design: design.support), wires, shapes[0], duration / period)
+    law, design = max(tried, key=lambda pair: pair[1].support)
+    design = judged(design, wires, shapes[0], aim.duration * wires.omega / (2 * np.pi))
+    if design.verdict != "out of reach" and can_stay_short(wires, law, aim.clusters, aim.duration, seed):
+        return replace(design, caution=STAYS_SHORT)
+    return design
 
 
 def _check_count(name: str, value: int, most: int) -> None:

@@ -37,8 +37,6 @@ _REACH = 0.8
 """Radians from a cluster's centre within which that pull must be reached, so that the cluster is narrow."""
 _AGAINST_SPREAD = 0.5
 """Mode n of scattered phases grows if its rate passes about 0.6 n σ, for a normal spread σ of ω."""
-_EVENING = 0.4
-"""How fast the modes below n must decay, over how fast mode n must grow."""
 _SWING = 0.6
 """The most that the rms of h may be, over that of x."""
 _SHIFT = 0.1
@@ -52,6 +50,18 @@ class Bounds:
 
     limit: float
     headroom: float
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What the law is to do."""
+
+    clusters: int
+    rivals: int
+    """The balanced states of up to this many clusters are to be unstable, except the chosen one."""
+    duration: float
+    evening: float
+    """How fast the modes below n must decay, over how fast mode n must grow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +100,9 @@ def most_rivals(clusters: int) -> int:
     return max(clusters + 2, 6)
 
 
-def find_shapes(
-    wires: Wires, clusters: int, rivals: int, orders: int, bounds: Bounds, duration: float, seed: int
-) -> list[Shape]:
-    """The widest margin first. It has many local maxima, so the best of many guesses are each refined.
-
-    The balanced states of up to `rivals` clusters are to be unstable, except the chosen one.
-    """
-    conditions, usage = _Conditions(wires, clusters, rivals, duration), _Usage(wires, clusters, bounds)
+def find_shapes(wires: Wires, aim: Aim, orders: int, bounds: Bounds, seed: int) -> list[Shape]:
+    """The widest margin first. It has many local maxima, so the best of many guesses are each refined."""
+    conditions, usage = _Conditions(wires, aim), _Usage(wires, aim.clusters, bounds)
     power_spectra = spectrum(powers(wires.x, orders))
     # In these units a gain of 1 gives about the wires' own swing, whatever its order.
     units = wires.x.std() / np.linalg.norm(power_spectra[:, 1:], axis=1)
@@ -156,12 +161,13 @@ class _Conditions:
     A rate counts for what is left of it at two standard errors of Z.
     """
 
-    def __init__(self, wires: Wires, clusters: int, rivals: int, duration: float) -> None:
+    def __init__(self, wires: Wires, aim: Aim) -> None:
+        clusters, self._evening = aim.clusters, aim.evening
         self._n, self._Z, self._error = clusters, spectrum(wires.Z), wires.error
-        counts = np.arange(1, rivals + 1)
+        counts = np.arange(1, aim.rivals + 1)
         self._firsts = np.cumsum(counts) - counts
         self._weights = np.hstack([_eigenvalue_weights(count) for count in counts.tolist()])
-        self._rate = _GROWTH / duration
+        self._rate = _GROWTH / aim.duration
         held = float(np.quantile(np.abs(wires.detuning), _LOCKED_SHARE))
         self._pull = self._rate + _LOCKING * held
         # Half of `held` is σ, and one faulty wire does not change it.
@@ -184,7 +190,7 @@ class _Conditions:
             stable / self._growth,
             unstable / self._growth,
             grows[:, n] / self._growth,
-            decays[:, 1:n] / (_EVENING * self._growth),
+            decays[:, 1:n] / (self._evening * self._growth),
             behind.max(axis=1) / self._pull,
             -ahead.min(axis=1) / self._pull,
         ]

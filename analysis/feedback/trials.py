@@ -7,6 +7,8 @@ splits, wires that slip, and what the delays do when a rival state has another f
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -21,6 +23,8 @@ from analysis.signals.states import judge
 TRIALS = 20
 _START_SPREAD = 0.1
 """Radians, within a cluster."""
+_EVENNESS = 4.0
+"""Of the Dirichlet distribution of the clusters' sizes. Two of them are then mostly between 1:3 and 3:1."""
 _AMPLITUDE_SPREAD = 0.03
 """How far the feedback, or a drift, may move the amplitude."""
 _CYCLES_JUDGED = 30
@@ -36,6 +40,23 @@ def likely_responses(wires: Wires, count: int, random: np.random.Generator) -> S
 
 def run_trials(wires: Wires, law: FeedbackLaw, clusters: int, duration: float, seed: int) -> Counter[int]:
     """How many trials ended in each number of clusters. 0 stands for any state but a certain `clustered`."""
+    return _ends(wires, law, duration, seed, partial(_starts, len(wires.detuning), clusters))
+
+
+def can_stay_short(wires: Wires, law: FeedbackLaw, clusters: int, duration: float, seed: int) -> bool:
+    """Whether wires that fill all but one of the clusters' places can stay so.
+
+    Harmonic n holds each wire in its place, empty places or not. Only the lower harmonics can undo that.
+    """
+    if clusters < 3:  # With one of two places empty the state is balanced, and the eigenvalues cover it.
+        return False
+    ends = _ends(wires, law, duration, seed, partial(_one_place_empty, len(wires.detuning), clusters))
+    return any(0 < end < clusters for end in ends)
+
+
+def _ends(
+    wires: Wires, law: FeedbackLaw, duration: float, seed: int, starts: Callable[[np.random.Generator], Array]
+) -> Counter[int]:
     random = np.random.default_rng(seed)
     gains, delays = np.array(law.gains), np.array(law.delays)
     sizes = random.normal(1, _AMPLITUDE_SPREAD, (TRIALS, 1)) ** np.arange(1, len(gains) + 1)
@@ -45,8 +66,7 @@ def run_trials(wires: Wires, law: FeedbackLaw, clusters: int, duration: float, s
     gammas = likely_responses(wires, TRIALS, random)[:, None] * h.conj()
     period = TAU / wires.omega
     cycles = max(round(duration / period), _CYCLES_JUDGED)
-    starts = _starts(len(wires.detuning), clusters, random)
-    course = _integrate(starts, wires.detuning, gammas, delays, period, cycles)
+    course = _integrate(starts(random), wires.detuning, gammas, delays, period, cycles)
     verdicts = [judge(trial, 1.0) for trial in course[-_CYCLES_JUDGED:].transpose(1, 2, 0)]
     return Counter(len(end.clusters) if end.state == "clustered" and not end.doubt else 0 for end in verdicts)
 
@@ -58,6 +78,12 @@ def _starts(count: int, clusters: int, random: np.random.Generator) -> Array:
     for trial, n in enumerate(np.resize(rivals, TRIALS // 2)):
         phases[trial] = TAU / n * random.integers(n, size=count) + random.normal(0, _START_SPREAD, count)
     return phases
+
+
+def _one_place_empty(count: int, clusters: int, random: np.random.Generator) -> Array:
+    shares = random.dirichlet(np.full(clusters - 1, _EVENNESS), TRIALS)
+    places = np.array([random.choice(clusters - 1, count, p=share) for share in shares])
+    return TAU / clusters * places + random.normal(0, _START_SPREAD, places.shape)
 
 
 def _integrate(

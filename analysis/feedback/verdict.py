@@ -24,6 +24,9 @@ THIN = 0.25
 """With a margin below this, effects that the phase model lacks can decide, whatever its trials show."""
 NONE = 1e-6
 """A smaller share is rounding."""
+STAYS_SHORT = (
+    "Fewer clusters, unevenly spaced, are stable too. Wires that start in such clusters may stay in them."
+)
 _USUAL_CYCLES = 200
 _SHARPER = "Try a potential at which the waveform is sharper"
 _BOUNDS = {
@@ -56,6 +59,8 @@ class Design:
     """The largest |ΔV| in any arrangement of the wires, in volts."""
     outcomes: dict[int, float] = field(default_factory=dict)
     """The share of the trials that ended in each number of clusters, with 0 for any other end."""
+    caution: str = ""
+    """What may go wrong from a start that the trials do not count; or ""."""
 
     @property
     def support(self) -> float:
@@ -65,12 +70,13 @@ class Design:
     def describe(self) -> str:
         """For example "reachable with at most 42 mV"."""
         if self.verdict == "reachable" and self.peak is not None:
-            return f"reachable with at most {1e3 * self.peak:.3g} mV"
-        return f"{self.verdict}. {self.reason}"
+            text = f"reachable with at most {1e3 * self.peak:.3g} mV"
+            return f"{text}. {self.caution}" if self.caution else text
+        return f"{self.verdict}. {self.reason} {self.caution}".strip()
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that is valid JSON. An eigenvalue is its real and its imaginary part."""
-        plain = ("clusters", "verdict", "reason", "frequency_hz", "peak", "support")
+        plain = ("clusters", "verdict", "reason", "caution", "frequency_hz", "peak", "support")
         return {
             **{name: getattr(self, name) for name in plain},
             "law": self.law.as_dict() if self.law else None,

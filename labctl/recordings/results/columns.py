@@ -148,6 +148,7 @@ def _engineered(entry: Mapping[str, Any]) -> dict[Column, Any]:
         ("support", ""): entry.get("support"),
         POTENTIAL: entry["potential"],
         ("reason", ""): entry.get("reason"),
+        ("caution", ""): (entry["design"] or {}).get("caution"),
         **{(f"growth_rate_{n}", "1/s"): eigenvalue["value"] for n, eigenvalue in stability.items()},
     }
 

@@ -83,7 +83,7 @@ def _draw_entry(row: SubFigure, recording: Recording, entry: Finding) -> None:
     design, seen = entry["design"], entry["seen"]
     title = f"{_asked(entry)}.  Design: {design['verdict']}.  Result: {_outcome(entry)}"
     row.suptitle(title, x=0.007, ha="left", size=11, weight="bold")
-    reason = textwrap.fill(printable(design["reason"], 400), 170)
+    reason = textwrap.fill(printable(f"{design['reason']} {design.get('caution', '')}".strip(), 500), 170)
     if not design["law"]:
         row.text(0.007, 0.6, reason, va="top", size=9)
         return

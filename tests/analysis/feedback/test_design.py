@@ -67,6 +67,25 @@ def test_gamma_and_the_peak_are_those_of_the_output_that_the_law_really_gives(ni
     assert (volts - nickel.x).max() < 0.046
 
 
+def least_growth_of_two_clusters(gamma):
+    """Over every state of two clusters with shares p and 1 − p at a distance ψ, by their closed forms."""
+    psi = np.linspace(0.02, 2 * np.pi - 0.02, 1200)
+    at_zero, ahead, behind = gamma(0 * psi), gamma(psi), gamma(-psi)
+    own, to, back = ((gamma(x + 1e-5) - gamma(x - 1e-5)) / 2e-5 for x in (0 * psi, psi, -psi))
+    p = (at_zero - ahead) / (2 * at_zero - ahead - behind)
+    rates = np.max([p * own + (1 - p) * to, (1 - p) * own + p * back, (1 - p) * to + p * back], axis=0)
+    return rates[(p > 0.05) & (p < 0.95)].min()
+
+
+@pytest.mark.parametrize(("limit", "is_stable"), [(0.1, False), (0.012, True)])
+def test_two_uneven_clusters_are_made_unstable_or_else_the_design_warns_of_them(limit, is_stable):
+    wires = Wires.from_model(wire_model(1.05), spread=0.001, count=24)
+    design = design_feedback(wires, 3, limit=limit, latency=0.15, duration=400)
+    assert design.verdict == "reachable"
+    assert (least_growth_of_two_clusters(design.interaction) < 0) == is_stable
+    assert ("may stay in them" in design.describe()) == is_stable
+
+
 def test_the_designed_state_alone_is_stable_and_the_simulated_cell_takes_it(three):
     assert three.verdict == "reachable"
     assert [n for n, largest in three.stability.items() if largest.value < 0] == [3]
