@@ -139,7 +139,7 @@ def _apply(bench: Bench, design: dict[str, Any], duration: float) -> dict[str, A
     before = steps.look(bench)
     with bench.segment(f"Feedback for {_named(count)}", clusters_asked=count):
         interruptions, clamped = _feed_back(bench, law, duration)
-        seen = steps.look(bench) | {"clusters_asked": count}
+        seen = steps.look(bench) | {"clusters_asked": count, "output": "the designed feedback"}
     bench.append("observations", seen)
     return {
         "applied": True,

@@ -5,6 +5,7 @@ import pytest
 
 import labctl
 from labctl.bench.loading import bench_from
+from labctl.reports.wording import settings_line
 from protocols.engineer_clusters import _is_achieved
 
 QUICK = {"pulses": 20, "interval": 14, "warm_up": 60, "tries": 1, "amplitude": 0.1, "duration": 120}
@@ -34,6 +35,7 @@ def test_the_clusters_that_are_asked_for_form_with_the_resistors_uncoupled(parts
     entry = recording.results["engineered"][0]
     assert (entry["applied"], entry["achieved"], entry["seen"]["coupling"]) == (True, True, 0)
     assert recording.results["observations"] == [entry["seen"]]
+    assert settings_line(entry["seen"]).endswith("with the designed feedback")
     last = recording.potentials(entry["seen"]["stop"] - 2000, entry["seen"]["stop"])
     spectra = np.fft.rfft((last - last.mean(axis=0)) * np.hanning(len(last))[:, None], axis=0)
     phases = np.angle(spectra[np.abs(spectra).sum(axis=1).argmax()])

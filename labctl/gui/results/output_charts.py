@@ -77,9 +77,9 @@ def _tongue(entries: Sequence[Entry]) -> Chart:
             (outline.frequencies_hz, cluster_colour(2)),
         )
     ]
-    key = _key(POINT_COLOURS, [kind_of(entry) for entry in entries])
-    if lines:
-        key.append((cluster_colour(2), "──", "from Z"))
+    # The line comes first, because a narrow window cuts the key short.
+    key = [(cluster_colour(2), "──", "from Z")] if lines else []
+    key += _key(POINT_COLOURS, [kind_of(entry) for entry in entries])
     return Chart(_FREQUENCY, "amplitude (mV)", points, lines, key, shows_whole_lines=True)
 
 
