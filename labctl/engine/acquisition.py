@@ -133,7 +133,7 @@ class Acquisition:
 
     def _bridge_gap(self) -> None:
         if self.feed is not None:  # Its count of samples cannot be followed across the restart.
-            self.feed.halt(OutputStopped("the DAQ lost samples.", "gap"))
+            self.feed.halt(OutputStopped("the DAQ lost samples.", "gap"), counted=self.counted())
         with self._restarting:
             resumed = self.counted()
             self._daq.restart()

@@ -80,6 +80,7 @@ class OutputControl:
         safe_from = self._feed.potential_will_move(volts)
         while (stretch := self.playing) is not None and self._stream.samples < safe_from:
             self.let_time_pass(stretch)
+        self._feed.potential_moves()
         yield
         # After a failed command V may be either, so the narrower bounds stay.
         self._feed.potential_moved(volts)

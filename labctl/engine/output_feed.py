@@ -39,6 +39,8 @@ _LEAD_IN_SECONDS, _TAIL_SECONDS = 0.3, 1.0
 # A function's time ends this long before the buffer would, so that zeros can still be written.
 _RESERVE_SECONDS = 0.02
 _LEAST_PATIENCE_SECONDS = 0.01
+# A step of V can reach the monitor a little after its command has been confirmed.
+_SETTLING_SECONDS = 0.05
 
 
 class OutputFeed:
@@ -97,8 +99,11 @@ class OutputFeed:
         """EXT INPUT has been off since that sample. Switching off calls this, so it takes no lock."""
         self._disconnected_at = sample
 
-    def halt(self, failure: OutputStopped | None = None) -> None:
-        """Go to zero now. Without a `failure`, it is because the cell goes off."""
+    def halt(self, failure: OutputStopped | None = None, *, counted: int = 0) -> None:
+        """Go to zero now. Without a `failure`, it is because the cell goes off.
+
+        `counted` is how far the DAQ has come, if the clock may not know that yet.
+        """
         with self._lock:
             if (stretch := self._stretch) is None:
                 return
@@ -107,7 +112,7 @@ class OutputFeed:
             try:
                 self._device.zero()
             finally:
-                sample = round(self.now()) + self._lag
+                sample = max(round(self.now()), counted) + self._lag
                 if self._disconnected_at is not None:
                     sample = min(sample, max(self._disconnected_at, self._stream.samples))
                 self._cut(stretch, sample)
@@ -116,12 +121,16 @@ class OutputFeed:
     def potential_will_move(self, volts: float) -> int:
         """Keep the sum in the window for this V too. Returns the sample from which on that holds."""
         with self._lock:
-            self._potentials, self._steady_from = (*self._potentials, volts), math.inf
+            self._potentials = (*self._potentials, volts)
             return self._values.within_from(*self._bounds())
+
+    def potential_moves(self) -> None:
+        self._steady_from = math.inf
 
     def potential_moved(self, volts: float) -> None:
         with self._lock:
-            self._potentials, self._steady_from = (volts,), self.now() + self._read
+            self._potentials = (volts,)
+            self._steady_from = self.now() + self._read + _SETTLING_SECONDS * self._rate
 
     def added(self, start: int, stop: int) -> NDArray[np.float32]:
         """The volts at these samples, which have just been read."""
@@ -242,15 +251,17 @@ class OutputFeed:
     def _check_following(self, stretch: Stretch, block: Block) -> None:
         if stretch.check is None:
             return
-        if block.start < self._steady_from:
-            stretch.check.restart()
-            return
+        moving = max(0, math.ceil(min(self._steady_from, block.stop)) - block.start)
+        if moving:
+            stretch.check.interrupt()
+        steady = block.monitors[moving:]
         # The potential monitor is the first, and the output the last.
-        if (gain := stretch.check.wrong_gain(block.monitors[:, -1], block.monitors[:, 0])) is not None:
+        if (gain := stretch.check.wrong_gain(steady[:, -1], steady[:, 0])) is not None:
             message = (
                 f"the potential monitor moved by {round(gain, 2) + 0.0:.2f} V for each volt that was "
                 "sent. Check the cable to EXT INPUT, CELL ENABLE, and `gain` under [output], which "
-                "labctl commission measures."
+                "labctl commission measures. The last seconds of the recorded output are not what the "
+                "wires got."
             )
             with self._lock:
                 if not stretch.has_ended:

@@ -198,6 +198,37 @@ def test_a_fault_of_the_output_ends_a_protocol_that_does_not_catch_it(finished, 
     assert run.stops[0].sample < 6 * RATE and "went to zero" in run.result.message
 
 
+@pytest.mark.parametrize(("faults", "outcome"), [([], "completed"), (["output-unplugged@3"], "failed")])
+def test_the_cable_is_checked_also_while_the_potential_is_swept(finished, faults, outcome):
+    def steps(bench):
+        switch_on(bench)
+        with bench.playing(sine):
+            for step in range(30):
+                bench.set_potential(1.05 + 0.002 * step)
+                bench.wait(0.3)
+
+    run = finished(steps, faults=faults, outcome=outcome, exact=not faults)
+    if faults:
+        assert run.stops[0].data["reason"] == "not connected" and run.stops[0].sample < 6 * RATE
+
+
+def test_the_values_still_on_their_way_after_a_gap_are_recorded(start):
+    def steps(bench):
+        switch_on(bench)
+        with pytest.raises(labctl.OutputStopped):
+            bench.play(lambda seconds: 0.01 + 0.001 * seconds, 20)
+        bench.wait(1)
+
+    run = start(steps, bench=small_bench(output={"lag": 0.015}), faults=["daq-overrun@3"])
+    with labctl.read(run.wait().path) as recording:
+        after = recording.gaps[0].stop
+        recorded = recording.output()[after:]
+    assert np.count_nonzero(recorded) == 3
+    np.testing.assert_allclose(
+        recorded, run.simulated.rig.added_volts(after, after + len(recorded)), atol=1e-7
+    )
+
+
 @pytest.mark.parametrize("duration", [20, 1.9])
 def test_after_the_board_stops_by_itself_the_message_says_how_much_of_the_record_is_in_doubt(
     finished, duration
