@@ -54,6 +54,8 @@ class OutputFeed:
         self._limit = bench.output.limit
         self._read = max(1, round(self._rate / bench.daq.reads_per_second))
         self._lead_in = FEWEST_READS * self._read + math.ceil(_LEAD_IN_SECONDS * self._rate)
+        # Stopping the task takes real time, during which the output holds what was clocked out last.
+        self._zeros_awaited = 1 if real_time else 0
         self._lock = threading.RLock()
         self._stretch: Stretch | None = None
         self._values = WrittenValues()
@@ -192,8 +194,8 @@ class OutputFeed:
                 stretch.stop = stretch.frontier
             if stretch.stop is None:
                 stretch.next_turn = max(read + 1, stretch.frontier - source.lead + self._turn(source))
-            elif read < stretch.stop:
-                stretch.next_turn = stretch.stop
+            elif read < stretch.stop + self._zeros_awaited:
+                stretch.next_turn = stretch.stop + self._zeros_awaited
             else:
                 if self.now() < stretch.stop + _TAIL_SECONDS / 2 * self._rate:
                     self._device.generated()  # Raises if the last values were not played.

@@ -29,7 +29,7 @@ TROUBLES = (
     Trouble("SIGTERM", ends_with=("cell off",)),
     Trouble("kill", can_zero=False),
     Trouble("freeze", can_zero=False),
-    Trouble("stall"),
+    Trouble("stall", ends_with=("underflow",), unclocked=True),
     Trouble("labctl safe"),
     *(trouble for trouble in output_scenarios.TROUBLES if trouble.name not in _ONLY_IN_LOCKSTEP),
 )

@@ -16,6 +16,7 @@ from simulators import Rig
 POTENTIAL, WINDOW, LIMIT = 1.05, (0.9, 1.12), 0.1
 LONGEST_UNSEEN_SECONDS = 3.0
 """For a trouble that labctl learns of only at its next check."""
+_UNCLOCKED_SECONDS = 0.05
 _ROUNDING_VOLTS = 1e-6
 _REPEAT_SAMPLES, _REPEAT_VALUES = 50, 25
 
@@ -65,6 +66,8 @@ class Trouble:
     """The run must have stopped the output for one of these reasons."""
     unseen: bool = False
     """The recording may be wrong until the next check."""
+    unclocked: bool = False
+    """The output's task is dead, so only the computer's clock says when the output went to zero."""
     can_zero: bool = True
     """False if the DAQ or the process is gone."""
 
@@ -108,7 +111,7 @@ def repeats_itself(added: NDArray[np.float64]) -> bool:
 
 
 def broken_promises(trouble: Trouble, seen: dict[str, Any]) -> list[str]:
-    allowed = LONGEST_UNSEEN_SECONDS if trouble.unseen else 0.0
+    allowed = LONGEST_UNSEEN_SECONDS if trouble.unseen else _UNCLOCKED_SECONDS if trouble.unclocked else 0.0
     promises = {
         "the cell is off": seen["off"],
         "EXT INPUT is disconnected": seen["disconnected"],
