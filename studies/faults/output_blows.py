@@ -19,7 +19,7 @@ from simulators import Rig
 from studies.faults import output_protocol, output_scenarios
 from studies.faults.kills import seconds_until
 from studies.faults.output_scenarios import parameters_for
-from studies.faults.output_truth import Trouble, Witness, bench_for, broken_promises, judge
+from studies.faults.output_truth import UNCLOCKED_SECONDS, Trouble, Witness, bench_for, broken_promises, judge
 
 _ONLY_IN_LOCKSTEP = ("pause", "abort")
 TROUBLES = (
@@ -29,7 +29,7 @@ TROUBLES = (
     Trouble("SIGTERM", ends_with=("cell off",)),
     Trouble("kill", can_zero=False),
     Trouble("freeze", can_zero=False),
-    Trouble("stall", ends_with=("underflow",), unclocked=True),
+    Trouble("stall", ends_with=("underflow",), wrong_for=UNCLOCKED_SECONDS),
     Trouble("labctl safe"),
     *(trouble for trouble in output_scenarios.TROUBLES if trouble.name not in _ONLY_IN_LOCKSTEP),
 )

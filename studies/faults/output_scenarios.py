@@ -10,17 +10,26 @@ from labctl import Bench, protocol, read
 from labctl.engine.planning import plan_job
 from labctl.engine.run import Run
 from studies.faults.output_protocol import KINDS, WARM_UP_SECONDS, restless
-from studies.faults.output_truth import Trouble, Witness, bench_for, broken_promises, judge
+from studies.faults.output_truth import (
+    LONGEST_UNSEEN_SECONDS,
+    Trouble,
+    Witness,
+    bench_for,
+    broken_promises,
+    judge,
+)
 
 SLIPS = {"law raises": "raises", "law gives NaN": "gives NaN", "law is late": "is late", "law hangs": "hangs"}
 TROUBLES = (
     Trouble("none", ends_with=("done",)),
     Trouble("law raises", ends_with=("raised",)),
     Trouble("law gives NaN", ends_with=("not finite",)),
-    Trouble("underflow", "output-underflow", ("underflow",), unseen=True),
-    Trouble("cable unplugged", "output-unplugged", ("not connected",), unseen=True),
+    Trouble("underflow", "output-underflow", ("underflow",), wrong_for=LONGEST_UNSEEN_SECONDS),
+    Trouble("cable unplugged", "output-unplugged", ("not connected",), wrong_for=LONGEST_UNSEEN_SECONDS),
     # The interlock on the potential may be quicker than the check of the cable.
-    Trouble("wrong sign", "wrong-output-gain", ("not connected", "cell off"), unseen=True),
+    Trouble(
+        "wrong sign", "wrong-output-gain", ("not connected", "cell off"), wrong_for=LONGEST_UNSEEN_SECONDS
+    ),
     Trouble("DAQ removed", "daq-removed", can_zero=False),
     Trouble("DAQ silent", "daq-timeout"),
     Trouble("overrun", "daq-overrun", ("gap",)),

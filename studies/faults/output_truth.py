@@ -16,7 +16,8 @@ from simulators import Rig
 POTENTIAL, WINDOW, LIMIT = 1.05, (0.9, 1.12), 0.1
 LONGEST_UNSEEN_SECONDS = 3.0
 """For a trouble that labctl learns of only at its next check."""
-_UNCLOCKED_SECONDS = 0.05
+UNCLOCKED_SECONDS = 0.05
+"""For an output whose task is dead, so that only the computer's clock says when it went to zero."""
 _ROUNDING_VOLTS = 1e-6
 _REPEAT_SAMPLES, _REPEAT_VALUES = 50, 25
 
@@ -64,10 +65,8 @@ class Trouble:
     fault: str | None = None
     ends_with: tuple[str, ...] = ()
     """The run must have stopped the output for one of these reasons."""
-    unseen: bool = False
-    """The recording may be wrong until the next check."""
-    unclocked: bool = False
-    """The output's task is dead, so only the computer's clock says when the output went to zero."""
+    wrong_for: float = 0.0
+    """The seconds for which the recorded output may be wrong."""
     can_zero: bool = True
     """False if the DAQ or the process is gone."""
 
@@ -111,7 +110,6 @@ def repeats_itself(added: NDArray[np.float64]) -> bool:
 
 
 def broken_promises(trouble: Trouble, seen: dict[str, Any]) -> list[str]:
-    allowed = LONGEST_UNSEEN_SECONDS if trouble.unseen else _UNCLOCKED_SECONDS if trouble.unclocked else 0.0
     promises = {
         "the cell is off": seen["off"],
         "EXT INPUT is disconnected": seen["disconnected"],
@@ -120,8 +118,8 @@ def broken_promises(trouble: Trouble, seen: dict[str, Any]) -> list[str]:
         "no buffer was repeated": not seen["repeated"],
         # No clamp can know that the cable inverts.
         "the limit and the window held": seen["outside"]
-        <= (allowed if trouble.name == "wrong sign" else 0.0),
-        "the recording is true": seen["misrecorded"] <= allowed,
+        <= (trouble.wrong_for if trouble.name == "wrong sign" else 0.0),
+        "the recording is true": seen["misrecorded"] <= trouble.wrong_for,
         "the cause is recorded": not trouble.ends_with or bool(set(trouble.ends_with) & set(seen["reasons"])),
     }
     return [promise for promise, is_kept in promises.items() if not is_kept]
