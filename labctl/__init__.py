@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from labctl._siblings import claim_sibling_packages
+from labctl.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from labctl.commissioning.support import save_support_bundle
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     from labctl.scripting.parameters import Coupling, Duration, Parameter, Potential, Resistance
     from labctl.scripting.programs import Applied, RecentSamples
     from labctl.terminal.commissioning import commission
-
-__version__ = "1.0.0"
 
 __all__ = [
     "Applied",

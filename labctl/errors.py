@@ -1,14 +1,23 @@
 """Failures that a user can understand from their message alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from analysis.errors import InputError, LabctlError
+from drivers.errors import SettingError
+
+__all__ = [
+    "ImpossibleSetting",
+    "InputError",
+    "LabctlError",
+    "OptionNeeded",
+    "OutputStopped",
+    "settings_as_input",
+]
 
 
-class LabctlError(Exception):
-    """An expected failure. Its message names the cause and the remedy."""
-
-
-class InputError(LabctlError, ValueError):
-    """A file, a parameter or a setting is not usable as given."""
+class ImpossibleSetting(InputError, SettingError):
+    """The bench's hardware cannot give what was asked for. Nothing was sent to it."""
 
 
 class OptionNeeded(InputError):
@@ -30,3 +39,12 @@ class OutputStopped(LabctlError):
     def __init__(self, message: str, reason: str = "") -> None:
         super().__init__(message)
         self.reason = reason
+
+
+@contextmanager
+def settings_as_input() -> Iterator[None]:
+    """The drivers import no other package, so a setting that they refuse becomes an InputError here."""
+    try:
+        yield
+    except SettingError as error:
+        raise ImpossibleSetting(str(error)) from error

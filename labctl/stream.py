@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Outcome = Literal["completed", "aborted", "failed", "tripped", "interrupted", "running"]
+_PLANNED_STOPS = ("", "done", "paused", "cell off")
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,10 @@ class Event:
     sample: int
     kind: str
     data: Mapping[str, Any] = field(default_factory=dict)
+
+
+def output_failure(stop: Mapping[str, Any]) -> str:
+    """Why the output stopped early, from its `reason` and `message`. Nothing if it ended as it should."""
+    if stop.get("reason", "") in _PLANNED_STOPS:
+        return ""
+    return str(stop.get("message") or f"The output went to zero: {stop['reason']}.")

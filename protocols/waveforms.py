@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from analysis.errors import InputError as AnalysisInputError
 from labctl import InputError
 
 if TYPE_CHECKING:
@@ -45,10 +44,7 @@ def shape_of(waveform: str) -> tuple[Array, list[str]]:
     values = values / np.abs(values).max()
     points = len(values) * -(-_POINTS // len(values))
     shape = np.interp(np.arange(points) / points, np.arange(len(values)) / len(values), values, period=1)
-    try:
-        harmonics_of_drive(shape)
-    except AnalysisInputError as error:
-        raise InputError(str(error)) from None
+    harmonics_of_drive(shape)  # Refuses a shape that cannot be analysed later.
     return shape, notes
 
 

@@ -1,7 +1,9 @@
 """The errors that a person's input to the simulators can cause."""
 
+from analysis.errors import InputError
 
-class SimulatorError(ValueError):
+
+class SimulatorError(InputError):
     """The simulated bench cannot be built or set as asked."""
 
 

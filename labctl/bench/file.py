@@ -17,14 +17,14 @@ from labctl.bench.tables import (
     Daq,
     DecadeResistor,
     FixedResistor,
-    Limits,
+    InterlockLimits,
     ManualResistor,
     Output,
     Potentiostat,
     RelayResistors,
     Table,
 )
-from labctl.errors import InputError
+from labctl.errors import InputError, settings_as_input
 
 FORMAT_VERSION = 1
 _MONITOR_RANGE_VOLTS = 10.0
@@ -47,7 +47,7 @@ class BenchFile(Table):
     series: Annotated[DecadeResistor | ManualResistor | FixedResistor, Field(discriminator="kind")] = Field(
         default_factory=lambda: FixedResistor(kind="fixed", ohms=0)
     )
-    limits: Limits = Field(default_factory=Limits)
+    limits: InterlockLimits = Field(default_factory=InterlockLimits)
     _path: Path | None = PrivateAttr(None)
 
     @property
@@ -137,7 +137,8 @@ class BenchFile(Table):
 
     def check_potential(self, volts: float) -> float:
         """The setpoint that `volts` becomes, if the instrument and the window allow it."""
-        achieved = self.potentiostat.limits.nearest_potential(volts)
+        with settings_as_input():
+            achieved = self.potentiostat.limits.nearest_potential(volts)
         low, high = self.limits.potential
         if not low <= achieved <= high:
             raise InputError(
@@ -148,15 +149,16 @@ class BenchFile(Table):
 
     def plan(self, coupling: float, total_ohms: float) -> Plan:
         parallel: Choices = self.parallel.choices
-        return plan_coupling(
-            coupling,
-            total_ohms,
-            wires=self.wires,
-            parallel=parallel,
-            series=self.series.choices,
-            limits=self.potentiostat.limits,
-            current_range=self.potentiostat.current_range,
-        )
+        with settings_as_input():
+            return plan_coupling(
+                coupling,
+                total_ohms,
+                wires=self.wires,
+                parallel=parallel,
+                series=self.series.choices,
+                limits=self.potentiostat.limits,
+                current_range=self.potentiostat.current_range,
+            )
 
     def as_table(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)

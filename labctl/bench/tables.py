@@ -174,7 +174,7 @@ class RelayResistors(Table):
         return Ladder(self.base_ohms, [Section(each.relays, each.ohms) for each in self.sections])
 
 
-class Limits(Table):
+class InterlockLimits(Table):
     potential: tuple[float, float] = (-1.0, 2.0)
     wire_current: Positive = 0.0012
     total_current: Positive = 0.03

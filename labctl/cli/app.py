@@ -13,13 +13,12 @@ from typing import Annotated
 
 import typer
 
-from analysis.errors import AnalysisError
 from drivers.errors import InstrumentError
-from labctl import __version__
 from labctl.cli.terminal import err
 from labctl.errors import LabctlError
 from labctl.log import start_log
 from labctl.paths import explain
+from labctl.version import __version__
 
 _log = logging.getLogger(__name__)
 
@@ -84,7 +83,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         # Only the named command is imported: `labctl safe` must start quickly, whatever else is broken.
         application([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(arguments, "labctl")
-    except (LabctlError, AnalysisError, InstrumentError, OSError) as error:
+    except (LabctlError, InstrumentError, OSError) as error:
         _log.error("The command failed", exc_info=error)
         err.print(explain(error) if isinstance(error, OSError) else str(error))
         sys.exit(2 if isinstance(error, ValueError) else 1)

@@ -9,7 +9,7 @@ from labctl.cli.reading_options import with_reading_options
 from labctl.cli.run_options import Name, Operator, Sample
 from labctl.cli.terminal import out
 from labctl.reports.wording import printable, wire_ranges, wires_in
-from labctl.words import local_time
+from labctl.time_text import local_time
 
 
 @with_reading_options

@@ -12,7 +12,7 @@ from labctl.cli.run_options import Cell, Faults, Name, Operator, Out, Parameters
 from labctl.cli.terminal import assignments
 from labctl.cli.terminal import out as console
 from labctl.errors import InputError
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.engine.job import Job

@@ -12,7 +12,7 @@ import typer
 
 from labctl.cli.terminal import err, out, print_columns, progress_bar
 from labctl.reports.wording import printable
-from labctl.words import local_time
+from labctl.time_text import local_time
 
 if TYPE_CHECKING:
     from labctl.library.entry import RunEntry

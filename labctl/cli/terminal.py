@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from labctl.errors import InputError
-from labctl.plain import plain
+from labctl.json_values import to_json_value
 from labctl.terminal.console import plain_console
 
 out = plain_console()
@@ -17,7 +17,7 @@ err = plain_console(stderr=True)
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Print one strict JSON object: arrays become lists, and NaN becomes null."""
-    print(json.dumps(plain(result), allow_nan=False))
+    print(json.dumps(to_json_value(result), allow_nan=False))
 
 
 def print_columns(rows: Sequence[Sequence[str]]) -> None:

@@ -15,7 +15,7 @@ from labctl.errors import InputError
 from labctl.recordings import Recording, read
 from labctl.safety.children import end_children
 from labctl.terminal.following import follow, prepare
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 _RECENT_SECONDS = 5
 

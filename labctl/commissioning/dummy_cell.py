@@ -19,7 +19,7 @@ from labctl.bench.file import BenchFile
 from labctl.commissioning.dialogue import entry
 from labctl.commissioning.findings import DUMMY_TEST, Finding, judged
 from labctl.commissioning.under_test import Skipped, UnderTest
-from labctl.plain import plain
+from labctl.json_values import to_json_value
 
 DUMMY_OHMS = 100e3
 _VOLTS = 0.8
@@ -64,7 +64,9 @@ def run_dummy_test(test: UnderTest) -> Finding:
     trials = _Trials(test)
     test.dialogue.report(finding := trials.run())
     if test.bench.path is not None and test.identity is not None:
-        path = record_dummy_test(test.bench, test.identity, finding.state == "proven", plain(trials.readings))
+        path = record_dummy_test(
+            test.bench, test.identity, finding.state == "proven", to_json_value(trials.readings)
+        )
         test.dialogue.say(f"The result is kept in {path}.")
     return finding
 

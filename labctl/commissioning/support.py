@@ -11,14 +11,14 @@ from datetime import datetime
 from importlib.metadata import distributions
 from pathlib import Path
 
-from labctl import __version__
 from labctl.bench import SIMULATED, dummy_record
 from labctl.commissioning.findings import OUTPUT_RECORD, RESISTOR_RECORD
 from labctl.commissioning.under_test import transcript_path
 from labctl.errors import InputError, LabctlError
+from labctl.json_values import to_json_value
 from labctl.log import log_file
 from labctl.paths import check_writable
-from labctl.plain import plain
+from labctl.version import __version__
 
 _LINES_AT_EACH_END = 20_000
 
@@ -96,6 +96,6 @@ def _about_run(path: Path, *, must_exist: bool) -> dict[str, str]:
     except (LabctlError, OSError) as error:
         return {"run.json": json.dumps({"file": str(path), "error": str(error)}, indent=1)}
     return {
-        "run.json": json.dumps(plain(about), indent=1, default=str),
+        "run.json": json.dumps(to_json_value(about), indent=1, default=str),
         "run.transcript.txt": "".join([*first, *last]),
     }

@@ -12,7 +12,7 @@ from labctl.engine.run_stream import RunStream
 from labctl.safety.interlocks import Interlocks, Tripped, check_disk
 from labctl.scripting.ramp import LARGEST_STEP
 from labctl.scripting.settings import Settings
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 CHECK_SECONDS = 1.0
 _CHECKS_PER_FULL_CHECK = _CHECKS_OF_A_MOVE = 5

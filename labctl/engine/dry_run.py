@@ -11,7 +11,6 @@ from inspect import ismodule
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from drivers.coupling import Plan
-from drivers.errors import SettingError
 from labctl.engine.job import Job
 from labctl.errors import InputError, LabctlError
 from labctl.recordings.timeline import add_result
@@ -21,7 +20,7 @@ from labctl.scripting.finding import explain
 from labctl.scripting.programs import NO_OUTPUT, Applied, Program, RecentSamples
 from labctl.scripting.settings import Settings
 from labctl.scripting.spelling import wrong_calls
-from labctl.words import span_in_words
+from labctl.time_text import span_in_words
 
 if TYPE_CHECKING:
     import numpy as np
@@ -91,7 +90,7 @@ def dry_run(job: Job) -> DryRun:
         cut_short = listing.cut_short(f"It may go on until {until} stops it.")
         shortest = listing.shortest if listing.first_read is None else listing.first_read
         return replace(cut_short, steps=cut_short.steps[:_LISTED_OF_A_LOOP], shortest=shortest)
-    except (InputError, SettingError) as error:
+    except InputError as error:
         if listing.first_read is None:
             raise
         raise InputError(

@@ -11,7 +11,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from labctl import __version__
 from labctl.bench.assembly import Instruments
 from labctl.bench.file import BenchFile
 from labctl.bench.simulation import Simulation
@@ -25,6 +24,7 @@ from labctl.scripting.bench import Bench
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.spelling import wrong_calls
 from labctl.stream import Header, Outcome
+from labctl.version import __version__
 
 if TYPE_CHECKING:
     from labctl.engine.controls import Controls

@@ -53,7 +53,7 @@ _ALARM = (
 
 
 @dataclass(frozen=True)
-class Status:
+class RunStatus:
     """A run at one moment, for whoever shows it."""
 
     phase: Phase
@@ -139,13 +139,13 @@ class Run:
         if self.simulated is not None:
             self.simulated.rig.speed = speed
 
-    def status(self) -> Status:
+    def status(self) -> RunStatus:
         controls, samples = self._controls, self.stream.samples
         alarm = self._alarm or (_ALARM if time.monotonic() > self._alarm_due else None)
         if controls is None:
-            return Status(self._phase, self.job.kind, alarm)
+            return RunStatus(self._phase, self.job.kind, alarm)
         until, rate = controls.waiting_until, controls.rate_hz
-        return Status(
+        return RunStatus(
             phase="paused" if self._phase == "running" and controls.paused else self._phase,
             kind=self.job.kind,
             alarm=alarm,

@@ -9,11 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from analysis.errors import AnalysisError
-from drivers.errors import InstrumentError
 from labctl.errors import LabctlError
 from labctl.safety.interlocks import Tripped
-from labctl.scripting.finding import explain
+from labctl.scripting.finding import message_of
 from labctl.stream import Outcome
 
 
@@ -33,8 +31,7 @@ class StopReason:
             return cls("tripped", f"Interlock {error.interlock}: {error}", error)
         if isinstance(error, KeyboardInterrupt):
             return cls("aborted", "Stopped by the protocol.")
-        expected = isinstance(error, LabctlError | InstrumentError | AnalysisError)
-        return cls("failed", str(error) if expected else explain(error, script), error)
+        return cls("failed", message_of(error, script), error)
 
     @property
     def traceback(self) -> str:

@@ -10,10 +10,10 @@ from PyQt5.QtCore import QT_VERSION_STR, QUrl
 from PyQt5.QtGui import QKeySequence, QTextCursor, QTextDocument
 from PyQt5.QtWidgets import QDialog, QMainWindow, QMenu, QTextBrowser, QWidget
 
-from labctl import __version__
 from labctl.errors import LabctlError
 from labctl.gui.dialogs import Listing, show_dialog
 from labctl.gui.widgets import button, column, narrow_combo, row
+from labctl.version import __version__
 
 
 def manual_folder() -> Path:

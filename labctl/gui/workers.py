@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from PyQt5.QtCore import QObject, Qt, pyqtSignal
 
-from analysis.errors import AnalysisError
 from drivers.errors import InstrumentError
 from labctl.errors import LabctlError
 from labctl.paths import explain
@@ -21,7 +20,7 @@ T = TypeVar("T")
 def in_plain_words(error: BaseException) -> str:
     if isinstance(error, OSError):
         return explain(error)
-    if isinstance(error, LabctlError | AnalysisError | InstrumentError):
+    if isinstance(error, LabctlError | InstrumentError):
         return str(error)
     return f"Something unexpected went wrong: {type(error).__name__}: {error}"
 

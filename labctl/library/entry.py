@@ -7,10 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.errors import AnalysisError
 from labctl.errors import LabctlError
+from labctl.json_values import to_json_value
 from labctl.paths import explain
-from labctl.plain import plain
 from labctl.run_details import RunDetails
 from labctl.run_notes import load_notes
 
@@ -71,7 +70,7 @@ def read_entry(path: Path) -> RunEntry:
     """A file that cannot be read has an `error`, and does not keep the others from being listed."""
     try:
         entry = _entry_while_running(path) or _entry_of_ended_run(path)
-    except (LabctlError, AnalysisError, OSError) as error:
+    except (LabctlError, OSError) as error:
         entry = RunEntry(str(path), error=explain(error) if isinstance(error, OSError) else str(error))
     except Exception as error:
         entry = RunEntry(str(path), error=f"Unexpected {error!r}. Analyze it alone to see where.")
@@ -104,10 +103,10 @@ def _entry_of_header(path: Path, header: Header) -> RunEntry:
         **vars(RunDetails.of(metadata)),
         started=metadata.get("started") or "",
         protocol=protocol.get("name") or "",
-        parameters=plain(protocol.get("parameters") or {}),
+        parameters=to_json_value(protocol.get("parameters") or {}),
         bench_kind=metadata.get("bench_kind") or "",
-        grid=plain(header.grid),
-        positions=plain(header.positions),
+        grid=to_json_value(header.grid),
+        positions=to_json_value(header.positions),
     )
 
 

@@ -12,11 +12,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from labctl import __version__
 from labctl.errors import InputError
 from labctl.library.entry import RunEntry, read_entry
 from labctl.paths import cache_folder, explain, replace_text
 from labctl.run_notes import notes_path
+from labctl.version import __version__
 
 _ENDINGS = (".h5", ".hdf5", ".journal")
 # Raise the number when an entry's fields or their meaning change.

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from labctl.errors import InputError
 from labctl.stream import Event, Header
 
 if TYPE_CHECKING:
@@ -69,7 +70,6 @@ class CircuitLog:
             self._add_settings(event)
 
     def _add_settings(self, event: Event) -> None:
-        from analysis.errors import InputError
         from analysis.signals import CircuitSettings
 
         potential, cell_on, coupling, total_ohms = map(event.data.get, _FIELDS)

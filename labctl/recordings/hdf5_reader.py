@@ -19,8 +19,8 @@ from labctl.recordings.foreign.limits import MAX_COLUMNS
 from labctl.recordings.foreign.options import Options, is_rate
 from labctl.recordings.layout import grid_for
 from labctl.recordings.recording import Recording
-from labctl.recordings.units import parse_current_unit, volts_in
 from labctl.stream import Event, Header
+from labctl.units import parse_current_unit, volts_in
 
 _TEXT_PIECE = 1 << 20
 

@@ -15,9 +15,9 @@ from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import timeline
 from labctl.recordings.circuit import OUTPUT, OUTPUT_EVENTS, CircuitLog, circuit_events
 from labctl.recordings.output import Played, played_of
-from labctl.recordings.units import CURRENT_UNITS, POTENTIAL_UNITS
 from labctl.run_details import RunDetails
 from labctl.stream import Event, Header, Outcome
+from labctl.units import CURRENT_UNITS, POTENTIAL_UNITS
 
 if TYPE_CHECKING:
     from analysis.signals import CircuitSettings, Clusters

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import AnalysisError
 from labctl.errors import LabctlError
 from labctl.recordings import read
 from labctl.recordings.spreadsheet import ENCODING, write_row
@@ -39,7 +38,7 @@ def examine_or_explain(path: Path, **options: Any) -> dict[str, Any]:
     """As `examine`, but a file that cannot be analysed gives an "error" and so spares the others."""
     try:
         return examine(path, **options)
-    except (LabctlError, AnalysisError, OSError) as error:
+    except (LabctlError, OSError) as error:
         return {"summary": {"file": str(path), "error": str(error)}}
     except Exception as error:
         return {

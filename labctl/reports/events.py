@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from labctl.reports.contents import Contents
 from labctl.reports.panels import FAINT
-from labctl.reports.wording import output_failure, output_line, printable, settings_line
+from labctl.reports.wording import output_line, printable, settings_line
+from labctl.stream import output_failure
 
 _LETTERS_ACROSS = 140
 _MOST_LINES = 40

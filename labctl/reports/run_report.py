@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from labctl.engine.stopping import StopReason
 from labctl.errors import InputError
 from labctl.paths import free_names
 from labctl.recordings import Recording, read
 from labctl.reports.page import check_picture_path, page
 from labctl.scripting.declaration import Protocol
+from labctl.scripting.finding import installed_protocols, message_of
 
 
 def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path:
@@ -28,7 +28,7 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
             except Exception as error:
                 # A run that was cut short may lack what its report needs, and that is no news.
                 if recording.outcome == "completed":
-                    reason = StopReason.because_of(error, protocol.report.__code__.co_filename).message
+                    reason = message_of(error, protocol.report.__code__.co_filename)
                     warnings.append(f"The protocol's own report could not be drawn: {reason}")
         draw_report(recording, out)
         earlier = recording.header.metadata.get("resumes")
@@ -40,7 +40,6 @@ def draw_run_report(path: Path, protocol: Protocol, warnings: list[str]) -> Path
 def redraw_run_report(recording: Recording, out: Path) -> Path:
     """As `draw_run_report`, but later. A script is not run again for it, and gets the general report."""
     from labctl.reports.recording import draw_report
-    from labctl.scripting.finding import installed_protocols
 
     recorded = recording.header.metadata.get("protocol") or {}
     protocol = None if "file" in recorded else installed_protocols().get(recorded.get("name", ""))

@@ -9,9 +9,9 @@ from statistics import median_low
 from typing import Any
 
 from labctl.errors import InputError
+from labctl.stream import output_failure
 
 _MOST_GAPS = _MOST_FAILURES = 5
-_PLANNED_STOPS = ("", "done", "paused", "cell off")
 
 
 def printable(text: object, most: int | None = None) -> str:
@@ -87,13 +87,6 @@ def output_line(output: Mapping[str, Any] | None) -> str:
 def state_line(summary: Mapping[str, Any]) -> str:
     """The state of the window that was judged, and what was playing in it."""
     return "; ".join(filter(None, [summary["description"], output_line(summary["output"])]))
-
-
-def output_failure(stop: Mapping[str, Any]) -> str:
-    """Why the output stopped early, from its `reason` and `message`. Nothing if it ended as it should."""
-    if stop.get("reason", "") in _PLANNED_STOPS:
-        return ""
-    return str(stop.get("message") or f"The output went to zero: {stop['reason']}.")
 
 
 def remarks(summary: Mapping[str, Any]) -> list[str]:

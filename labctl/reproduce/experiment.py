@@ -12,11 +12,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-import labctl
 from labctl.errors import InputError
+from labctl.json_values import to_json_value
 from labctl.palette import cluster_colour
-from labctl.plain import plain
-from labctl.recordings import Recording
+from labctl.recordings import Recording, read
 from labctl.reports import panels
 from labctl.reports.experiments import coupled_states, phase_models
 from labctl.reports.experiments.findings import persistent_clusters
@@ -24,6 +23,7 @@ from labctl.reports.experiments.heading import draw_badge
 from labctl.reports.experiments.marks import in_brief
 from labctl.reports.wording import printable, settings_line
 from labctl.reproduce.figure import Claim, Data, Effort
+from labctl.running import run
 
 Run = tuple[str, dict[str, Any]]
 """A bundled protocol and its parameters."""
@@ -72,12 +72,12 @@ def _run(point: tuple[str, dict[str, Any], int, str]) -> Data:
     protocol, parameters, seed, cell = point
     with TemporaryDirectory() as folder:
         out = Path(folder, f"{protocol}.h5")
-        labctl.run(protocol, parameters, out=out, seed=seed, report=False, cell=cell)
+        run(protocol, parameters, out=out, seed=seed, report=False, cell=cell)
         return _read(out)
 
 
 def _read(path: str | Path) -> Data:
-    with labctl.read(path) as recording:
+    with read(path) as recording:
         return _evidence(recording)
 
 
@@ -89,7 +89,7 @@ def _evidence(recording: Recording) -> Data:
         "states": [seen | layout | _traces(recording, seen) for seen in coupled_states(recording)],
         "models": phase_models(recording),
     }
-    return plain(evidence)
+    return to_json_value(evidence)
 
 
 def _bench_kind(metadata: Any) -> str:

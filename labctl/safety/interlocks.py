@@ -16,7 +16,7 @@ from labctl.errors import LabctlError
 from labctl.safety.inrush import InrushAllowance
 
 if TYPE_CHECKING:
-    from labctl.bench.file import Limits
+    from labctl.bench.file import InterlockLimits
     from labctl.stream import Block, Header
 
 # Samples are judged in windows this long, by medians, so that one glitch or one spike does not end a run.
@@ -37,7 +37,7 @@ class Tripped(LabctlError):
         self.interlock = interlock
 
 
-def check_disk(folder: Path, limits: Limits) -> None:
+def check_disk(folder: Path, limits: InterlockLimits) -> None:
     free = shutil.disk_usage(folder).free / 1e6
     if free < limits.free_disk_mb:
         raise Tripped(
@@ -62,7 +62,7 @@ class Interlocks:
     Samples arrive after the commands, so each is judged by what the cell was doing when it was taken.
     """
 
-    def __init__(self, limits: Limits, header: Header) -> None:
+    def __init__(self, limits: InterlockLimits, header: Header) -> None:
         self._limits = limits
         self._rate = header.rate_hz
         self._window = max(_SHORTEST_WINDOW, round(_WINDOW_SECONDS * self._rate))

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from labctl.errors import InputError
-from labctl.plain import plain
+from labctl.json_values import to_json_value
 
 LONGEST_PLAN_SECONDS = 365 * 86_400.0
 """Of a parameter that is a time, and of a whole protocol."""
@@ -33,7 +33,7 @@ def checked_seconds(value: Any) -> float:
 
 
 def storable(what: str, value: Any) -> Any:
-    value = plain(value)
+    value = to_json_value(value)
     try:
         json.dumps(value)
     except TypeError as error:

@@ -9,8 +9,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from drivers.errors import SettingError
-from labctl.errors import InputError
+from labctl.errors import ImpossibleSetting, InputError
 from labctl.scripting.arguments import checked_number, checked_seconds, storable
 from labctl.scripting.programs import (
     Applied,
@@ -173,7 +172,7 @@ class Bench:
         elif total_ohms is not None:
             try:
                 self._plan(self._backend.settings.requested["coupling"] or 0, total_ohms)
-            except SettingError:  # It may be meant for another K.
+            except ImpossibleSetting:  # It may be meant for another K.
                 self._plan(0, total_ohms)
 
     def set_potential(self, volts: float) -> float:

@@ -12,8 +12,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from drivers.errors import InstrumentError
 from labctl._siblings import own_folders
-from labctl.errors import InputError
+from labctl.errors import InputError, LabctlError
 from labctl.scripting.declaration import Protocol
 from labctl.scripting.script_modules import ScriptModules
 
@@ -71,6 +72,11 @@ def explain(error: BaseException, script: str) -> str:
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == script]
     where = f" ({Path(script).name}, line {lines[-1]})" if lines else ""
     return f"{type(error).__name__}: {error}{where}"
+
+
+def message_of(error: BaseException, script: str) -> str:
+    """The message of an expected failure. Any other also gets its type and its line of the script."""
+    return str(error) if isinstance(error, LabctlError | InstrumentError) else explain(error, script)
 
 
 def _choose(found: dict[str, Protocol], name: str | None, script: str) -> Protocol:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from decimal import Decimal
@@ -13,11 +12,9 @@ from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin, g
 
 from labctl.errors import InputError
 from labctl.scripting.arguments import LONGEST_PLAN_SECONDS
+from labctl.units import parse_quantity
 
 _MOST_VALUES = 10_000
-_PREFIXES = {"k": "1e3", "": "1", "m": "1e-3", "µ": "1e-6", "μ": "1e-6", "u": "1e-6"}
-_OTHER_UNITS = {"s": {"min": "60", "h": "3600"}, "Ω": {"ohm": "1", "kohm": "1e3"}}
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
 _TRUTH = {
     "true": True,
     "yes": True,
@@ -163,15 +160,13 @@ class Field:
 
     def _number(self, value: Any) -> Decimal:
         unit = self.about.unit
-        factors = {"": "1"} | {prefix + unit: factor for prefix, factor in _PREFIXES.items() if unit}
-        factors |= _OTHER_UNITS.get(unit, {})
-        match = _NUMBER.fullmatch(str(value).strip().replace("−", "-"))
-        if match and match[2] in factors:
-            number = Decimal(match[1]) * Decimal(factors[match[2]])
-            if math.isfinite(number):
-                return number
-        decimal_point = ", with a decimal point" if "," in str(value) else ""
-        raise self._refusal(value, f"a number{f' in {unit}' if unit else ''}{decimal_point}")
+        number = parse_quantity(str(value), unit)
+        if number is not None:
+            return number
+        wanted = f"a number in {unit}" if unit else "a number"
+        if "," in str(value):
+            wanted += ", with a decimal point"
+        raise self._refusal(value, wanted)
 
     def _refusal(self, value: Any, wanted: str) -> InputError:
         return InputError(f"{self.name} = {str(value).strip()!r} is not allowed. It must be {wanted}.")

@@ -12,14 +12,15 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from labctl.engine.dry_run import dry_run
 from labctl.engine.job import Job, RunResult
-from labctl.engine.run import Run, Status
+from labctl.engine.run import Run, RunStatus
 from labctl.reports.run_report import draw_run_report
-from labctl.reports.wording import output_failure, printable
+from labctl.reports.wording import printable
 from labctl.safety.children import in_forked_children
+from labctl.stream import output_failure
 from labctl.terminal.console import plain_console
 from labctl.terminal.interrupts import interrupts_call
 from labctl.terminal.prompts import Prompts
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 _REFRESH_SECONDS = 0.1
 _CLUSTER_SECONDS = 1.0
@@ -59,7 +60,7 @@ def follow(run: Run, *, expected: float | None = None, progress: bool = True) ->
     return result
 
 
-def _narrate(run: Run, console: Console, prompts: Prompts, show: Callable[[Status], None]) -> None:
+def _narrate(run: Run, console: Console, prompts: Prompts, show: Callable[[RunStatus], None]) -> None:
     seen, next_alarm, ended = 0, 0.0, False
     while not ended:
         ended = run.wait(_REFRESH_SECONDS) is not None
@@ -93,7 +94,7 @@ def _state_in_words(run: Run) -> str:
 @contextmanager
 def _bar(
     run: Run, console: Console, expected: float | None, wanted: bool
-) -> Iterator[Callable[[Status], None]]:
+) -> Iterator[Callable[[RunStatus], None]]:
     if not wanted:
         yield lambda status: None
         return
@@ -107,7 +108,7 @@ def _bar(
         task = bar.add_task(run.job.protocol.name, total=None, text="connecting")
         state, next_state = "", 0.0
 
-        def show(status: Status) -> None:
+        def show(status: RunStatus) -> None:
             nonlocal state, next_state
             if console.is_terminal and status.phase == "running" and time.monotonic() >= next_state:
                 state, next_state = _state_in_words(run), time.monotonic() + _CLUSTER_SECONDS

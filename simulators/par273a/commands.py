@@ -26,7 +26,7 @@ class Error(IntEnum):
     WRONG_MODE = 11
 
 
-class Status(IntFlag):
+class StatusByte(IntFlag):
     COMMAND_DONE = 1
     COMMAND_ERROR = 2
     CURVE_DONE = 4
@@ -42,13 +42,13 @@ class _Refused(Exception):
 
 
 def status_byte(state: State, handshake: int = 0) -> int:
-    status = Status.CURVE_DONE | Status.SWEEP_DONE | handshake
+    status = StatusByte.CURVE_DONE | StatusByte.SWEEP_DONE | handshake
     if state.error:
-        status |= Status.COMMAND_ERROR
+        status |= StatusByte.COMMAND_ERROR
     if state.overloads_seen:
-        status |= Status.OVERLOAD
+        status |= StatusByte.OVERLOAD
     if status & state.settings["MSK"]:
-        status |= Status.SERVICE_REQUEST
+        status |= StatusByte.SERVICE_REQUEST
     return int(status)
 
 

@@ -11,7 +11,7 @@ from pyvisa.constants import VI_TMO_INFINITE, ResourceAttribute, StatusCode
 from pyvisa.highlevel import VisaLibraryBase
 
 from simulators.link import Link, Outbox
-from simulators.par273a.commands import Error, Status, status_byte
+from simulators.par273a.commands import Error, StatusByte, status_byte
 from simulators.par273a.state import State
 
 ADDRESS = "GPIB0::14::INSTR"
@@ -121,7 +121,9 @@ class GpibLibrary(VisaLibraryBase):
         with self._link.lock:
             self._reach(session, StatusCode.error_timeout)
             wait = self._outbox.seconds_until_due()
-            handshake = Status.COMMAND_DONE if wait is None else Status.OUTPUT_READY if wait == 0 else 0
+            handshake = (
+                StatusByte.COMMAND_DONE if wait is None else StatusByte.OUTPUT_READY if wait == 0 else 0
+            )
             return status_byte(self._state, handshake), StatusCode.success
 
     def clear(self, session: Any) -> StatusCode:

@@ -18,7 +18,7 @@ from labctl.library.noting import add_notes
 from labctl.reports.wording import printable, wire_ranges, wires_in
 from labctl.run_details import RunDetails
 from labctl.run_notes import RunNotes, load_notes, notes_path
-from labctl.words import clock_time, local_time
+from labctl.time_text import clock_time, local_time
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from labctl.library.entry import RunEntry
 from labctl.library.listing import start_of
 from labctl.palette import cluster_colour
 from labctl.reports.wording import printable
-from labctl.words import local_time
+from labctl.time_text import local_time
 
 _ROOT = QModelIndex()
 

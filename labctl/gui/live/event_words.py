@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from labctl.reports.wording import output_failure, output_line, printable, settings_line
-from labctl.stream import Event
+from labctl.reports.wording import output_line, printable, settings_line
+from labctl.stream import Event, output_failure
 
 _LONGEST_LINE = 1000
 _MOST_REPEATS = 3

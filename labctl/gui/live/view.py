@@ -23,11 +23,11 @@ from labctl.gui.live.watcher import Look, Watcher
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import card, column, label, row
 from labctl.gui.workers import Workers
-from labctl.reports.wording import output_failure
-from labctl.words import clock_time
+from labctl.stream import output_failure
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
-    from labctl.engine.run import Run, Status
+    from labctl.engine.run import Run, RunStatus
     from labctl.replay import Replay
     from labctl.stream import Event
 
@@ -217,7 +217,7 @@ def _is_urgent(event: Event) -> bool:
     return event.kind in ("interlock", "end")
 
 
-def _state_in_words(look: Look | None, fresh: bool, status: Status, when: str) -> tuple[str, str]:
+def _state_in_words(look: Look | None, fresh: bool, status: RunStatus, when: str) -> tuple[str, str]:
     """A heading and a remark, which says so whenever the map is not of the present."""
     if status.phase == "connecting":
         return "Connecting…", ""

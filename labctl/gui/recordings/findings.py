@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from labctl.gui.theory.accounts import Account, accounts_of_run
 from labctl.reports.wording import printable
 from labctl.run_details import RunDetails
-from labctl.words import local_time, span_in_words
+from labctl.time_text import local_time, span_in_words
 
 if TYPE_CHECKING:
     from labctl.recordings import Recording

@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QFrame, QProxyStyle, QSlider, QStyle
 from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
 from labctl.gui.widgets import button, fix_width, label, row
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.replay import Replay

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from labctl.reports.wording import printable
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.recordings.results.columns import Cell, Column

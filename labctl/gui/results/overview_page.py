@@ -13,7 +13,7 @@ from labctl.gui.results.timeline import Timeline
 from labctl.gui.widgets import ElidedLabel, FittedLabel, button, column, row
 from labctl.palette import ORDER_COLOURS
 from labctl.reports.wording import printable
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.recordings.overview.progress import Picture

@@ -12,7 +12,7 @@ from labctl.gui.results.state_map import StateMap
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import ElidedLabel, FittedLabel, button, column, row
 from labctl.reports.wording import printable, settings_line
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 
 class PartView(QFrame):

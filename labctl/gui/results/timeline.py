@@ -17,7 +17,7 @@ from labctl.gui.theme import DANGER, LIGHT, Theme
 from labctl.gui.widgets import scaled_font
 from labctl.palette import ORDER_COLOURS, OUTPUT_COLOUR, cluster_colour
 from labctl.reports.wording import printable
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.recordings.overview.landmarks import Landmarks

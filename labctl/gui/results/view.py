@@ -23,7 +23,7 @@ from labctl.gui.theme import Theme
 from labctl.gui.widgets import FittedLabel, button, card, column, narrow_combo, row
 from labctl.gui.workers import Workers
 from labctl.reports.wording import printable
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.recordings import Recording

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from PyQt5.QtWidgets import QPushButton, QWidget
 
-from drivers.errors import SettingError
 from labctl.errors import InputError
 from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.form import Form
@@ -134,7 +133,7 @@ class ManualPanel(QWidget):
             volts = self.potential.values()["potential"] if potential else None
             if volts is not None:
                 run.job.bench.check_potential(volts)
-        except (InputError, SettingError) as error:
+        except InputError as error:
             self._workers.report(error)
             return
 

@@ -24,7 +24,7 @@ from labctl.gui.running.runner import Request, Runner
 from labctl.gui.widgets import ElidedLabel, button, column, label, replace_widget, row, scrolling, set_role
 from labctl.gui.workers import Workers, in_plain_words
 from labctl.scripting.declaration import Protocol
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
     from labctl.engine.dry_run import DryRun

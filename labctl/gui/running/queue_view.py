@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QListWidget, QShortcut, QWidget
 
 from labctl.gui.running.runner import Request, Runner
 from labctl.gui.widgets import button, column, label, row
-from labctl.words import span_in_words
+from labctl.time_text import span_in_words
 
 
 class QueueView(QWidget):

@@ -18,10 +18,10 @@ from labctl.gui.state.readings import Readings
 from labctl.gui.theme import CAUTION, DANGER
 from labctl.gui.widgets import column, row
 from labctl.reports.wording import printable
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
-    from labctl.engine.run import Run, Status
+    from labctl.engine.run import Run, RunStatus
 
 _REFRESH_MS = 125
 
@@ -67,17 +67,17 @@ class StateBar(QWidget):
         self.readings.activity.setText(self._activity(run, status))
         self.readings.file.setText(_file_line(run))
 
-    def _cell(self, running: Status | None) -> str:
+    def _cell(self, running: RunStatus | None) -> str:
         if running is None or running.phase == "connecting":
             return "off" if self._bench.known_off else "unread"
         return "on" if running.settings.cell_on else "off"
 
-    def _time_left(self, running: Status | None) -> float | None:
+    def _time_left(self, running: RunStatus | None) -> float | None:
         if running is None or self._runner.expected is None:
             return None
         return max(self._runner.expected - running.elapsed + running.paused_for, running.wait_left or 0)
 
-    def _activity(self, run: Run | None, status: Status | None) -> str:
+    def _activity(self, run: Run | None, status: RunStatus | None) -> str:
         if self._runner.request is not None and not self._runner.running:
             return f"Preparing {self._runner.request.title}"
         if run is None or status is None:

@@ -11,10 +11,10 @@ from PyQt5.QtWidgets import QFrame, QGridLayout, QLabel, QProgressBar
 from labctl.gui.theme import CAUTION, DANGER
 from labctl.gui.widgets import ElidedLabel, column, label, row, scaled_font
 from labctl.palette import ink_on
-from labctl.words import clock_time
+from labctl.time_text import clock_time
 
 if TYPE_CHECKING:
-    from labctl.engine.run import Status
+    from labctl.engine.run import RunStatus
 
 _KINDS = {
     "simulated": ("SIMULATED", "#0B63B0"),
@@ -90,7 +90,7 @@ class Readings(QFrame):
         _light(self.kind, *_KINDS[kind])
         _light(self.cell, *_CELLS[cell])
 
-    def show_status(self, status: Status | None, wires: int | None) -> None:
+    def show_status(self, status: RunStatus | None, wires: int | None) -> None:
         asked = status.settings.requested if status else {}
         plan = status.settings.plan if status else None
         coupling, total = asked.get("coupling"), asked.get("total_ohms")

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl import __version__
 from labctl.recordings.circuit import OUTPUT
 from labctl.recordings.description import VARIABLE, Description
 from labctl.recordings.export.phases import phase_pieces
@@ -19,6 +18,7 @@ from labctl.recordings.foreign.limits import piece_rows
 from labctl.recordings.output import played_of
 from labctl.recordings.recording import Recording
 from labctl.recordings.timeline import SETTINGS, gaps_of, segments_of
+from labctl.version import __version__
 
 CONTENTS = ("currents", "potentials", "phases", "clusters", "results")
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from string import ascii_lowercase
 
-from labctl.recordings.units import seconds_in
+from labctl.units import seconds_in
 
 _TIME = re.compile(
     r"t|ts|x[_ ]?value|((elapsed|rel(ative)?|abs(olute)?|run|date|unix|epoch)[_ .]?)?"

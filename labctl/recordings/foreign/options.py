@@ -9,7 +9,7 @@ from numbers import Real
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.errors import listed
 from labctl.recordings.foreign.limits import MAX_COLUMNS
-from labctl.recordings.units import parse_current_unit, seconds_in, volts_in
+from labctl.units import parse_current_unit, seconds_in, volts_in
 
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "samples")
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from labctl.recordings.units import hertz_in, seconds_in
+from labctl.units import hertz_in, seconds_in
 
 _RATE_KEY = (
     r"(?:sampl(?:e|ing)|acquisition|acq|data|log(?:ging)?)[ _]?(?:rate|freq(?:uency)?)|rate|f_?s|sr"

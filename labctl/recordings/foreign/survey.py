@@ -19,7 +19,7 @@ from labctl.recordings.foreign.wires.choice import Choice
 from labctl.recordings.foreign.wires.evidence import examine
 from labctl.recordings.foreign.wires.layouts import check_one_column_for_each_wire, in_natural_order
 from labctl.recordings.foreign.wires.scales import Scales
-from labctl.recordings.units import amperes_in, volts_in
+from labctl.units import amperes_in, volts_in
 
 _SPOILT_NUMBER = re.compile(r"[-+(]?\d+[.,]\d+(e[-+]?\d+)?([^\d.,e]\D*|,\D*)", re.IGNORECASE)
 _LABELLED_NUMBER = re.compile(r".*(->|=|[^\W\d]\w*:)\s*[-+]?\d+[.,]\d+")

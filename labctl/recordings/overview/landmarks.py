@@ -12,8 +12,7 @@ from labctl.recordings.circuit import OUTPUT_EVENTS
 from labctl.recordings.output import played_of
 from labctl.recordings.recording import Recording
 from labctl.recordings.windows import lasting_stretches
-from labctl.reports.wording import output_failure
-from labctl.stream import Event
+from labctl.stream import Event, output_failure
 
 _EDGES = ("segment_start", "segment_end")
 _NOTED = ("note", "notice", "prompt", "interlock", "pause")

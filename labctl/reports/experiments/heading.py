@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from labctl.recordings import Recording
 from labctl.reports.panels import FAINT
 from labctl.reports.wording import printable
-from labctl.words import span_in_words
+from labctl.time_text import span_in_words
 
 _HEADING_INCHES = 0.7
 

@@ -9,7 +9,7 @@ import pytest
 
 from drivers.potentiostat import connect
 from labctl import read
-from labctl.bench.file import Limits
+from labctl.bench.file import InterlockLimits
 from labctl.safety.interlocks import Interlocks, Tripped
 from labctl.stream import Block, Header
 
@@ -180,7 +180,7 @@ def test_an_overload_trips_though_the_cell_is_never_on_for_long(start, bench_wit
 
 def judge_cycles(currents_when_on, cycles=30):
     """One wire at 100 Hz that gives the same currents at each switch-on, and is then off for 0.5 s."""
-    interlocks = Interlocks(Limits(oscillation=1), Header(100, ("wire",), (1, 1), ((0, 0),)))
+    interlocks = Interlocks(InterlockLimits(oscillation=1), Header(100, ("wire",), (1, 1), ((0, 0),)))
     rows = np.concatenate([currents_when_on, np.zeros(50)]).astype(np.float32)[:, None]
     for start in range(0, cycles * len(rows), len(rows)):
         interlocks.cell_switched_on(start, [(-np.inf, np.inf)])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.arrays.variables import Array, Unread, Variables
+from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import MAX_COLUMNS, MOST_WIRES_EXPECTED, check_columns
 from labctl.recordings.foreign.names import (
     families,
@@ -17,7 +18,7 @@ from labctl.recordings.foreign.names import (
 )
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column
-from labctl.recordings.units import amperes_in, split_units, volts_in
+from labctl.units import amperes_in, volts_in
 
 _FEWEST_SAMPLES = 50
 """A shorter vector, beside longer ones, is taken for a list of settings."""

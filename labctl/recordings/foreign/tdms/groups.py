@@ -12,12 +12,12 @@ import numpy as np
 
 from labctl.errors import InputError
 from labctl.recordings.foreign.errors import listed, reporting_damage
+from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import check_columns, piece_rows
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.stated_rates import rate_in_lines, rate_in_values
 from labctl.recordings.foreign.table import Column, Rows, Table
 from labctl.recordings.foreign.tdms.segments import Timing, step_in, timings_of, without_unwritten_end
-from labctl.recordings.units import split_units
 
 _EPOCH = np.datetime64("1970-01-01")
 _UNIT_KEYS = ("unit_string", "NI_UnitDescription", "Unit", "unit", "Units", "units")

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import IO, Any
 
-from labctl.recordings.units import seconds_in
+from labctl.units import seconds_in
 
 _LEAD_IN = 28
 _BIG_ENDIAN = 1 << 6

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 
+from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.names import is_time_name
 from labctl.recordings.foreign.table import Column
 from labctl.recordings.foreign.text.layout import Layout
 from labctl.recordings.foreign.text.lines import is_comment
 from labctl.recordings.spreadsheet import from_text
-from labctl.recordings.units import amperes_in, is_unit, seconds_in, size_of_unit, split_units, volts_in
+from labctl.units import amperes_in, is_unit, seconds_in, size_of_unit, volts_in
 
 _UNIT = re.compile(
     r"(?:^|[,;#%\t])[\s\"]*(?:currents?[ _])?(?:units?|currents? in)[\s:=,;\"]+(\w+)", re.IGNORECASE

@@ -8,6 +8,7 @@ from itertools import chain, groupby
 import numpy as np
 
 from labctl.errors import InputError
+from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import check_columns
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Column, Rows, Table
@@ -24,7 +25,6 @@ from labctl.recordings.foreign.text.layout import Layout, find_layout
 from labctl.recordings.foreign.text.lines import Lines, is_comment
 from labctl.recordings.foreign.text.plain import first_rows, sample_rows
 from labctl.recordings.foreign.text.rows import RowParser
-from labctl.recordings.units import split_units
 
 _HEADER_LINE = re.compile(r'"?(?!nan\b|inf\b)[a-z*]', re.IGNORECASE)
 

@@ -12,7 +12,7 @@ from labctl.recordings.foreign.names import is_time_name
 from labctl.recordings.foreign.table import Column
 from labctl.recordings.foreign.text.cells import is_stamp, number
 from labctl.recordings.foreign.text.dialect import Dialect
-from labctl.recordings.units import seconds_in, size_of_unit
+from labctl.units import seconds_in, size_of_unit
 
 SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average|avg|min|max|median|std\w*)\W*", re.IGNORECASE)
 _ROWS_FOR_WORDS = 600

@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings import description
+from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import MAX_COLUMNS, MOST_WIRES_EXPECTED, check_columns
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.stated_rates import rate_in_lines
@@ -18,7 +19,7 @@ from labctl.recordings.foreign.text.heading import find_columns, stated_unit
 from labctl.recordings.foreign.text.layout import Layout, find_layout, named, with_words
 from labctl.recordings.foreign.text.lines import Lines, is_comment
 from labctl.recordings.foreign.text.rows import RowParser
-from labctl.recordings.units import ratio_of_units, split_units
+from labctl.units import ratio_of_units
 
 _MOST_CELLS_TURNED = 2**26
 

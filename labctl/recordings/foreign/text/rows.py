@@ -15,7 +15,7 @@ from labctl.recordings.foreign.text.cells import StampReader, number
 from labctl.recordings.foreign.text.layout import SUMMARY, Layout, is_value
 from labctl.recordings.foreign.text.lines import is_comment, lines_in
 from labctl.recordings.foreign.text.regular_rows import RegularRows, regular_rows
-from labctl.recordings.units import ratio_of_units
+from labctl.units import ratio_of_units
 
 _MOST_UNREADABLE = 0.1
 _FEW_CELLS = 2000

@@ -11,7 +11,7 @@ from labctl.recordings.foreign.options import TIME_UNITS, Options, is_rate
 from labctl.recordings.foreign.table import Column, Table
 from labctl.recordings.foreign.timing.clock import Clock
 from labctl.recordings.foreign.timing.time_columns import is_index
-from labctl.recordings.units import seconds_in
+from labctl.units import seconds_in
 
 _DAY = 86400
 _UNKNOWN_UNIT = re.compile(r"[(\[]\D+[)\]]$|^(t|time|zeit) ?/ ?\D+$", re.IGNORECASE)

@@ -18,7 +18,7 @@ from labctl.recordings.foreign.names import (
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.shapes import restarts, rises, rises_evenly
 from labctl.recordings.foreign.table import Column, Rows, Table
-from labctl.recordings.units import is_unit, seconds_in
+from labctl.units import is_unit, seconds_in
 
 
 @dataclass(frozen=True)

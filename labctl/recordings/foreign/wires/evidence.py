@@ -11,7 +11,7 @@ import numpy as np
 from labctl.recordings.foreign import names, shapes
 from labctl.recordings.foreign.table import Rows, Table
 from labctl.recordings.foreign.wires.scales import Scales
-from labctl.recordings.units import amperes_in, volts_in
+from labctl.units import amperes_in, volts_in
 
 COUNTS = "rising evenly, as a counter or a sweep does"
 CONSTANT = "constant"

@@ -10,7 +10,7 @@ from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.names import by_family
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.table import Table
-from labctl.recordings.units import CURRENT_UNITS, amperes_in, is_unit, parse_current_unit, volts_in
+from labctl.units import CURRENT_UNITS, amperes_in, is_unit, parse_current_unit, volts_in
 
 
 class Scales:

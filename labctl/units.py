@@ -1,8 +1,9 @@
-"""Units as people write them in column names, header fields and options."""
+"""Units as people write them: in parameters, options, column names and header fields."""
 
 import math
 import re
 import unicodedata
+from decimal import Decimal
 from functools import lru_cache
 
 from labctl.errors import InputError
@@ -36,13 +37,13 @@ _PER_TIME = re.compile(
 _OTHER = re.compile(
     r"°[cf]|deg[cf]?|k|[km]?(ohms?|ω)|k?hz|rad|%|[km]pa|m?bar|ml|rpm|m?w|m?c|[mun]?a/?[cm]?m\^?[-−]?2"
 )
-_BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[{]\s*(?:in )?([^()\[\]{}]+?)\s*[)\]}]")
-_SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|_in_|\s*[_/,]\s*|\s+)([^\s_/,]+(?:/[cm]?m\^?2)?(?: vs\b.*)?)")
-_ATTACHED = re.compile(r".*[\da-z]([munµμ]A)")
+_OHMS = {prefix + word: size for prefix, size in (("", 1.0), ("k", 1e3)) for word in ("ω", "ohm", "ohms")}
+_SYMBOL_PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6}
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
 
 
 @lru_cache(maxsize=1024)
-def _plain(unit: str) -> str:
+def _simplified(unit: str) -> str:
     """Without case, accents, spaces, or a reference as in "V vs. SCE"."""
     # Case is ignored, since headers get written in capitals and no wire carries megaamperes.
     plain = unicodedata.normalize("NFKD", unit.replace("Âµ", "u")).strip().casefold().replace("μ", "u")
@@ -51,20 +52,20 @@ def _plain(unit: str) -> str:
 
 
 def amperes_in(unit: str) -> float | None:
-    return None if unit.strip() == "Pa" else _AMPERES.get(_plain(unit))
+    return None if unit.strip() == "Pa" else _AMPERES.get(_simplified(unit))
 
 
 def volts_in(unit: str) -> float | None:
-    return _VOLTS.get(_plain(unit))
+    return _VOLTS.get(_simplified(unit))
 
 
 def seconds_in(unit: str) -> float | None:
-    return _SECONDS.get(_plain(unit))
+    return _SECONDS.get(_simplified(unit))
 
 
 def hertz_in(unit: str) -> float | None:
     """For a sample rate, such as kHz, kS/s or samples per minute."""
-    found = _PER_TIME.fullmatch(_plain(unit))
+    found = _PER_TIME.fullmatch(_simplified(unit))
     seconds = found and seconds_in(found["time"] or "s")
     return (1000 if found["kilo"] else 1) / seconds if found and seconds else None
 
@@ -83,28 +84,7 @@ def ratio_of_units(unit: str, other: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    return bool(size_of_unit(text) or _OTHER.fullmatch(_plain(text)) or text.strip() == "Pa")
-
-
-def split_units(labels: list[str]) -> list[tuple[str, str]]:
-    """The name and the unit ("" if none) in each of a table's labels, such as `I3_mA` or `wire 3 (mA)`."""
-    # Beside "wire B", the A of "wire A" is no ampere.
-    lettered = any(re.search(r"[\s_/(\[]B[)\]]?$", label, re.IGNORECASE) for label in labels)
-    return [_split(label.strip(), lettered) for label in labels]
-
-
-def _split(label: str, lettered: bool) -> tuple[str, str]:
-    if len(label) > 200:
-        return label[:200], ""
-    plain = re.sub(r"(?<=\s)([mun]|milli|micro|nano) (A|amp\w*)$", r"\1\2", label, flags=re.IGNORECASE)
-    plain = plain.translate(str.maketrans("（）［］", "()[]"))
-    found = _BRACKETED.fullmatch(plain) or _SUFFIXED.fullmatch(plain)
-    if found and is_unit(found[2]) and not (lettered and len(found[2]) == 1 and found[2] not in "sV"):
-        return found[1], found[2]
-    if len(label) > 1 and amperes_in(label):
-        return "", label
-    attached = _ATTACHED.fullmatch(label)
-    return label, attached[1] if attached else ""
+    return bool(size_of_unit(text) or _OTHER.fullmatch(_simplified(text)) or text.strip() == "Pa")
 
 
 def parse_current_unit(text: str) -> tuple[float, bool]:
@@ -120,3 +100,31 @@ def parse_current_unit(text: str) -> tuple[float, bool]:
             f"--unit takes {', '.join(CURRENT_UNITS)} or a gain such as 0.5mA/V, not {text!r}.{hint}"
         )
     return amperes, bool(found[3])
+
+
+def parse_quantity(text: str, unit: str) -> Decimal | None:
+    """The value in `unit` of a text such as "1050 mV" or "2 h". None if it is no finite value of that kind.
+
+    A number alone is in `unit` already. The result is exact, so that 1050 mV is the same float as 1.05.
+    """
+    found = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if not found:
+        return None
+    size = _size_in(found[2], unit) if found[2] else 1.0
+    if size is None:
+        return None
+    value = Decimal(found[1]) * Decimal(f"{size:.12g}")
+    return value if math.isfinite(value) else None
+
+
+def _size_in(typed: str, unit: str) -> float | None:
+    """How many of `unit` make one `typed`. A protocol may declare any unit, such as V/s or cycles."""
+    for prefix, size in _SYMBOL_PREFIXES.items():
+        if unit and typed == prefix + unit:
+            return size
+    if unit == "Ω":
+        return _OHMS.get(_simplified(typed))
+    # A potential "vs. SCE" may need an offset that labctl does not know, and M may be meant as mega.
+    if re.search(r"\svs\b|^M[AVs]$", typed):
+        return None
+    return ratio_of_units(typed, unit)
