@@ -132,8 +132,8 @@ def shows(seen: Data, clusters: int) -> bool:
 def course(sweep: Sequence[Data]) -> str:
     """For example "2 at 1.015 to 1.03 V, 3 at 1.05 V"."""
     parts = []
-    for name, run in groupby(sweep, _name_of):
-        first, *others = dict.fromkeys(seen["potential"] for seen in run)
+    for name, steps in groupby(sweep, _name_of):
+        first, *others = dict.fromkeys(seen["potential"] for seen in steps)
         parts.append(f"{name} at {first:g}{f' to {others[-1]:g}' if others else ''} V")
     return ", ".join(parts)
 
