@@ -20,6 +20,11 @@ def printable(text: object, most: int | None = None) -> str:
     return line if most is None or len(line) <= most else f"{line[: most - 1]}…"
 
 
+def counted(count: int, noun: str) -> str:
+    """For example "1 wire" or "3 wires"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def wire_ranges(wires: Iterable[int]) -> str:
     """Indices from 0 as a person reads them: 0, 1, 2, 6 is "1-3, 7"."""
     runs = [[wire + 1 for _, wire in run] for _, run in groupby(enumerate(wires), lambda p: p[1] - p[0])]
