@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.signal import fftconvolve
 
 from analysis.signals.phase import TAU
 from analysis.signals.sampling import Array, Read, detrended, read_decimated, runs
@@ -55,6 +54,8 @@ class Trace:
 
         They lack half a window at each end. Across a gap they are joined by straight lines.
         """
+        from scipy.signal import fftconvolve  # Half a second to import, and only forcing needs it.
+
         interval = float(self.times[1] - self.times[0])
         reach = int(WINDOW_CYCLES / 2 / frequencies_hz.min() / interval)
         times, offsets = self.times[reach:-reach], interval * np.arange(-reach, reach + 1)
