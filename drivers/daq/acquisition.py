@@ -26,11 +26,23 @@ _NEGLIGIBLE_LATENESS = 0.05
 
 
 class Daq:
-    """Creating it configures the task, and `start` starts the clock. Use it from one thread at a time.
+    """Samples analog inputs continuously, on the board's own clock. Use it from one thread at a time.
 
-    A board converts its inputs one after another. With `align`, each gets as much time to settle as the rate
-    allows, and `read` interpolates them back to one moment. Without it they are converted in quick
-    succession, and left as they are. `terminal` is the mode of the inputs that name none.
+    Creating it configures the task, and `start` starts the clock. Call `close` when you have finished.
+
+    Args:
+        inputs: The inputs, in the order of the columns that `read` returns.
+        rate_hz: The samples a second of each input. The board may round it: see the attribute `rate_hz`.
+        terminal: "differential", "rse" or "nrse", for the inputs that name no terminal mode of their own.
+        server: "HOST:PORT" of an NI gRPC device server, or None for the boards of this computer.
+        buffer_seconds: How long samples can wait to be read before they are overwritten.
+        align: A board converts its inputs one after another. If True, each input gets as much time to
+            settle as the rate allows, and `read` interpolates all of them back to the start of the scan.
+            If False, they are converted as fast as the board chooses, and are not interpolated.
+
+    Raises:
+        SettingError: An input is missing or named twice, or the board cannot give the rate, range or mode.
+        InstrumentError: NI-DAQmx is not installed, or the board is in use or cannot be reached.
     """
 
     rate_hz: float
@@ -69,7 +81,10 @@ class Daq:
             self._opened = opened.pop_all()
 
     def identity(self) -> dict[str, str]:
-        """`skew_s` is how much later a board converts its last input than its first."""
+        """The models, devices, terminal modes and rates in use, as text for the recording.
+
+        `skew_s` is how many seconds later a board converts its last input than its first.
+        """
         rate = min(self._convert_rates.values(), default=None)
         return {
             "model": ", ".join(device.model for device in self._devices),
@@ -83,11 +98,25 @@ class Daq:
         }
 
     def start(self) -> None:
+        """Start the sample clock. Raises InstrumentError if the board is in use or cannot be reached."""
         with self._using_task():
             self._task.start()
 
     def read(self, n: int, timeout: float) -> NDArray[np.float32]:
-        """The next `n` samples × inputs, scaled; or after `timeout` seconds fewer, perhaps none."""
+        """Wait for the next samples, and return them.
+
+        Args:
+            n: The number of samples to read from each input.
+            timeout: The longest wait, in seconds.
+
+        Returns:
+            An array of samples × inputs, scaled as each `Input` says. After a timeout it has fewer
+            than `n` rows, and perhaps none.
+
+        Raises:
+            DaqOverrun: Samples were lost because they were not read in time. Call `restart`.
+            DaqLost: The board was unplugged, reset or closed.
+        """
         import numpy as np
         from nidaqmx.errors import DaqError
 
@@ -109,7 +138,7 @@ class Daq:
         return np.ascontiguousarray((samples - self._offsets) * self._gains, dtype=np.float32)
 
     def acquired(self) -> int:
-        """Samples clocked since the last `start` or `restart`, read or not."""
+        """The number of samples taken since the last `start` or `restart`, whether read or not."""
         with self._using_task():
             return self._task.in_stream.total_samp_per_chan_acquired
 
@@ -124,6 +153,7 @@ class Daq:
             self._task.start()
 
     def close(self) -> None:
+        """Stop sampling and release the board. This also works after the board was unplugged."""
         self._closed = True
         self._opened.close()
 
