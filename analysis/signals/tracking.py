@@ -14,12 +14,15 @@ from analysis.signals.states import CHANGING
 
 def match_clusters(old: Indices, new: Indices) -> dict[int, int]:
     """The old number of each new cluster that has one, keeping as many wires' numbers as possible."""
-    from scipy.optimize import linear_sum_assignment
-
     both = (old >= 0) & (new >= 0)
     shared = np.zeros((new.max() + 1, old.max() + 1))
     np.add.at(shared, (new[both], old[both]), 1)
-    pairs = zip(*linear_sum_assignment(shared, maximize=True), strict=True)
+    pairs = np.argwhere(shared)
+    if len(pairs) > min(len(set(pairs[:, 0])), len(set(pairs[:, 1]))):
+        # Only clusters that have split or merged leave a choice, and this import is slow.
+        from scipy.optimize import linear_sum_assignment
+
+        pairs = np.transpose(linear_sum_assignment(shared, maximize=True))
     return {int(label): int(number) for label, number in pairs if shared[label, number]}
 
 

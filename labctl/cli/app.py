@@ -66,6 +66,8 @@ def _prepare_process() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
     os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # or it may log a server's orderly closing
+    # Our matrices are small. More threads only spin between them, on the cores that the acquisition needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Searching the libraries' objects for garbage, while importing and at exit, costs most of a second.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
