@@ -5,16 +5,18 @@ from __future__ import annotations
 import queue
 import threading
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
-
-from analysis.studies.process import WorkerProcess
 
 _this_worker = threading.local()
 
 
 def stop_if_cancelled() -> None:
-    """For a long function run with `threads=True` to call now and then, since Ctrl-C reaches no thread."""
+    """Call this now and then in a long function that runs with `threads=True`. Ctrl-C reaches no thread.
+
+    Raises:
+        concurrent.futures.CancelledError: The study has ended. Let it pass.
+    """
     cancelled = getattr(_this_worker, "cancelled", None)
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
@@ -24,45 +26,30 @@ def compute(
     task: Callable[[Any], str], points: Mapping[int, Any], workers: int, threads: bool
 ) -> Generator[tuple[int, str], None, None]:
     """Yield (index, result) as points finish. Closing the generator ends the workers."""
-    waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
-    finished: queue.SimpleQueue[tuple[int, str] | BaseException] = queue.SimpleQueue()
-    cancelled = threading.Event()
-    for index in points:
-        waiting.put(index)
-
-    def work(run: Callable[[Any], str]) -> None:
-        _this_worker.cancelled = cancelled
-        while not cancelled.is_set():
-            try:
-                index = waiting.get_nowait()
-            except queue.Empty:
-                return
-            try:
-                finished.put((index, run(points[index])))
-            except BaseException as error:
-                finished.put(error)
-                return
+    from analysis.studies.process import WorkerProcess
 
     processes = [] if threads else [WorkerProcess(task) for _ in range(workers)]
     runners = [task] * workers if threads else [process.run for process in processes]
-    pool = [threading.Thread(target=work, args=(run,), name="study worker", daemon=True) for run in runners]
+    cancelled = threading.Event()
+    finished: queue.SimpleQueue[Future[tuple[int, str]]] = queue.SimpleQueue()
+
+    def begin() -> None:
+        _this_worker.cancelled, _this_worker.run = cancelled, runners.pop()
+
+    def work(index: int) -> tuple[int, str]:
+        return index, _this_worker.run(points[index])
+
+    pool = ThreadPoolExecutor(workers, "study worker", begin)
     try:
-        for thread in pool:
-            thread.start()
+        for index in points:
+            pool.submit(work, index).add_done_callback(finished.put)
         for _ in points:
-            outcome = _next(finished)
-            if isinstance(outcome, BaseException):
-                raise outcome
-            yield outcome
+            yield _next(finished).result()
     finally:
         cancelled.set()
         for process in processes:
             process.kill()
-        for thread in pool:
-            if thread.is_alive():
-                thread.join()
-        for process in processes:
-            process.release()
+        pool.shutdown(cancel_futures=True)
 
 
 def _next(finished: queue.SimpleQueue[Any]) -> Any:

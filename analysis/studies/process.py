@@ -1,32 +1,38 @@
-"""One worker process, and both ends of the pipes to it.
+"""One worker process, by loky.
 
-multiprocessing's spawned workers run the user's script again, so a script without a `__main__` guard
-cannot use them. These start from a bare interpreter and get their function by value, as Dask's do.
+multiprocessing's spawned workers run the user's script again, so a script without a `__main__` guard cannot
+use them. loky's get their function by value, as Dask's do. Each process has a pool of its own, because a
+lost process breaks its whole pool, and the point that killed it could not be told from the others.
 """
 
 from __future__ import annotations
 
 import os
 import pickle
-import queue
-import subprocess
+import re
+import signal
 import sys
 import threading
-import traceback
+import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from typing import IO, Any
+from functools import cache
+from typing import Any
+
+import cloudpickle
+import psutil
+from loky import ProcessPoolExecutor
+from loky.process_executor import TerminatedWorkerError
 
 from analysis.errors import AnalysisError, InputError
 
 _ATTEMPTS = 3
-_START = "import sys; sys.path[:] = sys.argv[1:]; from analysis.studies.process import serve; serve()"
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# In a group of their own, workers do not see the terminal's Ctrl-C; the study ends them.
-_OWN_GROUP: dict[str, Any] = {"start_new_session": True}
-if sys.platform == "win32":
-    _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Text, so that labctl is imported first: it keeps a user's own analysis.py from hiding this package.
+_START = "import labctl; from analysis.studies.process import prepare_worker; prepare_worker(task, parent)"
+_packed_task = b""
+"""In a worker: the study's function, which is sent once and not with every point."""
 
 
 class WorkerProcess:
@@ -34,7 +40,7 @@ class WorkerProcess:
 
     def __init__(self, task: Callable[[Any], str]) -> None:
         self._task = _packed(task)
-        self._process: subprocess.Popen[bytes] | None = None
+        self._pool: Any = None
         self._killed = False
         self._lock = threading.Lock()
 
@@ -42,15 +48,13 @@ class WorkerProcess:
         request = _packed(point)
         for _ in range(_ATTEMPTS):
             try:
-                outcome = self._exchange(request)
-            except (EOFError, OSError, pickle.UnpicklingError):
-                status = self.release()
-                continue
-            if isinstance(outcome, BaseException):
-                raise outcome
-            return outcome
+                return self._submit(request).result()
+            except TerminatedWorkerError as error:
+                self._pool = None
+                status = re.search(r"\{(\w+\(-?\d+\))\}", str(error))  # loky gives none on Windows.
+        how = f", with {status[1]}," if status else ""
         raise AnalysisError(
-            f"A worker died {_ATTEMPTS} times (exit status {status}) on the point {point!r:.80}. "
+            f"A worker died {_ATTEMPTS} times{how} on the point {point!r:.80}. "
             "If memory ran out, use fewer workers."
         )
 
@@ -58,44 +62,21 @@ class WorkerProcess:
         """End the process for good. May be called from any thread."""
         with self._lock:
             self._killed = True
-            if self._process is not None:
-                self._process.kill()
+            if (pool := self._pool) is not None:
+                pool.shutdown(kill_workers=True)
 
-    def release(self) -> int | None:
-        """Close the pipes and return the exit status."""
-        with self._lock:
-            process, self._process = self._process, None
-        if process is None:
-            return None
-        with suppress(OSError), process:
-            process.kill()
-        return process.wait()
-
-    def _exchange(self, request: bytes) -> Any:
-        messages = [request]
+    def _submit(self, request: bytes) -> Future[str]:
         with self._lock:
             if self._killed:
                 raise CancelledError
-            if self._process is None:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-c", _START, *map(str, sys.path)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env={**_ONE_THREAD, **os.environ},
-                    **_OWN_GROUP,
-                )
-                messages = [self._task, request]
-            requests, replies = self._process.stdin, self._process.stdout
-        assert requests is not None and replies is not None
-        for message in messages:
-            pickle.dump(message, requests)
-        requests.flush()
-        return pickle.load(replies)
+            if self._pool is None:
+                limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
+                names = {"task": self._task, "parent": os.getpid()}
+                self._pool = ProcessPoolExecutor(1, initializer=exec, initargs=(_START, names), env=limits)
+            return self._pool.submit(_compute, request)
 
 
 def _packed(value: Any) -> bytes:
-    import cloudpickle
-
     try:
         return cloudpickle.dumps(value)
     except (TypeError, pickle.PicklingError) as error:
@@ -105,47 +86,34 @@ def _packed(value: Any) -> bytes:
         ) from error
 
 
-def serve() -> None:
-    """The worker's side: read the task, then answer each point with its result or its exception."""
-    requests, replies = _take_standard_streams()
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
-    packed_task, task = inbox.get(), None
-    while True:
-        request = inbox.get()
+def prepare_worker(task: bytes, parent: int) -> None:
+    global _packed_task
+    _packed_task = task
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # After Ctrl-C, the study ends its workers.
+    sys.stdout = sys.stderr  # Standard output may be promised to --json.
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """loky's workers would outlive a study that is killed."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(0)
+
+
+@cache
+def _task() -> Callable[[Any], str]:
+    return pickle.loads(_packed_task)
+
+
+def _compute(request: bytes) -> str:
+    try:
+        return _task()(pickle.loads(request))
+    except Exception as error:
         try:
-            task = task or pickle.loads(packed_task)
-            reply = pickle.dumps(task(pickle.loads(request)))
-        except Exception as error:
-            reply = _packed_error(error)
-        replies.write(reply)
-        replies.flush()
-
-
-def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
-    """Keep the pipes for the study; what the function prints goes to standard error."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(2 if sys.stderr else nowhere, 1)
-    sys.stdout = sys.stderr
-    return requests, replies
-
-
-def _listen(requests: IO[bytes], inbox: queue.SimpleQueue[bytes]) -> None:
-    """The pipe closes when the study's process dies, and the worker must not outlive it."""
-    try:
-        while True:
-            inbox.put(pickle.load(requests))
-    finally:
-        os._exit(0)
-
-
-def _packed_error(error: Exception) -> bytes:
-    error.add_note("In a worker:\n" + "".join(traceback.format_tb(error.__traceback__)))
-    try:
-        packed = _packed(error)
-        pickle.loads(packed)
-    except Exception:
-        return pickle.dumps(AnalysisError(f"{type(error).__name__}: {error}"))
-    return packed
+            pickle.loads(cloudpickle.dumps(error))
+        except Exception:  # It would break the pool on its way back, and its message would be lost.
+            raise AnalysisError(f"{type(error).__name__}: {error}") from error
+        raise

@@ -31,14 +31,30 @@ def run_study(
 ) -> list[Result]:
     """`[function(point) for point in points]`, computed in parallel.
 
-    Results must be plain data: None, numbers, text, NumPy arrays, and lists, tuples and dicts of them.
-    An exception raised for any point ends the study and is raised here.
+    The results do not depend on the number of workers, if the function seeds its random numbers by the point.
+    If a worker dies, its point is computed again.
 
-    workers:   local processes; by default one for each core.
-    scheduler: the address of a Dask scheduler, whose workers are used instead.
-    resume:    a file that keeps each finished point, so that the same call carries on after an interruption.
-    progress:  called with (points finished, points in all).
-    threads:   make the local workers threads, for a function that releases the GIL.
+    Args:
+        function: Takes one point. It may come from a script, a notebook or a lambda, and the script needs no
+            `if __name__ == "__main__"`. It returns plain data: None, numbers, text, NumPy arrays, and lists,
+            tuples and dicts of them. Catch the failures that you expect, and return them as data.
+        points: Any values that can be pickled.
+        workers: The number of local processes. The default is one for each core. Each is a new interpreter,
+            which repeats your imports. With one worker or one point, everything runs in this process.
+            Workers limit BLAS to one thread, so large matrix products can differ in the last bit.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        resume: A file that keeps each finished point, so that the same call goes on after an interruption.
+        progress: Is called with the number of points finished, and the number of all points.
+        threads: Use threads and not processes, for a function that releases the GIL. A long function should
+            then call `stop_if_cancelled` now and then, or Ctrl-C waits for it.
+
+    Returns:
+        The results, in the order of the points.
+
+    Raises:
+        InputError: The options conflict, a result is not plain data, or `resume` is another study's file.
+        AnalysisError: A point killed three workers, or the scheduler does not answer.
+        Exception: Whatever `function` raises for any point. That ends the study.
     """
     if workers is not None and workers < 1:
         raise InputError(f"A study needs at least one worker, not {workers}.")

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 
 from analysis.errors import AnalysisError, InputError
@@ -50,6 +51,16 @@ def test_a_script_without_a_main_guard_runs_once_and_may_print(tmp_path):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "[0, 3, 6, 9]"
+
+
+def test_workers_start_beside_a_users_own_analysis_module(tmp_path):
+    (tmp_path / "analysis.py").write_text("GAIN = 3")
+    script = tmp_path / "scan.py"
+    script.write_text(
+        "import labctl\nfrom analysis.studies import run_study\nprint(run_study(abs, [-1, -2], workers=2))\n"
+    )
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "[1, 2]"
 
 
 def test_every_kind_of_result_comes_back_exactly_from_the_file(tmp_path):
@@ -153,6 +164,18 @@ def test_a_workers_error_reaches_the_caller():
         run_study(lambda x: 1 / x, [1, 0, 2], workers=2)
 
 
+def test_an_error_that_cannot_be_sent_back_keeps_its_message():
+    class NeedsTwo(Exception):
+        def __init__(self, text, code):
+            super().__init__(text)
+
+    def failing(_):
+        raise NeedsTwo("no cycle", 7)
+
+    with pytest.raises(AnalysisError, match="NeedsTwo: no cycle"):
+        run_study(failing, [1, 2], workers=2)
+
+
 def test_a_lost_local_worker_loses_nothing(tmp_path):
     def dies_once(x):
         if x == 2 and not (tmp_path / "died").exists():
@@ -165,7 +188,8 @@ def test_a_lost_local_worker_loses_nothing(tmp_path):
 
 
 def test_a_point_that_kills_every_worker_is_named():
-    with pytest.raises(AnalysisError, match=r"exit status 9\) on the point 'bad'"):
+    status = "" if sys.platform == "win32" else r", with EXIT\(9\),"
+    with pytest.raises(AnalysisError, match=f"3 times{status} on the point 'bad'"):
         run_study(lambda x: os._exit(9) if x == "bad" else x, ["good", "bad"], workers=2)
 
 
@@ -200,6 +224,28 @@ def test_workers_end_quietly_with_their_study(tmp_path, ending, status):
     # The workers share this pipe, so it closes only when they are gone too.
     assert study.communicate(timeout=120)[1] == b""
     assert study.returncode == status
+
+
+def test_workers_do_not_outlive_a_study_that_is_killed(tmp_path):
+    script = (
+        "import os, pathlib, time\n"
+        "from analysis.studies import run_study\n"
+        "def slow(x):\n    pathlib.Path(str(os.getpid())).touch()\n    time.sleep(600)\n"
+        "run_study(slow, range(2), workers=2)\n"
+    )
+    study = subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, stderr=subprocess.DEVNULL)
+    wait_until(lambda: len(list(tmp_path.iterdir())) == 2)
+    workers = [psutil.Process(int(path.name)) for path in tmp_path.iterdir()]
+    psutil.Process(workers[0].ppid()).kill()  # On Windows, `study` is only the launcher.
+    study.wait()
+    wait_until(lambda: all(has_ended(worker) for worker in workers))
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 @pytest.mark.parametrize("options", [{"workers": 0}, {"workers": 2, "scheduler": "tcp://127.0.0.1:0"}])
