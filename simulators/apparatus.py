@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.circuit import Cell, Circuit
-from simulators.output import AddedHistory, Output
+from simulators.output import AddedHistory, SimulatedOutput
 from simulators.par273a.setir import DIALECTS
-from simulators.par273a.state import MAX_CURRENT, State
+from simulators.par273a.state import MAX_CURRENT, PotentiostatState
 from simulators.resistors import IetBox, MeatestBox, RelayBoard
-from simulators.schedule import Injection, Schedule
+from simulators.schedule import FaultSchedule, Injection
 from simulators.wiring import Wiring
 
 # Real ringing is far above the sample rate, and appears at some alias such as this.
@@ -52,10 +52,12 @@ def _cell_currents(
 
 
 class Apparatus:
-    def __init__(self, cell: Cell, wiring: Wiring, faults: Schedule) -> None:
+    def __init__(self, cell: Cell, wiring: Wiring, faults: FaultSchedule) -> None:
         self.cell, self.wiring, self.faults = cell, wiring, faults
-        self.potentiostat = State(setir=DIALECTS[wiring.setir], setir_answers=wiring.setir_answers)
-        self.output = Output(wiring, faults)
+        self.potentiostat = PotentiostatState(
+            setir=DIALECTS[wiring.setir], setir_answers=wiring.setir_answers
+        )
+        self.output = SimulatedOutput(wiring, faults)
         self.added = AddedHistory()
         self.relays = RelayBoard()
         self.box = MeatestBox() if wiring.decade_box == "meatest" else IetBox()

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from simulators.apparatus import Apparatus
-from simulators.clock import Clock
+from simulators.clock import SimulatedClock
 from simulators.schedule import Injection
 
 _QUERY_SECONDS = (0.002, 0.005)
@@ -55,12 +55,12 @@ class Outbox:
         return taken
 
 
-class Link:
+class SimulatedLink:
     def __init__(
         self,
         instrument: Instrument,
         apparatus: Apparatus,
-        clock: Clock,
+        clock: SimulatedClock,
         latency: np.random.Generator | None,
         answer: Callable[[str], str] | None = None,
     ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulators.errors import SimulatorError
-from simulators.schedule import Schedule
+from simulators.schedule import FaultSchedule
 from simulators.wiring import Wiring
 
 _NEGLIGIBLE_VOLTS = 1e-3
@@ -44,10 +44,10 @@ class Generation:
         return self._buffer[: self.written].take(places, mode="wrap")
 
 
-class Output:
+class SimulatedOutput:
     """It keeps its last voltage, whatever becomes of the task or the program that set it."""
 
-    def __init__(self, wiring: Wiring, faults: Schedule) -> None:
+    def __init__(self, wiring: Wiring, faults: FaultSchedule) -> None:
         self.volts = 0.0
         """At the DAQ's terminal."""
         self.generation: Generation | None = None

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 
 from simulators.errors import SimulatorError
-from simulators.link import Link, Outbox
+from simulators.link import Outbox, SimulatedLink
 
 _CHUNK = 4096
 _SEND_TIMEOUT_SECONDS = 1.0
@@ -25,14 +25,14 @@ class Ports:
         self._threads: list[threading.Thread] = []
         self._closing, self._close_signal = socket.socketpair()
 
-    def listen(self, link: Link) -> str:
+    def listen(self, link: SimulatedLink) -> str:
         """Open a loopback socket, and return its address as pyserial writes it."""
         listener = socket.create_server(("127.0.0.1", 0))
         listener.setblocking(False)
         self._spawn(lambda: self._accept(listener, link))
         return f"socket://127.0.0.1:{listener.getsockname()[1]}"
 
-    def open_terminal(self, link: Link) -> str:
+    def open_terminal(self, link: SimulatedLink) -> str:
         """Open a pseudo-terminal, and return its device's path."""
         if sys.platform == "win32":
             raise SimulatorError("Windows has no pseudo-terminals. Use the instrument's socket:// address.")
@@ -74,13 +74,13 @@ class Ports:
         selector.register(self._closing, selectors.EVENT_READ, data=True)
         return selector
 
-    def _accept(self, listener: socket.socket, link: Link) -> None:
+    def _accept(self, listener: socket.socket, link: SimulatedLink) -> None:
         with listener, self._watch(listener) as selector:
             while not any(key.data for key, _ in selector.select()):
                 with contextlib.suppress(OSError):
                     self._welcome(listener.accept()[0], link)
 
-    def _welcome(self, client: socket.socket, link: Link) -> None:
+    def _welcome(self, client: socket.socket, link: SimulatedLink) -> None:
         def serve() -> None:
             with client, contextlib.suppress(OSError):
                 client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -91,7 +91,7 @@ class Ports:
 
     def _converse(
         self,
-        link: Link,
+        link: SimulatedLink,
         source: socket.socket | int,
         receive: Callable[[], bytes],
         send: Callable[[bytes], None],

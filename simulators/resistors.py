@@ -82,7 +82,7 @@ _UNDEFINED_HEADER = '-113,"Undefined header"'
 _OUT_OF_RANGE = '-222,"Data out of range"'
 
 
-class DecadeBox:
+class SimulatedDecadeBox:
     """A SCPI decade box on a serial link, which obeys settings only once it is in remote."""
 
     name = "decade"
@@ -125,7 +125,7 @@ class DecadeBox:
         return None
 
 
-class IetBox(DecadeBox):
+class IetBox(SimulatedDecadeBox):
     """An IET PRS-200 with six decades from 0.1 Ω. Its resistance cannot be read back."""
 
     identity = "IET Labs,PRS-200-F-6-100m-0-0,SIMULATED,1.0"
@@ -148,7 +148,7 @@ class IetBox(DecadeBox):
         return None
 
 
-class MeatestBox(DecadeBox):
+class MeatestBox(SimulatedDecadeBox):
     """A Meatest M642, from 0.1 Ω to 20 MΩ. Its terminals are open until `OUTP ON`."""
 
     identity = "MEATEST,M642,SIMULATED,1.0"

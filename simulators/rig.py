@@ -13,20 +13,20 @@ import numpy as np
 
 from simulators.apparatus import Apparatus
 from simulators.circuit import Cell, Circuit
-from simulators.clock import TICK_SECONDS, Clock
+from simulators.clock import TICK_SECONDS, SimulatedClock
 from simulators.errors import FaultError, SimulatorError
 from simulators.faults import Fault, parse_fault
-from simulators.link import Instrument, Link
-from simulators.par273a.rs232 import Rs232
+from simulators.link import Instrument, SimulatedLink
 from simulators.ports import Ports
-from simulators.schedule import Schedule
+from simulators.rs232 import Rs232
+from simulators.schedule import FaultSchedule
 from simulators.wiring import Wiring, default_wiring
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
     from pyvisa.highlevel import VisaLibraryBase
 
-    from simulators.daq.server import Server
+    from simulators.daq.server import DaqServer
 
 # Keeps the instruments' random numbers apart from those of a cell that has the same seed.
 _STREAM = 0x273A
@@ -58,14 +58,14 @@ class Rig:
             raise SimulatorError(f"The seed is {seed}. Give a whole number, zero or more.")
         fault_seed, self._daq_seed, latency_seed = np.random.SeedSequence([seed, _STREAM]).spawn(3)
         self._latency = np.random.default_rng(latency_seed) if latency else None
-        self._apparatus = Apparatus(cell, self.wiring, Schedule(fault_seed))
-        self._clock = Clock(self._apparatus, speed=_checked_speed(speed), free_running=free_running)
+        self._apparatus = Apparatus(cell, self.wiring, FaultSchedule(fault_seed))
+        self._clock = SimulatedClock(self._apparatus, speed=_checked_speed(speed), free_running=free_running)
         self._ticker = threading.Thread(target=self._tick, name="simulated clock", daemon=True)
         self._free_running = free_running
         self._rs232 = Rs232(self._apparatus)
         self._ports: Ports | None = None
         self._addresses: dict[str, str] = {}
-        self._daq: Server | None = None
+        self._daq: DaqServer | None = None
         self._visa: VisaLibraryBase | None = None
 
     def start(self) -> Self:
@@ -113,19 +113,19 @@ class Rig:
 
     @property
     def daq_address(self) -> str:
-        from simulators.daq.server import Server
-        from simulators.daq.system import System
+        from simulators.daq.server import DaqServer
+        from simulators.daq.system import DaqSystem
 
         with self._clock.lock:
             if self._daq is None:
                 self._open_ports()
                 faults, output = self._apparatus.faults, self._apparatus.output
-                self._daq = Server(System(self.wiring, self._clock, faults, output, self._daq_seed))
+                self._daq = DaqServer(DaqSystem(self.wiring, self._clock, faults, output, self._daq_seed))
             return self._daq.address
 
     def visa_library(self) -> VisaLibraryBase:
         """A backend for `pyvisa.ResourceManager`, with the potentiostat at GPIB0::14::INSTR."""
-        from simulators.par273a.gpib import GpibLibrary
+        from simulators.gpib import GpibLibrary
 
         with self._clock.lock:
             if self._visa is None:
@@ -284,8 +284,8 @@ class Rig:
             raise SimulatorError("The rig is not running. Call start(), or use it in a with block.")
         return self._ports
 
-    def _link(self, instrument: Instrument, answer: Callable[[str], str] | None = None) -> Link:
-        return Link(instrument, self._apparatus, self._clock, self._latency, answer)
+    def _link(self, instrument: Instrument, answer: Callable[[str], str] | None = None) -> SimulatedLink:
+        return SimulatedLink(instrument, self._apparatus, self._clock, self._latency, answer)
 
     def _address_of(self, instrument: Instrument) -> str:
         with self._clock.lock:

@@ -26,7 +26,7 @@ class Injection:
         return self.fault.details[detail]
 
 
-class Schedule:
+class FaultSchedule:
     def __init__(self, seed: np.random.SeedSequence) -> None:
         self._seed = seed
         self._waiting: list[Injection] = []

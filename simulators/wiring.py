@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import count, islice
 from typing import Literal
 
-from simulators.daq.devices import MODELS, find_devices, split_channel
+from simulators.daq_models import MODELS, BoardModel, model_of, split_channel
 from simulators.errors import SimulatorError
 from simulators.par273a.setir import DIALECTS
 
@@ -89,20 +89,25 @@ class Wiring:
                 f"The ammeters' output resistance is {self.source_ohms} Ω. Give more than 0."
             )
 
+    def _boards(self) -> dict[str, tuple[str, BoardModel]]:
+        """Each board's product name and model, by its name in lower case."""
+        return {
+            name.lower(): (product, model_of(product, ideal=self.ideal_daq))
+            for name, product in self.devices.items()
+        }
+
     def _check_channels(self) -> None:
-        devices = find_devices(self.devices, ideal=self.ideal_daq)
+        boards = self._boards()
         used = set()
         for channel in filter(None, self.outputs):
             place = split_channel(channel)
-            if place is None or place[0] not in devices:
+            if place is None or place[0] not in boards:
                 raise SimulatorError(
                     f"{channel!r} is not an input of {', '.join(self.devices)}. Write it like Dev1/ai0."
                 )
-            device = devices[place[0]]
-            if place[1] >= device.model.inputs:
-                raise SimulatorError(
-                    f"There is no {channel}: a {device.product} ends at ai{device.model.inputs - 1}."
-                )
+            product, model = boards[place[0]]
+            if place[1] >= model.inputs:
+                raise SimulatorError(f"There is no {channel}: a {product} ends at ai{model.inputs - 1}.")
             if place in used:
                 raise SimulatorError(f"Two signals are cabled to {channel}. Give each an input of its own.")
             used.add(place)
@@ -112,16 +117,14 @@ class Wiring:
             raise SimulatorError("The output needs a finite gain and offset, and a lag from 0 to 60 s.")
         if (channel := self.output_channel) is None:
             return
-        devices, place = find_devices(self.devices, ideal=self.ideal_daq), split_channel(channel, "ao")
-        if place is None or place[0] not in devices:
+        boards, place = self._boards(), split_channel(channel, "ao")
+        if place is None or place[0] not in boards:
             raise SimulatorError(
                 f"{channel!r} is not an output of {', '.join(self.devices)}. Write it like Dev1/ao0."
             )
-        device = devices[place[0]]
-        if place[1] >= device.model.outputs:
-            raise SimulatorError(
-                f"There is no {channel}: a {device.product} has {device.model.outputs} analog outputs."
-            )
+        product, model = boards[place[0]]
+        if place[1] >= model.outputs:
+            raise SimulatorError(f"There is no {channel}: a {product} has {model.outputs} analog outputs.")
 
     def _check_resistors(self) -> None:
         if self.decade_box not in ("iet", "meatest", None):

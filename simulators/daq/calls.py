@@ -12,20 +12,21 @@ from nidaqmx.errors import DaqError
 from nidaqmx.utils import unflatten_channel_string
 
 from simulators.daq import properties
-from simulators.daq.devices import Device, split_channel
+from simulators.daq.devices import Device
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.output_calls import OUTPUT_CALLS, add_output
-from simulators.daq.system import System
-from simulators.daq.task import Task, make_channel
+from simulators.daq.system import DaqSystem
+from simulators.daq.task import InputTask, make_channel
+from simulators.daq_models import split_channel
 
 Fields = dict[str, Any]
-Call = Callable[[System, Any], Fields | bytes | None]
+Call = Callable[[DaqSystem, Any], Fields | bytes | None]
 
 _BUFFER_SIZE = 0x186C
 _READ_ARRAY_TAG = b"\x12"  # field 2, length-delimited
 
 
-def answer(system: System, name: str, request: Any, client: str) -> Fields | bytes | None:
+def answer(system: DaqSystem, name: str, request: Any, client: str) -> Fields | bytes | None:
     """Carry out the call of this name, which is one of `NAMES`."""
     if name == "CreateTask":
         return _create_task(system, request, client)
@@ -37,7 +38,7 @@ def answer(system: System, name: str, request: Any, client: str) -> Fields | byt
     raise DaqFailure(Code.UNSUPPORTED_PROPERTY, f"{name} is not simulated for this kind of task.")
 
 
-def _create_task(system: System, request: Any, client: str) -> Fields:
+def _create_task(system: DaqSystem, request: Any, client: str) -> Fields:
     # Without the second field, nidaqmx never clears the task.
     return {
         "task": {"name": system.create(request.session_name, client).name},
@@ -52,7 +53,7 @@ def _expand(channels: str) -> list[str]:
         raise DaqFailure(Code.NO_SUCH_INPUT, f"The channel list {channels} is invalid.") from None
 
 
-def _locate(system: System, channel: str) -> tuple[Device, int]:
+def _locate(system: DaqSystem, channel: str) -> tuple[Device, int]:
     device = system.device(channel.lstrip("/").partition("/")[0])
     place = split_channel(channel)
     if place is None or place[1] >= device.model.inputs:
@@ -60,7 +61,7 @@ def _locate(system: System, channel: str) -> tuple[Device, int]:
     return device, place[1]
 
 
-def _add_channels(system: System, request: Any) -> None:
+def _add_channels(system: DaqSystem, request: Any) -> None:
     task, inputs = system.task(request.task.name), _expand(request.physical_channel)
     names = _expand(request.name_to_assign_to_channel) or inputs
     if len(names) != len(inputs):
@@ -74,7 +75,7 @@ def _add_channels(system: System, request: Any) -> None:
     )
 
 
-def _set_timing(system: System, request: Any) -> None:
+def _set_timing(system: DaqSystem, request: Any) -> None:
     task = system.task(request.task.name)
     task.check_stopped()
     if request.sample_mode_raw != AcquisitionType.CONTINUOUS.value:
@@ -84,7 +85,7 @@ def _set_timing(system: System, request: Any) -> None:
     task.requested_rate_hz, task.requested_samples = request.rate, request.samps_per_chan
 
 
-def _set_buffer(system: System, request: Any) -> None:
+def _set_buffer(system: DaqSystem, request: Any) -> None:
     task = system.task(request.task.name)
     task.check_stopped()
     if request.attribute_raw != _BUFFER_SIZE:
@@ -92,24 +93,24 @@ def _set_buffer(system: System, request: Any) -> None:
     task.requested_buffer = request.value
 
 
-def _convert_clock(system: System, request: Any) -> tuple[Task, Device]:
+def _convert_clock(system: DaqSystem, request: Any) -> tuple[InputTask, Device]:
     if request.attribute_raw != properties.CONVERT_RATE:
         raise properties.unsupported(request)
     task = system.task(request.task.name)
     return task, task.multiplexed_device(getattr(request, "device_names", ""))
 
 
-def _get_convert_rate(system: System, request: Any) -> Fields:
+def _get_convert_rate(system: DaqSystem, request: Any) -> Fields:
     task, device = _convert_clock(system, request)
     return {"value": task.convert_rate_hz(device)}
 
 
-def _set_convert_rate(system: System, request: Any) -> None:
+def _set_convert_rate(system: DaqSystem, request: Any) -> None:
     task, device = _convert_clock(system, request)
     task.set_convert_rate(device, request.value)
 
 
-def _control(system: System, request: Any) -> None:
+def _control(system: DaqSystem, request: Any) -> None:
     task = system.task(request.task.name)
     match TaskMode(request.action_raw):
         case TaskMode.TASK_START:
@@ -125,7 +126,7 @@ def _control(system: System, request: Any) -> None:
             task.reserved = False
 
 
-def _read(system: System, request: Any) -> bytes:
+def _read(system: DaqSystem, request: Any) -> bytes:
     task, wanted = system.task(request.task.name), request.num_samps_per_chan
     if wanted * len(task.channels) > request.array_size_in_samps:
         raise DaqFailure(Code.BUFFER_TOO_SMALL, "The array is too small for the samples requested.")
@@ -146,7 +147,7 @@ def _varint(number: int) -> bytes:
     return bytes([*encoded, number])
 
 
-def _named_channel(system: System, request: Any) -> Any:
+def _named_channel(system: DaqSystem, request: Any) -> Any:
     names = [name.lower() for name in _expand(request.channel)]
     for channel in system.task(request.task.name).channels:
         if not names or channel.name.lower() == names[0]:
@@ -155,12 +156,12 @@ def _named_channel(system: System, request: Any) -> Any:
 
 
 def _getters(
-    group: str, table: Mapping[int, Callable[[Any], Any]], find: Callable[[System, Any], Any]
+    group: str, table: Mapping[int, Callable[[Any], Any]], find: Callable[[DaqSystem, Any], Any]
 ) -> dict[str, Call]:
     """The calls that read one group of properties, one for each type of value."""
 
     def getter(field: str) -> Call:
-        def get(system: System, request: Any) -> Fields:
+        def get(system: DaqSystem, request: Any) -> Fields:
             if request.attribute_raw not in table:
                 raise properties.unsupported(request)
             return {field: table[request.attribute_raw](find(system, request))}
@@ -174,7 +175,7 @@ def _getters(
     }
 
 
-def _task(system: System, request: Any) -> Any:
+def _task(system: DaqSystem, request: Any) -> Any:
     return system.task(request.task.name)
 
 

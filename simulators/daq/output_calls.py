@@ -10,11 +10,12 @@ import numpy as np
 from nidaqmx.constants import AcquisitionType, RegenerationMode, TaskMode
 from numpy.typing import NDArray
 
-from simulators.daq.devices import Device, split_channel
+from simulators.daq.devices import Device
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.output_task import OutputTask
 from simulators.daq.properties import unsupported
-from simulators.daq.system import System
+from simulators.daq.system import DaqSystem
+from simulators.daq_models import split_channel
 
 Fields = dict[str, Any]
 
@@ -28,7 +29,7 @@ _PROPERTIES: dict[int, Callable[[OutputTask], Any]] = {
 }
 
 
-def add_output(system: System, request: Any) -> None:
+def add_output(system: DaqSystem, request: Any) -> None:
     """Turn a new task into an output task."""
     task, channel = system.task(request.task.name), request.physical_channel
     if task.channels:
@@ -43,14 +44,14 @@ def add_output(system: System, request: Any) -> None:
     system.output_tasks[task.name] = made
 
 
-def _set_timing(system: System, task: OutputTask, request: Any) -> None:
+def _set_timing(system: DaqSystem, task: OutputTask, request: Any) -> None:
     task.check_stopped()
     if request.sample_mode_raw != AcquisitionType.CONTINUOUS.value or not request.source:
         raise DaqFailure(Code.INVALID_VALUE, "Only continuous output on the inputs' clock is simulated.")
     task.clock_source = request.source
 
 
-def _clock_device(system: System, task: OutputTask) -> Device:
+def _clock_device(system: DaqSystem, task: OutputTask) -> Device:
     system.check_present(Code.UNREACHABLE)
     for device in system.devices:
         if f"/{device.chassis or device.name}/ai/SampleClock".lower() == str(task.clock_source).lower():
@@ -60,7 +61,7 @@ def _clock_device(system: System, task: OutputTask) -> Device:
     raise DaqFailure(Code.NO_SUCH_TERMINAL, f"The terminal {task.clock_source} does not exist.")
 
 
-def _set(system: System, task: OutputTask, request: Any) -> None:
+def _set(system: DaqSystem, task: OutputTask, request: Any) -> None:
     task.check_stopped()
     if request.attribute_raw == _BUFFER_SIZE:
         task.requested_buffer = request.value
@@ -70,7 +71,7 @@ def _set(system: System, task: OutputTask, request: Any) -> None:
         raise unsupported(request)
 
 
-def _get(system: System, task: OutputTask, request: Any) -> Fields:
+def _get(system: DaqSystem, task: OutputTask, request: Any) -> Fields:
     if request.attribute_raw not in _PROPERTIES:
         raise unsupported(request)
     if request.attribute_raw == _GENERATED:
@@ -78,20 +79,20 @@ def _get(system: System, task: OutputTask, request: Any) -> Fields:
     return {"value": _PROPERTIES[request.attribute_raw](task)}
 
 
-def _reserve(system: System, task: OutputTask) -> None:
+def _reserve(system: DaqSystem, task: OutputTask) -> None:
     system.check_present(Code.UNREACHABLE)
     for other in list(system.output_tasks.values()):
         if other is not task and other.running and other.device == task.device:
             system.evict_output(other)
 
 
-def _start(system: System, task: OutputTask, request: Any = None) -> None:
+def _start(system: DaqSystem, task: OutputTask, request: Any = None) -> None:
     task.check_stopped()
     _reserve(system, task)
     task.start()
 
 
-def _stop(system: System, task: OutputTask, request: Any = None) -> None:
+def _stop(system: DaqSystem, task: OutputTask, request: Any = None) -> None:
     """It reports a failure once more, as NI-DAQmx does."""
     try:
         task.check_health()
@@ -99,12 +100,12 @@ def _stop(system: System, task: OutputTask, request: Any = None) -> None:
         task.halt()
 
 
-def _clear(system: System, task: OutputTask, request: Any) -> None:
+def _clear(system: DaqSystem, task: OutputTask, request: Any) -> None:
     del system.output_tasks[task.name]
     task.halt()
 
 
-def _control(system: System, task: OutputTask, request: Any) -> None:
+def _control(system: DaqSystem, task: OutputTask, request: Any) -> None:
     match TaskMode(request.action_raw):
         case TaskMode.TASK_START:
             _start(system, task)
@@ -114,12 +115,12 @@ def _control(system: System, task: OutputTask, request: Any) -> None:
             _clock_device(system, task)
 
 
-def _is_done(system: System, task: OutputTask, request: Any) -> Fields:
+def _is_done(system: DaqSystem, task: OutputTask, request: Any) -> Fields:
     task.check_health()
     return {"is_task_done": not task.running}
 
 
-def _write(system: System, task: OutputTask, volts: NDArray[np.float64], auto_start: bool) -> None:
+def _write(system: DaqSystem, task: OutputTask, volts: NDArray[np.float64], auto_start: bool) -> None:
     if task.clock_source is None:
         if not (task.running or auto_start):
             raise DaqFailure(Code.NOT_STARTED, "Start the task before writing, or let the write start it.")
@@ -133,16 +134,16 @@ def _write(system: System, task: OutputTask, volts: NDArray[np.float64], auto_st
         _start(system, task)
 
 
-def _write_many(system: System, task: OutputTask, request: Any) -> Fields:
+def _write_many(system: DaqSystem, task: OutputTask, request: Any) -> Fields:
     _write(system, task, np.array(request.write_array), request.auto_start)
     return {"samps_per_chan_written": len(request.write_array)}
 
 
-def _write_one(system: System, task: OutputTask, request: Any) -> None:
+def _write_one(system: DaqSystem, task: OutputTask, request: Any) -> None:
     _write(system, task, np.array([request.value]), request.auto_start)
 
 
-OUTPUT_CALLS: dict[str, Callable[[System, OutputTask, Any], Fields | None]] = {
+OUTPUT_CALLS: dict[str, Callable[[DaqSystem, OutputTask, Any], Fields | None]] = {
     "CfgSampClkTiming": _set_timing,
     "ClearTask": _clear,
     "GetChanAttributeDouble": _get,

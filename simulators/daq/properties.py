@@ -8,10 +8,11 @@ from typing import Any
 from nidaqmx.constants import AcquisitionType, ChannelType, UsageTypeAI
 
 from simulators.daq.converter import Channel
-from simulators.daq.devices import Device, leads_a_pair
+from simulators.daq.devices import Device
 from simulators.daq.errors import Code, DaqFailure
-from simulators.daq.system import System
-from simulators.daq.task import Task
+from simulators.daq.system import DaqSystem
+from simulators.daq.task import InputTask
+from simulators.daq_models import leads_a_pair
 
 CONVERT_RATE = 0x1848
 _SINGLE_ENDED_MODES, _DIFFERENTIAL_MODE = 0b011, 0b100
@@ -27,7 +28,7 @@ def _chassis(device: Device) -> str:
     return device.chassis
 
 
-OF_SYSTEM: dict[int, Callable[[System], Any]] = {
+OF_SYSTEM: dict[int, Callable[[DaqSystem], Any]] = {
     0x1272: lambda system: 24,  # the driver's major, minor and update version
     0x1923: lambda system: 0,
     0x2F22: lambda system: 0,
@@ -63,7 +64,7 @@ OF_CHANNEL: dict[int, Callable[[Channel], Any]] = {
     0x18F5: lambda channel: f"{channel.device.name}/ai{channel.number}",
 }
 
-OF_TASK: dict[int, Callable[[Task], Any]] = {
+OF_TASK: dict[int, Callable[[InputTask], Any]] = {
     0x1221: lambda task: task.acquisition.position if task.acquisition else 0,
     0x1223: lambda task: task.acquisition.available if task.acquisition else 0,
     0x1273: lambda task: ", ".join(channel.name for channel in task.channels),

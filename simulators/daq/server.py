@@ -11,13 +11,13 @@ from nidaqmx._stubs import nidaqmx_pb2 as messages
 
 from simulators.daq.calls import NAMES, answer
 from simulators.daq.errors import DaqFailure
-from simulators.daq.system import READ_FAILURES, System
+from simulators.daq.system import READ_FAILURES, DaqSystem
 
 _SERVICE = "nidaqmx_grpc.NiDAQmx"
 
 
-class Server:
-    def __init__(self, system: System) -> None:
+class DaqServer:
+    def __init__(self, system: DaqSystem) -> None:
         self.system = system
         self._workers = ThreadPoolExecutor(max_workers=8, thread_name_prefix="simulated DAQ")
         handlers = {name: self._handler(name) for name in NAMES}

@@ -9,15 +9,16 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.clock import TICK_SECONDS, Clock
+from simulators.clock import TICK_SECONDS, SimulatedClock
 from simulators.daq.clients import is_connected
 from simulators.daq.converter import Converter
-from simulators.daq.devices import Device, find_devices, split_channel
+from simulators.daq.devices import Device, find_devices
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.output_task import OutputTask
-from simulators.daq.task import Acquisition, Task
-from simulators.output import Output
-from simulators.schedule import Schedule
+from simulators.daq.task import InputTask, SimulatedAcquisition
+from simulators.daq_models import split_channel
+from simulators.output import SimulatedOutput
+from simulators.schedule import FaultSchedule
 from simulators.wiring import Wiring
 
 _REFUSAL_SECONDS = 1.0
@@ -28,18 +29,23 @@ READ_FAILURES = {
 }
 
 
-class System:
+class DaqSystem:
     def __init__(
-        self, wiring: Wiring, clock: Clock, faults: Schedule, output: Output, seed: np.random.SeedSequence
+        self,
+        wiring: Wiring,
+        clock: SimulatedClock,
+        faults: FaultSchedule,
+        output: SimulatedOutput,
+        seed: np.random.SeedSequence,
     ) -> None:
         self.wiring, self.clock, self._faults, self._seed = wiring, clock, faults, seed
         self._devices = find_devices(wiring.devices, ideal=wiring.ideal_daq)
-        self._tasks: dict[str, Task] = {}
+        self._tasks: dict[str, InputTask] = {}
         self.output_tasks: dict[str, OutputTask] = {}
         self._outputs = {split_channel(wiring.output_channel or "", "ao"): output}
         self._unnamed = itertools.count()
         self._lost = 0
-        self._overrun: Acquisition | None = None
+        self._overrun: SimulatedAcquisition | None = None
 
     @property
     def lost_samples(self) -> int:
@@ -58,14 +64,14 @@ class System:
         self.check_present(Code.UNREACHABLE)
         return self._devices[name.lower()]
 
-    def task(self, name: str) -> Task:
+    def task(self, name: str) -> InputTask:
         if name not in self._tasks:
             raise DaqFailure(Code.INVALID_TASK, "The task is invalid or does not exist.")
         return self._tasks[name]
 
-    def output_at(self, place: tuple[str, int]) -> Output:
+    def output_at(self, place: tuple[str, int]) -> SimulatedOutput:
         """Only the one that is cabled to EXT INPUT does anything."""
-        return self._outputs.setdefault(place, Output(self.wiring, self._faults))
+        return self._outputs.setdefault(place, SimulatedOutput(self.wiring, self._faults))
 
     def is_clocking(self, device: Device) -> bool:
         """Whether the sample clock of this device's inputs, or of its chassis, is running."""
@@ -79,16 +85,16 @@ class System:
         del self.output_tasks[holder.name]
         holder.halt()
 
-    def create(self, name: str, client: str) -> Task:
+    def create(self, name: str, client: str) -> InputTask:
         name = name or f"_unnamedTask<{next(self._unnamed)}>"
         if name in self.output_tasks:
             self.evict_output(self.output_tasks[name])
         if name in self._tasks and not self._evict(self._tasks[name]):
             raise DaqFailure(Code.DUPLICATE_TASK, f"A task called {name} already exists.")
-        self._tasks[name] = Task(name, client)
+        self._tasks[name] = InputTask(name, client)
         return self._tasks[name]
 
-    def reserve(self, task: Task) -> None:
+    def reserve(self, task: InputTask) -> None:
         rate_hz = task.rate_hz
         self.check_present(Code.UNREACHABLE)
         for other in list(self._tasks.values()):
@@ -99,7 +105,7 @@ class System:
             if conflicts and not self._evict(other):
                 raise DaqFailure(Code.RESERVED, f"The resource is reserved by the task {other.name}.")
 
-    def start(self, task: Task) -> None:
+    def start(self, task: InputTask) -> None:
         task.check_stopped()
         self.reserve(task)
         self.clock.start(task.rate_hz)
@@ -107,21 +113,21 @@ class System:
         random = np.random.default_rng(self._seed.spawn(1)[0])
         spacings = {device: 1 / task.convert_rate_hz(device) for device in task.devices}
         converter = Converter(self.wiring, task.channels, spacings, task.rate_hz, random)
-        task.acquisition = Acquisition(converter, self._faults, self.clock.sample, task.buffer_size)
+        task.acquisition = SimulatedAcquisition(converter, self._faults, self.clock.sample, task.buffer_size)
         self.clock.listeners.append(task.acquisition.receive)
         task.running = True
 
-    def stop(self, task: Task) -> None:
+    def stop(self, task: InputTask) -> None:
         was_running = task.running
         self._halt(task)
         if was_running:
             self.check_present(Code.ABORTED)
 
-    def clear(self, task: Task) -> None:
+    def clear(self, task: InputTask) -> None:
         del self._tasks[task.name]
         self.stop(task)
 
-    def read(self, task: Task, samples: int, timeout: float) -> NDArray[np.float64]:
+    def read(self, task: InputTask, samples: int, timeout: float) -> NDArray[np.float64]:
         """Samples × channels, short after a timeout. A negative count or timeout sets no limit."""
         if not task.running:
             self.start(task)
@@ -134,7 +140,7 @@ class System:
             acquisition.wanted = 0
         return acquisition.take(acquisition.available if samples < 0 else min(samples, acquisition.available))
 
-    def _wait_for(self, acquisition: Acquisition, timeout: float) -> None:
+    def _wait_for(self, acquisition: SimulatedAcquisition, timeout: float) -> None:
         deadline, silence_left = time.monotonic() + timeout, timeout
         self._check_health(acquisition)
         while (missing := acquisition.wanted - acquisition.available) > 0:
@@ -152,7 +158,7 @@ class System:
             if not silent and self.clock.speed is not None and time.monotonic() >= deadline:
                 return
 
-    def _check_health(self, acquisition: Acquisition) -> None:
+    def _check_health(self, acquisition: SimulatedAcquisition) -> None:
         self.clock.catch_up()
         if self.clock.stopped or self._faults.acting("daq-removed"):
             acquisition.fail(Code.ABORTED)
@@ -173,14 +179,14 @@ class System:
             self.clock.wait_in_vain(_REFUSAL_SECONDS)
             raise DaqFailure(code, "The device cannot be accessed. It was removed or has lost power.")
 
-    def _halt(self, task: Task) -> None:
+    def _halt(self, task: InputTask) -> None:
         if task.running and task.acquisition is not None:
             self.clock.listeners.remove(task.acquisition.receive)
             task.acquisition.fail(Code.ABORTED)
             self.clock.lock.notify_all()
         task.running = False
 
-    def _evict(self, holder: Task) -> bool:
+    def _evict(self, holder: InputTask) -> bool:
         """Free the task if its program is gone, as a local driver does when a process dies."""
         if is_connected(holder.client):
             return False

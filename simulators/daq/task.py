@@ -10,9 +10,10 @@ from nidaqmx.constants import TerminalConfiguration
 from numpy.typing import NDArray
 
 from simulators.daq.converter import Channel, Converter
-from simulators.daq.devices import IDEAL, Device, leads_a_pair
+from simulators.daq.devices import Device
 from simulators.daq.errors import Code, DaqFailure
-from simulators.schedule import Schedule
+from simulators.daq_models import IDEAL, leads_a_pair
+from simulators.schedule import FaultSchedule
 
 _RSE, _NRSE, _DIFF, _DEFAULT = (
     TerminalConfiguration[name].value for name in ("RSE", "NRSE", "DIFF", "DEFAULT")
@@ -44,7 +45,7 @@ def make_channel(
     return Channel(name, device, number, terminal, covering[0])
 
 
-class Task:
+class InputTask:
     def __init__(self, name: str, client: str) -> None:
         self.name, self.client = name, client
         self.channels: list[Channel] = []
@@ -54,7 +55,7 @@ class Task:
         self.requested_convert_rates: dict[Device, float] = {}
         self.reserved = False
         self.running = False
-        self.acquisition: Acquisition | None = None
+        self.acquisition: SimulatedAcquisition | None = None
 
     @property
     def devices(self) -> Counter[Device]:
@@ -131,10 +132,10 @@ class Task:
         self.channels += channels
 
 
-class Acquisition:
+class SimulatedAcquisition:
     """What a task has clocked since it was started."""
 
-    def __init__(self, converter: Converter, faults: Schedule, first_sample: int, capacity: int) -> None:
+    def __init__(self, converter: Converter, faults: FaultSchedule, first_sample: int, capacity: int) -> None:
         self.first_sample = first_sample
         self.acquired = self.position = 0
         self.wanted = 0

@@ -1,1 +1,1 @@
-"""The EG&G PAR Model 273A potentiostat, as seen from its RS-232 and GPIB connectors."""
+"""The settings and commands of the PAR 273A. `simulators.rs232` and `simulators.gpib` are its connectors."""

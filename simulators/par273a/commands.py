@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from enum import IntEnum, IntFlag
 
-from simulators.par273a.state import GALVANOSTAT, SETTINGS, State
+from simulators.par273a.state import GALVANOSTAT, SETTINGS, PotentiostatState
 
 _LINE_LIMIT = 80
 _MACROS = ("USR1", "USR2", "USR3", "USR4")
@@ -17,7 +17,7 @@ _ESUP_VOLTS, _ISUP_FULL_SCALES = 0.002, 0.00025  # What one count of each offset
 Numbers = tuple[int, ...]
 
 
-class Error(IntEnum):
+class ErrorCode(IntEnum):
     UNKNOWN_COMMAND = 2
     BAD_OPERAND = 3
     OVERRUN = 4
@@ -37,11 +37,11 @@ class StatusByte(IntFlag):
 
 
 class _Refused(Exception):
-    def __init__(self, code: Error) -> None:
+    def __init__(self, code: ErrorCode) -> None:
         self.code = code
 
 
-def status_byte(state: State, handshake: int = 0) -> int:
+def status_byte(state: PotentiostatState, handshake: int = 0) -> int:
     status = StatusByte.CURVE_DONE | StatusByte.SWEEP_DONE | handshake
     if state.error:
         status |= StatusByte.COMMAND_ERROR
@@ -56,12 +56,12 @@ def is_query(line: str) -> bool:
     return all(" " not in part.strip() and part.strip() != "DCL" for part in line.split(";"))
 
 
-def run_line(state: State, line: str, changed: Callable[[], None]) -> list[str]:
+def run_line(state: PotentiostatState, line: str, changed: Callable[[], None]) -> list[str]:
     """The replies to a line. `changed` is called after each command, and an error discards the rest."""
     replies: list[str] = []
     try:
         if len(line) > _LINE_LIMIT:
-            raise _Refused(Error.OVERRUN)
+            raise _Refused(ErrorCode.OVERRUN)
         for command in _commands(state, line):
             if state.settings["AR"] & 1 and state.potentiostatic and state.driving:
                 state.autorange()
@@ -76,7 +76,7 @@ def run_line(state: State, line: str, changed: Callable[[], None]) -> list[str]:
     return replies
 
 
-def _commands(state: State, line: str) -> list[str]:
+def _commands(state: PotentiostatState, line: str) -> list[str]:
     """Split a line, filling in stored macros. A macro's definition takes the rest of the line."""
     commands = []
     parts = [part.strip() for part in line.split(";")]
@@ -91,7 +91,7 @@ def _commands(state: State, line: str) -> list[str]:
     return [command for command in commands if command]
 
 
-def _run(state: State, command: str) -> Numbers:
+def _run(state: PotentiostatState, command: str) -> Numbers:
     name, _, rest = command.partition(" ")
     if name in _MACROS and rest:
         state.macros[name] = rest
@@ -100,10 +100,10 @@ def _run(state: State, command: str) -> Numbers:
         return ()
     exists = name in SETTINGS or name in _WITH_OPERANDS or name in _WITHOUT_OPERANDS
     if not exists or name in state.unknown_commands:
-        raise _Refused(Error.UNKNOWN_COMMAND)
+        raise _Refused(ErrorCode.UNKNOWN_COMMAND)
     operands = _operands(rest)
     if name == "SETIR" and state.setir.needs_comma and operands and "," not in rest:
-        raise _Refused(Error.BAD_NUMBER)
+        raise _Refused(ErrorCode.BAD_NUMBER)
     if name in SETTINGS:
         return _setting(state, name, operands)
     if name in _WITH_OPERANDS:
@@ -115,21 +115,21 @@ def _run(state: State, command: str) -> Numbers:
 def _operands(text: str) -> Numbers:
     words = text.replace(",", " ").split()
     if not all(re.fullmatch(r"[+-]?[0-9]+", word) for word in words):
-        raise _Refused(Error.BAD_NUMBER)
+        raise _Refused(ErrorCode.BAD_NUMBER)
     return tuple(map(int, words))
 
 
 def _check(operands: Numbers, *allowed: range | Numbers) -> None:
     if len(operands) != len(allowed) or any(n not in ok for n, ok in zip(operands, allowed, strict=True)):
-        raise _Refused(Error.BAD_OPERAND)
+        raise _Refused(ErrorCode.BAD_OPERAND)
 
 
-def _setting(state: State, name: str, operands: Numbers) -> Numbers:
+def _setting(state: PotentiostatState, name: str, operands: Numbers) -> Numbers:
     if not operands:
         return (state.settings[name],)
     _check(operands, SETTINGS[name][0])
     if (name, *operands) == ("IRMODE", 1) and state.settings["MODE"] == GALVANOSTAT:
-        raise _Refused(Error.WRONG_MODE)
+        raise _Refused(ErrorCode.WRONG_MODE)
     if (name, *operands) == ("MODE", 0):
         state.settings["CELL"] = 0
     if name != "CELL" or state.settings["MODE"] != 0:
@@ -137,18 +137,18 @@ def _setting(state: State, name: str, operands: Numbers) -> Numbers:
     return ()
 
 
-def _set_potential(state: State, operands: Numbers) -> Numbers:
+def _set_potential(state: PotentiostatState, operands: Numbers) -> Numbers:
     if state.settings["MODE"] == GALVANOSTAT:
-        raise _Refused(Error.WRONG_MODE)
+        raise _Refused(ErrorCode.WRONG_MODE)
     reply = _setting(state, "BIAS", operands)
     if operands:
         state.settings["MOD"] = 0
     return reply
 
 
-def _set_current(state: State, operands: Numbers) -> Numbers:
+def _set_current(state: PotentiostatState, operands: Numbers) -> Numbers:
     if state.settings["MODE"] != GALVANOSTAT:
-        raise _Refused(Error.WRONG_MODE)
+        raise _Refused(ErrorCode.WRONG_MODE)
     if not operands:
         return state.entered_current
     _check(operands, range(-2000, 2001), range(-10, -2))
@@ -157,7 +157,7 @@ def _set_current(state: State, operands: Numbers) -> Numbers:
     return ()
 
 
-def _set_compensation(state: State, operands: Numbers) -> Numbers:
+def _set_compensation(state: PotentiostatState, operands: Numbers) -> Numbers:
     if not operands and state.setir_answers:
         return state.setir_operands or (0,) * len(state.setir.operands)
     _check(operands, *state.setir.operands)
@@ -166,12 +166,12 @@ def _set_compensation(state: State, operands: Numbers) -> Numbers:
     return ()
 
 
-def _option(state: State, operands: Numbers) -> Numbers:
+def _option(state: PotentiostatState, operands: Numbers) -> Numbers:
     _check(operands, range(100))
     return (0,)
 
 
-def _clear(state: State) -> Numbers:
+def _clear(state: PotentiostatState) -> Numbers:
     state.restore_defaults()
     return ()
 
@@ -180,28 +180,28 @@ def _counts(value: float, limit: int = _CONVERTER_LIMIT) -> int:
     return max(-limit, min(limit, round(value)))
 
 
-def _autorange(state: State) -> Numbers:
+def _autorange(state: PotentiostatState) -> Numbers:
     if state.potentiostatic:
         state.autorange()
     return (state.settings["I/E"],)
 
 
-def _read_current(state: State) -> Numbers:
+def _read_current(state: PotentiostatState) -> Numbers:
     (code,) = _autorange(state)
     return (_counts(-1000 * state.current / state.full_scale), code - 3)
 
 
-def _converter_volts(state: State) -> float:
+def _converter_volts(state: PotentiostatState) -> float:
     return state.terminal_potential + state.settings["ESUP"] * _ESUP_VOLTS
 
 
-def _read_potential(state: State) -> Numbers:
+def _read_potential(state: PotentiostatState) -> Numbers:
     millivolts = _counts(1000 * _converter_volts(state), 10_000)
     state.settings["EGAIN"] = 5 if abs(millivolts) < 1800 else 1
     return (millivolts,)
 
 
-def _convert(state: State) -> Numbers:
+def _convert(state: PotentiostatState) -> Numbers:
     """One conversion of the first signal that SIE selects, with the offset of ISUP or ESUP added."""
     settings = state.settings
     if settings["SIE"] & 1:
@@ -213,24 +213,24 @@ def _convert(state: State) -> Numbers:
     return (0,)
 
 
-def _read_charge(state: State) -> Numbers:
+def _read_charge(state: PotentiostatState) -> Numbers:
     exponent = math.floor(math.log10(abs(state.charge))) - 3 if state.charge else 0
     return (round(-state.charge / 10.0**exponent), exponent)
 
 
-def _read_overloads(state: State) -> Numbers:
+def _read_overloads(state: PotentiostatState) -> Numbers:
     seen, state.overloads_seen = state.overloads_seen, 0
     return (state.overloads, seen, seen)
 
 
-_WITH_OPERANDS: dict[str, Callable[[State, Numbers], Numbers]] = {
+_WITH_OPERANDS: dict[str, Callable[[PotentiostatState, Numbers], Numbers]] = {
     "OPTION": _option,
     "SETE": _set_potential,
     "SETI": _set_current,
     "SETIR": _set_compensation,
 }
 
-_WITHOUT_OPERANDS: dict[str, Callable[[State], Numbers]] = {
+_WITHOUT_OPERANDS: dict[str, Callable[[PotentiostatState], Numbers]] = {
     "A/D": _convert,
     "AS": _autorange,
     "CS": lambda state: (int(state.cell_enabled),),

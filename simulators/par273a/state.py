@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from simulators.par273a.setir import DIALECTS, Dialect
+from simulators.par273a.setir import DIALECTS, SetirDialect
 
 DUMMY_OHMS = 100e3
 MAX_CURRENT = 1.0
@@ -46,9 +46,9 @@ def _defaults() -> dict[str, int]:
 
 
 @dataclass
-class State:
+class PotentiostatState:
     settings: dict[str, int] = field(default_factory=_defaults)
-    setir: Dialect = DIALECTS["mantissa-exponent"]
+    setir: SetirDialect = DIALECTS["mantissa-exponent"]
     setir_answers: bool = True
     setir_operands: tuple[int, ...] = ()
     entered_ohms: float = 0.0

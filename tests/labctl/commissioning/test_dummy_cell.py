@@ -6,7 +6,7 @@ import labctl
 from labctl.bench.loading import load_bench
 from labctl.commissioning.under_test import CellMayBeOn
 from simulators.par273a.setir import DIALECTS
-from simulators.par273a.state import DUMMY_OHMS, State
+from simulators.par273a.state import DUMMY_OHMS, PotentiostatState
 
 DUMMY = "Dummy-cell test"
 
@@ -43,9 +43,9 @@ def true_compensation(lab, tmp_path, monkeypatch, coupling=-0.5):
 @pytest.mark.parametrize("form", DIALECTS)
 def test_the_form_that_acts_rightly_is_found_without_ever_cancelling_the_dummy(dummy_only, monkeypatch, form):
     lab, seen = dummy_only(wiring={"setir": form}), []
-    current = State.dummy_current.fget
+    current = PotentiostatState.dummy_current.fget
     monkeypatch.setattr(
-        State, "dummy_current", property(lambda s: seen.append(s.compensation_ohms) or current(s))
+        PotentiostatState, "dummy_current", property(lambda s: seen.append(s.compensation_ohms) or current(s))
     )
     assert lab.states()[DUMMY] == "proven"
     table = load_bench(lab.path).potentiostat

@@ -10,9 +10,9 @@ from pyvisa import rname
 from pyvisa.constants import VI_TMO_INFINITE, ResourceAttribute, StatusCode
 from pyvisa.highlevel import VisaLibraryBase
 
-from simulators.link import Link, Outbox
-from simulators.par273a.commands import Error, StatusByte, status_byte
-from simulators.par273a.state import State
+from simulators.link import Outbox, SimulatedLink
+from simulators.par273a.commands import ErrorCode, StatusByte, status_byte
+from simulators.par273a.state import PotentiostatState
 
 ADDRESS = "GPIB0::14::INSTR"
 _POLL_SECONDS = 0.002
@@ -30,14 +30,14 @@ class GpibLibrary(VisaLibraryBase):
     """Pass it to `pyvisa.ResourceManager`. All sessions share one output buffer, as on a real bus."""
 
     _numbers = itertools.count(1)
-    _link: Link
-    _state: State
+    _link: SimulatedLink
+    _state: PotentiostatState
     _outbox: Outbox
     _sessions: dict[int, dict[Any, Any]]
     _absent: set[int]
 
     @classmethod
-    def serving(cls, link: Link, state: State) -> GpibLibrary:
+    def serving(cls, link: SimulatedLink, state: PotentiostatState) -> GpibLibrary:
         # pyvisa keeps one library for each path.
         library: Any = cls(f"simulated GPIB bus {next(cls._numbers)}")
         library._link, library._state = link, state
@@ -90,7 +90,7 @@ class GpibLibrary(VisaLibraryBase):
             self._reach(session, StatusCode.error_no_listeners)
             for line in filter(None, data.splitlines()):
                 if self._outbox:
-                    self._state.error = int(Error.OVERRUN)
+                    self._state.error = int(ErrorCode.OVERRUN)
                 else:
                     self._link.exchange(line, self._outbox)
         return len(data), StatusCode.success
@@ -108,7 +108,7 @@ class GpibLibrary(VisaLibraryBase):
             while not (data := self._outbox.take(count, termchar)):
                 if time.monotonic() >= deadline:
                     if not self._outbox:
-                        self._state.error = int(Error.NOTHING_TO_SAY)
+                        self._state.error = int(ErrorCode.NOTHING_TO_SAY)
                     self.handle_return_value(session, StatusCode.error_timeout)
                 self._link.lock.wait(_POLL_SECONDS)
         if termchar and data.endswith(termchar):
