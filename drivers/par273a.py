@@ -11,8 +11,8 @@ from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, Sett
 from drivers.par273a_setir import FORMS
 from drivers.potentiostat import PANEL, CurrentRange, Limits, Overload, Potentiostat, Status
 from drivers.transports import Tap, is_visa
-from drivers.transports.par_dialogue import Dialogue
-from drivers.transports.par_links import GpibLink, Link, Rs232Link
+from drivers.transports.par_dialogue import ParDialogue
+from drivers.transports.par_links import GpibLink, ParLink, Rs232Link
 from drivers.transports.serial_port import SerialPort
 from drivers.transports.visa_port import VisaPort
 
@@ -88,7 +88,7 @@ def connect(
     read_back: bool = True,
 ) -> Potentiostat:
     LIMITS.with_form(compensation)  # A wrong name is refused before the port is opened.
-    link: Link
+    link: ParLink
     if is_visa(address):
         link = GpibLink(
             VisaPort(address, instrument="273A", visa_library=visa_library, timeout=timeout, tap=tap)
@@ -97,7 +97,7 @@ def connect(
         link = Rs232Link(SerialPort(address, instrument="273A", baud=baud, timeout=timeout, tap=tap))
         if "://" not in address:
             timeout += _LONGEST_EXCHANGE_BITS / baud
-    dialogue = Dialogue(link, address, timeout)
+    dialogue = ParDialogue(link, address, timeout)
     try:
         dialogue.ask("DD 44", 0)  # commas between numbers; the ID that ends every line checks the model
     except BaseException:
@@ -109,7 +109,9 @@ def connect(
 class Par273A:
     """See Potentiostat. No setting is cached: the front panel or a power cut can change any of them."""
 
-    def __init__(self, dialogue: Dialogue, link: Link, address: str, form: str, read_back: bool) -> None:
+    def __init__(
+        self, dialogue: ParDialogue, link: ParLink, address: str, form: str, read_back: bool
+    ) -> None:
         self._dialogue = dialogue
         self._link = link
         self._address = address

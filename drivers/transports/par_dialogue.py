@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from drivers.errors import CommandRefused, ConnectionLost, InstrumentError, Preempted
-from drivers.transports.par_links import Link, Reply
+from drivers.transports.par_links import ParLink, Reply
 
 _log = logging.getLogger(__name__)
 
@@ -36,10 +36,10 @@ _ERRORS = {
 }
 
 
-class Dialogue:
+class ParDialogue:
     """Every line must be safe to repeat, since it is sent again whenever its reply is in doubt."""
 
-    def __init__(self, link: Link, address: str, timeout: float) -> None:
+    def __init__(self, link: ParLink, address: str, timeout: float) -> None:
         self._link = link
         self._address = address
         self._timeout = timeout

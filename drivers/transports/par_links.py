@@ -29,7 +29,7 @@ class Reply:
     """False when time ran out, and `text` is whatever had come."""
 
 
-class Link(Protocol):
+class ParLink(Protocol):
     remedy: str
 
     def send(self, line: str, deadline: float) -> None: ...

@@ -13,14 +13,14 @@ from drivers.coupling import Plan, plan_coupling
 from drivers.daq import Input, expand_channels
 from drivers.resistors import Choices
 from labctl.bench.tables import (
-    Array,
-    Daq,
+    ArrayTable,
+    DaqTable,
     DecadeResistor,
     FixedResistor,
     InterlockLimits,
     ManualResistor,
-    Output,
-    Potentiostat,
+    OutputTable,
+    PotentiostatTable,
     RelayResistors,
     Table,
 )
@@ -39,10 +39,10 @@ class BenchFile(Table):
     name: str = "bench"
     simulated: bool = False
     """The addresses are those of simulators."""
-    array: Array = Field(default_factory=Array)
-    potentiostat: Potentiostat
-    daq: Daq
-    output: Output | None = None
+    array: ArrayTable = Field(default_factory=ArrayTable)
+    potentiostat: PotentiostatTable
+    daq: DaqTable
+    output: OutputTable | None = None
     parallel: Annotated[RelayResistors | ManualResistor | FixedResistor, Field(discriminator="kind")]
     series: Annotated[DecadeResistor | ManualResistor | FixedResistor, Field(discriminator="kind")] = Field(
         default_factory=lambda: FixedResistor(kind="fixed", ohms=0)

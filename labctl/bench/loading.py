@@ -38,7 +38,7 @@ def potentiostat_connection(path: str | Path) -> dict[str, Any]:
     keys = ("model", "address", "baud", "visa_library")
     try:
         given = {key: table[key] for key in keys if isinstance(table, dict) and key in table}
-        return schema.Potentiostat.model_validate(given).connection
+        return schema.PotentiostatTable.model_validate(given).connection
     except ValidationError as error:
         raise InputError(f"{Path(path).name}: [potentiostat] {_describe(error.errors()[0])}") from error
 
@@ -182,6 +182,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(names[-1], _known_keys() - {names[-1]}, n=1)
         return f"{place} is not a known key. " + (f"Did you mean {close[0]}?" if close else "Remove it.")
+    if problem["type"] == "model_type" and len(names) == 1:
+        return f"{place} must be a table. Write [{place}], and its keys on the lines below."
     if problem["type"].startswith("union_tag"):
         return f"[{names[0]}] kind must be one of {problem['ctx'].get('expected_tags', ', '.join(_KINDS))}."
     return f"{place} is {str(problem['input'])[:40]!r}, but {problem['msg'].replace('Input', 'it', 1)}."

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from drivers import potentiostat
-from drivers.daq import Output as OutputChannel
-from drivers.daq import Terminal, expand_channels
+from drivers.daq import Output, Terminal, expand_channels
 from drivers.errors import SettingError
 from drivers.resistors import Fixed, Ladder, Section, Steps
 from labctl.errors import InputError
@@ -26,14 +25,14 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-class Array(Table):
+class ArrayTable(Table):
     rows: Annotated[Count, Field(le=1000)] = 8
     columns: Annotated[Count, Field(le=1000)] = 8
     total_ohms: Positive = 652
     positions: tuple[tuple[Count, Count], ...] | None = None
 
 
-class Potentiostat(Table):
+class PotentiostatTable(Table):
     model: str = "par273a"
     address: Address
     baud: Count = 19200
@@ -67,7 +66,7 @@ class Potentiostat(Table):
         return potentiostat.limits(self.model).with_form(self.compensation)
 
 
-class Daq(Table):
+class DaqTable(Table):
     rate_hz: Positive = 200
     terminal: Terminal
     channels: str
@@ -103,7 +102,7 @@ class Daq(Table):
         return modes
 
 
-class Output(Table):
+class OutputTable(Table):
     channel: str
     gain: Annotated[float, Field(strict=True)]
     limit: Positive
@@ -112,8 +111,8 @@ class Output(Table):
     latency: Annotated[Positive, Field(le=3)] | None = None
 
     @property
-    def scaled_channel(self) -> OutputChannel:
-        return OutputChannel(self.channel, self.gain, self.limit, self.offset)
+    def scaled_channel(self) -> Output:
+        return Output(self.channel, self.gain, self.limit, self.offset)
 
     def describe(self) -> str:
         return f"{self.channel}, gain {self.gain:g}, up to ±{1e3 * self.limit:g} mV"

@@ -43,7 +43,7 @@ _EXACT_TRIALS = (_Trial(10e-6, 2e3, 500.0), _Trial(10e-6, 20e3, 600.0))
 
 
 @dataclass(frozen=True)
-class Reading:
+class DummyCellReading:
     compensation_ohms: float
     amperes: float
     expected_amperes: float
@@ -73,7 +73,7 @@ def run_dummy_test(test: UnderTest) -> Finding:
 
 class _Trials:
     def __init__(self, test: UnderTest) -> None:
-        self.readings: list[Reading] = []
+        self.readings: list[DummyCellReading] = []
         self._test = test
         self._dummy_ohms: dict[float, float] = {}
         """As measured on each range."""
@@ -157,7 +157,7 @@ class _Trials:
                     return False
         return True
 
-    def _reading(self, bench: BenchFile, potentiostat: Potentiostat, trial: _Trial) -> Reading:
+    def _reading(self, bench: BenchFile, potentiostat: Potentiostat, trial: _Trial) -> DummyCellReading:
         full_scale, ohms = trial.current_range, trial.compensation_ohms
         potentiostat.set_current_range(full_scale)
         if full_scale not in self._dummy_ohms:
@@ -167,7 +167,7 @@ class _Trials:
         if not ohms:
             ok = abs(dummy - DUMMY_OHMS) <= trial.tolerance_ohms
             text = f"the dummy cell measures {dummy / 1e3:.1f} kΩ"
-            return Reading(0.0, _VOLTS / dummy, _VOLTS / DUMMY_OHMS, ok, text)
+            return DummyCellReading(0.0, _VOLTS / dummy, _VOLTS / DUMMY_OHMS, ok, text)
         if bench.potentiostat.on_panel:
             self._test.enter_on_panel(potentiostat, ohms)
         with self._test.cell_on(potentiostat, dummy=True):
@@ -178,7 +178,9 @@ class _Trials:
             amperes = self._current(potentiostat, full_scale)
         acting = _implied(amperes) - dummy
         ok = abs(acting + ohms) <= trial.tolerance_ohms
-        return Reading(ohms, amperes, _VOLTS / (dummy - ohms), ok, f"it acts as {acting / 1e3:+.1f} kΩ")
+        return DummyCellReading(
+            ohms, amperes, _VOLTS / (dummy - ohms), ok, f"it acts as {acting / 1e3:+.1f} kΩ"
+        )
 
     def _current(self, potentiostat: Potentiostat, full_scale: float) -> float:
         """From the potentiostat's converter, or else its current monitor, or else its display."""
@@ -209,7 +211,7 @@ def _implied(amperes: float) -> float:
     return _VOLTS / amperes if amperes else math.inf
 
 
-def _in_words(reading: Reading) -> str:
+def _in_words(reading: DummyCellReading) -> str:
     return (
         f"{reading.amperes * 1e6:.2f} µA (expected {reading.expected_amperes * 1e6:.2f}), so {reading.text}."
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labctl.bench.tables import Output
+from labctl.bench.tables import OutputTable
 from labctl.commissioning.findings import OUTPUT_TESTS, Finding, judged
 from labctl.commissioning.output_readings import LONGEST_LAG_SECONDS, Measured, Meter
 
@@ -55,7 +55,7 @@ class Levels:
         return gain + Measured(0.0, abs(gain.value * scale.error / scale.value))
 
 
-def judge_levels(table: Output, levels: Levels) -> list[Verdict]:
+def judge_levels(table: OutputTable, levels: Levels) -> list[Verdict]:
     """The sign, the gain, the offset and the disconnection. The output must have been seen to arrive."""
     gain, disconnection = _gain(table, levels), _disconnection(levels)
     is_right = levels.gain.value * table.gain > 0
@@ -82,7 +82,7 @@ def lag_of(potentials: NDArray[np.float64], expected: int, step: float) -> int |
     return int(np.argmin(np.cumsum(distances))) + 1 - expected
 
 
-def judge_lag(table: Output, lags: Sequence[int | None], rate_hz: float) -> Verdict:
+def judge_lag(table: OutputTable, lags: Sequence[int | None], rate_hz: float) -> Verdict:
     """`lags` are in samples, one for each start."""
     seen = sorted(lag for lag in lags if lag is not None)
     if len(seen) < len(lags):
@@ -127,7 +127,7 @@ def _is_bent(levels: Levels) -> bool:
     return abs(bend.value) > _BEND_TOLERANCE * abs(levels.swing.value) / 2 + bend.margin
 
 
-def _gain(table: Output, levels: Levels) -> Verdict:
+def _gain(table: OutputTable, levels: Levels) -> Verdict:
     gain = levels.gain
     size = abs(gain.value)
     if _is_bent(levels):
@@ -152,7 +152,7 @@ def _added_at_zero(levels: Levels) -> Measured:
     return levels.middle - (levels.low_off + levels.high_off) / 2
 
 
-def _offset(table: Output, levels: Levels) -> Verdict:
+def _offset(table: OutputTable, levels: Levels) -> Verdict:
     added, gain = _added_at_zero(levels), levels.gain
     margin = added.margin + abs(added.value * gain.margin / gain.value)
     text = f"At its zero, the output adds {1e3 * added.value:.2f} ± {1e3 * margin:.2f} mV."

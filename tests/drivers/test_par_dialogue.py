@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.errors import InstrumentError
-from drivers.transports.par_dialogue import Dialogue
+from drivers.transports.par_dialogue import ParDialogue
 from drivers.transports.par_links import Reply
 
 FATES = ["fine", "lost", "late", "doubled", "late and doubled", "garbled", "refused"]
@@ -46,7 +46,7 @@ class CountingLink:
 @given(st.lists(st.sampled_from(FATES), max_size=40), st.lists(st.integers(1, 10), min_size=1, max_size=25))
 def test_an_answer_always_belongs_to_the_last_line_sent(fates, counts):
     link = CountingLink(fates)
-    dialogue = Dialogue(link, "test", timeout=1)
+    dialogue = ParDialogue(link, "test", timeout=1)
     for count in counts:
         with contextlib.suppress(InstrumentError):
             assert dialogue.ask(";".join(["OVER"] * count), count) == [link.lines] * count
@@ -55,14 +55,14 @@ def test_an_answer_always_belongs_to_the_last_line_sent(fates, counts):
 @given(st.sampled_from(FATES), st.integers(0, 3))
 def test_any_single_fault_is_survived(fate, position):
     link = CountingLink(["fine"] * position + [fate])
-    dialogue = Dialogue(link, "test", timeout=1)
+    dialogue = ParDialogue(link, "test", timeout=1)
     for _ in range(6):
         assert dialogue.ask("READE", 1) == [link.lines]
 
 
 def test_the_dialogue_recovers_after_a_long_silence():
     link = CountingLink(["lost"] * 300)
-    dialogue = Dialogue(link, "test", timeout=1)
+    dialogue = ParDialogue(link, "test", timeout=1)
     while link.fates:
         with contextlib.suppress(InstrumentError):
             dialogue.ask("CELL", 1)

@@ -10,7 +10,7 @@ import labctl
 from drivers.daq import AnalogOutput
 from drivers.par273a import Par273A
 from labctl.bench.loading import load_bench
-from labctl.bench.tables import Output
+from labctl.bench.tables import OutputTable
 from labctl.commissioning import sequence
 from labctl.commissioning.findings import OUTPUT_TESTS, all_findings
 from labctl.commissioning.output_findings import judge_lag, judge_speed, lag_of
@@ -164,5 +164,5 @@ def test_a_step_is_timed_at_its_middle_through_noise():
      ([-2, -2, -2], "failed", None), ([0, None, 0], "open", None)],
 )  # fmt: skip
 def test_only_a_lag_that_repeats_is_written(lags, state, written):
-    verdict = judge_lag(Output(channel="Dev1/ao0", gain=1.0, limit=0.1), lags, 200)
+    verdict = judge_lag(OutputTable(channel="Dev1/ao0", gain=1.0, limit=0.1), lags, 200)
     assert (verdict.finding.state, verdict.corrections.get("output.lag")) == (state, written)
