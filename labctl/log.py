@@ -25,9 +25,17 @@ def log_file() -> Path:
 
 
 def start_log(verbose: bool = False) -> Path:
-    """Keep the diagnostic log, as every command does, and return its file.
+    """Start the diagnostic log in a script. Every `labctl` command does this itself.
 
-    With `verbose` it also has each setting and each exchange with the potentiostat, and is printed too.
+    The file is in the folder that the environment variable LABCTL_LOGS names, or else in your user folder for
+    logs. At 2 MB a new file is begun, and four old ones are kept. A log that cannot be written is no error.
+
+    Args:
+        verbose: Also log each setting and each exchange with the potentiostat, and print the log to
+            standard error.
+
+    Returns:
+        The path of the log file.
     """
     _terminal.setLevel(logging.DEBUG if verbose else logging.CRITICAL + 1)
     _writer()

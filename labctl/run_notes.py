@@ -1,4 +1,14 @@
-"""What is added to a run afterwards. It is kept in RUN.h5.notes.json, since a recording never changes."""
+"""What is added to a run afterwards. It is kept in RUN.h5.notes.json, since a recording never changes.
+
+The file is UTF-8 JSON, with these keys:
+
+    format_version      1
+    starred             true or false
+    details             Corrections of `name`, `sample` and `operator`
+    notes               A list, each with `added` (ISO 8601) and `text`
+    excluded, included  Lists of wires, from 0
+    read_as             The number of wires, and the columns that their indices stand for
+"""
 
 from __future__ import annotations
 
@@ -54,7 +64,9 @@ def load_notes(recording: Path) -> RunNotes:
             return RunNotes()
         raise InputError(explain(error)) from error
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path.name} is damaged ({error}). Mend it, or move it away.") from error
+        raise InputError(
+            f"{path.name} is damaged ({error}). Correct it, or move it to another folder."
+        ) from error
 
 
 def change_notes(recording: Path, change: Callable[[RunNotes], RunNotes]) -> RunNotes:

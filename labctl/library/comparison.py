@@ -31,9 +31,23 @@ class Comparison:
 def compare(
     first: Recording, second: Recording, *, first_step: int | None = None, second_step: int | None = None
 ) -> Comparison:
-    """The final states of two recordings, or of their steps, counted from 1. As `labctl compare` does.
+    """Find the wires that changed cluster between two runs or two steps, as `labctl compare` does.
 
-    Raises InputError if a recording has no such step.
+    Args:
+        first, second: Open recordings, from `read`. They may be the same one.
+        first_step, second_step: A step of each, from 1. Default: the final state of the run.
+
+    Returns:
+        A comparison with these fields. Wires and clusters count from 0.
+            first, second: The two states, as dictionaries with `description`, `labels` and more.
+            matched_labels: The second state's labels, numbered so that as many wires as possible keep
+                their number from the first.
+            changed: The wires that moved to another cluster, or joined or left one. It is None if the arrays
+                differ, or if a state has no clusters. Wires that either state leaves out are not compared.
+            description: The result in words.
+
+    Raises:
+        InputError: A recording has no such step.
     """
     states = _state_of(first, first_step), _state_of(second, second_step)
     return compare_states(*states, same_places=first.header.positions == second.header.positions)
@@ -51,7 +65,7 @@ def compare_states(first: Mapping[str, Any], second: Mapping[str, Any], *, same_
     if len(old) != len(new):
         return _refusal(first, second, f"one has {len(old)} wires and the other {len(new)}")
     if not same_places:
-        return _refusal(first, second, "they lie in different places")
+        return _refusal(first, second, "the two arrays have different layouts")
     for which, state in (("first", first), ("second", second)):
         if not state["n_clusters"]:
             return _refusal(first, second, f"the {which} has no clusters")

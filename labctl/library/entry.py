@@ -27,7 +27,7 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class RunEntry:
-    """A run in the list. Text that is not known is empty. docs/runs.md describes each field."""
+    """A run in the list. The docstring of `labctl.list_runs` describes each field."""
 
     file: str
     name: str = ""
@@ -73,7 +73,9 @@ def read_entry(path: Path) -> RunEntry:
     except (LabctlError, OSError) as error:
         entry = RunEntry(str(path), error=explain(error) if isinstance(error, OSError) else str(error))
     except Exception as error:
-        entry = RunEntry(str(path), error=f"Unexpected {error!r}. Analyze it alone to see where.")
+        entry = RunEntry(
+            str(path), error=f"Unexpected {error!r}. For details, run labctl analyze on this file alone."
+        )
     try:
         notes = load_notes(path)
     except LabctlError as error:

@@ -29,11 +29,31 @@ def list_runs(
     find: str = "",
     progress: Callable[[list[RunEntry], int], object] | None = None,
 ) -> list[RunEntry]:
-    """The recordings in `folder`, newest first, as `labctl runs` lists them. Folders in it are not searched.
+    """List the recordings in a folder, newest first, as `labctl runs` does.
 
-    With `find`, only those that have each of its words. Before each file that must be read, `progress` is
-    given the entries so far and the number of all runs; it may raise, to cancel. Raises InputError if there
-    is no such folder.
+    Args:
+        folder: Its .h5, .hdf5 and .journal files are listed. Folders inside it are not searched.
+        find: Keep only the runs that have all of these words somewhere, in upper or lower case.
+            The word "starred" finds the runs with a star.
+        progress: Called before each file that must be read, with the entries so far and the number of all
+            runs. It may raise an exception to cancel.
+
+    Returns:
+        An entry for each run, with the fields below. Text that is not known is empty.
+            file, name, sample, operator, started: As recorded, or as corrected in the notes.
+            protocol, parameters, bench_kind, outcome, duration_s: As recorded.
+            settings: V, K and R_tot with the cell on, or their ranges, in words. The text begins with
+                "under feedback" or "forced" if the analog output was used.
+            verdict: What the run found, such as the clusters of each step or the Hopf point.
+                For a single state it equals `description`.
+            description, labels, excluded: The final state. Wires and clusters count from 0.
+            grid, positions: The array's rows and columns, and each wire's row and column.
+            starred, notes: What was added afterwards.
+            notes_during_run: The first 200 notes of the run itself.
+            error: Why the file or its notes cannot be read. Such a file is still listed.
+
+    Raises:
+        InputError: The folder does not exist, or cannot be read.
     """
     folder = Path(folder)
     stamps = _stamps(folder)

@@ -27,12 +27,27 @@ def add_notes(
     operator: str | None = None,
     **reading: Any,
 ) -> RunNotes:
-    """Keep a note, a star or a correction in FILE.notes.json, as `labctl note` does. Returns all its notes.
+    """Add a note, a star, exclusions or a correction to a run, as `labctl note` does.
 
-    `exclude` leaves wires, counted from 0, out of every later analysis and export, and `include` takes them
-    back. For another program's file, these two need the options of `read`. `name`, `sample` and `operator`
-    stand in place of the recorded ones. What is not given stays as it was, and the recording is not changed.
-    Raises InputError if the file or a wire does not exist, or if the notes cannot be read or saved.
+    They are saved in FILE.notes.json. The recording is not changed. What you do not give stays as it was.
+
+    Args:
+        file: A labctl recording, or another program's file.
+        text: A note to add.
+        star: True gives the run a star, and False removes it.
+        exclude: Wires, from 0, to leave out of every later analysis. Their currents are still exported.
+        include: Wires, from 0, to use again, even if the run itself excluded them.
+        name, sample, operator: Corrections of the recorded ones.
+        **reading: The options of `labctl.read`. Another program's file may need them for `exclude` and
+            `include`.
+
+    Returns:
+        Everything that has been added to the run: `notes` (each with `added` and `text`), `starred`,
+        `details` (the corrections) and `exclusions` (by wire: True if excluded, False if included again).
+
+    Raises:
+        InputError: The file or a wire does not exist, a wire is both excluded and included, earlier
+            exclusions were made for other columns, or the notes cannot be read or saved.
     """
     path, exclude, include = Path(file), set(exclude), set(include)
     if not (path.is_file() or path.with_name(f"{path.name}.journal").is_file()):
@@ -65,7 +80,10 @@ def save_exclusions(recording: Recording, exclude: set[int], include: set[int]) 
     def change(notes: RunNotes) -> RunNotes:
         if notes.exclusions and notes.read_as != recording.read_as:
             then = ", ".join(f"{key}: {value}" for key, value in notes.read_as.items() if value)
-            raise InputError(f"The notes of {name} exclude wires of other columns. Read it as then ({then}).")
+            raise InputError(
+                f"The notes of {name} exclude wires that were read from other columns. "
+                f"Give the same reading options as before ({then})."
+            )
         exclusions = changed_exclusions(recording, notes.exclusions, exclude, include)
         return replace(notes, exclusions=exclusions, read_as=recording.read_as)
 

@@ -53,7 +53,7 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     if "format_version" in file.attrs:
         check_version(int(np.ravel(file.attrs["format_version"])[0]), path.name)
     if "format" not in file.attrs or "format_version" not in file.attrs:
-        return _plain_recording(path, file, options)
+        return _foreign_recording(path, file, options)
     currents = _table(path, file, "currents")
     # Only what has a checksum is read: damage to HDF5's own strings goes unnoticed, or hangs the library.
     fields = json.loads(file["stream/header"][:].tobytes())
@@ -71,7 +71,7 @@ def _recording(path: Path, file: h5py.File, options: Options) -> Recording:
     )
 
 
-def _plain_recording(path: Path, file: h5py.File, options: Options) -> Recording:
+def _foreign_recording(path: Path, file: h5py.File, options: Options) -> Recording:
     only_potentials = "potentials" in file and "currents" not in file
     holds = "potentials" if options.says_potentials or only_potentials else "currents"
     table = _table(path, file, holds)

@@ -1,4 +1,26 @@
-"""The journal's bytes: a signature, then records that can each be checked and found on their own."""
+r"""The journal's file format, version 1. Each record can be found and checked without the others.
+
+The file begins with the 16 bytes `labctl journal\n\0`. Records follow, each a head and then a payload.
+The head has 32 bytes, and its numbers are little-endian:
+
+    4 bytes  the mark A7 4C 43 D1
+    u32      the kind of record
+    i64      the number of samples before this record
+    u32      the number of samples (rows) in it
+    u32      the payload's length, in bytes
+    u32      the payload's CRC-32
+    u32      the CRC-32 of the 28 bytes above
+
+The payload of each kind is:
+
+    1 header   JSON, with `format_version`. It is written twice.
+    2 block    Little-endian float32: the currents row by row, then the monitors row by row.
+    3 event    JSON: `sample`, `kind` and `data`, as docs/recordings.md lists them.
+    4 traffic  JSON, in the same form.
+    5 end      JSON, with `outcome`.
+
+After a damaged head, a reader searches for the next mark.
+"""
 
 from __future__ import annotations
 

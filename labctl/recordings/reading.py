@@ -22,11 +22,56 @@ from labctl.stream import Event
 
 
 def read(path: str | Path, **options: Any) -> Recording:
-    """Open a run of ours, even one that is going or was killed, or another program's file.
+    """Open a labctl recording, or another program's file.
 
-    The options (`rate`, `unit`, `columns`, `grid`, `coupling`, `total_ohms`, ...) settle what another
-    program's file leaves open. `signal` chooses what the phases are taken from. Wires that were excluded
-    afterwards, with `add_notes`, are left out of every analysis.
+    The format is found from the file's content; docs/files.md lists the formats. A run that is still going,
+    or was killed, opens too. Wires that were excluded with `add_notes` are left out of every analysis.
+
+    Args:
+        path: The file.
+        **options: The keywords below. They supply what another program's file does not say.
+
+    Keyword Args:
+        rate: Samples per second. It overrides the file. Default: from the time column, or else from a header
+            line such as "Sample rate: 200 Hz" or "dt = 5 ms".
+        unit: "A", "mA", "uA", "nA", "pA", or a gain such as "0.5mA/V". For potentials, "V" or "mV".
+            It overrides the file. Default: each column's own, as in "I3_mA", "wire 3 (mA)" or "I/µA".
+        need_unit: If True, a missing unit is an error. Otherwise currents are taken as mA, `assumptions`
+            says so, and `header.metadata["unit_known"]` is False.
+        columns: The wires' columns in order, by name or by number from 1: "2-9,12", or a list. An empty
+            column with no name is not counted. Default: chosen from the names, units and numbers.
+        grid: The array's rows and columns, as "8x8" or (8, 8). Wires fill it row by row.
+            Default: as square as possible.
+        time_column: The name or number of the time column. "none" ignores all times. Default: a column
+            with a time's name or with clock times, or else the only column that rises evenly.
+        time_unit: "s", "ms", "us", "ns", "min", "h", "d" or "samples". Default: the header's. Without one,
+            labctl recognises times since 1970 and the serial days of Excel and MATLAB, and takes a step
+            below 1 as seconds.
+        table: A sheet, a file in a zip, an array, a Gamry table, or TDMS groups ("Dev1,Dev2" or "all").
+            A number counts from 1 in the list that the error gives. Default: the only one, or the
+            array called "currents".
+        wires_in: "rows" or "columns". Default: time runs along the time vector, or else along the longer
+            side. A square array needs this option, and so does a wide one with at most 256 columns.
+        decimal: "point" or "comma". Default: found from the numbers. It is needed if all numbers look like
+            1,234 (except between semicolons), or if 1.020 stands beside 987.
+        encoding: The text's encoding, which matters only for names and units. Default: the byte-order mark,
+            then UTF-8, then Windows-1252.
+        holds: "currents" or "potentials": what the file has for each wire. Default: currents, unless the
+            file is labctl's export of potentials.
+        coupling, total_ohms: K, and R_tot in ohms. With both, phases come from the electrode potentials.
+            The file must hold every wire that shared the series resistor.
+        potential: The applied potential V, in volts. Phases do not need it, but `potentials()` does.
+            Without it, plots show E − V.
+        signal: "currents" or "potentials": where phases come from, for labctl's own recordings too.
+            Default: potentials, if they are known.
+
+    Returns:
+        The open `Recording`. Use it in a `with` block.
+
+    Raises:
+        OptionNeeded: The file can be read in more than one way, or lacks a fact. The error's `option` names
+            the keyword to give.
+        InputError: The file is missing, damaged or of an unknown format, or an option has a wrong value.
     """
     path = Path(path)
     options = {name: value for name, value in options.items() if value is not None}
@@ -124,11 +169,13 @@ def _apply_notes(options: Options, recording: Recording) -> None:
     try:
         notes = load_notes(recording.path)
     except InputError as error:
-        recording.assumptions += (f"Any wires that its notes exclude are not left out: {error}",)
+        recording.assumptions += (f"Its notes cannot be read, so their exclusions are not applied. {error}",)
         return
     recording.later_details = notes.details
     if notes.exclusions and notes.read_as != recording.read_as:
-        recording.assumptions += (f"{name} excludes wires of other columns, so they are not left out.",)
+        recording.assumptions += (
+            f"The exclusions in {name} are not applied, because they were made for other columns.",
+        )
     elif notes.exclusions:
         recording.later_exclusions = notes.exclusions
         recording.assumptions += (f"The wires to leave out were changed afterwards, in {name}.",)
@@ -140,7 +187,7 @@ def _choose_signal(options: Options, recording: Recording) -> None:
         recording.phases_from_currents = True
     elif options.signal == "potentials" and recording.signal != "potentials":
         raise OptionNeeded(
-            f"{recording.path.name} does not say its circuit, which --signal potentials needs. Give "
+            f"{recording.path.name} does not give its circuit, which --signal potentials needs. Give "
             "--coupling K and --total-ohms R, or --holds potentials if its numbers are potentials already.",
             "coupling",
         )

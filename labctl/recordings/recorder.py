@@ -1,4 +1,8 @@
-"""Recording a run: into a journal while it lasts, and as an HDF5 file when it ends."""
+"""Recording a run: into a journal while it lasts, and as an HDF5 file when it ends.
+
+Each block goes to the operating system at once, and to the disk about once a second. At the end the HDF5 file
+is written as RUN.h5.partial, synced and given its name. Only then is the journal removed.
+"""
 
 from __future__ import annotations
 
@@ -142,7 +146,21 @@ class Recorder:
 
 
 def convert_journal(path: str | Path) -> Path:
-    """Make RUN.h5 from the journal of a run that was killed or had no room, for h5py or MATLAB."""
+    """Make the HDF5 file of a run that left only its journal, and then remove the journal.
+
+    A run leaves its journal if it was killed, or if the disk was full. labctl reads a journal directly, so
+    you need this only for other programs, such as h5py or MATLAB.
+
+    Args:
+        path: RUN.h5 or RUN.h5.journal.
+
+    Returns:
+        The path of RUN.h5.
+
+    Raises:
+        InputError: There is no journal, its header cannot be read, or its run is still going.
+        LabctlError: RUN.h5 exists already, or cannot be written. The journal is kept.
+    """
     path = recording_of(Path(path))
     if not journal_of(path).is_file():
         raise InputError(f"There is no journal {journal_of(path)}. Check the name.")

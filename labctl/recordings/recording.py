@@ -38,7 +38,22 @@ class SampleSource(Protocol):
 
 
 class Recording:
-    """An open recording. Samples stay in the file until they are asked for; all times are sample indices."""
+    """An open recording, as `labctl.read` returns it. Use it in a `with` block, or call `close`.
+
+    Samples stay in the file until you ask for them. Times are sample indices from 0, and a range leaves out
+    its `stop`. Wires count from 0. Reading samples raises `InputError` if the file is closed or damaged.
+
+    Attributes:
+        path: The file.
+        rate_hz: Samples per second.
+        samples: The number of samples, including lost ones.
+        channels: The number of wires.
+        outcome: "completed", "aborted", "tripped", "failed", "interrupted" or "running".
+        header: Has `wires` (their names), `grid` (rows, columns), `positions` (each wire's row and column),
+            `monitors` (each monitor's name and unit) and `metadata` (see docs/recordings.md).
+        assumptions: Sentences that say what labctl assumed or left out when it read the file.
+        holds: What the file has for each wire: "currents" or "potentials".
+    """
 
     def __init__(
         self,
@@ -77,35 +92,49 @@ class Recording:
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
-        """All but the instruments' traffic, in order of time."""
+        """Everything that happened, in order of time, except the instruments' traffic.
+
+        Each event has `sample`, `kind` and `data`. docs/recordings.md lists the kinds.
+        """
         return self._events
 
     def events_of(self, *kinds: str) -> Sequence[Event]:
-        """The `events` of these kinds."""
+        """The `events` of some kinds, in order of time.
+
+        Args:
+            *kinds: Such as "note" or "settings". An unknown kind has no events.
+        """
         if kinds not in self._by_kind:
             self._by_kind[kinds] = [event for event in self.events if event.kind in kinds]
         return self._by_kind[kinds]
 
     @cached_property
     def segments(self) -> tuple[timeline.Segment, ...]:
+        """The named parts of the run. Each has `name`, `start` and `stop` (samples), and `tags`."""
         return timeline.segments_of(self.events_of("segment_start", "segment_end"), self.samples)
 
     @cached_property
     def gaps(self) -> tuple[timeline.Gap, ...]:
+        """Where samples were lost. Each has `start`, `stop` and `length` (samples), and `cause`."""
         return timeline.gaps_of(self.events_of("gap"))
 
     @cached_property
     def outputs(self) -> tuple[Played, ...]:
-        """Each time that the analog output played."""
+        """Each time that the analog output played.
+
+        Each has `start` and `stop` (samples), `source` ("waveform" or "feedback"), `description`,
+        the `reason` and `message` of its stop, and `clamped`, the number of samples cut to a limit.
+        """
         return played_of(self.events_of(*OUTPUT_EVENTS), self.samples)
 
     @cached_property
     def results(self) -> dict[str, Any]:
+        """The results that the protocol stored, by name."""
         return timeline.results_of(self.events_of("result"))
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The length of the recording, in seconds."""
         return self.samples / self.rate_hz
 
     @property
@@ -115,15 +144,16 @@ class Recording:
 
     @property
     def transcript(self) -> Iterator[Event]:
-        """The instruments' traffic, read from the file as it is iterated."""
+        """The instruments' traffic, as events. It is read from the file, which must still be open."""
         self._check_open()
         return iter(self._transcript())
 
     @property
     def circuit(self) -> Sequence[CircuitSettings]:
-        """K, R_tot and V, each time that they change or the output starts or stops. Empty if not known.
+        """K, R_tot (Ω) and V (volts), at each change and at each start or stop of the analog output.
 
-        It reads the output from this recording, so use it while that is open.
+        It is empty if the circuit is not known. It reads the output from this recording, so use it before
+        the recording is closed.
         """
         return self._circuit_log.history
 
@@ -158,7 +188,18 @@ class Recording:
         return "potentials" if self.phase_circuit or not self.has_currents else "currents"
 
     def currents(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
-        """Samples × wires, in amperes. The bounds work as in a slice, and lost samples are NaN."""
+        """Read the wires' currents. Anodic current is positive.
+
+        Args:
+            start, stop: Sample indices, as in a slice. A negative one counts from the end.
+
+        Returns:
+            Samples × wires, in amperes. Lost samples are NaN. If the file gives no unit, its numbers
+            are taken as mA: see `need_unit`.
+
+        Raises:
+            OptionNeeded: The file holds potentials, and its circuit or V is not known.
+        """
         values = self._rows(self._source.currents, self.channels, start, stop)
         if self.holds == "currents":
             return values
@@ -169,9 +210,19 @@ class Recording:
         return wire_currents(values, self.circuit, first).astype(np.float32, copy=False)
 
     def potentials(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
-        """Each wire's electrode potential E_k, in volts, as samples × wires. NaN while the cell is off.
+        """Read each wire's electrode potential E_k.
 
-        From currents it is V + output − R_p I_k − R_s ΣI. Raises InputError if the circuit is not known.
+        For a file of currents it is computed as V + output − R_p I_k − R_s ΣI.
+
+        Args:
+            start, stop: Sample indices, as in a slice. A negative one counts from the end.
+
+        Returns:
+            Samples × wires, in volts. NaN for lost samples, and while the cell is off.
+
+        Raises:
+            OptionNeeded: The file holds currents, and their unit, the circuit or V is not known.
+            InputError: The cell is never on.
         """
         values = self._rows(self._source.currents, self.channels, start, stop)
         if self.holds == "potentials":
@@ -184,18 +235,34 @@ class Recording:
         return electrode_potentials(values, self.circuit, first).astype(np.float32, copy=False)
 
     def need_unit(self) -> None:
-        """Raises InputError if the file's numbers are in a unit that was only assumed."""
+        """Check that the unit of the file's numbers is known.
+
+        Raises:
+            OptionNeeded: The unit was only assumed. Give `unit` to `read`.
+        """
         if self.header.metadata.get("unit_known", True):
             return
         units = CURRENT_UNITS if self.holds == "currents" else POTENTIAL_UNITS
         raise OptionNeeded(
-            f"{self.path.name} does not give its {self.holds}' unit. Give --unit, such as --unit {units[1]}.",
+            f"{self.path.name} does not give the unit of its {self.holds}. "
+            f"Give --unit, such as --unit {units[1]}.",
             "unit",
             units,
         )
 
     def monitor(self, name: str, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
-        """One monitor channel, in the unit that `header.monitors` gives."""
+        """Read one monitor channel.
+
+        Args:
+            name: A key of `header.monitors`, such as "potential" (V) or "current" (A).
+            start, stop: Sample indices, as in a slice. A negative one counts from the end.
+
+        Returns:
+            One value for each sample, in the unit that `header.monitors` gives.
+
+        Raises:
+            InputError: The recording has no such monitor.
+        """
         names = list(self.header.monitors)
         if name not in names:
             raise InputError(
@@ -204,7 +271,18 @@ class Recording:
         return self._rows(self._source.monitors, len(names), start, stop)[:, names.index(name)]
 
     def output(self, start: int = 0, stop: int | None = None) -> NDArray[np.float32]:
-        """What the analog output added to V at each sample, in volts: 0 while nothing played, NaN in gaps."""
+        """Read what the analog output added to V. This is what was sent, not a measurement.
+
+        Args:
+            start, stop: Sample indices, as in a slice. A negative one counts from the end.
+
+        Returns:
+            Volts, one value for each sample: 0 while nothing played, and NaN in gaps. All are 0 if the
+            bench had no output.
+
+        Raises:
+            InputError: An output was used, but this file does not hold its values.
+        """
         if OUTPUT in self.header.monitors:
             return self.monitor(OUTPUT, start, stop)
         self._check_open()
@@ -216,20 +294,39 @@ class Recording:
         return np.zeros(len(range(self.samples)[start:stop]), np.float32)
 
     def settings_at(self, sample: int) -> dict[str, Any] | None:
-        """The settings in force at a sample, or None if none had been recorded by then."""
+        """The settings that applied at one moment.
+
+        Args:
+            sample: The moment, as a sample index from 0.
+
+        Returns:
+            `potential` (V), `cell_on`, `coupling` (K), `total_ohms` and the other keys of a "settings" event
+            in docs/recordings.md. None if no settings had been recorded by then.
+        """
         settings = self.events_of("settings")
         index = bisect_right(settings, sample, key=lambda event: event.sample)
         return dict(settings[index - 1].data) if index else None
 
     def output_at(self, sample: int) -> Played | None:
-        """What the analog output was playing at a sample, or None."""
+        """The entry of `outputs` that was playing at one moment, or None.
+
+        Args:
+            sample: The moment, as a sample index from 0.
+        """
         if not bisect_right(self.output_switches, sample) % 2:
             return None
         index = bisect_right(self.outputs, sample, key=lambda played: played.start)
         return self.outputs[index - 1] if index else None
 
     def excluded_at(self, sample: int) -> dict[int, str]:
-        """The wires that someone has left out, during the run up to that sample or afterwards, and why."""
+        """The wires that someone excluded, during the run or afterwards with `add_notes`.
+
+        Args:
+            sample: Exclusions that the run made after this sample do not count.
+
+        Returns:
+            The reason for each excluded wire, by its index from 0.
+        """
         during = timeline.excluded_before(self.events_of("exclude"), sample)
         reasons = {wire: f"excluded during the run: {why}".removesuffix(": ") for wire, why in during.items()}
         for wire, is_excluded in self.later_exclusions.items():
@@ -242,10 +339,19 @@ class Recording:
     def clusters(
         self, start: int | None = None, stop: int | None = None, *, exclude: Iterable[int] = ()
     ) -> Clusters:
-        """The clusters over a whole window, or with no bounds the `last_clusters` of the run.
+        """Find the clusters over a whole time window.
 
-        `exclude` adds wires, from 0, to those of `excluded_at`. Below four cycles this raises
-        `analysis.signals.TooShortError`.
+        Args:
+            start, stop: Sample indices, as in a slice. Time with the cell off at either end is left out.
+                If neither is given, the result is that of `last_clusters`.
+            exclude: More wires to leave out, from 0, besides those of `excluded_at`.
+
+        Returns:
+            An `analysis.signals.Clusters`. Check its `doubt` and `notes` before you use it.
+
+        Raises:
+            analysis.signals.TooShortError: The window holds fewer than four cycles.
+            InputError: `exclude` names a wire that does not exist.
         """
         from labctl.recordings.windows import window_clusters
 
@@ -257,13 +363,31 @@ class Recording:
     def last_clusters(
         self, start: int = 0, stop: int | None = None, *, exclude: Iterable[int] = ()
     ) -> Clusters:
-        """The clusters over a window's last 30 cycles with the cell on and the settings unchanged."""
+        """Find the clusters over the last 30 cycles with the cell on and the settings unchanged.
+
+        The start and the stop of the analog output count as changes of setting. If the last settings were
+        held too briefly, the ones before them are judged. Settings held for under 2 s are always skipped.
+        The cycles are taken after the last gap. If fewer than 10 follow it, earlier cycles are used too.
+        The result's `notes` say when earlier settings were judged, or a gap was left out.
+
+        Args:
+            start, stop: The part of the recording to look in: sample indices, as in a slice.
+            exclude: More wires to leave out, from 0, besides those of `excluded_at`.
+
+        Returns:
+            An `analysis.signals.Clusters`. Check its `doubt` and `notes` before you use it.
+
+        Raises:
+            analysis.signals.TooShortError: There are fewer than four cycles.
+            InputError: `exclude` names a wire that does not exist.
+        """
         from labctl.recordings.windows import last_clusters
 
         start, stop, _ = slice(start, stop).indices(self.samples)
         return last_clusters(self, start, stop, exclude)
 
     def close(self) -> None:
+        """Close the file, and remove any temporary files. Closing again does nothing."""
         if not self._closed:
             self._closed = True
             self._source.close()

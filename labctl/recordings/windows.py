@@ -6,18 +6,21 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from analysis.signals import Clusters, TooShortError, clusters_of
 from labctl.errors import InputError
 from labctl.recordings import timeline
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import numpy as np
     from numpy.typing import NDArray
 
-    from labctl.recordings.recording import Recording
-    from labctl.stream import Event
+    from analysis.signals import CircuitSettings
+    from labctl.recordings.output import Played
+    from labctl.stream import Event, Header
 
 _CYCLES = 30
 _ENOUGH_CYCLES = 10
@@ -29,26 +32,55 @@ SHORTEST_SECONDS = 15
 """A setting that is held for less has no state of its own."""
 
 
-def samples_to_analyse(recording: Recording) -> Callable[[int, int], NDArray[np.float32]]:
+class Analysable(Protocol):
+    """What this module uses of a `Recording`, which imports it and documents each member."""
+
+    path: Path
+    header: Header
+    rate_hz: float
+    samples: int
+    channels: int
+
+    @property
+    def has_currents(self) -> bool: ...
+    @property
+    def signal(self) -> str: ...
+    @property
+    def phase_circuit(self) -> Sequence[CircuitSettings]: ...
+    @property
+    def gaps(self) -> Sequence[timeline.Gap]: ...
+    @property
+    def outputs(self) -> Sequence[Played]: ...
+    @property
+    def output_switches(self) -> Sequence[int]: ...
+
+    def currents(self, start: int, stop: int) -> NDArray[np.float32]: ...
+    def potentials(self, start: int, stop: int) -> NDArray[np.float32]: ...
+    def events_of(self, *kinds: str) -> Sequence[Event]: ...
+    def output_at(self, sample: int) -> Played | None: ...
+    def excluded_at(self, sample: int) -> dict[int, str]: ...
+
+
+def samples_to_analyse(recording: Analysable) -> Callable[[int, int], NDArray[np.float32]]:
     """Reads the currents. For a file that has only potentials it reads −E, which rises as a current does."""
     if recording.has_currents:
         return recording.currents
     return lambda start, stop: -recording.potentials(start, stop)
 
 
-def stretches_of(recording: Recording, start: int, stop: int) -> list[tuple[int, int]]:
+def stretches_of(recording: Analysable, start: int, stop: int) -> list[tuple[int, int]]:
     """The parts of start..stop with the cell on, the settings unchanged, and one output playing or none."""
     return timeline.constant_stretches(
         recording.events_of("settings"), start, stop, recording.output_switches
     )
 
 
-def window_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
+def window_clusters(recording: Analysable, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """All of start..stop, less any time at its ends with the cell off."""
     return _across(recording, stretches_of(recording, start, stop), start, stop, tuple(exclude), cycles=None)
 
 
-def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
+def last_clusters(recording: Analysable, start: int, stop: int, exclude: Iterable[int]) -> Clusters:
     """The last 30 cycles in start..stop with the cell on and the settings unchanged."""
     exclude = tuple(exclude)
     settings, stretches = recording.events_of("settings"), []
@@ -63,13 +95,13 @@ def last_clusters(recording: Recording, start: int, stop: int, exclude: Iterable
                 # A moment always passes between the end of an output and whatever follows it.
                 if seconds > (_BRIEF_SECONDS if recording.output_at(last - 1) else 0):
                     return _noting(
-                        found, f"The {seconds:.4g} s that follow held no setting long enough to judge."
+                        found, f"In the {seconds:.4g} s that follow, no setting lasted long enough to judge."
                     )
                 return found
     return _across(recording, stretches[::-1], start, stop, exclude, _CYCLES)
 
 
-def clusters_at(recording: Recording, sample: int, cycles: float = _CYCLES) -> Clusters | None:
+def clusters_at(recording: Analysable, sample: int, cycles: float = _CYCLES) -> Clusters | None:
     """The state at one moment, from the cycles before it. None while the cell is off.
 
     Just after a change the window reaches a little beyond the moment, so that it holds only the new settings.
@@ -96,7 +128,7 @@ def lasting_stretches(
     return [(start, stop) for start, stop in stretches if stop - start >= SHORTEST_SECONDS * rate_hz]
 
 
-def _after_last_gap(recording: Recording, start: int, stop: int, exclude: tuple[int, ...]) -> Clusters:
+def _after_last_gap(recording: Analysable, start: int, stop: int, exclude: tuple[int, ...]) -> Clusters:
     """Reaches back across gaps, leaving them out, only when too little follows the last."""
     resumed = max((gap.stop for gap in recording.gaps if start < gap.stop < stop), default=None)
     if resumed is not None:
@@ -108,7 +140,7 @@ def _after_last_gap(recording: Recording, start: int, stop: int, exclude: tuple[
 
 
 def _across(
-    recording: Recording,
+    recording: Analysable,
     stretches: list[tuple[int, int]],
     start: int,
     stop: int,
@@ -124,7 +156,7 @@ def _across(
 
 
 def _clusters(
-    recording: Recording, start: int, stop: int, exclude: tuple[int, ...], cycles: float | None
+    recording: Analysable, start: int, stop: int, exclude: tuple[int, ...], cycles: float | None
 ) -> Clusters:
     for wire in exclude:
         if wire not in range(recording.channels):
@@ -154,7 +186,7 @@ def _clusters(
     return replace(found, excluded=tuple((wire, reasons.get(wire, why)) for wire, why in found.excluded))
 
 
-def _is_driven(recording: Recording, start: int, stop: int) -> bool:
+def _is_driven(recording: Analysable, start: int, stop: int) -> bool:
     return bool(recording.output_switches) and any(
         played.start < stop and start < played.stop for played in recording.outputs
     )

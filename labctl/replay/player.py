@@ -74,7 +74,7 @@ class Replay:
         return self._sample / self.recording.rate_hz
 
     def seek(self, seconds: float, *, lead_in: float = 0.0) -> None:
-        """Go on from there. The `lead_in` seconds before it are played flat out, even when paused."""
+        """Go on from there. The `lead_in` seconds before it are played at full speed, even when paused."""
         start, target = (
             min(max(round(time * self.recording.rate_hz), 0), self.recording.samples)
             for time in (seconds - lead_in, seconds)
@@ -133,7 +133,7 @@ class Replay:
         elif event.kind == "exclude" and data["wire"] not in self.recording.later_exclusions:
             controls.exclude(data["wire"], data.get("excluded", True), data.get("reason", ""))
         elif event.kind == "interlock":
-            controls.mark("notice", text=f"The recorded run tripped here. {data['message']}")
+            controls.mark("notice", text=f"An interlock stopped the recorded run here. {data['message']}")
         elif event.kind in OUTPUT_EVENTS:
             if event.kind == "output_stop":
                 self._keep_clusters(controls)

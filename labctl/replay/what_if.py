@@ -172,7 +172,7 @@ def _difference(asked: Mapping[str, Any], recorded: Mapping[str, Any] | None) ->
     if recorded is None or (recorded["cell_on"] and recorded["potential"] is None):
         ours = _in_words(asked, list(_COMPARED))
         return (
-            f"the protocol asks for {ours}, and the file does not say what it had"
+            f"the protocol asks for {ours}, and the file does not give its own setting"
             if asked["cell_on"]
             else None
         )

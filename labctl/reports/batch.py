@@ -12,7 +12,7 @@ from labctl.recordings import read
 from labctl.recordings.spreadsheet import ENCODING, write_row
 from labctl.recordings.summary import summarise
 from labctl.reports import wording
-from labctl.reports.contents import Contents, gather
+from labctl.reports.contents import ReportContents, gather
 from labctl.reports.page import page
 
 _COLUMNS = (
@@ -27,7 +27,7 @@ _ON_A_PAGE = 12
 def examine(
     path: Path, *, reading: Mapping[str, Any], window: Mapping[str, Any], with_report: bool
 ) -> dict[str, Any]:
-    """A file's "summary", and the rest of its report's `Contents` if asked. `window` is for `summarise`."""
+    """A file's "summary", and the rest of its `ReportContents` if asked. `window` is for `summarise`."""
     with read(path, **reading) as recording:
         return (
             dict(gather(recording, **window)) if with_report else {"summary": summarise(recording, **window)}
@@ -42,7 +42,10 @@ def examine_or_explain(path: Path, **options: Any) -> dict[str, Any]:
         return {"summary": {"file": str(path), "error": str(error)}}
     except Exception as error:
         return {
-            "summary": {"file": str(path), "error": f"Unexpected {error!r}. Analyze it alone to see where."}
+            "summary": {
+                "file": str(path),
+                "error": f"Unexpected {error!r}. For details, run labctl analyze on this file alone.",
+            }
         }
 
 
@@ -109,7 +112,7 @@ def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def draw_reports(path: Path, reports: Sequence[Contents]) -> None:
+def draw_reports(path: Path, reports: Sequence[ReportContents]) -> None:
     """One file's page; or for several their arrays side by side, followed in a PDF by each one's page."""
     from labctl.reports.overview import draw_overview, overview_size
     from labctl.reports.recording import SIZE, draw_page

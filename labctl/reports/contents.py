@@ -29,7 +29,7 @@ _ROWS_AT_ONCE = 1 << 15
 _MARKED_KINDS = ("note", "prompt", "pause", "exclude", "interlock", "pulse")
 
 
-class Course(TypedDict):
+class ClusterHistory(TypedDict):
     """The clusters over time, one row a frame."""
 
     times: NDArray[np.floating]
@@ -38,7 +38,7 @@ class Course(TypedDict):
     known: NDArray[np.bool_]
 
 
-class Contents(TypedDict):
+class ReportContents(TypedDict):
     """Times are in seconds."""
 
     summary: dict[str, Any]
@@ -50,14 +50,15 @@ class Contents(TypedDict):
     """The currents, unless the file has only potentials."""
     potentials: NDArray[np.floating] | None
     """At the same times, if the circuit is known."""
-    potentials_absolute: bool
+    potentials_include_v: bool
+    """False if the applied potential is not known, so that `potentials` are E − V."""
     """If not, they are E − V."""
     output: NDArray[np.floating] | None
     """What the analog output added to V at the same times, if that was anything."""
     slip_times: NDArray[np.floating]
     slips: NDArray[np.floating]
     """Times × wires of phase in the clusters' frame."""
-    course: Course
+    course: ClusterHistory
     changes: list[tuple[float, dict[str, Any]]]
     """When the settings changed, and to what."""
     marks: list[tuple[float, str, str]]
@@ -70,7 +71,7 @@ def gather(
     start_s: float | None = None,
     stop_s: float | None = None,
     exclude: Iterable[int] = (),
-) -> Contents:
+) -> ReportContents:
     """The window and `exclude` are those of `summarise`."""
     rate_hz, exclude = recording.rate_hz, tuple(exclude)
     found = judge(recording, start_s, stop_s, exclude)
@@ -88,7 +89,7 @@ def gather(
         and recording.header.metadata.get("unit_known", True)
     ):
         potentials = potentials_at(values, recording.circuit, samples)
-    return Contents(
+    return ReportContents(
         summary=summary,
         grid=recording.header.grid,
         positions=recording.header.positions,
@@ -96,7 +97,7 @@ def gather(
         trace_times=samples / rate_hz,
         traces=values if recording.has_currents else None,
         potentials=potentials,
-        potentials_absolute=recording.knows_potential or not recording.has_currents,
+        potentials_include_v=recording.knows_potential or not recording.has_currents,
         output=_output(recording, samples),
         slip_times=slip_times,
         slips=slips,
@@ -145,10 +146,10 @@ def _slips(recording: Recording, found: Clusters | None) -> tuple[NDArray[Any], 
 
 def _course(
     recording: Recording, summary: dict[str, Any], exclude: Iterable[int], breaks: list[int]
-) -> Course:
+) -> ClusterHistory:
     if not recording.samples:
         labels = np.empty((0, recording.channels), int)
-        return Course(
+        return ClusterHistory(
             times=np.empty(0), order_parameters=np.empty((0, 6)), labels=labels, known=np.empty(0, bool)
         )
     cell_on = stretches_of(recording, 0, recording.samples) or [(0, recording.samples)]
@@ -180,7 +181,7 @@ def _course(
     inside = np.any([(first + lead < ends) & (ends <= last) for first, last in cell_on], axis=0)
     known = inside & (states != "unknown")
     orders = np.where(known[:, None], found.order_parameters, np.nan)
-    return Course(times=found.times, order_parameters=orders, labels=labels, known=known)
+    return ClusterHistory(times=found.times, order_parameters=orders, labels=labels, known=known)
 
 
 def _frames(seconds: float, settings: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from labctl.reports.contents import Contents
+from labctl.reports.contents import ReportContents
 from labctl.reports.panels import FAINT
 from labctl.reports.wording import output_line, printable, settings_line
 from labctl.stream import output_failure
@@ -18,7 +18,7 @@ _GAP = "#B00020"
 _LANES = {"segments": 2, "cell on": 1, "events": 0}
 
 
-def draw_events(axes: Axes, contents: Contents, scale: float) -> None:
+def draw_events(axes: Axes, contents: ReportContents, scale: float) -> None:
     """Lanes for the segments, the settings while the cell was on, single events, and any output."""
     summary = contents["summary"]
     rate_hz = summary["rate_hz"]
@@ -44,7 +44,7 @@ def draw_events(axes: Axes, contents: Contents, scale: float) -> None:
     axes.spines[:].set_visible(False)
 
 
-def mark_times(axes: Axes, contents: Contents, scale: float) -> None:
+def mark_times(axes: Axes, contents: ReportContents, scale: float) -> None:
     """A line where the settings changed, unless they are too many to tell apart, and a band for each gap."""
     times, across = [time for time, _ in contents["changes"]], axes.get_xaxis_transform()
     times += [each[end] for each in contents["summary"]["outputs"] for end in ("start_s", "stop_s")]

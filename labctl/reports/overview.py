@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from labctl.reports import panels, wording
-from labctl.reports.contents import Contents
+from labctl.reports.contents import ReportContents
 
 _LETTERS = 38
 
@@ -18,7 +18,7 @@ def overview_size(rows: int, columns: int) -> tuple[float, float]:
     return 2.9 * columns, 2.8 * rows
 
 
-def draw_overview(figure: Figure, reports: Sequence[Contents], rows: int, columns: int) -> None:
+def draw_overview(figure: Figure, reports: Sequence[ReportContents], rows: int, columns: int) -> None:
     for place, contents in enumerate(reports, 1):
         axes, summary = figure.add_subplot(rows, columns, place), contents["summary"]
         lines = [Path(summary["file"]).name]

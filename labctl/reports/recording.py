@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from labctl.palette import OUTPUT_COLOUR
 from labctl.recordings.recording import Recording
 from labctl.reports import panels, wording
-from labctl.reports.contents import Contents, gather
+from labctl.reports.contents import ReportContents, gather
 from labctl.reports.events import draw_events, mark_times
 from labctl.reports.page import check_picture_path, page
 from labctl.reports.slips import draw_slips
@@ -36,7 +36,25 @@ def draw_report(
     stop_s: float | None = None,
     exclude: Iterable[int] = (),
 ) -> Path:
-    """Save the report as PNG, PDF or SVG. The window and `exclude` (wires from 0) are those of `analyze`."""
+    """Draw a one-page report of a recording, as `labctl analyze --report` does.
+
+    It shows the currents and potentials, the array, and each wire's phase relative to the clusters, where a
+    phase slip appears as a step. It also follows the order parameters and the membership through the run, in
+    20 to 300 frames of 12 cycles each. In a long run it can miss a brief episode between two frames.
+
+    Args:
+        recording: An open recording, from `read`.
+        out_path: The file to write: .png, .pdf or .svg. An existing file is replaced.
+        start_s, stop_s: The time window to judge, in seconds. Default: the last 30 cycles with the cell on.
+        exclude: More wires to leave out, from 0.
+
+    Returns:
+        The path of the picture.
+
+    Raises:
+        InputError: `out_path` has another ending or cannot be written, the window is outside the recording,
+            or `exclude` names a wire that does not exist.
+    """
     out_path = check_picture_path(out_path)
     contents = gather(recording, start_s=start_s, stop_s=stop_s, exclude=exclude)
     with page(out_path, size=SIZE) as figure:
@@ -44,7 +62,7 @@ def draw_report(
     return out_path
 
 
-def draw_page(figure: Figure, contents: Contents) -> None:
+def draw_page(figure: Figure, contents: ReportContents) -> None:
     remarks = _remark_lines(contents)
     _draw_heading(figure, contents)
     figure.text(0.012, 0.01, "\n".join(remarks), size=8, color=panels.FAINT, linespacing=1.4, va="bottom")
@@ -79,28 +97,28 @@ def _lay_out(figure: Figure, bottom: float, signals: list[str], *, with_events: 
     }
 
 
-def _draw_heading(figure: Figure, contents: Contents) -> None:
+def _draw_heading(figure: Figure, contents: ReportContents) -> None:
     summary = contents["summary"]
     name = wording.printable(Path(summary["file"]).name, 60)
     heading = wording.printable(f"{name}: {wording.state_line(summary)}", 170)
     figure.text(0.012, 0.965, heading, size=min(14, 1150 / len(heading)), weight="bold")
     frequency = wording.typical_frequency(summary)
     parts = [wording.run_line(summary), wording.settings_line(summary["settings"])]
-    parts.append(f"middle wire at {frequency:.3g} Hz" if frequency else "")
+    parts.append(f"median frequency {frequency:.3g} Hz" if frequency else "")
     figure.text(0.012, 0.937, wording.printable("  ·  ".join(filter(None, parts)), 170), color=panels.FAINT)
     if summary["bench_kind"] in ("simulated", "replayed"):
         box = {"boxstyle": "round,pad=0.35", "facecolor": "#FFF3CD", "edgecolor": "#B58900"}
         figure.text(0.985, 0.965, summary["bench_kind"], ha="right", size=11, weight="bold", bbox=box)
 
 
-def _remark_lines(contents: Contents) -> list[str]:
+def _remark_lines(contents: ReportContents) -> list[str]:
     lines = [line for remark in wording.remarks(contents["summary"]) for line in textwrap.wrap(remark, 190)]
     if len(lines) > _MOST_REMARKS:
         lines[_MOST_REMARKS - 1 :] = ["More is printed by labctl analyze."]
     return lines
 
 
-def _draw_window(axes: dict[str, Axes], contents: Contents) -> None:
+def _draw_window(axes: dict[str, Axes], contents: ReportContents) -> None:
     summary = contents["summary"]
     labels = summary["labels"]
     excluded = {wire["channel"] for wire in summary["excluded"]}
@@ -109,7 +127,7 @@ def _draw_window(axes: dict[str, Axes], contents: Contents) -> None:
     panels.draw_grid(axes["grid"], labels, contents["grid"], contents["positions"], excluded, inches=2)
     panels.draw_phases(axes["phases"], summary["phases"], labels)
     panels.draw_order_bars(axes["bars"], summary["order_parameters"])
-    frame = "the clusters' frame" if summary["n_clusters"] else "the middle wire's frame"
+    frame = "the clusters' frame" if summary["n_clusters"] else "the median wire's frame"
     axes["slips"].set_title(f"Phases of the {summary['signal']}, in {frame}", size=9)
     axes["grid"].set_title(_grid_title(summary))
     axes["phases"].set_title(f"Phases at {summary['window_s'][1]:.6g} s")
@@ -125,7 +143,7 @@ def _grid_title(summary: dict[str, Any]) -> str:
     return f"Array  ({'; '.join(key)})" if key else "Array"
 
 
-def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int]) -> None:
+def _draw_signals(axes: dict[str, Axes], contents: ReportContents, excluded: set[int]) -> None:
     """The currents, the electrode potentials and the output, as far as there are any, one above the other."""
     times, labels = contents["trace_times"], contents["summary"]["labels"]
     currents, potentials = contents["traces"], contents["potentials"]
@@ -138,7 +156,7 @@ def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int])
         panels.draw_traces(
             axes["potentials"], times, potentials, labels, excluded, scale=1, with_key=currents is None
         )
-        name = "E" if contents["potentials_absolute"] else "E − V"
+        name = "E" if contents["potentials_include_v"] else "E − V"
         axes["potentials"].set_ylabel(f"{name} ({'V' if contents['unit_known'] else 'unit not given'})")
     if contents["output"] is not None:
         axes["output"].plot(times, 1e3 * contents["output"], color=OUTPUT_COLOUR, lw=1)
@@ -154,10 +172,17 @@ def _draw_signals(axes: dict[str, Axes], contents: Contents, excluded: set[int])
         axes["traces"].set_ylabel("I (mA)")
 
 
-def _draw_course(axes: dict[str, Axes], contents: Contents) -> None:
+def _time_unit(duration: float) -> tuple[str, int]:
+    """The unit for an axis of that many seconds, and the seconds in it."""
+    if duration <= 2000:
+        return "s", 1
+    return ("min", 60) if duration <= 14400 else ("h", 3600)
+
+
+def _draw_course(axes: dict[str, Axes], contents: ReportContents) -> None:
     summary, course = contents["summary"], contents["course"]
     duration = summary["samples"] / summary["rate_hz"]
-    unit, seconds = ("s", 1) if duration <= 2000 else ("min", 60) if duration <= 14400 else ("h", 3600)
+    unit, seconds = _time_unit(duration)
     times = np.asarray(course["times"]) / seconds
     panels.draw_order_parameters(axes["orders"], times, course["order_parameters"])
     panels.draw_membership(axes["members"], times, course["labels"], known=course["known"])

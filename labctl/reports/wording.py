@@ -57,7 +57,7 @@ def typical_frequency(summary: Mapping[str, Any]) -> float | None:
 def run_line(summary: Mapping[str, Any]) -> str:
     seconds = summary["samples"] / summary["rate_hz"]
     parts = [
-        f"{summary['channels']} wire{'s' * (summary['channels'] != 1)}",
+        counted(summary["channels"], "wire"),
         f"{seconds:.6g} s at {summary['rate_hz']:.6g} Hz",
         summary["protocol"] and f"protocol {summary['protocol']}",
         summary["bench_kind"] and f"{summary['bench_kind']} bench",
@@ -102,7 +102,9 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
     by_reason: dict[str, list[int]] = {}
     for wire in summary["excluded"]:
         by_reason.setdefault(wire["reason"], []).append(wire["channel"])
-    lines += [f"Left out wire{'s' * (len(w) > 1)} {wire_ranges(w)}: {why}" for why, w in by_reason.items()]
+    for reason, wires in by_reason.items():
+        noun = "wire" if len(wires) == 1 else "wires"
+        lines.append(f"Left out {noun} {wire_ranges(wires)}: {reason}")
     lines += [f"Note: {note}" for note in summary["notes"]]
     if summary["signal"] == "currents" and summary["n_clusters"] == 1:
         lines.append(

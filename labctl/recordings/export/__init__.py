@@ -43,10 +43,49 @@ def export(
     overwrite: bool = False,
     progress: Callable[[float, float], None] | None = None,
 ) -> Path:
-    """Write "currents", "potentials", "phases", "clusters" or "results" to `out`, as its ending names.
+    """Write a recording, or a part of it, as CSV, NPZ or MAT, as `labctl export` does.
 
-    `segment` is a name, or a number from 1. `results` names a table of results; by default it is the main
-    one. `progress` is called with (done, total), and may raise to cancel. `out` appears only when complete.
+    Args:
+        recording: An open recording, from `read`.
+        out: The file to write. Its ending chooses the format: .csv, .npz or .mat. It appears only when it
+            is complete.
+        what: One of these:
+            "currents": the times, the currents and the monitors.
+            "potentials": the same with the electrode potentials, which are missing while the cell is off.
+            "phases": unwrapped phases in radians; missing in gaps, and where a wire does not oscillate.
+            "clusters": a row for each wire, with its place, cluster, frequency, phase, amplitude, mean and
+            the reason for any exclusion. Wires, places and clusters count from 1. The table describes all
+            of a time window, or the last 30 cycles of a segment or of the run. For a whole run of several
+            steps, it also has a column `cluster_in_step_N` for each step.
+            "results": the protocol's table of results, with a row for each step.
+            If the run used the analog output, the first three also have the monitor "output".
+        start_s, stop_s: A time window, in seconds. Exported times still count from the recording's start.
+        segment: One segment instead of a time window: its name, or its number from 1.
+        results: The name of a table of results. Default: the main one.
+        overwrite: Whether to replace an existing file.
+        progress: Called with (done, total). It may raise an exception to cancel.
+
+    Returns:
+        The path of the new file.
+
+        A CSV file has currents in mA, and empty cells for missing values. Text that begins with =, +, - or @
+        gets an apostrophe, so that a spreadsheet does not take it for a formula.
+
+        NPZ and MAT files (version 5, at most 2 GiB a variable) have these variables, in SI units:
+            currents, potentials or phases; unit, time_s, rate_hz: samples × wires, and their times.
+            wires, grid, positions: names; rows and columns; each wire's row and column, from 0.
+            monitors, monitor_names, monitor_units: samples × monitors.
+            settings_time_s, settings_potential_V, settings_coupling, ...: the first settings, and changes.
+            segments_..., gaps_..., outputs_..., notes_...: their times, and names, causes or text.
+            source, protocol, parameters, started, assumptions: where the samples came from.
+            cluster, frequency_Hz, amplitude_A, ..., state, description, signal, sizes, order_parameters:
+            the cluster table. `cluster` is NaN for a wire that is in no cluster.
+            steps_..., results_...: the steps of a cluster table; the columns of a table of results.
+
+    Raises:
+        OptionNeeded: The export needs a unit or a circuit that the file does not give. Pass it to `read`.
+        InputError: `out` exists or cannot be written, or the window, segment or table does not exist.
+        LabctlError: Writing failed, for example on a full disk. No file is left behind.
     """
     out = check_export_path(out, overwrite=overwrite)
     if what not in CONTENTS:

@@ -44,15 +44,18 @@ def _comments(contents: Contents) -> Iterator[Sequence[Any]]:
 
 
 def _labels(columns: list[tuple[str, str]]) -> list[str]:
-    return [f"{name} ({'mA' if unit == 'A' else unit})" if unit else name for name, unit in columns]
+    shown = [(name, "mA" if unit == "A" else unit) for name, unit in columns]
+    return [f"{name} ({unit})" if unit else name for name, unit in shown]
 
 
 def _rows(listing: Listing) -> Iterator[Sequence[Any]]:
     yield _labels(listing.columns)
     for row in listing.rows:
-        yield [
-            float(f"{cell * (1000 if unit == 'A' else 1):.9g}")
-            if isinstance(cell, float) or (cell and unit == "A")
-            else cell
-            for cell, (_, unit) in zip(row, listing.columns, strict=True)
-        ]
+        yield [_shown(cell, unit) for cell, (_, unit) in zip(row, listing.columns, strict=True)]
+
+
+def _shown(cell: Any, unit: str) -> Any:
+    """Amperes become mA, and a float keeps nine digits."""
+    if cell and unit == "A":
+        return float(f"{cell * 1000:.9g}")
+    return float(f"{cell:.9g}") if isinstance(cell, float) else cell

@@ -1,4 +1,8 @@
-"""MAT version 5, which MATLAB, Octave and SciPy all load. Series are streamed into it."""
+"""MAT version 5, which MATLAB, Octave and SciPy all load.
+
+SciPy writes the small variables. It needs each array whole in memory, so the long series are appended here,
+piece by piece. tests/labctl/test_export.py reads the result back with SciPy.
+"""
 
 import struct
 from typing import IO
@@ -22,18 +26,17 @@ def write_mat(file: IO[bytes], contents: Contents) -> None:
                 f"The {series.name} take {size / 2**30:.1f} GiB, and a MAT variable holds 2 GiB. "
                 "Export a part with --from and --to, or export to NPZ."
             )
-    # Lists of text become cell arrays, not padded character matrices. MATLAB expects doubles.
-    variables = {
-        name: array.astype(float)
-        if array.dtype.kind != "U"
-        else array.astype(object)
-        if array.ndim
-        else str(array)
-        for name, array in small_arrays(contents).items()
-    }
+    variables = {name: _for_matlab(array) for name, array in small_arrays(contents).items()}
     savemat(file, variables, oned_as="column")
     for series in contents.series:
         _append(file, series, contents.samples)
+
+
+def _for_matlab(array: np.ndarray) -> np.ndarray | str:
+    """MATLAB expects doubles. Lists of text become cell arrays, not padded character matrices."""
+    if array.dtype.kind != "U":
+        return array.astype(float)
+    return array.astype(object) if array.ndim else str(array)
 
 
 def _size(series: Series, samples: int) -> int:

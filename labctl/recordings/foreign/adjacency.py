@@ -13,11 +13,11 @@ from labctl.recordings.foreign.arrays.variables import Array, Unread, Variables
 from labctl.recordings.foreign.errors import listed
 from labctl.recordings.foreign.formats import open_contents
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 from labctl.recordings.foreign.text.cells import number
+from labctl.recordings.foreign.text.delimited import has_content, sample_rows
 from labctl.recordings.foreign.text.dialect import Dialect, find_dialect
 from labctl.recordings.foreign.text.lines import Lines, is_comment
-from labctl.recordings.foreign.text.plain import has_content, sample_rows
 
 _Cells = list[list[str]]
 
@@ -28,7 +28,7 @@ def read_adjacency(path: Path, size: int | None = None) -> tuple[Rows, list[str]
     try:
         with ExitStack() as inputs:
             contents, _ = open_contents(inputs.enter_context(path.open("rb")), Options(), inputs, notes)
-            if isinstance(contents, Table):
+            if isinstance(contents, FileTable):
                 raise InputError("It is a recording.")
             if isinstance(contents, Lines):
                 return _from_cells(_cells(contents), size, notes), notes
@@ -72,7 +72,8 @@ def _cells(lines: Lines) -> _Cells:
         # 0,1 is two numbers if that makes the table square, and 0,250 is no count of thousands.
         separator = next((mark for mark in "\t;" if mark in filled[-1]), None)
         by_commas = not separator and len(filled[-1].split()) == 1
-        dialect = Dialect(",") if by_commas else Dialect(separator, "," if "," in "".join(filled) else ".")
+        decimal = "," if "," in "".join(filled) else "."
+        dialect = Dialect(",") if by_commas else Dialect(separator, decimal)
     rows = [[cell.strip() for cell in dialect.split(text)] for text in texts]
     if dialect.decimal == ",":
         rows = [
@@ -144,7 +145,9 @@ def _without_labels(rows: _Cells, size: int | None, notes: list[str]) -> _Cells:
     if len(rows) < 4 and all(map(_is_number, top[1:])) and not any(rows[at][at] for at in range(len(rows))):
         return rows  # An empty diagonal, not an empty corner.
     if top[1:] != side[1:] and sorted(top[1:]) == sorted(side[1:]):
-        raise InputError("Its rows and its columns have their labels in different orders. Sort them alike.")
+        raise InputError(
+            "Its rows and its columns have their labels in different orders. Use one order for both."
+        )
     notes.append("Its first row and column are taken as labels.")
     return [row[1:] for row in rows[1:]]
 

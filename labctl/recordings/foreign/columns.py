@@ -4,10 +4,10 @@ import re
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.table import FileTable
 
 
-def listed_columns(table: Table, options: Options) -> list[int]:
+def listed_columns(table: FileTable, options: Options) -> list[int]:
     if options.columns is None:
         return []
     items = options.columns.split(",") if isinstance(options.columns, str) else options.columns
@@ -24,7 +24,7 @@ def listed_columns(table: Table, options: Options) -> list[int]:
     return [numeric_column(table, index) for index in chosen]
 
 
-def look_up(table: Table, item: str, option: str) -> int:
+def look_up(table: FileTable, item: str, option: str) -> int:
     count = len(table.numbered)
     if re.fullmatch(r"\d{1,9}", item):
         matches = [table.numbered[int(item) - 1]] if 1 <= int(item) <= count else []
@@ -44,7 +44,7 @@ def _squeezed(name: str) -> str:
     return re.sub(r"[\s_/()\[\]]", "", name.casefold())
 
 
-def numeric_column(table: Table, index: int) -> int:
+def numeric_column(table: FileTable, index: int) -> int:
     if (text := table.columns[index].text) is not None:
         raise InputError(
             f"There is text, {text!r}, in {table.label(index)}. "

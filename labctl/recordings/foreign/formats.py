@@ -10,7 +10,7 @@ from labctl.recordings.foreign.arrays import Variables, table_of_arrays
 from labctl.recordings.foreign.arrays.matlab import mat_arrays
 from labctl.recordings.foreign.arrays.numpy_files import npy_array, npz_arrays
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.table import FileTable
 from labctl.recordings.foreign.tdms import tdms_table
 from labctl.recordings.foreign.text import text_table
 from labctl.recordings.foreign.text.lines import Lines, lines_of_file
@@ -20,20 +20,20 @@ _DEEPEST_PACKING = 2
 _NOT_READ = {
     b"TDSh": "It is the index of a TDMS file. Open the .tdms file beside it.",
     b"BIO-LOGIC MODULAR FILE": "It is EC-Lab's binary .mpr file. In EC-Lab, export it as text (.mpt).",
-    b"\x89HDF": "It is HDF5, but not a recording that opens from here. Unpack it, or save it as NPZ or MAT.",
+    b"\x89HDF": "It is an HDF5 file that cannot be opened in this form. Unpack it, or save it as NPZ or MAT.",
     b"7z\xbc\xaf": "It is a 7-Zip archive. Unpack it first.",
     b"Rar!\x1a": "It is a RAR archive. Unpack it first.",
     b"\xfd7zXZ": "It is an xz archive. Unpack it first.",
 }
 
-Contents = Lines | Variables | Table
+Contents = Lines | Variables | FileTable
 
 
-def open_table(file: IO[bytes], options: Options, inputs: ExitStack) -> Table:
+def open_table(file: IO[bytes], options: Options, inputs: ExitStack) -> FileTable:
     """`inputs` is given whatever has to stay open until the table has been read."""
     notes: list[str] = []
     contents, options = open_contents(file, options, inputs, notes)
-    if isinstance(contents, Table):
+    if isinstance(contents, FileTable):
         return contents
     if isinstance(contents, Lines):
         return text_table(contents, options)

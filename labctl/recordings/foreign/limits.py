@@ -49,5 +49,5 @@ def check_gaps(missing: float, rows: int) -> None:
     if not missing <= limit:
         raise InputError(
             f"Its times jump over {missing:.3g} samples, and the limit for {rows:,} rows is {limit:,}. "
-            "Mend the time column, or ignore it with --time-column none and --rate."
+            "Correct the time column, or ignore it with --time-column none and --rate."
         )

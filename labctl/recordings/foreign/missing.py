@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from labctl.recordings.foreign.limits import piece_rows
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 from labctl.recordings.recording import SampleSource
 from labctl.stream import Event
 
@@ -19,7 +19,7 @@ _OVERLOAD = 1e19
 """No measurement is larger. SCPI instruments give 9.9e37 for an overload."""
 
 
-class Marks:
+class MissingValueCodes:
     """Finds numbers such as -9999 that lie well outside a column's other values, and makes them NaN."""
 
     def __init__(self, head: Rows) -> None:
@@ -41,7 +41,7 @@ class Marks:
                 low[place], high[place] = np.fmin.reduce(rows[:, place]), np.fmax.reduce(rows[:, place])
         self._low, self._high = np.fmin(self._low, low), np.fmax(self._high, high)
 
-    def notes(self, table: Table, columns: Sequence[int], used: Sequence[int]) -> list[str]:
+    def notes(self, table: FileTable, columns: Sequence[int], used: Sequence[int]) -> list[str]:
         """`columns` are those that were cleaned."""
         found = {key: count for key, count in self._found.items() if columns[key[0]] in used}
         if not found:
@@ -72,7 +72,7 @@ def _is_mark(values: Rows) -> np.ndarray:
     return np.isin(sizes.astype(np.float32), _MARKS.astype(np.float32)) | (sizes > _OVERLOAD)
 
 
-def report_missing(table: Table, source: SampleSource, wires: int, rate: float) -> list[Event]:
+def report_missing(table: FileTable, source: SampleSource, wires: int, rate: float) -> list[Event]:
     """A gap for each stretch in which no wire has a value, and notes on those and on single values."""
     edges: list[int] = []
     cells = np.zeros(wires, np.int64)
@@ -87,21 +87,18 @@ def report_missing(table: Table, source: SampleSource, wires: int, rate: float) 
     edges = [*edges, len(source)][: 2 * _MOST_GAPS_LISTED]
     gaps = list(zip(edges[::2], edges[1::2], strict=False))
     if gaps:
-        count = (
-            "a gap"
-            if len(gaps) == 1
-            else f"{len(gaps):,} gaps" + " or more" * (len(gaps) == _MOST_GAPS_LISTED)
-        )
+        count = "a gap" if len(gaps) == 1 else f"{len(gaps):,} gaps"
+        if len(gaps) == _MOST_GAPS_LISTED:
+            count += " or more"
         table.notes.append(
             f"It has {count}, of {lost_samples:,} missing samples ({lost_samples / rate:g} s) in all, "
             f"from {gaps[0][0] / rate:g} s on. Gaps are not analysed."
         )
     if cells.any():
         which = [str(wire + 1) for wire in np.flatnonzero(cells)]
-        table.notes.append(
-            f"Missing values, which are not analysed: {cells.sum():,}, in wire{'s' * (len(which) > 1)} "
-            f"{', '.join(which[:8])}{', …' * (len(which) > 8)}."
-        )
+        noun = "wire" if len(which) == 1 else "wires"
+        named = ", ".join(which if len(which) <= 8 else [*which[:8], "…"])
+        table.notes.append(f"Missing values, which are not analysed: {cells.sum():,}, in {noun} {named}.")
     return [
         Event(start, "gap", {"length": stop - start, "cause": "missing from the file"})
         for start, stop in gaps

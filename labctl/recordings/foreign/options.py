@@ -16,7 +16,7 @@ TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "samples")
 
 @dataclass(frozen=True)
 class Options:
-    """docs/files.md describes each."""
+    """The docstring of `labctl.read` describes each."""
 
     rate: float | None = None
     unit: str | None = None

@@ -11,7 +11,7 @@ from labctl.errors import InputError
 from labctl.recordings.foreign.formats import open_table
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.survey import survey
-from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.table import FileTable
 from labctl.recordings.foreign.timing.rate import stated_rate, time_unit
 from labctl.recordings.foreign.timing.time_columns import find_times
 
@@ -60,12 +60,13 @@ def preview(path: Path, **options: Any) -> Preview:
     return Preview(columns, [table.number(index) for index in wires], notes, problem)
 
 
-def _column(table: Table, index: int, clocks: list[int], wires: set[int]) -> PreviewColumn:
+def _column(table: FileTable, index: int, clocks: list[int], wires: set[int]) -> PreviewColumn:
     column = table.columns[index]
     values = ["" if np.isnan(value) else f"{value:.10g}" for value in table.head[:_ROWS, index]]
+    role: Literal["wire", ""] = "wire" if index in wires else ""
     return PreviewColumn(
         table.number(index),
         f"{column.name} ({column.unit})".strip() if column.unit else column.name,
-        "time" if index in clocks else "wire" if index in wires else "",
+        "time" if index in clocks else role,
         tuple(values) if column.text is None else (column.text,),
     )

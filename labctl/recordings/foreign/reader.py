@@ -14,7 +14,7 @@ from labctl.recordings.foreign.missing import report_missing
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.spool import Spool, SpooledSamples
 from labctl.recordings.foreign.survey import Survey, survey
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 from labctl.recordings.foreign.timing.alignment import (
     aligned,
     check_one_step,
@@ -31,7 +31,7 @@ from labctl.stream import Event, Header
 
 
 def read_foreign(path: str | Path, *, need_unit: bool = False, **options: Any) -> Recording:
-    """Open another program's file. docs/files.md lists the formats and the options.
+    """Open another program's file. docs/files.md lists the formats, and `labctl.read` the options.
 
     What the file leaves open raises OptionNeeded. A missing unit does so only with `need_unit`.
     """
@@ -48,7 +48,9 @@ def read_foreign(path: str | Path, *, need_unit: bool = False, **options: Any) -
         raise
 
 
-def _assemble(path: Path, table: Table, options: Options, need_unit: bool, spools: ExitStack) -> Recording:
+def _assemble(
+    path: Path, table: FileTable, options: Options, need_unit: bool, spools: ExitStack
+) -> Recording:
     times = find_times(table, options)
     if times.main is None:  # Before a long file is read.
         check_rate_is_given(table, options)
@@ -72,7 +74,7 @@ def _assemble(path: Path, table: Table, options: Options, need_unit: bool, spool
 
 
 def _samples(
-    table: Table, times: TimeColumns, found: Survey, options: Options, spools: ExitStack
+    table: FileTable, times: TimeColumns, found: Survey, options: Options, spools: ExitStack
 ) -> tuple[SampleSource, float]:
     """The wires at one even rate, and that rate."""
     wires, values = found.wires, found.values
@@ -106,7 +108,7 @@ def _samples(
     return aligned(table, SpooledSamples(values, slots, *places), wires, starts, rate), rate
 
 
-def _timed_rows(table: Table, values: Spool, times: Spool, timed: Spool, spools: ExitStack) -> Spool:
+def _timed_rows(table: FileTable, values: Spool, times: Spool, timed: Spool, spools: ExitStack) -> Spool:
     """The values of the rows that have a time. Their times go into `timed`."""
     for piece in times.pieces():
         timed.append(piece[np.isfinite(piece)])
@@ -124,13 +126,13 @@ def _timed_rows(table: Table, values: Spool, times: Spool, timed: Spool, spools:
     return kept
 
 
-def _stated_starts(table: Table, wires: list[int]) -> Rows:
+def _stated_starts(table: FileTable, wires: list[int]) -> Rows:
     """In seconds. A wire that gives none is taken to start with the first."""
     starts = np.array([table.columns[index].start for index in wires], float)
     return np.nan_to_num(starts - np.fmin.reduce(starts))
 
 
-def _restore_events(table: Table, described: Description, gaps: list[Event], samples: int) -> list[Event]:
+def _restore_events(table: FileTable, described: Description, gaps: list[Event], samples: int) -> list[Event]:
     if samples != described.samples:
         table.notes.append(
             f"It has {samples:,} samples of the {described.samples:,} that were exported, "
@@ -147,7 +149,7 @@ def _restore_events(table: Table, described: Description, gaps: list[Event], sam
     ]
 
 
-def _header(table: Table, found: Survey, rate: float, unit_known: bool, options: Options) -> Header:
+def _header(table: FileTable, found: Survey, rate: float, unit_known: bool, options: Options) -> Header:
     columns, described = found.wires, found.described
     grid, positions = grid_for(len(columns), options.grid_shape())
     metadata: dict[str, Any] = {"unit_known": unit_known}

@@ -10,10 +10,10 @@ import numpy as np
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.description import Description
 from labctl.recordings.foreign.columns import listed_columns, numeric_column
-from labctl.recordings.foreign.missing import Marks
+from labctl.recordings.foreign.missing import MissingValueCodes
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.spool import Spool
-from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.table import Column, FileTable, Rows
 from labctl.recordings.foreign.timing.time_columns import TimeColumns, is_clock
 from labctl.recordings.foreign.wires.choice import Choice
 from labctl.recordings.foreign.wires.evidence import examine
@@ -46,7 +46,7 @@ class Survey:
 
 
 def survey(
-    table: Table, times: TimeColumns, options: Options, spools: ExitStack, most_cells: float = np.inf
+    table: FileTable, times: TimeColumns, options: Options, spools: ExitStack, most_cells: float = np.inf
 ) -> Survey:
     """`most_cells` ends the pass early, for a preview."""
     potentials = options.says_potentials or _shows_potentials(table, options)
@@ -64,7 +64,7 @@ def survey(
     values, stored_times = Spool(np.float32, len(value_columns)), Spool(np.float64, len(time_columns))
     spools.callback(values.close)
     spools.callback(stored_times.close)
-    marks = None if described else Marks(table.head[:, value_columns])
+    marks = None if described else MissingValueCodes(table.head[:, value_columns])
     found = np.zeros(len(value_columns), np.int64)
     for piece in table.pieces(value_columns + time_columns):
         stored_times.append(piece[:, len(sizes) :])
@@ -97,7 +97,7 @@ def survey(
     )  # fmt: skip
 
 
-def _shows_potentials(table: Table, options: Options) -> bool:
+def _shows_potentials(table: FileTable, options: Options) -> bool:
     """Volts alone do not show it: most ammeters give volts too."""
     if options.holds is not None:
         return False
@@ -112,7 +112,7 @@ def _shows_potentials(table: Table, options: Options) -> bool:
     return True
 
 
-def _listed(table: Table, options: Options, time_columns: list[int]) -> list[int]:
+def _listed(table: FileTable, options: Options, time_columns: list[int]) -> list[int]:
     listed = listed_columns(table, options)
     if times := [index for index in listed if index in time_columns]:
         raise OptionNeeded(
@@ -122,7 +122,7 @@ def _listed(table: Table, options: Options, time_columns: list[int]) -> list[int
     return listed
 
 
-def _candidates(table: Table, time_columns: list[int], potentials: bool) -> list[int]:
+def _candidates(table: FileTable, time_columns: list[int], potentials: bool) -> list[int]:
     columns, size_of = table.columns, volts_in if potentials else amperes_in
     others = [i for i in range(len(columns)) if i not in time_columns and not is_clock(table, i)]
     for index in others:
@@ -144,7 +144,7 @@ def _holds_spoilt_numbers(column: Column) -> bool:
     return keeps_changing or bool(_SPOILT_NUMBER.fullmatch(column.text))
 
 
-def _description(table: Table, candidates: list[int], is_listed: bool) -> Description | None:
+def _description(table: FileTable, candidates: list[int], is_listed: bool) -> Description | None:
     """Our own exports hold the time, the wires and then the monitors, whatever they are called."""
     described = table.description
     if not described:
@@ -157,7 +157,7 @@ def _description(table: Table, candidates: list[int], is_listed: bool) -> Descri
     return None
 
 
-def _store(piece: Rows, sizes: Rows, marks: Marks | None, values: Spool) -> np.ndarray:
+def _store(piece: Rows, sizes: Rows, marks: MissingValueCodes | None, values: Spool) -> np.ndarray:
     """Returns how many values each column has."""
     if marks:
         marks.clean(piece)
@@ -182,7 +182,7 @@ def _sample(values: Spool) -> Rows:
 
 
 def _chosen(
-    table: Table, candidates: list[int], counts: dict[int, int], sample: Rows, scales: Scales
+    table: FileTable, candidates: list[int], counts: dict[int, int], sample: Rows, scales: Scales
 ) -> tuple[list[int], dict[int, str], list[str]]:
     """An empty column that is named as a current, or holds NaN, keeps its place."""
     empty = [
@@ -201,7 +201,7 @@ def _chosen(
     )
 
 
-def _reasons(table: Table, used: set[int], known: dict[int, str], is_listed: bool) -> dict[int, str]:
+def _reasons(table: FileTable, used: set[int], known: dict[int, str], is_listed: bool) -> dict[int, str]:
     reasons = {}
     for index in sorted({*table.numbered, *known} - used):
         column = table.columns[index]
@@ -210,13 +210,13 @@ def _reasons(table: Table, used: set[int], known: dict[int, str], is_listed: boo
     return reasons
 
 
-def _plain_reason(table: Table, index: int, is_listed: bool) -> str:
+def _plain_reason(table: FileTable, index: int, is_listed: bool) -> str:
     if table.columns[index].text is not None:
         return "text"
     return "not in --columns" if is_listed and not is_clock(table, index) else "a time or a row number"
 
 
-def _account(table: Table, wires: list[int], clocks: list[int], left_out: dict[int, str]) -> list[str]:
+def _account(table: FileTable, wires: list[int], clocks: list[int], left_out: dict[int, str]) -> list[str]:
     time = f" Time: {table.labels(clocks, 3)}." if clocks else ""
     notes = [f"Wires: {table.labels(wires)}.{time}"]
     by_reason = defaultdict(list)

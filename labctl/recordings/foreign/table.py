@@ -38,7 +38,7 @@ class Column:
 
 
 @dataclass
-class Table:
+class FileTable:
     columns: list[Column]
     head: Rows
     """The first rows of every column."""

@@ -9,7 +9,7 @@ from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.formats import open_table
 from labctl.recordings.foreign.names import is_time_name
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 
 _LARGEST_BYTES = 20_000_000
 _UNEVEN = 0.1
@@ -21,7 +21,7 @@ def read_waveform(path: Path) -> tuple[Rows, list[str]]:
     """The values, and notes on what was assumed."""
     try:
         if path.stat().st_size > _LARGEST_BYTES:
-            raise InputError("It is too large for one period.")
+            raise InputError("It is too large. Save only one period of the waveform.")
         with ExitStack() as inputs:
             table = open_table(inputs.enter_context(path.open("rb")), Options(), inputs)
             return _values(table)
@@ -34,7 +34,7 @@ def read_waveform(path: Path) -> tuple[Rows, list[str]]:
         raise InputError(f"Cannot read a waveform from {path}: {error}") from None
 
 
-def _values(table: Table) -> tuple[Rows, list[str]]:
+def _values(table: FileTable) -> tuple[Rows, list[str]]:
     used = sorted(table.filled)
     if len(used) not in (1, 2):
         raise InputError(f"It has {len(used)} columns of numbers. {_REMEDY}")

@@ -28,7 +28,7 @@ _OF_THE_OUTCOMES = ("most_frequent", "most_frequent_agrees", "predicted_drifting
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultLayout:
     title: str
     keys: tuple[str, ...]
     """An entry without all of these is a script's own, under the same name."""
@@ -186,16 +186,16 @@ def _hold(hold: Mapping[str, Any]) -> dict[Column, Any]:
 _STATE_KEYS = ("potential", "coupling", "state", "description", "n_clusters")
 # The order is that of interest: a run opens on the first of these that it has.
 LAYOUTS = {
-    "comparisons": Layout("Predicted and observed", ("predicted", "observed", "agrees"), _comparison),
-    "engineered": Layout("Designed and observed", ("clusters", "design", "achieved"), _engineered),
-    "entrainment": Layout("Entrainment", ("frequency_hz", "amplitude", "description"), _entrainment),
-    "observations": Layout("States", _STATE_KEYS, _state),
-    "phase_models": Layout("Response curves", ("response", "prediction", "verdict"), _phase_model),
-    "wires_response": Layout("Response curve", ("response", "verdict", "pulses"), _wires_response),
-    "hopf_scan": Layout("Hopf scan", _STATE_KEYS, _scan_point),
-    "wires": Layout("Wires", ("wire", "problems"), _wire),
-    "holds": Layout("Holds", ("seconds", "charge"), _hold),
-    "settings": Layout("Each setting", _STATE_KEYS, _state),
+    "comparisons": ResultLayout("Predicted and observed", ("predicted", "observed", "agrees"), _comparison),
+    "engineered": ResultLayout("Designed and observed", ("clusters", "design", "achieved"), _engineered),
+    "entrainment": ResultLayout("Entrainment", ("frequency_hz", "amplitude", "description"), _entrainment),
+    "observations": ResultLayout("States", _STATE_KEYS, _state),
+    "phase_models": ResultLayout("Response curves", ("response", "prediction", "verdict"), _phase_model),
+    "wires_response": ResultLayout("Response curve", ("response", "verdict", "pulses"), _wires_response),
+    "hopf_scan": ResultLayout("Hopf scan", _STATE_KEYS, _scan_point),
+    "wires": ResultLayout("Wires", ("wire", "problems"), _wire),
+    "holds": ResultLayout("Holds", ("seconds", "charge"), _hold),
+    "settings": ResultLayout("Each setting", _STATE_KEYS, _state),
 }
 
 

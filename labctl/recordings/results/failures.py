@@ -62,7 +62,8 @@ class FailedSteps:
         reasons = [" ".join(text.split())[:_LONGEST_REASON].rstrip(".") for text in named]
         if count > len(named):
             reasons.append(f"And {count - len(named)} more")
-        return f"{'1 step' if count == 1 else f'{count} steps'} failed. {'. '.join(reasons)}."
+        steps = "1 step" if count == 1 else f"{count} steps"
+        return f"{steps} failed. {'. '.join(reasons)}."
 
     def _note(self, text: str) -> None:
         self._count += 1

@@ -67,7 +67,8 @@ def _states(observations: Entries) -> str:
     kinds = Counter({_cluster_range(whole): len(whole), f"partial ({_cluster_range(partial)})": len(partial)})
     kinds.update(seen["state"] for seen in firm if not seen["n_clusters"])
     kinds["switching or uncertain"] = len(observations) - len(firm)
-    return f"{len(observations)} steps: {', '.join(f'{kind} in {n}' for kind, n in kinds.items() if n)}"
+    counts = ", ".join(f"{kind} in {n}" for kind, n in kinds.items() if n)
+    return f"{len(observations)} steps: {counts}"
 
 
 def _cluster_range(counts: Sequence[int]) -> str:

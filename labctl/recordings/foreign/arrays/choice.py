@@ -64,7 +64,8 @@ def chosen_parts(variables: Variables, options: Options, notes: list[str]) -> li
             return parts
     if not vectors:
         unread = _described({name: v for name, v in variables.items() if isinstance(v, Unread)})
-        raise InputError(f"It holds no vector or matrix of real numbers{unread and ', only ' + unread}.")
+        only = f", only {unread}" if unread else ""
+        raise InputError(f"It holds no vector or matrix of real numbers{only}. Save the wires as a matrix.")
     lengths = {array.shape[0] for array in (wires or vectors).values()}
     times = [name for name, array in clocks.items() if array.shape[1] == 1 and array.shape[0] in lengths]
     taken = [name for name in vectors if name in wires or name in times]

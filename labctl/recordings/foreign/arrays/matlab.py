@@ -2,6 +2,7 @@
 
 They are walked here and not by scipy.io.loadmat, which loads every variable whole, believes the sizes that
 a header claims, and indexes C arrays with type codes from the file.
+tests/labctl/foreign/test_array_files.py checks this reader on files that SciPy wrote.
 """
 
 import math

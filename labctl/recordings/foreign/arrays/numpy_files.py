@@ -28,7 +28,8 @@ def npy_array(file: IO[bytes]) -> Variable:
     if dtype.hasobject:
         return Unread("pickled Python objects, which are never loaded")
     if dtype.kind in "US" and math.prod(shape) == 1 and dtype.itemsize <= RATIO_APPLIES_ABOVE:
-        encoding = "latin-1" if dtype.kind == "S" else "utf-32-be" if dtype.str[0] == ">" else "utf-32-le"
+        utf_32 = "utf-32-be" if dtype.str[0] == ">" else "utf-32-le"
+        encoding = "latin-1" if dtype.kind == "S" else utf_32
         return file.read(dtype.itemsize).decode(encoding, "replace").rstrip("\0")
     if min(shape, default=1) > 0 and dtype.kind in "fiub":
         numbers = stored_variable(file, offset, dtype, shape, fortran)

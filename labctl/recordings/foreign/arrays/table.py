@@ -12,12 +12,12 @@ from labctl.recordings.foreign.arrays.variables import Array, Variables, matrix_
 from labctl.recordings.foreign.limits import piece_rows
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.stated_rates import rate_in_values
-from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.table import Column, FileTable, Rows
 
 _START = re.compile(r"t_?0|t_?start|start_?time", re.IGNORECASE)
 
 
-def table_of_arrays(variables: Variables, options: Options, notes: list[str]) -> Table:
+def table_of_arrays(variables: Variables, options: Options, notes: list[str]) -> FileTable:
     texts = {name: value for name, value in variables.items() if isinstance(value, str)}
     arrays = {name: value for name, value in variables.items() if isinstance(value, Array)}
     scalars = {name: float(array.rows(0, 1)[0, 0]) for name, array in arrays.items() if array.shape == (1, 1)}
@@ -58,12 +58,10 @@ def _with_own_fields(part: Part, scalars: Mapping[str, float], texts: Mapping[st
     own = {name: value for name, value in scalars.items() if owner(name) == structure}
     rate, unit = _rate_in(own), _unit_in({name: t for name, t in texts.items() if owner(name) == structure})
     start = next((value for name, value in own.items() if _START.fullmatch(leaf(name))), None)
-    columns = [
-        column
-        if part.is_time
-        else replace(column, unit=column.unit or unit, step=1 / rate if rate else None, start=start)
-        for column in part.columns
-    ]
+    if part.is_time:
+        return part
+    step = 1 / rate if rate else None
+    columns = [replace(column, unit=column.unit or unit, step=step, start=start) for column in part.columns]
     return replace(part, columns=columns)
 
 
@@ -76,7 +74,7 @@ def _unit_in(texts: Mapping[str, str]) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
-def _table(parts: list[Part], notes: list[str]) -> Table:
+def _table(parts: list[Part], notes: list[str]) -> FileTable:
     columns = [replace(column, length=part.array.shape[0]) for part in parts for column in part.columns]
     size, longest = piece_rows(len(columns)), max(part.array.shape[0] for part in parts)
 
@@ -92,4 +90,4 @@ def _table(parts: list[Part], notes: list[str]) -> Table:
     def pieces(wanted: Sequence[int]) -> Iterator[Rows]:
         return (rows(start)[:, wanted] for start in range(0, longest, size))
 
-    return Table(columns, rows(0), pieces, notes, ordered=False)
+    return FileTable(columns, rows(0), pieces, notes, ordered=False)

@@ -16,14 +16,14 @@ from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import check_columns, piece_rows
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.stated_rates import rate_in_lines, rate_in_values
-from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.table import Column, FileTable, Rows
 from labctl.recordings.foreign.tdms.segments import Timing, step_in, timings_of, without_unwritten_end
 
 _EPOCH = np.datetime64("1970-01-01")
 _UNIT_KEYS = ("unit_string", "NI_UnitDescription", "Unit", "unit", "Units", "units")
 
 
-def tdms_table(file: IO[bytes], options: Options, inputs: ExitStack, notes: list[str]) -> Table:
+def tdms_table(file: IO[bytes], options: Options, inputs: ExitStack, notes: list[str]) -> FileTable:
     from nptdms import TdmsFile
     from nptdms.log import log_manager
 
@@ -56,7 +56,7 @@ def tdms_table(file: IO[bytes], options: Options, inputs: ExitStack, notes: list
                 yield piece[:left, wanted]
             left -= len(piece)
 
-    return Table(columns, head, pieces, notes)
+    return FileTable(columns, head, pieces, notes)
 
 
 def _chosen_channels(tdms: Any, timings: dict[str, Timing], options: Options, notes: list[str]) -> list[Any]:

@@ -72,7 +72,7 @@ def _check_for_thousands(rows: list[list[str]]) -> None:
         hundreds = [cell for cell in column if re.fullmatch(r"\s*[-+]?[1-9]\d\d\s*", cell)]
         if marked and hundreds and len(marked) + len(hundreds) == len(column):
             raise _which_mark(
-                f"Beside {hundreds[0].strip()!r}, the mark in {marked[0]!r} could set off thousands."
+                f"Beside {hundreds[0].strip()!r}, the mark in {marked[0]!r} could separate thousands."
             )
 
 
@@ -93,7 +93,7 @@ def _decimal_mark(cells: list[str], separator: str | None) -> str:
         return "." if many is only["."] else ","
     doubtful = [cell for cell in cells if "," in cell and _EITHER_WAY.fullmatch(cell)]
     if doubtful and separator != ";":
-        raise _which_mark(f"The comma in {doubtful[0]!r} could be a decimal mark or set off thousands.")
+        raise _which_mark(f"The comma in {doubtful[0]!r} could be a decimal mark or separate thousands.")
     return "," if doubtful else "."
 
 

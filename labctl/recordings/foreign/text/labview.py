@@ -11,7 +11,8 @@ from labctl.errors import InputError
 from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import check_columns
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.table import Column, FileTable, Rows
+from labctl.recordings.foreign.text.delimited import first_rows, sample_rows
 from labctl.recordings.foreign.text.dialect import Dialect
 from labctl.recordings.foreign.text.labview_segments import (
     X_NAME,
@@ -23,7 +24,6 @@ from labctl.recordings.foreign.text.labview_segments import (
 )
 from labctl.recordings.foreign.text.layout import Layout, find_layout
 from labctl.recordings.foreign.text.lines import Lines, is_comment
-from labctl.recordings.foreign.text.plain import first_rows, sample_rows
 from labctl.recordings.foreign.text.rows import RowParser
 
 _HEADER_LINE = re.compile(r'"?(?!nan\b|inf\b)[a-z*]', re.IGNORECASE)
@@ -33,7 +33,7 @@ def is_labview(head: list[str]) -> bool:
     return any(line[:40].lower().lstrip('"').startswith("***end_of_header") for line in head[:200])
 
 
-def labview_table(lines: Lines, options: Options) -> Table:
+def labview_table(lines: Lines, options: Options) -> FileTable:
     ends = [at for at, line in enumerate(lines.head) if line[:12].lower().lstrip('"').startswith(X_NAME)]
     if not ends:
         raise InputError("Its LabVIEW header has no X_Value line, and no data follow. It may be cut off.")
@@ -71,7 +71,7 @@ def labview_table(lines: Lines, options: Options) -> Table:
                 rows[:, times] += segments.shifts(rows[:, times[0]])[:, None]
             yield rows
 
-    table = Table(layout.columns, head, pieces, lines.notes)
+    table = FileTable(layout.columns, head, pieces, lines.notes)
     return table
 
 

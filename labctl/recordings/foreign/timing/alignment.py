@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.limits import check_gaps, piece_rows
 from labctl.recordings.foreign.spool import Spool, SpooledSamples
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 from labctl.recordings.foreign.timing.rate import seconds_stated
 
 _NEGLIGIBLE = 0.1
@@ -17,7 +17,7 @@ _NEGLIGIBLE = 0.1
 _CHOOSE = "Choose wires that share their times with --columns."
 
 
-def common_times(table: Table, spool: Spool, spooled: list[int], clocks: list[int], into: Spool) -> Rows:
+def common_times(table: FileTable, spool: Spool, spooled: list[int], clocks: list[int], into: Spool) -> Rows:
     """Write the times of the first of `clocks` into a spool, with the others filling in where it has none.
 
     `spool` has the columns `spooled`. Returns how much later each of `clocks` is, in the unit of the first.
@@ -41,7 +41,7 @@ def common_times(table: Table, spool: Spool, spooled: list[int], clocks: list[in
     return offsets
 
 
-def _sizes(table: Table, clocks: list[int]) -> Rows:
+def _sizes(table: FileTable, clocks: list[int]) -> Rows:
     seconds = [seconds_stated(table.columns[index]) for index in clocks]
     return np.array([size / seconds[0] if size and seconds[0] else 1.0 for size in seconds])
 
@@ -51,7 +51,7 @@ def _usual_step(times: Rows) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
 
 
-def _not_together(table: Table, head: Rows, clocks: list[int], place: int, row: int) -> OptionNeeded:
+def _not_together(table: FileTable, head: Rows, clocks: list[int], place: int, row: int) -> OptionNeeded:
     step, own = _usual_step(head[:, 0]), _usual_step(head[:, place])
     pair = table.labels([clocks[0], clocks[place]])
     if math.isclose(step, own, rel_tol=0.01):
@@ -63,7 +63,7 @@ def _not_together(table: Table, head: Rows, clocks: list[int], place: int, row: 
     return OptionNeeded(f"{finding} {_CHOOSE}", "columns")
 
 
-def check_one_step(table: Table, wires: Sequence[int]) -> None:
+def check_one_step(table: FileTable, wires: Sequence[int]) -> None:
     for index in wires:
         column = table.columns[index]
         if column.later_step and column.step:
@@ -74,7 +74,7 @@ def check_one_step(table: Table, wires: Sequence[int]) -> None:
             )
 
 
-def slots_around_pauses(table: Table, wires: Sequence[int], rows: int, rate: float) -> Spool | None:
+def slots_around_pauses(table: FileTable, wires: Sequence[int], rows: int, rate: float) -> Spool | None:
     """Each row's sample, if recording had stopped between some of them."""
     first, *others = (
         [(row, round(seconds * rate)) for row, seconds in table.columns[index].pauses if row < rows]
@@ -135,7 +135,7 @@ class AlignedSamples:
 
 
 def aligned(
-    table: Table, source: SpooledSamples, wires: list[int], starts: Rows, rate: float
+    table: FileTable, source: SpooledSamples, wires: list[int], starts: Rows, rate: float
 ) -> SpooledSamples | AlignedSamples:
     """`starts` are the times of the wires' first rows, in samples."""
     leads = starts.max() - starts

@@ -2,6 +2,8 @@
 
 Times are rounded when they are written, and a computer's clock jitters, so three readings are tried in turn:
 the rows are even; they are even between gaps; they are uneven, and each goes to the nearest sample.
+The step is a least-squares fit of time against row number. It is summed here, piece by piece, because
+a library's fit needs all times in memory. tests/labctl/foreign/test_time_columns.py checks it.
 """
 
 from collections.abc import Iterator
@@ -14,7 +16,7 @@ from labctl.recordings.foreign.limits import check_gaps, piece_rows
 from labctl.recordings.foreign.spool import Spool
 from labctl.recordings.foreign.table import Rows
 
-_IGNORE = "Mend it, or ignore the times with --time-column none and --rate."
+_IGNORE = "Correct it, or ignore the times with --time-column none and --rate."
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.names import seconds_named
 from labctl.recordings.foreign.options import TIME_UNITS, Options, is_rate
-from labctl.recordings.foreign.table import Column, Table
+from labctl.recordings.foreign.table import Column, FileTable
 from labctl.recordings.foreign.timing.clock import Clock
 from labctl.recordings.foreign.timing.time_columns import is_index
 from labctl.units import seconds_in
@@ -19,7 +19,7 @@ _SERIAL_DAYS = {"Excel": (29_000, 73_000), "MATLAB": (723_000, 767_000), "astron
 """The numbers that each gives to the days from 1980 to 2100."""
 
 
-def stated_rate(table: Table, wires: list[int]) -> float | None:
+def stated_rate(table: FileTable, wires: list[int]) -> float | None:
     """The rate that the file's header gives for these columns."""
     timed = [index for index in wires if table.columns[index].step and index in table.filled]
     steps = [table.columns[index].step or 0 for index in timed]
@@ -34,7 +34,7 @@ def stated_rate(table: Table, wires: list[int]) -> float | None:
     return rate if rate and is_rate(rate) else None
 
 
-def check_rate_is_given(table: Table, options: Options) -> None:
+def check_rate_is_given(table: FileTable, options: Options) -> None:
     """For a table with no time column."""
     if not (options.rate or table.rate_hz or any(column.step for column in table.columns)):
         raise _which_rate(table)
@@ -45,7 +45,7 @@ def seconds_stated(column: Column) -> float | None:
     return 1.0 if column.stamps else seconds_in(column.unit) or seconds_named(column.name)
 
 
-def time_unit(table: Table, time: int | None, stated: float | None, options: Options) -> float | None:
+def time_unit(table: FileTable, time: int | None, stated: float | None, options: Options) -> float | None:
     """The seconds in one unit of the time column, or None where the rate comes from elsewhere."""
     has_rate = bool(options.rate or stated)
     if time is not None and options.time_unit != "samples":
@@ -61,7 +61,7 @@ def time_unit(table: Table, time: int | None, stated: float | None, options: Opt
     return None
 
 
-def _stamp_unit(table: Table, time: int, has_rate: bool, options: Options) -> float | None:
+def _stamp_unit(table: FileTable, time: int, has_rate: bool, options: Options) -> float | None:
     """Clock times with two parts have been read as hours and minutes."""
     column = table.columns[time]
     if not all(re.fullmatch(r"\d+:\d\d", cell) for cell in column.words):
@@ -81,7 +81,7 @@ def _stamp_unit(table: Table, time: int, has_rate: bool, options: Options) -> fl
     )
 
 
-def _evident_unit(table: Table, time: int) -> float:
+def _evident_unit(table: FileTable, time: int) -> float:
     times, label = table.first_values(time), table.label(time)
     # Times may be rounded so that most steps are 0, and may have gaps.
     stride = max(1, len(times) // 40)
@@ -91,12 +91,12 @@ def _evident_unit(table: Table, time: int) -> float:
     for unit in ("s", "ms", "us", "ns"):
         seconds = seconds_in(unit) or 1
         if 1e9 < first * seconds < 4e9:
-            table.notes.append(f"The times in {label} are taken as a clock's, in {unit}.")
+            table.notes.append(f"The times in {label} are taken as {unit} since 1970.")
             return seconds
     calendar = next((name for name, (low, high) in _SERIAL_DAYS.items() if low < first < high), "")
     if calendar and 0 < step * _DAY < 3:
         table.notes.append(
-            f"The times in {label} are taken as days, as in {calendar}; --time-unit settles it."
+            f"The times in {label} are taken as days, as in {calendar}; --time-unit changes that."
         )
         return _DAY
     doubt = ""
@@ -110,7 +110,7 @@ def _evident_unit(table: Table, time: int) -> float:
         raise OptionNeeded(
             f"The times in {label} {doubt}. Give --time-unit or --rate.", "time_unit", TIME_UNITS
         )
-    table.notes.append(f"The times in {label} are taken as seconds; --time-unit settles it.")
+    table.notes.append(f"The times in {label} are taken as seconds; --time-unit changes that.")
     return 1.0
 
 
@@ -120,7 +120,7 @@ def _is_round(seconds: float) -> bool:
     return any(math.isclose(leading, choice, rel_tol=0.003) for choice in (1, 2, 2.5, 4, 5, 10))
 
 
-def _which_rate(table: Table) -> OptionNeeded:
+def _which_rate(table: FileTable) -> OptionNeeded:
     finding = "It does not give its sample rate."
     if table.unclear_rate:
         finding = f"The sample rate in its header is not clear: {table.unclear_rate[:80]!r}."
@@ -128,7 +128,7 @@ def _which_rate(table: Table) -> OptionNeeded:
 
 
 def settle_rate(
-    table: Table, clock: Clock | None, seconds: float | None, stated: float | None, options: Options
+    table: FileTable, clock: Clock | None, seconds: float | None, stated: float | None, options: Options
 ) -> float:
     found, source = stated, "header"
     if clock and clock.is_too_coarse and not (stated or options.rate):
@@ -141,7 +141,7 @@ def settle_rate(
         if not (stated and math.isclose(timed, stated, rel_tol=max(4 * clock.tolerance, 1e-7))):
             found, source = _roundest(timed, clock.tolerance), "time column"
             if stated and not math.isclose(timed, stated, rel_tol=1e-3) and not options.rate:
-                table.notes.append(f"The header gives {stated:g} Hz, but the time column is believed.")
+                table.notes.append(f"The header gives {stated:g} Hz, but the time column's rate is used.")
     if options.rate:
         if found and not math.isclose(found, options.rate, rel_tol=1e-4):
             table.notes.append(f"The {source} gives {found:g} Hz; --rate {options.rate:g} is used instead.")

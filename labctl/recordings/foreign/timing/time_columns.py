@@ -17,7 +17,7 @@ from labctl.recordings.foreign.names import (
 )
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.shapes import restarts, rises, rises_evenly
-from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.table import Column, FileTable, Rows
 from labctl.units import is_unit, seconds_in
 
 
@@ -35,7 +35,7 @@ def is_index(column: Column) -> bool:
     return is_index_name(column.name) and not column.unit
 
 
-def is_clock(table: Table, index: int) -> bool:
+def is_clock(table: FileTable, index: int) -> bool:
     """Whether its name or its unit says that it is a time or a row's number."""
     column = table.columns[index]
     if column.stamps or seconds_in(column.unit) or is_index(column):
@@ -49,7 +49,7 @@ def ignores_times(options: Options) -> bool:
     return options.time_column is not None and str(options.time_column).casefold() == "none"
 
 
-def find_times(table: Table, options: Options) -> TimeColumns:
+def find_times(table: FileTable, options: Options) -> TimeColumns:
     if ignores_times(options):
         return TimeColumns()
     clocks = [index for index in range(len(table.columns)) if is_clock(table, index)]
@@ -78,19 +78,19 @@ def find_times(table: Table, options: Options) -> TimeColumns:
     return TimeColumns(main, own)
 
 
-def _rank(table: Table, index: int) -> tuple[bool, ...]:
+def _rank(table: FileTable, index: int) -> tuple[bool, ...]:
     """A time that moves is better than one that does not, and `time` is better than `step time`."""
     column = table.columns[index]
     moves = bool(np.ptp(table.first_values(index)))
     return moves, not is_index(column), bool(column.unit) and not column.stamps, is_time_name(column.name)
 
 
-def _elapsed(table: Table, index: int) -> Rows:
+def _elapsed(table: FileTable, index: int) -> Rows:
     times = table.head[:, index]
     return (times - np.nanmin(times)) * (seconds_in(table.columns[index].unit) or 1)
 
 
-def _evenly_rising(table: Table, options: Options) -> list[int]:
+def _evenly_rising(table: FileTable, options: Options) -> list[int]:
     """A column that rises in even steps is no current."""
     if any(column.step for column in table.columns) or table.description or len(table.numbered) < 2:
         return []
@@ -102,7 +102,7 @@ def _evenly_rising(table: Table, options: Options) -> list[int]:
     return [index for index in unitless if rises_evenly(values[index]) and not restarts(values[index])]
 
 
-def _unnamed_times(table: Table, even: list[int], options: Options) -> TimeColumns:
+def _unnamed_times(table: FileTable, even: list[int], options: Options) -> TimeColumns:
     if even and (len(even) == 1 or (own := _own_times(table, even[0], even, []))):
         table.notes.append(
             f"The time is taken from {table.labels(even)}, where the numbers rise evenly. "
@@ -115,7 +115,7 @@ def _unnamed_times(table: Table, even: list[int], options: Options) -> TimeColum
     return TimeColumns()
 
 
-def _uneven_first_column(table: Table, options: Options) -> list[int]:
+def _uneven_first_column(table: FileTable, options: Options) -> list[int]:
     if any(column.step for column in table.columns) or table.description or len(table.head) < 20:
         return []
     first, *others = table.numbered or [0]
@@ -126,7 +126,7 @@ def _uneven_first_column(table: Table, options: Options) -> list[int]:
     return [] if any(rises(table.first_values(index)) for index in others) else [first]
 
 
-def _own_times(table: Table, main: int, times: list[int], clocks: list[int]) -> dict[int, int]:
+def _own_times(table: FileTable, main: int, times: list[int], clocks: list[int]) -> dict[int, int]:
     """Each channel's time, if the file's layout gives each of several times some channels."""
     columns = table.columns
     times = [i for i in times if columns[i].stamps == columns[main].stamps and not is_index(columns[i])]
@@ -152,7 +152,7 @@ def _own_times(table: Table, main: int, times: list[int], clocks: list[int]) -> 
     return own if clocks or len(sizes) == 1 or np.allclose(paces, paces[0], rtol=0.01) else {}
 
 
-def _by_structure(table: Table, times: list[int], channels: list[int]) -> dict[int, int]:
+def _by_structure(table: FileTable, times: list[int], channels: list[int]) -> dict[int, int]:
     """Such as ch1.t and ch1.I, or Dev1/time and Dev1/ai0."""
     owners = [column.name.replace("/", ".").rpartition(".")[0] for column in table.columns]
     time_of = {owners[index]: index for index in times if owners[index]}
@@ -166,7 +166,7 @@ def _by_position(times: list[int], channels: list[int]) -> dict[int, int]:
     return {index: max(time for time in times if time < index) for index in channels if index > times[0]}
 
 
-def _by_number(table: Table, times: list[int], channels: list[int]) -> dict[int, int]:
+def _by_number(table: FileTable, times: list[int], channels: list[int]) -> dict[int, int]:
     """Such as t1, t2, I1, I2."""
     numbers = [numbers_in(column.name) for column in table.columns]
     time_of = {numbers[index]: index for index in times if numbers[index]}
@@ -174,14 +174,14 @@ def _by_number(table: Table, times: list[int], channels: list[int]) -> dict[int,
     return {} if -1 in own.values() else own
 
 
-def _by_order(table: Table, times: list[int], channels: list[int]) -> dict[int, int]:
+def _by_order(table: FileTable, times: list[int], channels: list[int]) -> dict[int, int]:
     """A block of times of one name, as wide as the block of channels."""
     if len(times) != len(channels) or len({table.columns[index].unit for index in times}) > 1:
         return {}
     return dict(zip(channels, times, strict=True))
 
 
-def _which_time(table: Table, finding: str, suspects: Sequence[int]) -> OptionNeeded:
+def _which_time(table: FileTable, finding: str, suspects: Sequence[int]) -> OptionNeeded:
     return OptionNeeded(
         f"{finding} Name the time with --time-column {table.number(suspects[0])}, "
         "or give --time-column none.",

@@ -1,7 +1,21 @@
 """Choosing the wires. Where names, units and numbers agree, the file is read; otherwise the user is asked.
 
-First the columns in the right kind of unit are found. Then those among them are left out whose numbers
-show that they are no wire. A wire that is dead or has another gain keeps its place in the array.
+The candidates are the columns in a unit of current. If there are none, they are those with no unit, and
+otherwise the rest. With a gain such as `--unit 1mA/V`, they are the columns in volts or with no unit.
+Their numbers are then checked, in four stretches spread over the file:
+
+- A column is left out if it is named as a total, a set point, a potential, a temperature, or another version
+  of a wire, such as `I1 average`.
+- Whatever its name, it is left out if it is a sum or a mean of wires, a counter, a sweep, a digital line or
+  a stepped set point.
+- A copy of a wire, noise included, is left out if it is named differently. Otherwise it is kept, with a note.
+- A constant or empty column keeps its place if it is named like the wires, since it may be a dead wire.
+- A column unlike the wires in both name and size is left out. If it oscillates, that is an error.
+- One current beside several oscillating channels in volts is left out if it is their total. Otherwise that
+  is an error.
+
+A wire with another gain keeps its place. Wires keep the file's order, but I2 comes before I10 among
+variables, and among columns that were sorted as text. docs/files.md gives the limits of these checks.
 """
 
 import re
@@ -12,7 +26,7 @@ import numpy as np
 
 from labctl.errors import OptionNeeded
 from labctl.recordings.foreign import names
-from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.table import FileTable
 from labctl.recordings.foreign.timing.rate import stated_rate
 from labctl.recordings.foreign.wires.evidence import (
     CONSTANT,
@@ -30,7 +44,7 @@ _TOTAL = "a sum or a mean of wires"
 
 
 class Choice:
-    def __init__(self, table: Table, candidates: Sequence[Candidate], scales: Scales) -> None:
+    def __init__(self, table: FileTable, candidates: Sequence[Candidate], scales: Scales) -> None:
         self.left_out: dict[int, str] = {}
         """Each with the reason."""
         self.doubts: list[str] = []

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from labctl.recordings.foreign import names, shapes
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 from labctl.recordings.foreign.wires.scales import Scales
 from labctl.units import amperes_in, volts_in
 
@@ -42,7 +42,7 @@ class Candidate:
         return not self.shape and shapes.oscillates(self.values)
 
 
-def examine(table: Table, columns: Sequence[int], sample: Rows, scales: Scales) -> list[Candidate]:
+def examine(table: FileTable, columns: Sequence[int], sample: Rows, scales: Scales) -> list[Candidate]:
     """`sample` has some rows of these columns."""
     labels = [table.columns[index].name for index in columns]
     families = names.families(labels)
@@ -96,7 +96,7 @@ def _named_as(
     return ""
 
 
-def _shapes(table: Table, columns: Sequence[int], by_column: Rows) -> list[str]:
+def _shapes(table: FileTable, columns: Sequence[int], by_column: Rows) -> list[str]:
     filled = np.isfinite(by_column).sum(axis=1)
     found = []
     for index, values, count in zip(columns, by_column, filled, strict=True):
@@ -117,14 +117,16 @@ def _shapes(table: Table, columns: Sequence[int], by_column: Rows) -> list[str]:
     return found
 
 
-def _made_by_a_program(table: Table, columns: Sequence[int], by_column: Rows) -> list[str]:
+def _made_by_a_program(table: FileTable, columns: Sequence[int], by_column: Rows) -> list[str]:
     """Over less than a few cycles, or beside signals of its own size, a wire may look like that too."""
     means, spreads = np.nanmean(by_column, axis=1), np.nanstd(by_column, axis=1)
     swing = float(np.median(spreads))
-    found = [
-        COUNTS if _counts(table, index, values) else STEPS if shapes.changes_in_steps(values, swing) else ""
-        for index, values in zip(columns, by_column, strict=True)
-    ]
+    found = []
+    for index, values in zip(columns, by_column, strict=True):
+        if _counts(table, index, values):
+            found.append(COUNTS)
+        else:
+            found.append(STEPS if shapes.changes_in_steps(values, swing) else "")
     signals = [place for place, shape in enumerate(found) if not shape]
     if not signals or not any(found):
         return found
@@ -135,7 +137,7 @@ def _made_by_a_program(table: Table, columns: Sequence[int], by_column: Rows) ->
     return ["" if like else shape for shape, like in zip(found, has_its_like, strict=True)]
 
 
-def _counts(table: Table, index: int, sample: Rows) -> bool:
+def _counts(table: FileTable, index: int, sample: Rows) -> bool:
     """The first rows have all their digits, and the sample shows that they are not part of a slow swing."""
     values = table.first_values(index)
     if amperes_in(table.columns[index].unit) or len(values) < shapes.FEWEST_VALUES:

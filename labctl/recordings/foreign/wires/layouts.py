@@ -8,12 +8,12 @@ import numpy as np
 from labctl.errors import OptionNeeded
 from labctl.recordings.foreign.limits import MOST_WIRES_EXPECTED
 from labctl.recordings.foreign.names import by_family, numbers_in
-from labctl.recordings.foreign.table import Rows, Table
+from labctl.recordings.foreign.table import FileTable, Rows
 
 _LABEL = re.compile(r"(wire|channel|chan|ch|electrode|sensor)[ _]?(id|no\.?|number|name|#)?", re.IGNORECASE)
 
 
-def in_natural_order(table: Table, wires: list[int]) -> list[int]:
+def in_natural_order(table: FileTable, wires: list[int]) -> list[int]:
     """I2 before I10, if the file's order means nothing or comes from sorting the names as text."""
     names = {index: table.columns[index].name for index in wires}
     moved: dict[int, int] = {}
@@ -30,7 +30,7 @@ def _natural(name: str) -> str:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), name.casefold())
 
 
-def check_one_column_for_each_wire(table: Table, wires: Sequence[int], time: int | None) -> None:
+def check_one_column_for_each_wire(table: FileTable, wires: Sequence[int], time: int | None) -> None:
     """Some programs write a row for each wire and moment, with the wire's name or number in a column."""
     if len(wires) > 2 or len(table.first_values(wires[-1])) < 8:
         return
@@ -68,7 +68,7 @@ def _interleaves(values: Rows, count: int) -> bool:
     return bool(far < 0.5 * near)
 
 
-def _long_table(table: Table, wires: Sequence[int], finding: str) -> OptionNeeded:
+def _long_table(table: FileTable, wires: Sequence[int], finding: str) -> OptionNeeded:
     column = table.ranges(wires[-1:])
     return OptionNeeded(
         f"It seems to have a row for each wire and moment: {finding}. Save it with a column for each wire, "

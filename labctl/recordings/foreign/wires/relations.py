@@ -1,4 +1,9 @@
-"""Finding the columns that are made from others: totals, means and copies."""
+"""Finding the columns that are made from others: totals, means and copies.
+
+The tests use the columns' covariances: a derived column is explained by the others to better than their
+noise. The thresholds are particular to arrays of wires, so no library has them.
+tests/labctl/foreign/test_choice_of_wires.py checks them.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property

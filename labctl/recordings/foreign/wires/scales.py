@@ -9,14 +9,14 @@ import numpy as np
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.foreign.names import by_family
 from labctl.recordings.foreign.options import Options
-from labctl.recordings.foreign.table import Table
+from labctl.recordings.foreign.table import FileTable
 from labctl.units import CURRENT_UNITS, amperes_in, is_unit, parse_current_unit, volts_in
 
 
 class Scales:
     """For the columns that may be wires."""
 
-    def __init__(self, table: Table, columns: Sequence[int], options: Options, potentials: bool) -> None:
+    def __init__(self, table: FileTable, columns: Sequence[int], options: Options, potentials: bool) -> None:
         self._table, self._options, self.potentials = table, options, potentials
         self.units = {index: _unit_of(table, index) for index in columns}
         self.borrowed = self._borrow_units(columns)
@@ -64,7 +64,7 @@ class Scales:
             finding = self._finding(doubtful, everywhere=doubtful == wires)
             if need_unit:
                 raise OptionNeeded(f"{finding} Give --unit, such as --unit mA.", "unit", CURRENT_UNITS)
-            notes.append(f"{finding} {assumption}, which changes no cluster; --unit settles it.")
+            notes.append(f"{finding} {assumption}. The clusters do not depend on it; --unit changes it.")
         return not doubtful
 
     def _borrow_units(self, columns: Sequence[int]) -> dict[int, str]:
@@ -95,8 +95,8 @@ class Scales:
         is_known = bool(given) or (len(stated) == len(wires) and not set(wires) & set(self.borrowed))
         if not is_known:
             table.notes.append(
-                f"The potentials have no unit. They are taken as {stated[0] if stated else 'V'}, "
-                "which changes no cluster; --unit settles it."
+                f"The potentials have no unit. They are taken as {stated[0] if stated else 'V'}. "
+                "The clusters do not depend on it; --unit changes it."
             )
         return is_known
 
@@ -114,7 +114,7 @@ class Scales:
         return f"The unit of {which} is {', '.join(units[:4])}, which is not a current{hint}."
 
 
-def _unit_of(table: Table, index: int) -> str:
+def _unit_of(table: FileTable, index: int) -> str:
     """ADC means amperes DC on a Keysight meter, and a converter's whole counts elsewhere."""
     column = table.columns[index]
     if re.search(r"[(\[]adc[)\]]$", f"({column.unit})" if column.unit else column.name, re.IGNORECASE):

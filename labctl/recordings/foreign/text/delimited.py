@@ -12,7 +12,7 @@ from labctl.recordings.foreign.labels import split_units
 from labctl.recordings.foreign.limits import MAX_COLUMNS, MOST_WIRES_EXPECTED, check_columns
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.foreign.stated_rates import rate_in_lines
-from labctl.recordings.foreign.table import Column, Rows, Table
+from labctl.recordings.foreign.table import Column, FileTable, Rows
 from labctl.recordings.foreign.text.cells import is_stamp, number
 from labctl.recordings.foreign.text.dialect import Dialect, find_dialect
 from labctl.recordings.foreign.text.heading import find_columns, stated_unit
@@ -24,7 +24,7 @@ from labctl.units import ratio_of_units
 _MOST_CELLS_TURNED = 2**26
 
 
-def plain_table(lines: Lines, options: Options) -> Table:
+def delimited_table(lines: Lines, options: Options) -> FileTable:
     head = lines.head
     content = list(filter(has_content, head))
     if len(content) < 2 and lines.unended:
@@ -60,7 +60,7 @@ def plain_table(lines: Lines, options: Options) -> Table:
         if lines.unended:
             yield parser.parse_unended(lines.unended)
 
-    table = Table(without_margins(layout), first_rows(layout, head[start:]), pieces, lines.notes)
+    table = FileTable(without_margins(layout), first_rows(layout, head[start:]), pieces, lines.notes)
     if not columns and options.wires_in is None and len(content) < MOST_WIRES_EXPECTED < layout.least:
         raise OptionNeeded(
             f"It has {len(table.head)} rows of {layout.least} numbers, so each wire may be a row. "
@@ -112,7 +112,7 @@ def _passed_over(heading: list[str], dialect: Dialect, has_names: bool) -> list[
     ]
     if has_names and not numbers:
         return []
-    return [f"The line above the data is read neither as names nor as a row: {last[:50]!r}."]
+    return [f"The line above the data is not used, as column names or as data: {last[:50]!r}."]
 
 
 def has_content(line: str) -> bool:
@@ -173,7 +173,7 @@ def _numbers_columns(line: str, below: str, dialect: Dialect) -> bool:
     return counts and len(cells) > 1 and sum(dialect.decimal in c for c in dialect.split(below)) >= len(cells)
 
 
-def _turned_table(lines: Lines, dialect: Dialect) -> Table:
+def _turned_table(lines: Lines, dialect: Dialect) -> FileTable:
     """A table with a line for each wire, which has to be held whole."""
     names, series, size = [], [], 0
     for line in lines:
@@ -195,4 +195,4 @@ def _turned_table(lines: Lines, dialect: Dialect) -> Table:
         [np.pad(values, (0, size - len(values)), constant_values=np.nan) for values in series]
     )
     columns = [Column(*label) for label in split_units(names)]
-    return Table(columns, rows, lambda wanted: iter([rows[:, wanted]]), notes=lines.notes)
+    return FileTable(columns, rows, lambda wanted: iter([rows[:, wanted]]), notes=lines.notes)
