@@ -22,20 +22,28 @@ Summary = Mapping[str, Any]
 @with_reading_options
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Our runs, or other programs' files.")
+        list[Path], typer.Argument(metavar="FILE...", help="labctl recordings, or other programs' files.")
     ],
     start_s: Annotated[
-        float | None, typer.Option("--from", metavar="S", help="Judge all from this time, in seconds.")
+        float | None, typer.Option("--from", metavar="S", help="Start of the time window, in seconds.")
     ] = None,
     stop_s: Annotated[
-        float | None, typer.Option("--to", metavar="S", help="Judge all up to this time.")
+        float | None, typer.Option("--to", metavar="S", help="End of the time window, in seconds.")
     ] = None,
     exclude: Annotated[
-        list[str] | None, typer.Option(metavar="WIRES", help="Wires to leave out, from 1, such as 3,17-20.")
+        list[str] | None,
+        typer.Option(metavar="WIRES", help="More wires to leave out, numbered from 1, such as 3,17-20."),
     ] = None,
-    report: Annotated[Path | None, typer.Option(metavar="OUT", help="Draw a .png, .pdf or .svg.")] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OUT",
+            help="Draw a report: .png, .pdf or .svg. For several files it shows their arrays side by side, "
+            "and a PDF adds a page for each.",
+        ),
+    ] = None,
     csv: Annotated[
-        Path | None, typer.Option(metavar="OUT", help="Save a row for each file and segment.")
+        Path | None, typer.Option(metavar="OUT", help="Save a table with a row for each file and segment.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
     workers: Workers = None,
@@ -43,7 +51,48 @@ def command(
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Find the clusters of recordings: in the last 30 cycles with the cell on, or in a window."""
+    """Find the clusters in one or more recordings.
+
+    The run and each of its segments are judged on their last 30 cycles with the cell on and the settings
+    unchanged. With --from or --to, the result is for that whole time window instead.
+    The options from --rate onward say how to read another program's file.
+
+    \b
+    Examples:
+      labctl analyze run.h5 --report run.png
+      labctl analyze run.h5 --from 100 --to 400 --exclude 3,17-20
+      labctl analyze day1/*.h5 --csv day1.csv
+      labctl analyze wires.txt --rate 200 --unit mA
+
+    \b
+    Keys of --json (wires and clusters count from 0):
+      state             steady, clustered, partial, switching or desynchronized;
+                        unknown if the data are too short
+      doubt             null, or why state and n_clusters are not certain
+      n_clusters, sizes the number of clusters, and their sizes, largest first
+      labels            each wire's cluster, or -1 for none
+      drifting          the wires that oscillate but stay in no cluster
+      locked_groups     lists of wires that keep their phase differences
+      order_parameters  R1 to R6
+      frequencies_hz    each wire's frequency, or null
+      phases            each wire's last phase in radians, or null
+      signal            potentials or currents: where the phases came from
+      excluded          the wires left out, each with channel and reason
+      window_s, cycles, settings, description, notes
+                        what was judged, and what weakens the result
+      outputs           each time that the analog output played: start_s, stop_s,
+                        source, description, reason, message, clamped
+      output            null, or the one that was playing at the window's end
+      channels, samples, rate_hz, wires
+                        the size of the whole file, and the channels' names
+      file, outcome, message, bench_kind, cell, protocol, started, name, sample,
+      operator, gaps, assumptions
+                        facts about the run
+      segments          the result for each, with its name, start, stop and tags
+
+    For several files, --json prints {"files": [...]}. A file that cannot be read does not stop the others.
+    Its entry has only file and error, and the exit status is 2.
+    """
     from labctl.reports import batch
 
     files = _matching(files)
@@ -137,7 +186,7 @@ def _print_one(summary: Summary) -> None:
             wires = [wire for wire, own in enumerate(summary["labels"]) if own == label]
             out.print(f"  cluster {label + 1}: {wording.wire_ranges(wires)}")
         if summary["drifting"]:
-            out.print(f"  in none: {wording.wire_ranges(summary['drifting'])}")
+            out.print(f"  in no cluster: {wording.wire_ranges(summary['drifting'])}")
     if summary["n_clusters"] == 0 or len(summary["locked_groups"]) > 1:
         for group in summary["locked_groups"]:
             out.print(f"  locked together: {wording.wire_ranges(group)}")

@@ -16,18 +16,31 @@ from labctl.time_text import local_time
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     text: Annotated[str, typer.Argument(help="A note to add.")] = "",
-    star: Annotated[bool | None, typer.Option("--star/--no-star", help="Mark the run, or unmark it.")] = None,
+    star: Annotated[
+        bool | None, typer.Option("--star/--no-star", help="Give the run a star, or remove it.")
+    ] = None,
     exclude: Annotated[
-        str, typer.Option(metavar="WIRES", help="Wires to leave out from now on, such as 3,17-20.")
+        str,
+        typer.Option(metavar="WIRES", help="Wires to leave out of later analyses, from 1, such as 3,17-20."),
     ] = "",
-    include: Annotated[str, typer.Option(metavar="WIRES", help="Wires to take back.")] = "",
+    include: Annotated[str, typer.Option(metavar="WIRES", help="Excluded wires to use again, from 1.")] = "",
     name: Name = None,
     sample: Sample = None,
     operator: Operator = None,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Add a note, a star or exclusions to a run, and show its notes. The recording is not changed."""
+    """Add a note or a star to a run, or exclude wires.
+
+    What you add is saved beside the recording, in FILE.notes.json. The recording is not changed. --name,
+    --sample and --operator correct the recorded ones. With only FILE, the command shows the notes.
+    The options from --rate onward say how to read another program's file.
+
+    \b
+    Examples:
+      labctl note run.h5 "Bubbles on the top row" --star
+      labctl note run.h5 --exclude 1-8
+    """
     from labctl.library.noting import add_notes
 
     notes = add_notes(

@@ -14,19 +14,43 @@ from labctl.errors import InputError, LabctlError
 
 @with_reading_options
 def command(
-    file: Annotated[Path, typer.Argument(help="A recording, ours or another program's.")],
+    file: Annotated[Path, typer.Argument(help="A labctl recording, or another program's file.")],
     speed: Speed = None,
-    out: Annotated[Path | None, typer.Option(metavar="RUN.h5", help="Record the replay.")] = None,
-    gui: Annotated[bool, typer.Option("--gui", help="In the window, with pause and a scrubber.")] = False,
-    start: Annotated[float, typer.Option("--from", min=0, help="Start this many seconds in.")] = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RUN.h5",
+            help="Record the replay in this file. Without --out, only a replay with --protocol is recorded, "
+            "in runs/.",
+        ),
+    ] = None,
+    gui: Annotated[
+        bool, typer.Option("--gui", help="Play in the window, where you can pause and jump.")
+    ] = False,
+    start: Annotated[
+        float, typer.Option("--from", min=0, metavar="S", help="Start at this time, in seconds.")
+    ] = 0,
     protocol: Annotated[
-        str | None, typer.Option(help="Run this protocol against the data, not the recorded settings.")
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE", help="Let this protocol see the recorded currents and set the instruments."
+        ),
     ] = None,
     parameter: Parameters = None,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Play a recording through the simulated instruments: flat out, or in the window in real time."""
+    """Play a recording through the simulated instruments.
+
+    In the terminal it plays as fast as possible, and in the window in real time, unless you give --speed.
+    The options from --rate onward say how to read another program's file.
+
+    \b
+    Examples:
+      labctl replay run.h5 --gui
+      labctl replay run.h5 --from 300 --speed 10
+      labctl replay run.h5 --protocol mine.py -p settle=100
+    """
     from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import parse_speed
     from labctl.gui.display import why_no_window
@@ -45,10 +69,8 @@ def command(
         for assumption in recording.assumptions:
             err.print(assumption)
         if protocol:
-            replay, job = (
-                None,
-                job_against(recording, find_protocol(protocol), assignments(parameter), speed=pace, out=out),
-            )
+            replay = None
+            job = job_against(recording, find_protocol(protocol), assignments(parameter), speed=pace, out=out)
         else:
             replay = Replay(recording, speed=pace, out=out, hold_at_end=gui and out is None)
             job = replay.job

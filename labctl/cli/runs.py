@@ -26,11 +26,24 @@ _HEADING = (
 def command(
     folder: Annotated[Path, typer.Argument(help="The folder that holds the recordings.")] = Path("runs"),
     find: Annotated[
-        list[str] | None, typer.Option(metavar="TEXT", help="Only the runs that have all these words.")
+        list[str] | None,
+        typer.Option(
+            metavar="TEXT",
+            help="List only the runs that have all these words. 'starred' finds the runs with a star.",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
 ) -> None:
-    """List the runs of a folder, newest first, with what each found."""
+    """List the runs in a folder, and what each found.
+
+    The newest run comes first. Folders inside the folder are not searched. --json prints {"runs": [...]};
+    in Python, help(labctl.list_runs) describes the keys of each run.
+
+    \b
+    Examples:
+      labctl runs
+      labctl runs archive --find "ni-7 3 clusters"
+    """
     entries = _listed(folder, " ".join(find or []))
     if as_json:
         print(json.dumps({"runs": [vars(entry) for entry in entries]}, allow_nan=False))
