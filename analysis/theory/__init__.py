@@ -13,6 +13,10 @@ The folders are the steps from a model to its clusters. Each imports only those 
     scan.py        results over a grid of parameters
 
 Each name is imported on first use, so that compiled code can be loaded from the cache without SymPy.
+
+Times, variables and parameters are in the model's own units. Rates and eigenvalues are in 1/time, angular
+frequencies in rad/time, and phases in rad. Bad input raises `analysis.errors.InputError`. It is a kind of
+`analysis.errors.AnalysisError`, as is every failure to find an answer.
 """
 
 from importlib import import_module

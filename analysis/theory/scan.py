@@ -30,20 +30,35 @@ MOST_POINTS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Each array has one leading axis for each of `axes`, and NaN where `failures` gives a reason."""
+    """The results of `scan_parameters`. The first axes of each array are those of `axes`, in order.
+
+    Rates are in 1/time. The numbers are NaN at a point that has no result. The last four attributes are None
+    unless the scan is exact, and are indexed like `stability`.
+
+    Attributes:
+        axes: The values of each scanned parameter.
+        kappa: The coupling strength, or NaN if it is one of the axes.
+        period: The period of the uncoupled oscillator.
+        a, b: The Fourier coefficients of Γ, as [..., l] for l = 0 … 8.
+        stability: The largest real part for n equal clusters, as [..., n − 1]. In an exact scan it is the
+            larger of `within` and `between`.
+        failures: Why a point has no result, or None if it has one.
+        within, between: As in `ExactState`. NaN where the state was not found.
+        phase_model: What `stability` is in the phase model.
+        notes: As `ExactClusters.note`.
+    """
 
     axes: dict[str, Array]
-    kappa: float  # NaN if it is one of the axes
+    kappa: float
     period: Array
-    a: Array  # [..., l] for l = 0 … 8
+    a: Array
     b: Array
-    stability: Array  # [..., n − 1], the largest real part of the balanced n-cluster state's eigenvalues
-    failures: NDArray[np.object_]  # None where there is a result
-    # Only in an exact scan, where `stability` is the larger of the first two. All are [..., n − 1].
-    within: Array | None = None  # NaN where the state was not found
+    stability: Array
+    failures: NDArray[np.object_]
+    within: Array | None = None
     between: Array | None = None
-    phase_model: Array | None = None  # what `stability` would be for weak coupling
-    notes: NDArray[np.object_] | None = None  # how a branch ended or folded, or ""
+    phase_model: Array | None = None
+    notes: NDArray[np.object_] | None = None
 
     @property
     def most_stable(self) -> NDArray[np.int64]:
@@ -83,13 +98,30 @@ def scan_parameters(
     resume: str | Path | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Scan:
-    """Reduce the model at every combination of the values in `axes`, each from the model's own start.
+    """Compute Γ and the stability of equal clusters at every point of a grid of parameter values.
 
-    With `radius`, the parameter `vary` is moved at each point to where the cycle has that r.
-    With `leading_order`, Γ comes from the Hopf point along `vary`, not from the numerical cycle.
-    With `exact`, the stability of 1 to `up_to` equal clusters is that of the exact states at `kappa`. An axis
-    named "kappa" or "κ", if no parameter has that name, scans the coupling and makes the scan exact.
-    The last four arguments are those of `analysis.studies.run_study`.
+    Every point starts from the model's own guess, so the results depend neither on the order of the points
+    nor on the number of workers. A point that fails is recorded in `failures`, and the scan goes on.
+
+    Args:
+        model: The oscillator.
+        axes: The values of each parameter to scan, with at most a million points in all. An axis named
+            "kappa" or "κ" scans the coupling and makes the scan exact, unless a parameter has that name.
+        kappa: The coupling strength κ, if it is not an axis.
+        leading_order: Take Γ from the Hopf point along `vary`, not from the numerical cycle. There is then no
+            result beyond `HopfPoint.largest_radius`. It cannot be combined with `exact`.
+        vary: The parameter along which the Hopf point lies. Give it only with `radius` or `leading_order`.
+        radius: At each point, move `vary` to where the amplitude equation gives this r.
+        tolerance: As for `reduce_phase`.
+        exact: Use the exact cluster states, as `exact_balanced_states` does.
+        up_to: The largest number of clusters, from 1 to 16.
+        workers: The number of workers on this computer. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        resume: A file that keeps finished work, so that the same call can go on after an interruption.
+        progress: Called with the number of finished parts and the number of all parts.
+
+    Raises:
+        InputError: A name or value is not valid, or the options contradict each other.
     """
     grid = {name: np.array(values, dtype=float, ndmin=1) for name, values in axes.items()}
     coupling = next((name for name in grid if _is_coupling(model, name)), None)

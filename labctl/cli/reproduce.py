@@ -14,9 +14,20 @@ from labctl.reproduce import EXPERIMENTS, FIGURES, Effort, figure_module, reprod
 
 @with_reading_options
 def command(
-    folder: Annotated[Path, typer.Option("--out", metavar="DIR", help="Where pictures and numbers go.")],
+    folder: Annotated[
+        Path,
+        typer.Option(
+            "--out",
+            metavar="DIR",
+            help="The folder for FIGURE.png, .pdf and .json. Earlier files are replaced.",
+        ),
+    ],
     figure: Annotated[
-        str | None, typer.Argument(metavar="[FIGURE]", help=f"One of {', '.join(FIGURES)}. Default: all.")
+        str | None,
+        typer.Argument(
+            metavar="[FIGURE]",
+            help=f"One of {', '.join(FIGURES)}. Default: all, or the last two with --from.",
+        ),
     ] = None,
     files: Annotated[
         list[Path] | None,
@@ -26,20 +37,47 @@ def command(
             help="Draw the experimental figures from this recording. May be repeated.",
         ),
     ] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer starts and points.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the claims as one JSON object.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use fewer starts and points, to finish sooner.")
+    ] = False,
+    as_json: Annotated[
+        bool,
+        typer.Option(
+            "--json", help="Print one JSON object. Each of its claims has figure, paper, found and agrees."
+        ),
+    ] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     *,
     reading: dict[str, Any],
 ) -> None:
-    """Compute the paper's table and figures, and check its claims."""
+    """Compute the paper's table and figures, and check its claims.
+
+    The paper is "Clustering in Globally Coupled Oscillators Near a Hopf Bifurcation", by Kori, Kuramoto,
+    Jain, Kiss and Hudson. Each of its claims is printed with what was found. If a claim disagrees, the exit
+    status is still 0.
+
+    three-clusters and many-clusters are the experiments. They use the simulated bench, unless you give
+    recordings with --from. The simulated cell is calibrated to the paper, so its agreement is no evidence for
+    the paper.
+
+    \b
+    Examples:
+      labctl reproduce --out figures --quick
+      labctl reproduce histogram --out figures
+      labctl reproduce --from chain.h5 --from sweep.h5 --out figures
+    """
     from labctl.recordings import read
 
     if figure is not None:
         figure_module(figure)  # a wrong name is refused before any progress is shown
+        names: tuple[str, ...] = (figure,)
+    elif files:
+        names = EXPERIMENTS
+    else:
+        names = FIGURES
     claims: list[dict[str, Any]] = []
-    for name in [figure] if figure else EXPERIMENTS if files else FIGURES:
+    for name in names:
         with progress_bar(name) as progress, ExitStack() as opened:
             recordings = [opened.enter_context(read(file, **reading)) for file in files or ()]
             found = reproduce(

@@ -14,11 +14,19 @@ def _writable(path: Path | None) -> Path | None:
 
 Workers = Annotated[
     int | None,
-    typer.Option("--workers", metavar="N", help="Workers on this machine. Default: one for each core."),
+    typer.Option(
+        "--workers",
+        metavar="N",
+        help="How many workers compute at the same time on this computer. Default: one for each core.",
+    ),
 ]
 Scheduler = Annotated[
     str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Use a Dask cluster, such as tcp://HOST:8786."),
+    typer.Option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Compute on the Dask cluster at this address, such as tcp://HOST:8786.",
+    ),
 ]
 Resume = Annotated[
     Path | None,
@@ -26,6 +34,6 @@ Resume = Annotated[
         "--resume",
         metavar="FILE",
         callback=_writable,
-        help="Keep finished points in FILE, and skip those that it already holds.",
+        help="Save finished work in FILE. After an interruption, the same command goes on from there.",
     ),
 ]

@@ -74,5 +74,10 @@ def _waveforms(axes: Axes, name: str, found: ExactClusters, variables: list[str]
     variable = int(np.argmax(np.ptp(state.states, axis=(0, 1)) > 0))
     for cluster in range(state.states.shape[1]):
         axes.plot(state.times, state.states[:, cluster, variable], color=cluster_colour(cluster))
-    verdict = "stable" if state.stable else "unstable" if state.largest > 0 else "neutral"
+    if state.stable:
+        verdict = "stable"
+    elif state.largest > 0:
+        verdict = "unstable"
+    else:
+        verdict = "neutral"
     axes.set(title=f"{name}: {verdict}", xlabel="time", ylabel=variables[variable], xlim=(0, state.period))

@@ -39,9 +39,24 @@ def reproduce(
     *,
     recordings: Sequence[Recording | str | Path] = (),
 ) -> list[Claim]:
-    """Write NAME.json, NAME.png and NAME.pdf in `folder`, and return the claims with their verdicts.
+    """Compute one of the paper's figures, save it, and check the paper's claims about it.
 
-    With `recordings`, an experimental figure is drawn from them instead of from simulated runs.
+    It writes NAME.json, NAME.png and NAME.pdf, and replaces earlier files of those names. The picture and the
+    verdicts are made from the numbers in the JSON file.
+
+    Args:
+        name: One of `FIGURES`.
+        folder: Where to write the files. It is created if needed.
+        effort: How thoroughly to compute, and on which workers. The default is the full figure.
+        recordings: Recordings, or their paths, to use in place of simulated runs. Only for "three-clusters"
+            and "many-clusters".
+
+    Returns:
+        The claims with their verdicts. A claim for which the recordings have no data is left out.
+
+    Raises:
+        InputError: The name is unknown, a file cannot be written, or the recordings cannot be used for this
+            figure.
     """
     module, effort, stem = figure_module(name), effort or Effort(), Path(folder) / name
     recorded = _recorded(name, recordings) if recordings else None
@@ -62,7 +77,9 @@ def _recorded(name: str, recordings: Sequence[Recording | str | Path]) -> Data:
     from labctl.reproduce.experiment import gather
 
     if name not in EXPERIMENTS:
-        raise InputError(f"{name} is theory. Only {' and '.join(EXPERIMENTS)} can be drawn from recordings.")
+        raise InputError(
+            f"{name} uses no recordings. Only {' and '.join(EXPERIMENTS)} can be drawn from them."
+        )
     return gather([recordings] if isinstance(recordings, str) else recordings)
 
 

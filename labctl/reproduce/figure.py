@@ -16,7 +16,13 @@ Data = dict[str, Any]
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement of the paper, what was found, and whether the numbers bear the statement out."""
+    """A statement of the paper, and whether the computed numbers support it.
+
+    Attributes:
+        paper: The statement.
+        found: What was found, in words and numbers.
+        agrees: Whether that supports the statement.
+    """
 
     paper: str
     found: str
@@ -24,12 +30,20 @@ class Claim:
 
     @property
     def verdict(self) -> str:
+        """The text "agrees" or "DISAGREES"."""
         return "agrees" if self.agrees else "DISAGREES"
 
 
 @dataclass(frozen=True)
 class Effort:
-    """How thoroughly to compute a figure, and where."""
+    """How thoroughly to compute a figure, and on which workers.
+
+    Args:
+        quick: Use fewer starts and points.
+        workers: The number of workers on this computer. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        progress: Called with the number of finished points and the number of all points.
+    """
 
     quick: bool = False
     workers: int | None = None
@@ -39,7 +53,16 @@ class Effort:
     def map(
         self, function: Callable[[Any], Any], points: Iterable[Any], *, threads: bool = True
     ) -> list[Any]:
-        """A study. Threads suit simulations, whose kernels release the GIL."""
+        """Compute `function` at every point, with `analysis.studies.run_study` on these workers.
+
+        Args:
+            function: Takes one point, and returns plain data such as numbers, arrays, lists and dictionaries.
+            points: Its arguments.
+            threads: Use threads, not processes. That suits the compiled simulations, which release the GIL.
+
+        Returns:
+            The results, in the order of the points.
+        """
         from analysis.studies import run_study
 
         where: dict[str, Any] = {"workers": self.workers, "scheduler": self.scheduler}

@@ -1,4 +1,8 @@
-"""Figure 1: the lines b₁ = 0 and b₂ = 0 in the (A, d) plane, the exact boundaries, and four Brusselators."""
+"""Figure 1: the lines b₁ = 0 and b₂ = 0 in the (A, d) plane, the exact boundaries, and four Brusselators.
+
+Each (A, d) is simulated from four starts, at r = 0.1 and κ = ±0.001, and its commonest outcome counts. A
+point is left out beforehand if its predicted rate is too slow for the longest run.
+"""
 
 from __future__ import annotations
 
@@ -103,7 +107,9 @@ def _simulate(task: tuple[Model, float, float]) -> dict[str, int]:
 
 
 def _predicted(kappa: float, b1: float, b2: float) -> str:
-    return "1 cluster" if kappa * b1 < 0 else "2 clusters" if kappa * b2 < 0 else _NEITHER
+    if kappa * b1 < 0:
+        return "1 cluster"
+    return "2 clusters" if kappa * b2 < 0 else _NEITHER
 
 
 def _commonest(point: Data) -> str:

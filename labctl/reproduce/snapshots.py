@@ -1,4 +1,7 @@
-"""Figure 2: twelve Brusselators on their cycle, shortly before they complete one cluster and two."""
+"""Figure 2: twelve Brusselators on their cycle, shortly before they complete one cluster and two.
+
+They are at A = 2.8 and 1.1, and are drawn when the order parameter first passes 0.97.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Slow switching in four full Brusselators: a search across the line b₁ = 0, and the best run it finds."""
+"""Slow switching in four full Brusselators: a search across the line b₁ = 0, and the best run it finds.
+
+The search runs along A at d = 0.4 and κ = −0.001, for r = 0.1 and 0.5.
+"""
 
 from __future__ import annotations
 

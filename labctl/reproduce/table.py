@@ -1,4 +1,8 @@
-"""Table I: the stability of each state in the amplitude equation, without and with δ, by disturbing it."""
+"""Table I: the stability of each state in the amplitude equation, without and with δ, by disturbing it.
+
+Twelve oscillators start 1e-6 from each state, at A = 1.1 and 1.8, d = 0.4, r = 0.1 and κ = ±0.001. A state is
+unstable if the disturbance grows by a factor of 100 by t = 6e6, and stable if it decays by that factor.
+"""
 
 from __future__ import annotations
 
@@ -66,7 +70,9 @@ def _disturb(point: tuple[Model, float]) -> Data:
 
 
 def _stability(growth: list[float]) -> str:
-    return "unstable" if max(growth) > _DECISIVE else "stable" if growth[-1] < 1 / _DECISIVE else "neutral"
+    if max(growth) > _DECISIVE:
+        return "unstable"
+    return "stable" if growth[-1] < 1 / _DECISIVE else "neutral"
 
 
 def _row(data: Data, delta: bool, positive: bool) -> list[set[str]]:

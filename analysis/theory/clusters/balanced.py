@@ -9,7 +9,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from analysis.errors import InputError
-from analysis.theory.clusters.branch import CAREFUL, Branch, End, follow
+from analysis.theory.clusters.branch import CAREFUL, Branch, BranchEnd, follow
 from analysis.theory.clusters.results import ExactClusters, result_at
 from analysis.theory.clusters.shooting import (
     Path,
@@ -27,10 +27,22 @@ _TOLERANCE = 1e-4  # of the integrator, on the way
 def exact_balanced_states(
     oscillator: Model | PhaseReduction, kappa: float, up_to: int = 6
 ) -> dict[int, ExactClusters]:
-    """The states of 1 to `up_to` equal, evenly spaced clusters at the coupling strength `kappa`.
+    """Find the exact states of 1, 2, … equal clusters that are evenly spaced in time.
 
-    `oscillator` is a model, or its phase reduction if you have that. Each cluster has two or more members.
-    Raises NoCycleError if the uncoupled oscillator has no stable cycle.
+    Each state is followed from κ = 0, round any folds. Each cluster is taken to have two or more members.
+
+    Args:
+        oscillator: A model, or its `reduce_phase` result if you already have that.
+        kappa: The coupling strength κ, of any size but not 0.
+        up_to: The largest number of clusters, from 1 to 16.
+
+    Returns:
+        The result for each number of clusters. Its `state` is None if the state was not found.
+
+    Raises:
+        InputError: `kappa` or `up_to` is not valid.
+        NoCycleError: The uncoupled oscillator has no stable cycle.
+        AnalysisError: `reduce_phase` fails in another way, or a variable without a cycle is coupled.
     """
     check_request(kappa, up_to)
     found = balanced_along(reduced(oscillator), [kappa], up_to)
@@ -76,4 +88,4 @@ def balanced_branch(system: ClusterSystem, n: int, kappas: Sequence[float]) -> t
     for tolerance in _TOLERANCE, CAREFUL:
         if first := near_uncoupled_cycle(system, path, 2 * np.pi * np.arange(n) / n, 0.0, tolerance):
             return follow(system, first, [kappa / last for kappa in kappas], tolerance), path
-    return Branch(end=End("lost", 0.0, system.reduction.period)), path
+    return Branch(end=BranchEnd("lost", 0.0, system.reduction.period)), path

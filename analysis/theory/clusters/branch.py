@@ -1,4 +1,9 @@
-"""Follow a periodic orbit of the clusters along a path, round any folds, and say how its branch ends."""
+"""Follow a periodic orbit of the clusters along a path, round any folds, and say how its branch ends.
+
+Continuation packages such as AUTO need a Fortran compiler, and do not report the ends that matter here, such
+as clusters that merge. tests/analysis/theory/test_exact_clusters.py checks the folds and ends against closed
+forms.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,7 @@ _LONGEST_PERIOD = 30  # uncoupled periods
 
 
 @dataclass(frozen=True)
-class End:
+class BranchEnd:
     cause: Cause
     distance: float
     period: float
@@ -37,13 +42,13 @@ class End:
 class Branch:
     orbits: list[Orbit] = field(default_factory=list)  # at each stop that was reached
     folds: list[list[float]] = field(default_factory=list)  # the distances of those passed before each
-    end: End | None = None  # the farthest point, if a stop was not reached
+    end: BranchEnd | None = None  # the farthest point, if a stop was not reached
 
 
 def follow(system: ClusterSystem, orbit: Orbit, stops: Sequence[float], tolerance: float) -> Branch:
     """Pseudo-arclength continuation from `orbit` through the rising distances `stops`."""
     branch, origin = Branch(), orbit.distance
-    turns: list[End] = []
+    turns: list[BranchEnd] = []
     recent: deque[Orbit] = deque(maxlen=3)
     length, steps_left = _FIRST, _MOST_STEPS + len(stops)
     while True:
@@ -91,9 +96,9 @@ def _reason_to_stop(system: ClusterSystem, orbit: Orbit) -> Cause | None:
     return "slowing" if orbit.period > _LONGEST_PERIOD * system.reduction.period else None
 
 
-def _end(system: ClusterSystem, orbit: Orbit, cause: Cause) -> End:
+def _end(system: ClusterSystem, orbit: Orbit, cause: Cause) -> BranchEnd:
     is_merging = system.separation(orbit.lap, orbit.path.is_balanced) < _MERGING
-    return End(
+    return BranchEnd(
         "merge" if is_merging else cause,
         orbit.distance,
         orbit.period,

@@ -1,4 +1,16 @@
-"""The largest Floquet exponents of an orbit of the clusters: within each cluster, and between them."""
+"""The largest Floquet exponents of an orbit of the clusters: within each cluster, and between them.
+
+The N oscillators' exponents fall into two kinds. A member that leaves its cluster does not change the mean,
+so it obeys the equations of one oscillator. A change of whole clusters obeys those of n oscillators. The
+integrator gives both maps, so the cost does not depend on N.
+
+The eigenvalues come from NumPy. What is written here is the care that they need: the neutral shift in time is
+projected out, a rate near zero is computed again at tighter tolerances, and a very fast one is computed from
+ever shorter pieces, whose product is rescaled so that it cannot overflow.
+
+tests/analysis/theory/test_exact_clusters.py checks the exponents against those of all N oscillators from
+SciPy, against direct simulation and against closed forms.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.theory.clusters.shooting import Orbit, closed_again
-from analysis.theory.clusters.system import ClusterSystem, Lap
+from analysis.theory.clusters.system import ClusterLap, ClusterSystem
 from analysis.theory.cycle.flow import Array, quadrature
 
 _TOLERANCE, _TIGHT = 1e-9, 1e-13
@@ -73,7 +85,7 @@ def _mean_divergence(system: ClusterSystem, orbit: Orbit) -> float:
     return float(np.einsum("k,kii", weights, system.model.jacobian(trajectory(times)))) / trajectory.duration
 
 
-def _in_pieces(system: ClusterSystem, orbit: Orbit, pieces: int) -> list[Lap]:
+def _in_pieces(system: ClusterSystem, orbit: Orbit, pieces: int) -> list[ClusterLap]:
     state, duration = orbit.point[:-2], orbit.period / orbit.path.laps / pieces
     coupling, laps = orbit.path.at(orbit.distance), []
     for _ in range(pieces):
@@ -85,7 +97,7 @@ def _in_pieces(system: ClusterSystem, orbit: Orbit, pieces: int) -> list[Lap]:
     return laps
 
 
-def _exponents(system: ClusterSystem, orbit: Orbit, pieces: list[Lap]) -> Array:
+def _exponents(system: ClusterSystem, orbit: Orbit, pieces: list[ClusterLap]) -> Array:
     """From the consecutive pieces of one lap, in units of the swing."""
     path, duration = orbit.path, sum(piece.trajectory.duration for piece in pieces)
     into, back = system.coordinates(orbit.scale)

@@ -4,6 +4,8 @@ A cluster feels the others only through the mean of a few signals. So each clust
 solved alone, for any change of that mean, and one small system then gives the change. The cost is linear in
 the number of clusters, where a dense solution would be cubic. A cluster's own block is also the equation
 of one member that leaves it. tests/analysis/theory/test_exact_clusters.py checks both against SciPy.
+
+The step is that of `cycle/radau_step.py`. `cycle/radau_kernel.py` says why each keeps its own stepping loop.
 """
 
 import numpy as np

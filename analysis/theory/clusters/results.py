@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.theory.clusters.branch import Branch, End
+from analysis.theory.clusters.branch import Branch, BranchEnd
 from analysis.theory.clusters.floquet import largest_exponents
 from analysis.theory.clusters.shooting import (
     Orbit,
@@ -19,40 +19,58 @@ from analysis.theory.cycle.flow import Array
 
 @dataclass(frozen=True, eq=False)
 class ExactState:
-    """A periodic state of the clusters. Its exponents are the largest real parts, in 1/time."""
+    """A periodic state of clusters in the full equations.
+
+    `within` and `between` are the largest real parts of Floquet exponents, in 1/time. One that cannot be told
+    from zero is given as 0. That limit is about 1e-10 per period.
+
+    Attributes:
+        period: In the model's unit of time.
+        within: The growth rate of one member's distance from its cluster. None if every cluster is a single
+            oscillator.
+        between: The growth rate of a change of whole clusters. The shift of all of them in time is left out.
+        phases: How far each cluster is ahead of the first, in rad, by the maxima of the first variable that
+            oscillates.
+        times: From 0 to the period. They lie closer together in the jumps of a stiff cycle.
+        states: The states at `times`, as [time, cluster, variable].
+        resolved: False if a disturbance grows or decays too fast to follow. Its rate is then only
+            approximate.
+    """
 
     period: float
     within: float | None
-    """One member leaves its cluster. None if every cluster is a single oscillator."""
     between: float
-    """Whole clusters move against each other, or off their cycle. The neutral shift in time is left out."""
     phases: Array
-    """How far each cluster is ahead of the first, in radians, by the maxima of the first moving variable."""
     times: Array
-    """From 0 to the period. They crowd into the jumps of a stiff cycle."""
     states: Array
-    """[time, cluster, variable]."""
     resolved: bool
-    """False if a departure changes too fast to follow. Its exponent is then only a rough guide."""
 
     @property
     def largest(self) -> float:
+        """The larger of `within` and `between`, in 1/time."""
         return self.between if self.within is None else max(self.within, self.between)
 
     @property
     def stable(self) -> bool:
+        """Whether `largest` is negative."""
         return self.largest < 0
 
 
 @dataclass(frozen=True, eq=False)
 class ExactClusters:
-    """What following one cluster state to the coupling asked for has found."""
+    """The result of following one cluster state to the coupling that was asked for.
+
+    Attributes:
+        state: None if the state was not found.
+        phase_model: The largest real part in the phase model at the same κ, in 1/time. It belongs to the
+            state that this one continues, or else to the most stable state of these sizes. None if the phase
+            model has no such state.
+        note: Why the state was not found, or a warning about folds or negative concentrations. It may be
+            empty.
+    """
 
     state: ExactState | None
-    """None if the branch ends on the way. `note` then says where and how."""
     phase_model: float | None
-    """The largest real part in the phase model, at the same κ: of the state that this one continues, or else
-    of its most stable state of these sizes. None if it has none."""
     note: str = ""
 
 
@@ -83,7 +101,7 @@ def result_at(
         places = " and ".join(_place(path, fold) for fold in folds)
         notes.append(f"The branch folds on the way, at {places}, so other such states may exist.")
     if negative := system.amounts_below(states, 0.0):
-        notes.append(f"The state is not physical if amounts cannot be negative: {negative}.")
+        notes.append(f"The state is not physical if concentrations cannot be negative: {negative}.")
     return ExactClusters(state, phase_model, " ".join(notes))
 
 
@@ -121,7 +139,7 @@ def _place(path: Path, distance: float) -> str:
     return "fractions " + ":".join(f"{fraction:.3f}" for fraction in coupling.fractions)
 
 
-def _ending(path: Path, end: End) -> str:
+def _ending(path: Path, end: BranchEnd) -> str:
     place = _place(path, end.distance)
     there = end.emptied or f"the period is {end.period:.4g}"
     return {
@@ -130,5 +148,5 @@ def _ending(path: Path, end: End) -> str:
         "death": f"The oscillation dies at {place}.",
         "growth": f"The oscillation grows without bound near {place}.",
         "slowing": f"The period has grown to {end.period:.4g} at {place}. The search stopped there.",
-        "lost": f"The branch was lost at {place}, where {there}. It may go on beyond.",
+        "lost": f"The branch was lost at {place}, where {there}. The state may still exist.",
     }[end.cause]

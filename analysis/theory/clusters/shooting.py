@@ -3,6 +3,10 @@
 Equal, evenly spaced clusters take each other's places after 1/n of the period. Asking for that, and not
 for a return after a whole period, is n times cheaper, keeps the symmetry exactly, and has an isolated
 solution even at κ = 0.
+
+The integrator gives the exact derivatives by the start and along the branch, which a general solver would
+have to find by differences. tests/analysis/theory/test_exact_clusters.py checks the periods against shooting
+with other integrators.
 """
 
 from __future__ import annotations
@@ -13,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.theory.clusters.system import ClusterSystem, Coupling, Lap
+from analysis.theory.clusters.system import ClusterLap, ClusterSystem, Coupling
 from analysis.theory.cycle.flow import Array, Trajectory
 
 _MOST_ITERATIONS = 8
@@ -58,7 +62,7 @@ class Orbit:
     tangent: Array  # of the branch, of any length
     orientation: float  # the sign of the determinant of the equations, bordered with the tangent
     scale: Array  # of each variable
-    lap: Lap  # from the point before its last correction
+    lap: ClusterLap  # from the point before its last correction
 
     @property
     def distance(self) -> float:
@@ -149,7 +153,7 @@ def _facing_as(orbit: Orbit, again: Orbit | None) -> Orbit | None:
     return replace(again, tangent=-again.tangent, orientation=-again.orientation)
 
 
-def _final_velocity(lap: Lap) -> Array:
+def _final_velocity(lap: ClusterLap) -> Array:
     trajectory = lap.trajectory
     return trajectory.final_direction() * (2 / (trajectory.times[-1] - trajectory.times[-2]))
 

@@ -39,7 +39,7 @@ class Coupling:
 
 
 @dataclass(frozen=True, eq=False)
-class Lap:
+class ClusterLap:
     """One integration. States hold one cluster after the other."""
 
     trajectory: Trajectory
@@ -89,11 +89,11 @@ class ClusterSystem:
         falls = zip(np.array(list(self.model.variables))[is_emptied], lowest[is_emptied], strict=True)
         return ", ".join(f"{name} falls to {value:.2g}" for name, value in falls)
 
-    def size(self, lap: Lap) -> float:
+    def size(self, lap: ClusterLap) -> float:
         """The largest range of any cluster's variable, as a multiple of that on the uncoupled cycle."""
         return float((np.ptp(lap.states, axis=0) / self.uncoupled_scale)[:, self.free.indices].max())
 
-    def separation(self, lap: Lap, is_balanced: bool) -> float:
+    def separation(self, lap: ClusterLap, is_balanced: bool) -> float:
         """How far apart the two closest clusters get, in units of the swing."""
         states, n = (lap.states / self.scale(lap))[..., self.free.indices], len(lap.alone)
         later = (np.arange(1, n)[:, None] + np.arange(n)) % n
@@ -102,7 +102,7 @@ class ClusterSystem:
             gaps = gaps.max(axis=1)
         return float(gaps.min(initial=np.inf))
 
-    def scale(self, lap: Lap) -> Array:
+    def scale(self, lap: ClusterLap) -> Array:
         """The range of each variable over all clusters, as the unit in which its changes are judged."""
         swing = np.ptp(lap.states, axis=(0, 1))
         return np.where(
@@ -144,7 +144,7 @@ class ClusterSystem:
         tolerance: float,
         first: float,
         guide: Trajectory | None = None,
-    ) -> Lap | None:
+    ) -> ClusterLap | None:
         """The motion from `start`, trying a step of `first`. None if it blows up or takes too many steps.
 
         A `guide`, which is a nearby solution, makes it faster.
@@ -165,7 +165,9 @@ class ClusterSystem:
         )  # fmt: skip
         if outcome != ARRIVED or not np.isfinite(together).all():
             return None
-        return Lap(Trajectory(times[: taken + 1].copy(), polynomials[:taken].copy()), end, together, alone)
+        return ClusterLap(
+            Trajectory(times[: taken + 1].copy(), polynomials[:taken].copy()), end, together, alone
+        )
 
 
 @cache

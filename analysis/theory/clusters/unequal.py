@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.errors import InputError
 from analysis.theory.clusters.balanced import balanced_branch, check_request, reduced
-from analysis.theory.clusters.branch import Branch, End, follow
+from analysis.theory.clusters.branch import Branch, BranchEnd, follow
 from analysis.theory.clusters.results import ExactClusters, result_at
 from analysis.theory.clusters.shooting import (
     Orbit,
@@ -33,11 +33,25 @@ _MOST_PHASE_STATES, _MOST_ORDERS = 12, 6
 def exact_cluster_states(
     oscillator: Model | PhaseReduction, sizes: Sequence[float], kappa: float
 ) -> list[ExactClusters]:
-    """The states with clusters of these `sizes` (counts or fractions) at the coupling strength `kappa`.
+    """Find the exact states of clusters of given sizes.
 
-    They are sought in two ways: the phase model's states are followed from κ = 0, and the state of equal
-    clusters at `kappa` is followed as its clusters become unequal. The most stable comes first, and branches
-    that end on the way come last; the list is never empty. `oscillator` is as for `exact_balanced_states`.
+    There can be several, with other spacings or in another order. They are searched for in two ways. The
+    phase model's 12 most stable states are followed from κ = 0. And the state of equal clusters at `kappa` is
+    followed while its sizes change, with the clusters in up to six orders.
+
+    Args:
+        oscillator: A model, or its `reduce_phase` result if you already have that.
+        sizes: 1 to 16 cluster sizes, as counts or fractions. A size of exactly 1 is a single oscillator.
+        kappa: The coupling strength κ, of any size but not 0.
+
+    Returns:
+        At least one result. The most stable comes first, and those without a `state` come last. For equal
+        sizes the evenly spaced state comes first, unless only another one is stable.
+
+    Raises:
+        InputError: `sizes` or `kappa` is not valid.
+        NoCycleError: The uncoupled oscillator has no stable cycle.
+        AnalysisError: `reduce_phase` fails in another way, or a variable without a cycle is coupled.
     """
     check_request(kappa, len(sizes))
     if not all(isinstance(size, Real) and 0 < float(size) < math.inf for size in sizes):
@@ -60,12 +74,9 @@ def exact_cluster_states(
             _from_balanced(system, balanced.orbits[0], sizes, order, predicted) for order in _orders(sizes)
         ]
     elif not results:
+        opening = f"No such state was found in the phase model, and {n} equal clusters were not found either."
         reason = result_at(system, path, balanced, 0, None).note
-        return [
-            ExactClusters(
-                None, None, f"No such state was found in the phase model. Of {n} equal clusters: {reason}"
-            )
-        ]
+        return [ExactClusters(None, None, f"{opening} {reason}")]
 
     distinct: list[ExactClusters] = []
     for result in results:
@@ -101,7 +112,7 @@ def _from_phase_model(system: ClusterSystem, weak: ClusterState, kappa: float) -
     pull = abs(kappa) * reduction.period * (np.arange(len(gamma.a)) @ np.hypot(gamma.a, gamma.b))
     allowed = 0.01 * (1 - abs(reduction.floquet_multipliers[1]))
     weak_enough = allowed / max(float(pull), allowed)
-    branch = Branch(end=End("lost", 0.0, reduction.period))
+    branch = Branch(end=BranchEnd("lost", 0.0, reduction.period))
     for distance in weak_enough * np.array([1, 0.1, 0.01]):
         if first := near_uncoupled_cycle(system, path, weak.phases, distance, _TOLERANCE):
             branch = follow(system, first, [1.0], _TOLERANCE)
@@ -130,7 +141,7 @@ def _from_balanced(
     start = balanced.point[:-2].reshape(n, -1)[np.argsort(order)]
     guess = np.r_[start.ravel(), math.log(balanced.period), 0.0]
     first = close(system, path, guess, along_path(guess), balanced.scale, balanced.first_step, _TOLERANCE)
-    branch = Branch(end=End("lost", 0.0, balanced.period))
+    branch = Branch(end=BranchEnd("lost", 0.0, balanced.period))
     if first is not None:
         branch = follow(system, from_calm_moment(system, first, _TOLERANCE), [1.0], _TOLERANCE)
     return result_at(system, path, branch, 0, predicted, sizes)

@@ -1,4 +1,9 @@
-"""exp of all lanes at once. The C library takes one lane at a time, for most of a kinetic model's time."""
+"""exp of all lanes at once. The C library takes one lane at a time, for most of a kinetic model's time.
+
+numba has a vector exp only with Intel's SVML, which it does not ship with. So x is split into n ln 2 + r, a
+Taylor series gives exp(r), and 2ⁿ is written straight into the exponent's bits.
+tests/analysis/ensembles/test_kernel_arithmetic.py checks it against mpmath, and at overflow and NaN.
+"""
 
 from __future__ import annotations
 

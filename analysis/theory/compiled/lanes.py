@@ -3,6 +3,9 @@
 Left to itself the compiler does not vectorise a loop that a mean field runs through. With this type the
 kernel reads as scalar code, and every lane runs the same instructions, so a start's result cannot depend
 on its neighbours or its place. The functions at the end stand in for NumPy's in generated code.
+
+numba has no vector type of its own. tests/analysis/ensembles/test_simulation.py checks every function of a
+model file in this type, and that a start's result is the same in any lane.
 """
 
 from __future__ import annotations

@@ -3,6 +3,10 @@
 Each is a family that holds its own derivatives, so SymPy never differentiates the failing formula. Each
 writes its own code. That code chooses between formulas by multiplying with 0 or 1, not with `if`, so the
 same lines serve arrays, machine code, SIMD lanes and power series.
+
+`scipy.special` has some of these, such as `exprel`, but not their derivatives of any order, and it accepts
+neither lanes nor power series. tests/analysis/theory/test_finite_limits.py checks values and derivatives
+against mpmath at 300 digits.
 """
 
 from __future__ import annotations

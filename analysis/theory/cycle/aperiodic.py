@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.theory.cycle.flow import Array, Ending, Flow, Scale
+from analysis.theory.cycle.flow import Array, Flow, IntegrationOutcome, Scale
 from analysis.theory.cycle.free_variables import FreeVariables
 
 _PIECE = 100  # steps, over which a sensitivity neither overflows nor loses its largest direction
@@ -29,7 +29,7 @@ def aperiodic_motion(
     growths, pieces, time = [], [], 0.0
     for _ in range(4 * (steps // _PIECE // 4)):
         passage = flow.advance(x, scale, 1e-8, _PIECE, first_step=step)
-        if passage.ending is not Ending.OUT_OF_STEPS:
+        if passage.outcome is not IntegrationOutcome.OUT_OF_STEPS:
             return None
         x, orbit = passage.end, passage.trajectory
         step, time, size = orbit.duration - orbit.times[-2], time + orbit.duration, scale.at(x)[indices]

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.errors import AnalysisError
 from analysis.theory.cycle.aperiodic import aperiodic_motion, count_turns
 from analysis.theory.cycle.discontinuity import refuse_step
-from analysis.theory.cycle.flow import Array, Ending, Mask
+from analysis.theory.cycle.flow import Array, IntegrationOutcome, Mask
 from analysis.theory.cycle.following import SHORT, Follower
 from analysis.theory.cycle.rest import Rest, nudged, rest_at, rest_near
 from analysis.theory.cycle.rotation import find_rotation
@@ -18,7 +18,17 @@ _ADVICE = ". Change the parameters or the start"
 
 
 class NoCycleError(AnalysisError):
-    """The oscillator does not settle on a stable limit cycle."""
+    """The oscillator does not settle on a stable limit cycle.
+
+    The message names one of these causes:
+
+    - The orbit reaches a steady state, or grows without bound.
+    - The cycle is neutral, as with a conserved energy: a second multiplier is within about 1e-8 of 1.
+    - An angle keeps turning. The message gives the period, and says how to rewrite the model.
+    - The motion is chaotic or quasiperiodic: its Lyapunov exponent is positive or zero over the time stated.
+    A longer transient looks the same.
+    - The orbit has not settled after about 400,000 steps, or fewer with more than three variables.
+    """
 
 
 class DeadEnd(NoCycleError):
@@ -47,8 +57,8 @@ class Causes:
     def examine(self) -> Array | None:
         """A state to go on from, if the orbit needs a push."""
         model, orbit = self._model, self._orbit
-        ending, path, x = orbit.passage.ending, orbit.passage.trajectory, orbit.x
-        if ending is Ending.STUCK:
+        outcome, path, x = orbit.passage.outcome, orbit.passage.trajectory, orbit.x
+        if outcome is IntegrationOutcome.STUCK:
             return self._when_stuck()
         self._stuck_at = None
         self._turns += count_turns(path.sketch()[:, orbit.scale.moving]).max(initial=0)
@@ -57,7 +67,7 @@ class Causes:
         if rotation and (rotation.periodic or (steps > LONG and not rotation.settling)):
             raise self._failure(str(rotation))
         growing = np.abs(x) > 1e90
-        if stopped := ending in (Ending.RESTING, Ending.UNBOUNDED):
+        if stopped := outcome in (IntegrationOutcome.RESTING, IntegrationOutcome.UNBOUNDED):
             # It may be only the time that has no bound. And a steady rate is lost in rounding once x is huge.
             growing |= np.abs(x) - np.abs(path(path.duration / 2)) > 1e-3 * orbit.widest
         if (growing & ~orbit.free.tallies).any():

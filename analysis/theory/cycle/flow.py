@@ -28,14 +28,14 @@ _DEGREES = np.arange(16.0)
 _SKETCH = np.array([[-0.5], [0], [0.5], [1]]) ** _DEGREES
 
 
-class Ending(IntEnum):
-    """In the order of the kernel's outcomes."""
+class IntegrationOutcome(IntEnum):
+    """Why an integration stopped. The numbers are those that `radau_step` defines for the kernels."""
 
-    ARRIVED = 0
+    ARRIVED = 0  # at the section, or at the end of the time
     OUT_OF_STEPS = 1
-    STUCK = 2
+    STUCK = 2  # no step is short enough
     UNBOUNDED = 3
-    RESTING = 4
+    RESTING = 4  # every rate is lost in rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,9 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False)
 class Passage:
-    ending: Ending
+    """The result of one integration: why it stopped, the path that it took, and its last state."""
+
+    outcome: IntegrationOutcome
     trajectory: Trajectory
     end: Array
     sensitivity: Array  # ∂end/∂start
@@ -93,7 +95,7 @@ class Passage:
             sensitivity = later.sensitivity @ self.sensitivity
         magnitude = np.maximum(self.magnitude, later.magnitude)
         return Passage(
-            later.ending, self.trajectory.then(later.trajectory), later.end, sensitivity, magnitude
+            later.outcome, self.trajectory.then(later.trajectory), later.end, sensitivity, magnitude
         )
 
 
@@ -165,16 +167,16 @@ class Flow:
             longest, steps = period / _STEPS_WITH_KINKS, steps + 2 * _STEPS_WITH_KINKS
         end, sensitivity, magnitude = np.array(start, dtype=float), np.empty((M, M)), np.zeros(M)
         times, polynomials = np.empty(steps + 1), np.empty((steps, kernel.STAGES + 1, M))
-        ending, taken = kernel.integrate(
+        outcome, taken = kernel.integrate(
             self._field.address, self._parameters, end, first_step, longest, duration,
             scale.swing, scale.relative, tolerance, np.zeros((3, M)) if section is None else section,
             along.times, along.polynomials, times, polynomials, sensitivity, magnitude,
         )  # fmt: skip
         trajectory = Trajectory(times[: taken + 1].copy(), polynomials[:taken].copy())
-        return Passage(_ENDINGS[ending], trajectory, end, sensitivity, magnitude)
+        return Passage(_OUTCOMES[outcome], trajectory, end, sensitivity, magnitude)
 
 
-_ENDINGS = list(Ending)
+_OUTCOMES = list(IntegrationOutcome)
 _NO_TRAJECTORY = Trajectory(np.empty(0), np.empty((0, 0, 0)))
 
 

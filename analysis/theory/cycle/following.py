@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.theory.cycle.flow import Array, Ending, Flow, Passage
+from analysis.theory.cycle.flow import Array, Flow, IntegrationOutcome, Passage
 from analysis.theory.cycle.free_variables import free_variables
 from analysis.theory.cycle.rest import set_off
 from analysis.theory.cycle.section import section_at_end
@@ -37,7 +37,7 @@ class Follower:
     def follow(self, steps: int, tolerance: float) -> Lap | None:
         """Go on for so many steps, or until the orbit closes on a stable or neutral cycle."""
         accuracy, found = _ROUGH if steps < SHORT else _CAREFUL, None
-        if self.passage.ending is Ending.OUT_OF_STEPS and len(self.free) > 1:
+        if self.passage.outcome is IntegrationOutcome.OUT_OF_STEPS and len(self.free) > 1:
             passage, found = self._through_returns(steps, accuracy, tolerance)
         else:
             passage = self.flow.advance(self.x, self.scale, accuracy, steps, first_step=self.step)
@@ -56,11 +56,11 @@ class Follower:
         x, scale, near, self.repeats = self.x, self.scale, _NEAR, False
         section = section_at_end(self.flow, self.free, self.passage, scale.swing, near * scale.swing)
         passage = section.lap(x, scale, accuracy, steps)
-        while passage.ending is Ending.ARRIVED:
+        while passage.outcome is IntegrationOutcome.ARRIVED:
             found = close(section, x, passage, accuracy, tolerance)
             left = steps - len(passage.trajectory.polynomials)
             if found is not None or left <= 0:
-                return replace(passage, ending=Ending.OUT_OF_STEPS), found
+                return replace(passage, outcome=IntegrationOutcome.OUT_OF_STEPS), found
             distance = np.abs((passage.end - x) / scale.swing)[self.free.indices].max()
             self.repeats |= near == _NEAR and distance < 2e-4
             # Once a return is as near as the errors are small, a later one can be no better.

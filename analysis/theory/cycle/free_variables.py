@@ -2,6 +2,8 @@
 
 Two kinds are left out, since each would add a multiplier of 1: a tally, which no rate depends on, and one
 variable for each conserved total, which follows from the rest. This equals eliminating them by hand.
+
+`steady.conserved.Totals` solves the same conservation laws, and says why it stays apart from this.
 """
 
 from __future__ import annotations

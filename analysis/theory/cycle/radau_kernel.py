@@ -1,4 +1,17 @@
-"""An adaptive Radau IIA integrator for any model, stiff or not. `flow` compiles it through the code cache."""
+"""An adaptive Radau IIA integrator for one oscillator, stiff or not. `flow` compiles it through the cache.
+
+Each step solves its stage equations by Newton's method, with the exact Jacobian. The same linear system gives
+the derivative of the step's end by its start, so the monodromy matrix needs no second integration. Run
+backwards along a stored cycle, the same loop solves the adjoint equation. `radau_step` says why no library is
+used.
+
+`clusters/kernel.py` has a second stepping loop. The two share the step itself, through `radau_step`. They
+stay apart because little else is common: this loop solves one dense system, lands on a section, detects rest
+and runs the adjoint, while that one solves a system in blocks, follows a guide and stops at kinks.
+
+tests/analysis/theory/test_numerical_phase_reduction.py checks this loop against closed forms, reference
+values and pulses that SciPy integrates, up to van der Pol at μ = 1000.
+"""
 
 import numpy as np
 from numba import njit, types

@@ -3,6 +3,11 @@
 A step is the polynomial, in τ from −1 to 1, that satisfies the equations at eight Radau points.
 Its highest coefficient sets the step size. That bounds the error everywhere within the step,
 while the ends, of order 15, are far more accurate still.
+
+SciPy's Radau has order 5, takes each step in Python, and gives no derivative by the start. Shooting needs
+that derivative, and a scan closes thousands of cycles. The benchmarks `phase_reduction` and `exact_clusters`
+measure the difference. This module is checked through the two loops that use it, by
+test_numerical_phase_reduction.py and test_exact_clusters.py in tests/analysis/theory/.
 """
 
 from typing import Any

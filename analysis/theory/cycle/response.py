@@ -1,4 +1,10 @@
-"""The phase response curve of a limit cycle, by the adjoint method."""
+"""The phase response curve of a limit cycle, by the adjoint method.
+
+Z obeys dZ/dt = −JᵀZ along the cycle, with Z·f = ω. Its starting value is the left eigenvector of the
+monodromy matrix for the multiplier 1. It is integrated backwards, because errors then decay, and the start is
+corrected until Z repeats. tests/analysis/theory/test_numerical_phase_reduction.py checks Z against the closed
+form for Stuart–Landau, and against pulses that SciPy integrates.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +17,7 @@ from scipy.linalg.lapack import dgesv
 
 from analysis.errors import AnalysisError, InputError
 from analysis.theory.cycle.discontinuity import refuse_step
-from analysis.theory.cycle.flow import Array, Ending, Flow, Scale, Trajectory, quadrature
+from analysis.theory.cycle.flow import Array, Flow, IntegrationOutcome, Scale, Trajectory, quadrature
 from analysis.theory.cycle.search import find_cycle
 from analysis.theory.cycle.shooting import Lap, tightened
 from analysis.theory.cycle.structure import with_their_causes
@@ -159,7 +165,7 @@ def _with_adjoint(cycle: Lap, tolerance: float) -> Curves:
             start, scale, tolerance, 30 * len(orbit.times),
             first_step=period - orbit.times[-2], period=period, adjoint_of=orbit,
         )  # fmt: skip
-        if lap.ending is not Ending.ARRIVED:
+        if lap.outcome is not IntegrationOutcome.ARRIVED:
             return Curves(cycle, lap.trajectory, np.inf, lap.sensitivity.T)
         speeds = (lap.trajectory(period - checks) * f).sum(axis=1) / omega
         # Near a Hopf point a small mismatch means a large error, so it is the correction that is judged.

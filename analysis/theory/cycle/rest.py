@@ -83,7 +83,12 @@ def rest_near(model: Model, free: FreeVariables, x: Array, widest: Array, roundi
         return None
     rest = rest_at(model, free, np.where(np.abs(centre) < 1e-15 * np.abs(x), 0.0, centre))
     # The approach to a neutral state is too slow to wait for, and an unstable one is left in the end.
-    share = 1e-9 if rest.stable else 0 if rest.unstable else 1e-3
+    if rest.stable:
+        share = 1e-9
+    elif rest.unstable:
+        share = 0.0
+    else:
+        share = 1e-3
     return rest if (np.abs(x - centre) <= share * widest + rounding)[free.indices].all() else None
 
 

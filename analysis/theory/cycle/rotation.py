@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.theory.cycle.flow import Array, Ending, Flow, Passage, Scale
+from analysis.theory.cycle.flow import Array, Flow, IntegrationOutcome, Passage, Scale
 from analysis.theory.cycle.structure import angle_factors
 from analysis.theory.equations.model import Model
 
@@ -48,7 +48,7 @@ def find_rotation(flow: Flow, passage: Passage, scale: Scale) -> Rotation | None
         x[angles] %= turns[angles]
         section = np.array([x + turns[i] * normal, normal, np.full(len(x), np.inf)])
         lap = flow.advance(x, scale, 1e-10, 5000, first_step=step, section=section)
-        if lap.ending is not Ending.ARRIVED:
+        if lap.outcome is not IntegrationOutcome.ARRIVED:
             return None
         x = lap.end
         times.append(lap.trajectory.duration)

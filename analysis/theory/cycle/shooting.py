@@ -2,6 +2,10 @@
 
 Where Newton's step is too long to trust, an implicit step over a limited number of laps takes its place.
 That follows a slow transient the way the orbit itself would go, however weakly the cycle attracts.
+
+SciPy's `solve_bvp` and `root` need a good guess, and would accept an unstable cycle, or a steady state, as
+readily as the cycle that the start leads to. tests/analysis/theory/test_cycle_search.py checks the periods in
+other units, from other starts, near onset and for bursts.
 """
 
 from __future__ import annotations
@@ -12,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgeev, dgesv
 
-from analysis.theory.cycle.flow import Array, Ending, Passage, Scale, quadrature
+from analysis.theory.cycle.flow import Array, IntegrationOutcome, Passage, Scale, quadrature
 from analysis.theory.cycle.rest import nudged
 from analysis.theory.cycle.section import Section, section_at_end
 
@@ -162,7 +166,7 @@ def close(
             scale = flow.scale(passage)
             if 1e-3 < length < 1 and ((scale.swing < 1e-3 * widest) | ~scale.moving)[indices].all():
                 return start  # the oscillation is dying out
-            if passage.ending is Ending.ARRIVED:
+            if passage.outcome is IntegrationOutcome.ARRIVED:
                 later = Lap(lap.section, start, passage, _with_floor(scale, 1e-5 * widest))
         if later is None or (length > 1e-3 and not lap.predicts(later, laps, step)):
             if abs(largest) <= 0.5 and later is not None:
@@ -185,7 +189,7 @@ def tightened(cycle: Lap, tolerance: float) -> Lap | None:
     """The same cycle to a smaller tolerance, if that can be reached."""
     steps, period = 20 * len(cycle.orbit.times), cycle.orbit.duration
     passage = cycle.section.lap(cycle.start, cycle.scale, tolerance, steps, period)
-    if passage.ending is not Ending.ARRIVED:
+    if passage.outcome is not IntegrationOutcome.ARRIVED:
         return None
     found = close(cycle.section, cycle.start, passage, tolerance, tolerance)
     return found if isinstance(found, Lap) else None

@@ -1,4 +1,8 @@
-"""Find out why a state became infinite or undefined, by following it again with a step that adapts."""
+"""Find out why a state became infinite or undefined, by following it again with a step that adapts.
+
+The run is repeated without the noise, with shorter steps and without the coupling. That separates the causes:
+too long a step, stiffness, the noise, unbounded growth, and the edge of a root or a logarithm.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +51,7 @@ def stiffness_on_cycle(stepper: Stepper, orbit: SampledCycle | Circle | None, st
     if rate * step < _STABILITY_LIMIT or rate * orbit.period < _STIFF:
         return None
     stable = _STABILITY_LIMIT / 2 / rate
-    times = f"one motion dies away in {1 / rate:.2g}, while the period is {orbit.period:.4g}"
+    times = f"one motion dies away in a time of {1 / rate:.2g}, while the period is {orbit.period:.4g}"
     remedy = f"give a step of {stable:.2g} ({orbit.period / stable:.0e} steps a period)"
     if _fastest_decay(stepper.uncoupled(), orbit) < rate / 2:
         return f"The coupling makes the equations stiff: {times}. Weaken it, or {remedy}."
@@ -85,8 +89,9 @@ def cause_of_blow_up(stepper: Stepper, orbit: SampledCycle | Circle | None, blow
         with suppress(BlowUp):
             quiet.run((0, history[sample, None]), 2 * span, 1, step)
             return (
-                "Without the noise it goes on: the noise drives it to where the equations are undefined, "
-                "unbounded or too fast for the step. Weaken the noise, or put it on fewer variables."
+                "Without the noise it stays finite. The noise drives it to where the equations are "
+                "undefined, unbounded or too fast for the step. Weaken the noise, or put it on fewer "
+                "variables."
             )
     path = _follow(quiet, history[sample], 2 * span, step, sizes)
     where = model.describe(path.state[path.culprit])
@@ -100,7 +105,7 @@ def cause_of_blow_up(stepper: Stepper, orbit: SampledCycle | Circle | None, blow
                 f"Weaken the coupling, or give {remedy} to see how far it goes."
             )
         if not path.finished:
-            return f"The equations are stiff on its way, far more than that step allows. Give {remedy}."
+            return f"The equations are stiff along this orbit, and that step is far too long. Give {remedy}."
         return (
             f"The step is too long for the fastest motion: with shorter ones it stays finite. Give {remedy}."
         )
@@ -115,7 +120,9 @@ def cause_of_blow_up(stepper: Stepper, orbit: SampledCycle | Circle | None, blow
     if alone.hopeless:
         spread = ", or narrow the spread" if len(stepper.parameters) > 1 else ""
         return f"{cause} That happens without coupling too: start nearer to the cycle{spread}."
-    return f"{cause} Weaken the coupling{' or the noise' if stepper.noise.any() else ''}."
+    if stepper.noise.any():
+        return f"{cause} Weaken the coupling or the noise."
+    return f"{cause} Weaken the coupling."
 
 
 @dataclass(frozen=True)

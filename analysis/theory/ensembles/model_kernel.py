@@ -2,6 +2,8 @@
 
 s are the signals that an oscillator sends, m their weighted sums over its neighbours, and `weight` the
 sum of those weights. Under global coupling m is the plain sum, and `share` = 1/N makes it the mean.
+
+`scheme` has the Runge–Kutta scheme, and says why no library is used and which tests check this.
 """
 
 from __future__ import annotations

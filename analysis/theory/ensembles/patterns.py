@@ -23,12 +23,17 @@ _MOST_FREQUENCIES = 12
 
 @dataclass(frozen=True)
 class Pattern:
-    """`state` is steady, clustered, partial, switching or desynchronized.
+    """The pattern in which one start ended. docs/ensembles.md defines the states.
 
-    `labels` number the clusters from the largest, with −1 for none. `order_parameters` are R1…R6.
-    `settled` is false if the clusters were different a quarter of the run before its end.
-    `resting` lists the oscillators, from 0, that do not oscillate. Their label is −1 and their phase means
-    nothing. The state and the order parameters describe the others.
+    Attributes:
+        state: "steady", "clustered", "partial", "switching" or "desynchronized".
+        labels: Each oscillator's cluster, from 0 for the largest. It is −1 for an oscillator in none.
+        order_parameters: R1 to R6, averaged over the last tenth of the run.
+        phases: Each oscillator's last phase, in rad.
+        switches: How often two clusters were replaced by two at another distance.
+        settled: False if the pattern was different a quarter of the run before its end.
+        resting: The oscillators, from 0, that do not oscillate. Their label is −1, and their phase means
+            nothing. The state and the order parameters describe only the others.
     """
 
     state: str
@@ -41,10 +46,12 @@ class Pattern:
 
     @property
     def sizes(self) -> tuple[int, ...]:
+        """The number of oscillators in each cluster, the largest first."""
         return tuple(np.bincount(self.labels[self.labels >= 0]).tolist())
 
     @property
     def n_clusters(self) -> int:
+        """The number of clusters."""
         return len(self.sizes)
 
     @property
@@ -56,14 +63,26 @@ class Pattern:
         return f"{kind}, some resting" if self.resting and self.state != "steady" else kind
 
     def as_dict(self) -> dict[str, Any]:
+        """The attributes, with `n_clusters` and `sizes`, as a dictionary."""
         return {**vars(self), "n_clusters": self.n_clusters, "sizes": self.sizes}
 
 
 def classify(phases: ArrayLike, resting: Iterable[int] = ()) -> Pattern:
-    """The pattern at the end of a run.
+    """Name the pattern at the end of a run, from its phases.
 
-    phases:  [time, oscillator], sampled evenly over the whole run.
-    resting: the oscillators, from 0, to leave out as not oscillating. Phases alone cannot show that.
+    Clusters are judged on the last tenth of the run. A cluster is two or more oscillators that keep their
+    phase differences, have no gap over 0.2 rad between neighbours, and span less than π. They must also be
+    closer together than random phases would be once in 100 times.
+
+    Switching needs three exchanges, the last in the second half of the run. The two clusters must also be
+    tight (0.05 rad) for a quarter of that half.
+
+    Args:
+        phases: In rad, as [time, oscillator], sampled evenly over the whole run.
+        resting: The oscillators, from 0, to leave out because they do not oscillate. Phases cannot show that.
+
+    Raises:
+        InputError: `phases` is not a table of finite numbers, or `resting` names no oscillator of it.
     """
     history = np.asarray(phases, dtype=float)
     if history.ndim != 2 or not history.size or not np.isfinite(history).all():

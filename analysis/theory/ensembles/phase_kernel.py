@@ -1,6 +1,9 @@
 """The compiled stepper of the phase model, one for every Γ.
 
 Σⱼ Γ(φ − φⱼ) needs only the sums of cos ℓφⱼ and sin ℓφⱼ, which is what makes a global step O(N).
+
+tests/analysis/ensembles/test_simulation.py checks it against the sum over every pair. `scheme` says why no
+library is used.
 """
 
 from __future__ import annotations

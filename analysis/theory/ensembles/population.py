@@ -19,15 +19,26 @@ from analysis.theory.phase_model.interaction import Interaction
 
 @dataclass(frozen=True)
 class Population:
-    """Coupled copies of a Model, or of the phase oscillator that an Interaction describes.
+    """Coupled copies of a model, or of the phase oscillator that an interaction function describes.
 
-    dxᵢ/dt = f(xᵢ) + κ Σⱼ Aᵢⱼ D (xⱼ − xᵢ)   or   dφᵢ/dt = ωᵢ + κ Σⱼ Aᵢⱼ Γ(φᵢ − φⱼ)
+    They obey dxᵢ/dt = f(xᵢ) + κ Σⱼ Aᵢⱼ D (xⱼ − xᵢ), or dφᵢ/dt = ωᵢ + κ Σⱼ Aᵢⱼ Γ(φᵢ − φⱼ).
 
-    adjacency: A, dense or sparse, used as given. Without it Aᵢⱼ = 1/N, at a cost of O(N) a step.
-    noise:     σ of an added σ dW, for every variable or by name. The phase model's variable is "phi".
-    spread:    by parameter, the standard deviation between oscillators, or each one's offset.
-               The phase model's parameter is "omega", whose mean is 0.
-    seed:      fixes the offsets, the random starts and the noise.
+    Args:
+        oscillator: A `Model`, or an `Interaction` for the phase model.
+        size: The number of oscillators, N.
+        kappa: The coupling strength κ.
+        adjacency: A, as an N × N array or a SciPy sparse array. Row i holds the weights with which the others
+            act on oscillator i. They are used as given. By default every Aᵢⱼ is 1/N. The time for a step
+            grows in proportion to the number of links, or to N by default.
+        noise: σ of an added σ dW, in the variable's unit per √time. Give one number for all variables, or a
+            dictionary by name. The phase model's variable is "phi".
+        spread: By parameter, the standard deviation of a normal distribution between the oscillators, or a
+            list of each oscillator's offset. It is the same in every start. The phase model's parameter is
+            "omega", whose mean is 0.
+        seed: Fixes the offsets, the random starts and the noise.
+
+    Raises:
+        InputError: A name is unknown, or a value or a shape is not valid.
     """
 
     oscillator: Model | Interaction
@@ -53,9 +64,11 @@ class Population:
 
     @property
     def variables(self) -> list[str]:
+        """The names of one oscillator's variables."""
         return list(self.oscillator.variables) if isinstance(self.oscillator, Model) else ["phi"]
 
     def network(self) -> csr_array | None:
+        """The adjacency matrix as a sparse array, or None for global coupling."""
         if self.adjacency is None:
             return None
         try:
@@ -78,10 +91,19 @@ class Population:
         return 1.0 if network is None else float(abs(network).sum(axis=1).max())
 
     def noise_by_variable(self) -> NDArray[np.float64]:
+        """σ for each of `variables`."""
         return self.by_variable("noise", self.noise)
 
     def by_variable(self, what: str, sizes: float | Mapping[str, float]) -> NDArray[np.float64]:
-        """One size for each variable, from one for all or from some by name. The others get 0."""
+        """An array with one number for each of `variables`.
+
+        Args:
+            what: What to call the numbers in an error message, such as "noise".
+            sizes: One number for all variables, or a dictionary by name. Variables that it leaves out get 0.
+
+        Raises:
+            InputError: A name is unknown, or a number is negative or not finite.
+        """
         given = sizes if isinstance(sizes, Mapping) else dict.fromkeys(self.variables, sizes)
         _check_names(what, given, self.variables)
         return np.array([_deviation(f"{what} of {name}", given.get(name, 0.0)) for name in self.variables])
@@ -106,6 +128,12 @@ class Population:
         return offsets
 
     def random(self, purpose: str, index: int) -> np.random.Generator:
+        """A random generator that depends only on `seed` and these arguments.
+
+        Args:
+            purpose: What the numbers are for, such as "start".
+            index: The number of the start or parameter, from 0.
+        """
         return random_stream(self.seed, purpose, index)
 
 

@@ -1,4 +1,10 @@
-"""What both kernels share: Dormand and Prince's eighth-order scheme, and how they are called."""
+"""What both kernels share: Dormand and Prince's eighth-order scheme, and how they are called.
+
+The coefficients are SciPy's, but the step is fixed. Four starts can then share each SIMD instruction, noise
+can be added between steps, and a start's result does not depend on the others. `solve_ivp` takes each step in
+Python. heyoka and jitcode are slower here (see docs/performance.md), and need Linux or a C compiler.
+tests/analysis/ensembles/test_simulation.py checks the order of the scheme, and the paths against SciPy.
+"""
 
 from __future__ import annotations
 

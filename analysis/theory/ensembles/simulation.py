@@ -35,7 +35,14 @@ _MOST_STEPS = 1e13
 
 @dataclass(frozen=True)
 class Trajectories:
-    """`states` is [start, time, oscillator, variable], and begins with the starts."""
+    """The result of `simulate`.
+
+    Attributes:
+        population: What was simulated.
+        times: The times of the samples, from 0 to the duration.
+        states: [start, time, oscillator, variable]. The first sample is the start itself.
+        step: The longest time step that was allowed.
+    """
 
     population: Population
     times: Array
@@ -43,15 +50,27 @@ class Trajectories:
     step: float
 
     def phases(self) -> Array:
-        """[start, time, oscillator]: for a model, the phase of the nearest point of its cycle."""
+        """The phases in rad, as [start, time, oscillator].
+
+        A model's phase is that of the nearest point of its uncoupled cycle. It advances unevenly if the
+        coupling deforms the cycle.
+
+        Raises:
+            NoCycleError: The model has no stable cycle.
+        """
         return orbit_of(self.population).phases_of(self.states)
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The pattern that each start ended in, and its last state [start, oscillator, variable].
+    """The result of `run_ensemble`.
 
-    `notes` say why the patterns may not mean what they seem to, such as a coupling too weak for the time.
+    Attributes:
+        patterns: The pattern in which each start ended.
+        final_states: [start, oscillator, variable]. Give them as `starts` to continue the run.
+        step: The longest time step that was allowed.
+        notes: Reasons to doubt the patterns: the coupling is too weak for the duration, or the noise changes
+            a conserved sum.
     """
 
     patterns: tuple[Pattern, ...]
@@ -77,11 +96,33 @@ def simulate(
     progress: Callable[[int, int], None] | None = None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> Trajectories:
-    """The states at `samples` even intervals.
+    """Simulate a population, and keep its trajectories.
 
-    `starts` is a number of starts at random phases, or states [start, oscillator, variable].
-    `step` is the longest step; by default it is found by trial.
-    `warn` is told beforehand of a run that will take long. The rest is as for `run_study`.
+    A start's result depends only on the seed and its number, not on the other starts or on the workers.
+
+    Rounding can make the members of a cluster exactly equal, and they then never separate. So slow switching
+    stops in the end, unless there is noise. `run_ensemble` prevents this.
+
+    Args:
+        population: What to simulate.
+        duration: The length of a run, in the model's unit of time.
+        starts: A number of starts at random phases on the cycle, or states as [start, oscillator, variable].
+            With given states and a given `step`, the model need not have a cycle.
+        samples: The number of evenly spaced samples after the start.
+        step: The longest time step. By default it is shortened until the error in one period is below 1e-5 of
+            each variable's range, and is halved if there is noise. For an accurate trajectory over many
+            periods, give a step, and halve it to check.
+        workers: The number of workers on this computer. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        resume: A file that keeps finished work, so that the same call can go on after an interruption.
+        progress: Called with the number of finished parts and the number of all parts.
+        warn: Called with a message before a run that would take over 15 minutes on one core.
+
+    Raises:
+        InputError: An argument is not valid, or the run needs too much memory or too many steps.
+        NoCycleError: The starts or the step need a stable cycle, and the model has none.
+        AnalysisError: No step was found, or a state became infinite or undefined. The message names the cause
+            and the remedy.
     """
     check_count("The number of samples", samples)
     # Given its starts and its step, a model need not have a cycle.
@@ -109,7 +150,35 @@ def run_ensemble(
     progress: Callable[[int, int], None] | None = None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> Ensemble:
-    """Simulate and classify each start. The arguments are those of `simulate`."""
+    """Simulate a population from many starts, and classify the pattern in which each ends.
+
+    The phases are judged as by `classify`. If the states lie far from the uncoupled cycle, or the clusters
+    seem to slip, they are judged on the orbit that the largest cluster really follows.
+
+    An oscillator counts as resting if it never turns back at the end of the run. It also rests if it has
+    under 0.3 of the largest amplitude and would stop under a constant input. All rest if they have under 0.3
+    of the cycle's amplitude, and that dies away without noise.
+
+    Rounding would make the members of a cluster exactly equal, and keep an unstable cluster together. So
+    every state gets a random push of about 1e-11 of its range, up to 400 times in a run.
+
+    Args:
+        population: What to simulate. It needs two or more oscillators.
+        duration: The length of a run, in the model's unit of time. `TimeScale.duration` suggests one.
+        starts: A number of starts at random phases on the cycle, or states as [start, oscillator, variable].
+        step: The longest time step. By default it is found as in `simulate`.
+        workers: The number of workers on this computer. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        resume: A file that keeps finished work, so that the same call can go on after an interruption.
+        progress: Called with the number of finished parts and the number of all parts.
+        warn: Called with a message before a run that would take over 15 minutes on one core.
+
+    Raises:
+        InputError: An argument is not valid, the model has no coupling, or the run is too large.
+        NoCycleError: The uncoupled model has no stable cycle.
+        AnalysisError: No step was found, or a state became infinite or undefined. The message names the cause
+            and the remedy.
+    """
     check_count("The number of oscillators in an ensemble", population.size, least=2)
     if isinstance(population.oscillator, Model) and population.kappa != 0:
         population.oscillator.require_coupling()
@@ -151,9 +220,18 @@ def _classify_block(
 
 
 def amplitude_equation(hopf: HopfPoint, value: float, *, delta: bool = True) -> Model:
-    """The amplitude equation at `value` of the Hopf parameter: the paper's corrected one, or without δ.
+    """The amplitude equation near a Hopf point, as a model for a `Population`.
 
-    Its symmetry lets any frame do. This one turns only as fast as the amplitude relaxes, for long steps.
+    It is written in a rotating frame, which changes no phase difference. In that frame it turns only as fast
+    as its amplitude relaxes, which allows long steps. So its period is not that of the original model.
+
+    Args:
+        hopf: A result of `find_hopf`.
+        value: The value of the parameter that was varied.
+        delta: True for the paper's corrected equation, and False for the lowest order, without δ.
+
+    Raises:
+        InputError: The point is not supercritical, or `value` is on the side without a cycle.
     """
     if not (hopf.supercritical and hopf.radius(value) > 0):
         raise InputError(

@@ -26,12 +26,22 @@ def starts_on_orbit(population: Population, orbit: SampledCycle | Circle, count:
 
 
 def starts_near_steady_state(population: Population, count: int, reach: float | Mapping[str, float]) -> Array:
-    """Starts with every variable uniform around the steady state, as in the paper's histogram.
+    """Random starts, uniformly distributed around the steady state, as in the paper's histogram.
 
-    count: how many starts.
-    reach: the largest offset, for every variable or by name, in that variable's units.
+    Conserved sums are kept, since an oscillator with another sum would be a different oscillator.
 
-    A total that the model conserves is kept: with another total, it would be another oscillator.
+    Args:
+        population: A population of a `Model`. Its seed fixes the starts.
+        count: The number of starts.
+        reach: The largest offset, in the variable's unit. Give one number for all, or a dictionary by name.
+
+    Returns:
+        States as [start, oscillator, variable].
+
+    Raises:
+        InputError: The population is a phase model, an argument is not valid, or the named variables cannot
+            move without changing a conserved sum.
+        AnalysisError: No steady state was found.
     """
     model = population.oscillator
     if not isinstance(model, Model):

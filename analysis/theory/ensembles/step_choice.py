@@ -1,4 +1,4 @@
-"""Find the step by trial."""
+"""Find the step by trial: shorten it until the states after one period no longer depend on it."""
 
 from __future__ import annotations
 
@@ -70,5 +70,5 @@ def _cause_of_inaccuracy(pilot: Stepper, orbit: SampledCycle | Circle, changes: 
     rough = f"a step of {too_long / 2:.2g}, good to about {_ROUGH:g}" if too_long > shortest else "a step"
     return (
         f"Even at a step of {shortest:.3g}, the equations' error in one period is {changes[shortest]:.0e} of "
-        f"their swing. {cause} or give {rough}."
+        f"the range of a variable. {cause} or give {rough}."
     )

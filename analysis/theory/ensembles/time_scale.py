@@ -22,9 +22,12 @@ _USUAL_GAINS = 0.1, 10.0
 
 @dataclass(frozen=True)
 class TimeScale:
-    """The `period` of an oscillator, and the `gain` of its coupling: κ × gain is the rate at which it acts.
+    """A coupling strength and a length of run that suit a model, whatever its units.
 
-    The gain is 1 if D is 1 for one variable and 0 for the rest. It does not depend on the variables' units.
+    Attributes:
+        period: The period of the uncoupled oscillator, in the model's unit of time.
+        gain: κ × gain is the rate at which the coupling acts. The gain is 1 if D is 1 for one variable and 0
+            for the rest, in any units. `kappa` and `duration` take a gain from 0.1 to 10 as 1.
     """
 
     period: float
@@ -32,22 +35,37 @@ class TimeScale:
 
     @classmethod
     def of(cls, model: Model) -> TimeScale:
-        """From the cycle that `model` reaches from its starting guess."""
+        """The time scale of a model.
+
+        Args:
+            model: The oscillator. Its start chooses the cycle.
+
+        Raises:
+            NoCycleError: The model has no stable cycle.
+        """
         cycle = SampledCycle.of(model)
         return cls(cycle.period, coupling_gain(model, cycle) or 1.0)
 
     @property
     def kappa(self) -> float:
-        """A weak repulsion: −0.01 ω/gain, or just −0.01 in units of order one."""
+        """A weak negative κ: −0.01 ω/gain, or just −0.01 for a period from 1 to 50 and a gain near 1."""
         usual = _USUAL_PERIODS[0] <= self.period <= _USUAL_PERIODS[1]
         if usual and self._round_gain == 1:
             return _WEAK
         return float(f"{_WEAK * 2 * math.pi / self.period / self._round_gain:.3g}")
 
     def duration(self, kappa: float, *, averaged: bool = False) -> float:
-        """500/|κ × gain|, and at least 20 periods.
+        """A length of run in which patterns usually form: 500/|κ × gain|, and at least 20 periods.
 
-        averaged: the run is of a phase model or an amplitude equation, which need not follow each period.
+        It is too short near a Hopf point, where two clusters form at the rate 2|κ b₂|, and b₂ ∝ r².
+
+        Args:
+            kappa: The coupling strength κ, not 0.
+            averaged: True for a phase model or an amplitude equation. These need not follow each period, so
+                the limits in periods do not apply.
+
+        Raises:
+            InputError: κ is so weak that the run would take over 1e8 periods.
         """
         duration = _COUPLING_TIMES / abs(kappa) / self._round_gain
         if averaged:

@@ -21,14 +21,30 @@ from analysis.theory.equations.symbolic import Equations, parse_equations
 
 @dataclass(frozen=True)
 class Model:
-    """dxᵢ/dt = f(xᵢ) + κ D (mean(x) − xᵢ). The arguments are the tables of a model file.
+    """An oscillator and its coupling: dxᵢ/dt = f(xᵢ) + κ D (mean(x) − xᵢ).
 
-    `variables` holds the starting guess, in order. An equation is text or a SymPy expression.
-    `coupling` is the diagonal of D by variable, or {"matrix": rows}. `definitions` name parts of
-    equations, or functions if the name has arguments, as "minf(V)".
-    `nonlinear_coupling` adds h(x, x′) − h(x, x), with the other oscillator written x'.
-    With `ignore_case`, as in a model from an .ode file, the methods find a name in either case.
-    `held` names the parameters that must keep their values, each with the reason.
+    The first six arguments are the tables of a model file, which docs/models.md describes. Any consistent
+    units may be used, and all results are then in those units. A model never changes: the `with_` methods
+    return copies.
+
+    Args:
+        variables: The starting guess of each variable, by name. Their order here is their order in every
+            array.
+        parameters: The value of each parameter, by name.
+        equations: The rate of change of each variable, as text or as a SymPy expression. Powers may go up to
+            100, nesting up to 40 levels, and the length up to 10,000 characters. In x^n with a fractional n,
+            an x between −1e-6 and 0 counts as 0.
+        coupling: The diagonal of D by variable, with 0 for those that are left out. Or {"matrix": rows}.
+        definitions: Names for parts of the equations. A name with arguments, as "minf(V)", is a function.
+        nonlinear_coupling: By variable, a function h that adds κ[h(x, x′) − h(x, x)] to its rate. Write x'
+            for the other oscillator's x.
+        name: What messages and figures call the model.
+        description: Free text.
+        ignore_case: Whether the methods accept names in upper or lower case, as for an .ode file.
+        held: The parameters that must keep their values, each with the reason.
+
+    Raises:
+        InputError: A name, a value or an equation is not valid.
     """
 
     variables: Mapping[str, float]
@@ -98,6 +114,7 @@ class Model:
 
     @cached_property
     def symbolic(self) -> Equations:
+        """The equations in SymPy form, with `f` and `jacobian` as matrices."""
         return parse_equations(
             tuple(self.parameters),
             tuple((name, str(text)) for name, text in self.definitions.items()),
@@ -108,6 +125,7 @@ class Model:
 
     @property
     def dimension(self) -> int:
+        """The number of variables."""
         return len(self.variables)
 
     @property
@@ -117,11 +135,18 @@ class Model:
 
     @property
     def parameter_values(self) -> NDArray[np.float64]:
-        """The parameters in order: p0, p1, … of generated code."""
+        """The values of the parameters, as an array in the order of `parameters`."""
         return np.array(list(self.parameters.values()), dtype=float)
 
     def parameter_name(self, name: str) -> str:
-        """The key in `parameters` of the parameter that the user calls `name`."""
+        """The key that a parameter has in `parameters`.
+
+        Args:
+            name: Its name. If `ignore_case` is true, upper and lower case are the same.
+
+        Raises:
+            InputError: There is no such parameter.
+        """
         return self._declared(name, self.parameters, "parameter")
 
     def _declared(self, name: str, names: Mapping[str, float], kind: str) -> str:
@@ -145,7 +170,14 @@ class Model:
         return found
 
     def parameter_index(self, name: str) -> int:
-        """The place in `parameter_values` of a parameter that is to be varied."""
+        """The position in `parameter_values` of a parameter that is to be varied.
+
+        Args:
+            name: The parameter's name.
+
+        Raises:
+            InputError: There is no such parameter, or it is in `held`.
+        """
         name = self.parameter_name(name)
         self._check_free(name)
         return list(self.parameters).index(name)
@@ -157,7 +189,16 @@ class Model:
             )
 
     def with_parameters(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        """A copy with other parameter values: numbers, or text that spells them."""
+        """A copy with other parameter values.
+
+        Args:
+            values: The new values by name, as numbers or as text such as "1.5".
+            **named: The same as keywords, as in `with_parameters(B=4)`.
+
+        Raises:
+            InputError: A name is unknown or given twice, a value is not a finite number, or a parameter in
+                `held` would change.
+        """
         changes = self._by_declared_name({**(values or {}), **named}, self.parameters, "parameter")
         numbers = {name: _number(name, value) for name, value in changes.items()}
         for name, number in numbers.items():
@@ -168,7 +209,14 @@ class Model:
         return changed
 
     def with_start(self, state: ArrayLike | Mapping[str, Any]) -> Model:
-        """A copy with another starting guess: a value for every variable in order, or some by name."""
+        """A copy with another starting guess.
+
+        Args:
+            state: A value for every variable in order, or a dictionary with values for some of them.
+
+        Raises:
+            InputError: A name is unknown, a value is not finite, or the number of values is wrong.
+        """
         if isinstance(state, Mapping):
             changes = self._by_declared_name(state, self.variables, "variable")
             return replace(self, variables={**self.variables, **changes})
@@ -178,9 +226,14 @@ class Model:
         return replace(self, variables=dict(zip(self.variables, values, strict=True)))
 
     def with_coupling(self, weights: Mapping[str, Any]) -> Model:
-        """A copy with another D. A nonlinear coupling stays.
+        """A copy with another D. A nonlinear coupling is kept.
 
-        `weights` gives the diagonal by variable, as numbers or names of parameters. Other entries are 0.
+        Args:
+            weights: The diagonal of D by variable, as numbers or names of parameters. All other entries are
+                0.
+
+        Raises:
+            InputError: A variable or a parameter is unknown.
         """
         diagonal = self._by_declared_name(weights, self.variables, "variable")
         for name, weight in diagonal.items():
@@ -207,19 +260,48 @@ class Model:
             raise InputError(self.coupling_advice)
 
     def evaluate(self, expressions: Any, x: ArrayLike) -> NDArray[np.float64]:
-        """A matrix of `symbolic` at the states x[..., variable], as an array [..., row, column]."""
+        """The values of a symbolic matrix, with this model's parameters.
+
+        Args:
+            expressions: A matrix from `symbolic`, such as `symbolic.jacobian`.
+            x: One state or many, as [..., variable].
+
+        Returns:
+            An array [..., row, column].
+
+        Raises:
+            InputError: The last axis of `x` does not have one entry for each variable.
+        """
         return evaluator(expressions, self.dimension, len(self.parameters))(x, self.parameter_values)
 
     def describe(self, state: ArrayLike) -> str:
-        """A state as text, such as "x = 1, y = 2.1"."""
+        """A state as text, such as "x = 1, y = 2.1".
+
+        Args:
+            state: A value for every variable, in order.
+        """
         return ", ".join(f"{name} = {x:.6g}" for name, x in zip(self.variables, np.ravel(state), strict=True))
 
     def rhs(self, x: ArrayLike) -> NDArray[np.float64]:
-        """f at the states x[..., variable]."""
+        """The rates of change f(x) of one uncoupled oscillator, as [..., variable].
+
+        Args:
+            x: One state or many, as [..., variable].
+
+        Raises:
+            InputError: The last axis of `x` does not have one entry for each variable.
+        """
         return self.evaluate(self.symbolic.f, x)[..., 0]
 
     def jacobian(self, x: ArrayLike) -> NDArray[np.float64]:
-        """The exact ∂fᵢ/∂xⱼ at the states x[..., variable]."""
+        """The exact derivatives ∂fᵢ/∂xⱼ, as [..., i, j].
+
+        Args:
+            x: One state or many, as [..., variable].
+
+        Raises:
+            InputError: The last axis of `x` does not have one entry for each variable.
+        """
         return self.evaluate(self.symbolic.jacobian, x)
 
     @property
@@ -238,7 +320,15 @@ def _number(name: str, value: Any) -> float:
 
 
 def load_model(name_or_path: str | Path) -> Model:
-    """A bundled model by name, or the model in a TOML file or an XPPAUT .ode file."""
+    """Read a bundled model or a model file.
+
+    Args:
+        name_or_path: A name from `bundled_models()`, or the path of a TOML file or an XPPAUT .ode file. For
+            the simulated cell, use `simulators.nickel.wire_model`.
+
+    Raises:
+        InputError: There is no such model, or the file is not a valid model.
+    """
     if isinstance(name_or_path, str) and (tables := read_bundled(name_or_path)):
         return Model(**tables)
     path = Path(name_or_path)

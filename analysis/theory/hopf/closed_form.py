@@ -19,9 +19,19 @@ _MOST_VARIABLES = 3
 
 
 def closed_forms(hopf: HopfPoint) -> dict[str, Expr]:
-    """SymPy formulas for critical, omega, alpha … delta, c0 … c3, a1, b1, a2 and b2 (the last two over r²).
+    """The Hopf reduction as SymPy formulas in the model's other parameters.
 
-    They hold on the branch of this Hopf point. A ratio whose denominator vanishes is left out.
+    Args:
+        hopf: A result of `find_hopf`. The formulas hold on the branch of this point.
+
+    Returns:
+        The formulas by name: critical, omega, alpha, beta, gamma, delta, c0 to c3, a1, b1, a2 and b2. The
+        last two are divided by r². A ratio whose denominator is zero is left out.
+
+    Raises:
+        NoClosedFormError: The algebra is too large. It needs at most three variables, linear coupling,
+            rational equations and no conserved sum. The Hopf point must need at most one square root, or one
+            inside another. No formula may grow past 200 terms.
     """
     model, equations = hopf.model, hopf.model.symbolic
     if not equations.linear_coupling:
@@ -56,7 +66,14 @@ def closed_forms(hopf: HopfPoint) -> dict[str, Expr]:
 
 
 def latex(hopf: HopfPoint) -> dict[str, str]:
-    """Each of the `closed_forms` as a LaTeX equation."""
+    """The `closed_forms` as LaTeX equations, under the same names.
+
+    Args:
+        hopf: A result of `find_hopf`.
+
+    Raises:
+        NoClosedFormError: As for `closed_forms`.
+    """
     sides = {name: "\\" + name for name in ("alpha", "beta", "gamma", "delta")}
     sides |= {"critical": f"{{{sympy.latex(Symbol(hopf.parameter))}}}_\\mathrm{{c}}", "omega": r"\omega_0"}
     sides |= {"a2": "a_2/r^2", "b2": "b_2/r^2"}

@@ -1,4 +1,28 @@
-"""Every harmonic of Γ at its leading order, by a series about the Hopf point. docs/hopf.md derives it."""
+"""Every harmonic of Γ at its leading order, by a series about the Hopf point.
+
+The paper shows that harmonic l comes at leading order from the term δₗ w̄ˡ⁻¹w′ˡ, and derives δ₁ = γ and δ₂ =
+δ. To first order in κ, the coupling adds κ ∇w · D x′ to dw/dt, where w(x) is the normal-form coordinate. The
+term that we want has no w and no w̄′. So it needs only the part of x′ that is free of w̄′, and the part of ∇w
+that is free of w:
+
+    X(w) = x* + Σ Xₗ wˡ,  X₁ = u            V(w̄) = Σ Vₖ w̄ᵏ,  V₀ = v
+
+Every nonlinear term of the normal form contains |w|², so it drops out of both, and w simply rotates at ω₀.
+Then X obeys the model, iω₀ w dX/dw = f(X). V obeys the adjoint equation, dV/dt = iω₀V − V J, where the
+Jacobian J = Σ Jₘ w̄ᵐ is taken along the conjugate of X. Order by order:
+
+    Xₗ = −(L₀ − ilω₀)⁻¹ [f(x* + X₁w + … + Xₗ₋₁wˡ⁻¹)]ₗ             [ ]ₗ is the coefficient of wˡ
+    Vₖ = −(Vₖ₋₁J₁ + … + V₀Jₖ) (L₀ − i(k + 1)ω₀)⁻¹
+    δₗ = Vₗ₋₁ D Xₗ
+    aₗ = r^(2(l−1)) (Im δₗ − c₂ Re δₗ)        bₗ = −r^(2(l−1)) (Re δₗ + c₂ Im δₗ)
+
+As r → 0, n equal clusters have λ intra = κn bₙ. From the lower harmonics, Re λ inter = −κp bₚ/2 for p < n/2,
+and −κp bₚ for p = n/2. That gives the rule for stability in docs/hopf.md.
+
+The Taylor coefficients come from `power_series`, so nothing is fitted or found by differences.
+tests/analysis/theory/test_hopf_reduction.py compares l = 1 to 6 with the adjoint method, extrapolated to r =
+0, for the Brusselator, nickel and a model of three variables. They must agree to 0.2 %.
+"""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ def critical_mode(model: Model, vary: str, state: Array) -> tuple[float, Complex
     if (central := int(on_axis.sum())) > 2:
         raise AnalysisError(
             f"The Hopf point at {vary} = {model.parameters[vary]:.8g} is degenerate: "
-            f"{central} eigenvalues, not 2, lie on the imaginary axis. Move another parameter."
+            f"{central} eigenvalues, not 2, lie on the imaginary axis. Change another parameter a little."
         )
     u, left = totals.basis @ (rights[:, k] * units), lefts[:, k].conj() / units
     if len(totals.laws):

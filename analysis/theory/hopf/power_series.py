@@ -1,4 +1,9 @@
-"""Truncated power series, which give a model's derivatives of any order to rounding error."""
+"""Truncated power series, which give a model's derivatives of any order to rounding error.
+
+The model's generated code is run on series in place of numbers. Symbolic derivatives of order 30 would be far
+too large, and differences would lose every digit. tests/analysis/theory/test_hopf_reduction.py checks the
+results against closed forms and the adjoint method.
+"""
 
 from __future__ import annotations
 

@@ -84,7 +84,9 @@ def _obstacles(hopf: HopfPoint) -> list[str]:
             "The small cycle is unstable, so its Γ predicts no clusters. Try `labctl theory reduce`."
         )
     if hopf.unstable_directions:
-        reasons.append("The steady state is unstable in other directions, and so is any cycle born here.")
+        reasons.append(
+            "The steady state is unstable in other directions, and so is any cycle that begins here."
+        )
     if not model.is_coupled:
         reasons.append(model.coupling_advice)
     gains = model.evaluate(model.symbolic.gains, hopf.state)

@@ -19,12 +19,22 @@ _MOST_SIZES = 16
 
 @dataclass(frozen=True, eq=False)
 class ClusterState:
-    """Clusters that keep their phase differences. The zero eigenvalue of rotation is left out."""
+    """Clusters that keep their phase differences in the phase model.
+
+    The eigenvalues are in 1/time and include κ. The zero eigenvalue of rotating all phases is left out.
+
+    Attributes:
+        sizes: The sizes, as they were given.
+        phases: The phase of each cluster in rad, from 0 to 2π. The first is 0.
+        frequency_shift: The common angular frequency minus that of an uncoupled oscillator, in rad/time.
+        intra: For each cluster, the eigenvalue of one member leaving it. It occurs size − 1 times.
+        inter: The eigenvalues of the clusters moving against each other.
+    """
 
     sizes: tuple[float, ...]
-    phases: NDArray[np.float64]  # in [0, 2π), the first cluster at 0
-    frequency_shift: float  # Ω − ω
-    intra: NDArray[np.float64]  # for each cluster, size − 1 times
+    phases: NDArray[np.float64]
+    frequency_shift: float
+    intra: NDArray[np.float64]
     inter: NDArray[np.complex128]
 
     @property
@@ -34,12 +44,18 @@ class ClusterState:
 
     @property
     def stable(self) -> bool:
+        """Whether `largest` is negative."""
         return self.largest < 0
 
 
 @dataclass(frozen=True, eq=False)
 class SwitchingCycle:
-    """Two out-of-phase saddles of the same two groups, each left by the splitting of a different group."""
+    """The two saddles between which a population switches slowly.
+
+    Attributes:
+        saddles: Two states of the same two groups. In the first, the first group splits up. In the second,
+            the other group does.
+    """
 
     saddles: tuple[ClusterState, ClusterState]
 
@@ -50,10 +66,22 @@ class SwitchingCycle:
 
 
 def cluster_states(gamma: Interaction, sizes: Sequence[float], kappa: float = 1.0) -> list[ClusterState]:
-    """The states with clusters of these sizes (counts or fractions), the most stable first.
+    """Find the phase model's states with clusters of given sizes.
 
-    Two clusters are found by bracketing, and more by Newton's method from a fixed set of starts.
-    States that differ only by exchanging clusters of one size are listed once.
+    For two clusters, their distance is bracketed on a grid of 4096 points. For more, Newton's method runs
+    from 400 fixed starts, and can miss a state.
+
+    Args:
+        gamma: The interaction function Γ.
+        sizes: 1 to 16 cluster sizes, as counts or fractions. A size of exactly 1 is a single oscillator.
+        kappa: The coupling strength κ. The eigenvalues are proportional to it.
+
+    Returns:
+        The states, the most stable first. The list can be empty. States that differ only by an exchange of
+        equal clusters are listed once.
+
+    Raises:
+        InputError: A size is not positive, or there are too few or too many.
     """
     weights = np.array(sizes, dtype=float)
     if weights.ndim != 1 or not 1 <= len(weights) <= _MOST_SIZES or not (weights > 0).all():
@@ -68,9 +96,20 @@ def cluster_states(gamma: Interaction, sizes: Sequence[float], kappa: float = 1.
 
 
 def slow_switching(gamma: Interaction, kappa: float = 1.0, fraction: float = 0.5) -> SwitchingCycle | None:
-    """The pair of saddles, with this fraction in one group, that meets the conditions for slow switching.
+    """Test the phase model's conditions for slow switching between two states of two clusters.
 
-    The conditions are local: whether the saddles are really connected is for a simulation to show.
+    The conditions are local. Only a simulation shows whether the two saddles are really connected.
+
+    Args:
+        gamma: The interaction function Γ.
+        kappa: The coupling strength κ. The eigenvalues are proportional to it.
+        fraction: The share of the oscillators that is in the first group.
+
+    Returns:
+        The pair of saddles that attracts most strongly, or None if no pair meets the conditions.
+
+    Raises:
+        InputError: `fraction` is not between 0 and 1.
     """
     if not 0 < fraction < 1:
         raise InputError(f"The fraction in one cluster must lie between 0 and 1, not {fraction}.")

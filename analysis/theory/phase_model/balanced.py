@@ -16,11 +16,19 @@ MOST_CLUSTERS = 8  # in a table of stabilities
 
 @dataclass(frozen=True, eq=False)
 class BalancedState:
-    """n equal clusters, evenly spaced. The zero eigenvalue of rotating them all is left out."""
+    """The eigenvalues of n equal, evenly spaced clusters in the phase model.
+
+    They are in 1/time and include κ. The zero eigenvalue of rotating all phases is left out.
+
+    Attributes:
+        n: The number of clusters.
+        intra: The eigenvalue of one oscillator leaving its cluster. It occurs N − n times.
+        inter: The n − 1 eigenvalues of the clusters moving against each other.
+    """
 
     n: int
-    intra: float  # N − n times: one oscillator leaves its cluster
-    inter: NDArray[np.complex128]  # n − 1 of them: the clusters move against each other
+    intra: float
+    inter: NDArray[np.complex128]
 
     @property
     def largest(self) -> float:
@@ -29,7 +37,16 @@ class BalancedState:
 
 
 def balanced_eigenvalues(gamma: Interaction, n: int, kappa: float = 1.0) -> BalancedState:
-    """The eigenvalues of the balanced n-cluster state (Okuda 1993)."""
+    """The eigenvalues of n equal, evenly spaced clusters (Okuda 1993).
+
+    Args:
+        gamma: The interaction function Γ.
+        n: The number of clusters.
+        kappa: The coupling strength κ. The eigenvalues are proportional to it.
+
+    Raises:
+        InputError: `n` is less than 1.
+    """
     _check_count(n)
     weights = _weights(n, n, len(gamma.a).bit_length())[..., : len(gamma.a)]
     eigenvalues = kappa * (weights[0] @ gamma.b + 1j * (weights[1] @ gamma.a)) + 0.0
@@ -63,7 +80,19 @@ def balanced_from_slopes(slopes: ArrayLike, kappa: float) -> BalancedState:
 def balanced_stability(
     gamma: Interaction, kappa: float = 1.0, up_to: int = MOST_CLUSTERS
 ) -> dict[int, float]:
-    """The largest real part of the eigenvalues of each balanced state of 1 to `up_to` clusters."""
+    """The stability of 1, 2, … equal, evenly spaced clusters.
+
+    Args:
+        gamma: The interaction function Γ. For n clusters it should include harmonic n.
+        kappa: The coupling strength κ. The eigenvalues are proportional to it.
+        up_to: The largest number of clusters.
+
+    Returns:
+        For each number of clusters, the largest real part of the eigenvalues, in 1/time. Negative is stable.
+
+    Raises:
+        InputError: `up_to` is less than 1.
+    """
     _check_count(up_to)
     real_parts = _weights(1, up_to, len(gamma.b).bit_length())[0, :, : len(gamma.b)] @ (kappa * gamma.b) + 0.0
     return dict(enumerate(np.maximum.reduceat(real_parts, np.arange(up_to).cumsum()).tolist(), start=1))
@@ -75,9 +104,15 @@ def _check_count(n: int) -> None:
 
 
 def desynchronized_eigenvalues(gamma: Interaction, kappa: float = 1.0) -> NDArray[np.complex128]:
-    """For infinitely many evenly spread phases, the eigenvalue of density modes 1, 2, ….
+    """The eigenvalues of infinitely many oscillators with evenly spread phases.
 
-    Their conjugates are eigenvalues too, and the modes beyond the last harmonic of Γ are neutral.
+    Args:
+        gamma: The interaction function Γ.
+        kappa: The coupling strength κ. The eigenvalues are proportional to it.
+
+    Returns:
+        One eigenvalue, in 1/time, for each of the harmonics 1, 2, … of Γ. Their complex conjugates are
+        eigenvalues too. The modes beyond the last harmonic are neutral.
     """
     orders = np.arange(1, len(gamma.a))
     return -kappa * orders * (gamma.b[1:] - 1j * gamma.a[1:]) / 2

@@ -14,9 +14,16 @@ from analysis.errors import InputError
 
 @dataclass(frozen=True, init=False, eq=False)
 class Interaction:
-    """Γ(ψ) = Σ aₗ cos lψ + bₗ sin lψ, in dφᵢ/dt = ω + (κ/N) Σⱼ Γ(φᵢ − φⱼ).
+    """The interaction function Γ(ψ) = Σ aₗ cos lψ + bₗ sin lψ, in dφᵢ/dt = ω + (κ/N) Σⱼ Γ(φᵢ − φⱼ).
 
-    Entry l of `a` and `b` is harmonic l, so a[0] is the constant term and b[0] is zero.
+    Call it with phase differences in rad to get its values, as in `gamma(0.5)`. κΓ is in rad/time.
+
+    Args:
+        a: The cosine coefficients. Entry l is harmonic l, so a[0] is the constant term.
+        b: The sine coefficients, equally many. b[0] must be 0.
+
+    Raises:
+        InputError: The lists are empty, differ in length or are not finite, or b[0] is not 0.
     """
 
     a: NDArray[np.float64]
@@ -35,7 +42,15 @@ class Interaction:
 
     @classmethod
     def from_samples(cls, values: ArrayLike, harmonics: int | None = None) -> Interaction:
-        """From n values of Γ at ψ = 2πk/n, k = 0 … n − 1."""
+        """Γ from its values at evenly spaced phase differences.
+
+        Args:
+            values: Γ at ψ = 2πk/n, for k = 0 … n − 1.
+            harmonics: The highest harmonic to keep. The default and the limit are (n − 1) // 2.
+
+        Raises:
+            InputError: The values are not one row of finite numbers, or too few for `harmonics`.
+        """
         samples = _finite(values, "Γ")
         if samples.ndim != 1:
             raise InputError(f"Γ must be one row of samples, not an array of shape {samples.shape}.")
@@ -45,9 +60,17 @@ class Interaction:
     def from_response(
         cls, response: ArrayLike, waveform: ArrayLike, harmonics: int | None = None, *, diffusive: bool = True
     ) -> Interaction:
-        """Γ(ψ) = ⟨Z(θ + ψ) · [s(θ) − s(θ + ψ)]⟩, or without the second s if not `diffusive`.
+        """Γ from a response curve Z and a waveform s: Γ(ψ) = ⟨Z(θ + ψ) · [s(θ) − s(θ + ψ)]⟩.
 
-        The response Z and the waveform s are sampled at θ = 2πk/n, with a column for each component.
+        Args:
+            response: Z at θ = 2πk/n, for k = 0 … n − 1. It may have a column for each coupled variable.
+            waveform: The signal s that couples the oscillators, at the same phases and in the same shape. Γ
+                has the unit of Z times s.
+            harmonics: The highest harmonic to keep. The default and the limit are (n − 1) // 2.
+            diffusive: False leaves out the oscillator's own signal s(θ + ψ). Only a₀ differs.
+
+        Raises:
+            InputError: The arrays differ in shape, are not finite, or are too short for `harmonics`.
         """
         Z, s = _finite(response, "The response"), _finite(waveform, "The waveform")
         if Z.shape != s.shape or Z.ndim not in (1, 2):
@@ -61,13 +84,21 @@ class Interaction:
 
     @classmethod
     def from_spectrum(cls, spectrum: NDArray[np.complex128]) -> Interaction:
-        """From the coefficients Γ₀, Γ₁, … of exp(ilψ)."""
+        """Γ from its complex Fourier coefficients.
+
+        Args:
+            spectrum: An array of Γ₀, Γ₁, …, where Γₗ multiplies exp(ilψ) and Γ₋ₗ is its conjugate.
+
+        Raises:
+            InputError: A coefficient is not finite.
+        """
         a, b = 2 * spectrum.real, -2 * spectrum.imag
         a[0], b[0] = a[0] / 2, 0.0
         return cls(a, b)
 
     @property
     def harmonics(self) -> int:
+        """The number of the highest harmonic."""
         return len(self.a) - 1
 
     def diffusive(self) -> Interaction:
@@ -75,7 +106,14 @@ class Interaction:
         return Interaction(np.append(-self.a[1:].sum(), self.a[1:]), self.b)
 
     def truncated(self, harmonics: int) -> Interaction:
-        """The harmonics up to this one, with zeros for any that are missing."""
+        """A copy that ends at a given harmonic.
+
+        Args:
+            harmonics: The highest harmonic of the copy. Missing harmonics are filled with zeros.
+
+        Raises:
+            InputError: `harmonics` is negative.
+        """
         if harmonics < 0:
             raise InputError(f"The number of harmonics cannot be {harmonics}. Ask for 0 or more.")
         padding = (0, max(0, harmonics - self.harmonics))
@@ -85,7 +123,11 @@ class Interaction:
         return _series(self.a - 1j * self.b, psi)
 
     def derivative(self, psi: ArrayLike) -> NDArray[np.float64]:
-        """Γ′(ψ)."""
+        """The slope Γ′(ψ).
+
+        Args:
+            psi: One phase difference or an array of them, in rad.
+        """
         return _series((self.b + 1j * self.a) * np.arange(len(self.a)), psi)
 
 

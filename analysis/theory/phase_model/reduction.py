@@ -22,12 +22,17 @@ _UNRESOLVED_HARMONICS = 512
 
 @dataclass(frozen=True, eq=False)
 class PhaseReduction:
-    """The phase model of an oscillator. Phase zero is the maximum of the first variable.
+    """The limit cycle, response curve and interaction function of an oscillator, from `reduce_phase`.
 
-    `cycle` and `response` are [phase, variable] at the evenly spaced `phases`. The response Z is in
-    radians for each unit of a kick, so that Z·f = ω. If the cycle has jumps too sharp for any grid,
-    or dips so deep that Γ spans more digits than its harmonics hold, `resolved` is false. `interaction` is
-    then only approximate, while `stability` stays exact.
+    Phase 0 is the maximum of the first variable that oscillates. The response Z is in rad for each unit of a
+    kick to a variable, so that Z·f = ω.
+
+    Attributes:
+        interaction: Γ. A harmonic below about 10 × tolerance² of the largest is set to zero.
+        resolved: False if the cycle jumps too sharply for 65,536 samples (`interaction` then holds the first
+            512 harmonics), or if a variable comes so near to zero that Γ needs more digits than its harmonics
+            hold. `interaction` and all results from it are then only approximate. The method `stability`
+            integrates Γ′ directly, and stays accurate.
     """
 
     interaction: Interaction
@@ -37,37 +42,46 @@ class PhaseReduction:
 
     @property
     def model(self) -> Model:
+        """The model that was reduced."""
         return self._curves.cycle.model
 
     @property
     def period(self) -> float:
+        """The period of the cycle, in the model's unit of time."""
         return self._curves.orbit.duration
 
     @property
     def floquet_multipliers(self) -> NDArray[np.complex128]:
-        """The one along the cycle, then the rest by falling modulus. A conserved total adds none."""
+        """The multiplier along the cycle, which is 1, and then the others from the largest to the smallest.
+
+        A conserved sum adds none. With three or more variables, those below about 1e-12 may be rounding
+        noise.
+        """
         return self._curves.multipliers
 
     @property
     def error(self) -> float:
-        """Of the response, estimated from how well it closes and keeps Z·f = ω."""
+        """The relative error of Z, estimated from how well it repeats and keeps Z·f = ω."""
         return self._curves.error
 
     @property
     def phases(self) -> Array:
+        """The evenly spaced phases of `cycle` and `response`, in rad."""
         return _grid(self._samples)
 
     @property
     def adapted_phases(self) -> Array:
-        """Phases from 0 to 2π that crowd into every jump, for drawing a stiff cycle."""
+        """Phases from 0 to 2π that lie closer together in every jump, for drawing a stiff cycle."""
         return np.r_[0, phase_quadrature(self._curves.breaks() - self._origin)[0], 2 * np.pi]
 
     @cached_property
     def cycle(self) -> Array:
+        """The states at `phases`, as [phase, variable]."""
         return self.cycle_at(self.phases)
 
     @cached_property
     def response(self) -> Array:
+        """Z at `phases`, as [phase, variable]."""
         return self.response_at(self.phases)
 
     @cached_property
@@ -76,18 +90,36 @@ class PhaseReduction:
 
     @property
     def omega(self) -> float:
+        """The angular frequency 2π/period, in rad/time."""
         return 2 * np.pi / self.period
 
     def cycle_at(self, phase: ArrayLike) -> Array:
-        """The state at any phases, as [..., variable]."""
+        """The state on the cycle, as [..., variable].
+
+        Args:
+            phase: One phase or an array of them, in rad.
+        """
         return self._curves.state(np.add(phase, self._origin))
 
     def response_at(self, phase: ArrayLike) -> Array:
-        """Z at any phases, as [..., variable]."""
+        """The response Z, as [..., variable].
+
+        Args:
+            phase: One phase or an array of them, in rad.
+        """
         return self._curves.response(np.add(phase, self._origin))
 
     def stability(self, kappa: float = 1.0, up_to: int = MOST_CLUSTERS) -> dict[int, float]:
-        """The largest real part of the eigenvalues of each balanced state of 1 to `up_to` clusters."""
+        """The stability of 1, 2, … equal, evenly spaced clusters at weak coupling.
+
+        Args:
+            kappa: The coupling strength κ. The eigenvalues are proportional to it.
+            up_to: The largest number of clusters, 1 or more.
+
+        Returns:
+            For each number of clusters, the largest real part of the eigenvalues, in 1/time. Negative is
+            stable, and 0 is neutral or too small to tell.
+        """
         if self.resolved:
             return balanced_stability(self.interaction, kappa, up_to)
         stability = {}
@@ -99,11 +131,25 @@ class PhaseReduction:
 
 
 def reduce_phase(model: Model, *, tolerance: float = 1e-8) -> PhaseReduction:
-    """Reduce the stable cycle that the model reaches from its starting guess, or raise NoCycleError.
+    """Find a model's stable limit cycle, its response curve Z and its interaction function Γ.
+
+    The orbit is followed from the start and closed by Newton's method. If the start leads to no cycle, starts
+    beside the unstable steady states are tried. Z comes from integrating the adjoint equation backwards. The
+    integrator is implicit, so a stiff model needs no special setting. Bursts and period-doubled cycles get
+    their least period. Concentrations keep their relative accuracy down to 1e-250.
+
+    One variable of each conserved sum is eliminated, and so is a variable that no rate depends on. Such a
+    variable has no Floquet multiplier, and its Z is 0.
 
     Args:
-        model: The oscillator. Its start chooses among coexisting cycles, and fixes any conserved totals.
-        tolerance: The error aimed at in the cycle and in its response, relative to their swing.
+        model: The oscillator. Its start chooses among coexisting cycles, and fixes any conserved sums.
+        tolerance: The error to aim at in the cycle and in Z, relative to their range. From 1e-13 to 1e-5.
+
+    Raises:
+        NoCycleError: No stable cycle was found. The message names the cause.
+        InputError: `tolerance` is out of range.
+        AnalysisError: A rate jumps on the cycle, Z does not converge, or the coupling changes a conserved sum
+            or acts through a variable that has no cycle.
     """
     curves = find_curves(model, tolerance)
     for samples in _GRIDS:
@@ -127,7 +173,8 @@ def _time_of_maximum(cycle: Lap) -> float:
     variable = np.argmax(cycle.scale.moving & ~cycle.free.tallies)
     t, _ = quadrature(orbit.times)
     k = int(orbit(t)[:, variable].argmax())
-    low, high = t[k - 1] - orbit.duration * (k == 0), t[(k + 1) % len(t)] + orbit.duration * (k == len(t) - 1)
+    low = t[k - 1] if k > 0 else t[-1] - orbit.duration
+    high = t[k + 1] if k < len(t) - 1 else t[0] + orbit.duration
     velocity = orbit.derivative()
     for _ in range(2):
         grid = low + (high - low) / 128 * np.arange(129)

@@ -1,4 +1,7 @@
-"""Follow one branch of steady states, round any fold, and locate its Hopf points and branch points."""
+"""Follow one branch of steady states, round any fold, and locate its Hopf points and branch points.
+
+tests/analysis/theory/test_hopf_search.py checks the points that it finds.
+"""
 
 from __future__ import annotations
 

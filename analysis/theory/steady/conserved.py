@@ -35,7 +35,13 @@ def conservation_laws(model: Model) -> NDArray[np.float64]:
 
 
 class Totals:
-    """The conservation laws, each solved for one `dependent` variable. The others are `free`."""
+    """The conservation laws, each solved for one `dependent` variable. The others are `free`.
+
+    `cycle.free_variables` solves the same laws, by another rule. A steady state needs well-conditioned
+    equations, so here pivoting chooses the dependent variables. On a cycle the user sees the choice, since
+    the dependent variable gets Z = 0. So there it is the last variable of each sum where possible, and
+    variables that no rate depends on are removed too. Either rule in the other's place would change results.
+    """
 
     def __init__(self, model: Model, sizes: NDArray[np.float64]) -> None:
         laws, everyone = conservation_laws(model) * sizes, np.arange(model.dimension)

@@ -21,10 +21,20 @@ _GUESSES = 48
 
 
 def steady_state(model: Model) -> Array:
-    """A steady state of `model`, stable or not, with the conserved totals of the start.
+    """Find a steady state, stable or not. Conserved sums keep the values that they have at the start.
 
-    It is the start itself, if that is steady. Otherwise physical states come first, then those in
-    which the fewest species have died out, then the one that Newton's method reaches from the start.
+    If the start is itself steady and physical, it is the result. Otherwise physical states come first (see
+    `find_hopf`), then those in which the fewest species have died out, then the one that Newton's method
+    reaches from the start.
+
+    Args:
+        model: The oscillator, with its starting guess.
+
+    Returns:
+        The value of each variable, in order.
+
+    Raises:
+        AnalysisError: No steady state was found. The message says what was tried.
     """
     system = System(model)
     region = Region(system)

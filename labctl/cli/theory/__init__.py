@@ -5,7 +5,8 @@ import typer
 from labctl.cli.theory import clusters, ensemble, hopf, reduce, scan
 
 command = typer.Typer(
-    help="Reduce an oscillator model, and predict or simulate its clusters.",
+    help="Predict or simulate the clusters of an oscillator model.\n\n"
+    "All numbers are in the model's own units. Each command has its own --help, with examples.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )

@@ -35,16 +35,40 @@ def command(
     couple: Couple = None,
     up_to: Annotated[
         int | None,
-        typer.Option(metavar="N", help="The most equal clusters. Default: 6, or none with --sizes."),
+        typer.Option(
+            metavar="N",
+            help="Find 1 to N equal clusters. N is at most 16. Default: 6, or none with --sizes.",
+        ),
     ] = None,
     sizes: Annotated[
         list[str] | None,
-        typer.Option(metavar="25:20:19", help="Find the state with clusters of these sizes."),
+        typer.Option(
+            metavar="25:20:19", help="Find the states with clusters of these sizes. May be repeated."
+        ),
     ] = None,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """The exact cluster states at a coupling of any strength, beside the phase model's answer."""
+    """Find the exact cluster states, at a coupling of any strength.
+
+    Each state has two growth rates, in 1/time, and is stable if both are negative. "Within" is for one member
+    that leaves its cluster. "Between" is for whole clusters that move against each other. The phase model's
+    rate, which holds only for weak coupling, is shown for comparison.
+
+    \b
+    Examples:
+      labctl theory clusters simulated-cell -p V=1.05 --kappa -0.88
+      labctl theory clusters brusselator -p B=4 --kappa -0.1 --sizes 25:20:19
+
+    \b
+    Keys of --json. The last four are by state: "1", "2", … or the sizes as typed.
+      model, parameters, kappa   the settings
+      states         period, within, between, stable, phase_model, phases and
+                     resolved; or null if the state was not found
+      notes          why a state was not found, or a warning about it
+      phase_model    the phase model's rate, also for states that were not found
+      other_states   further states of the same sizes
+    """
     from analysis.theory import exact_balanced_states, exact_cluster_states, reduce_phase
 
     counts = {typed: cluster_sizes(typed) for typed in sizes or ()}
@@ -81,7 +105,8 @@ def command(
         for typed, branches in unequal.items():
             named = [(_phases(found, place), found) for place, found in enumerate(branches, 1)]
             _print_states(f"{typed} at phases", named)
-        out.print("\nEach rate is a largest real part. Within: one member leaves. Between: clusters move.")
+        out.print("\nA state is stable if both of its growth rates, within and between, are negative.")
+        out.print("Within: one member leaves its cluster. Between: the clusters move against each other.")
     if plot:
         from labctl.reports.exact_clusters import draw_exact_clusters
 
@@ -117,7 +142,7 @@ def _print_states(heading: str, named: Sequence[tuple[str, ExactClusters]]) -> N
         if found.note:
             remarks.append(where + found.note)
         if state and not state.resolved:
-            remarks.append(where + "A departure changes too fast to follow, so its rate is rough.")
+            remarks.append(where + "A disturbance changes too fast to follow, so its rate is approximate.")
     print_rows(rows)
     if remarks:
         out.print("\n" + "\n".join(remarks))

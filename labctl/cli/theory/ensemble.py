@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _RESTING_ROW = -1.6  # on the axis of phases
 
 
-class Equations(StrEnum):
+class EquationKind(StrEnum):
     FULL = "full"
     AMPLITUDE = "amplitude"
     LOWEST_ORDER = "lowest-order"
@@ -48,31 +48,87 @@ def command(
     model: ModelName,
     parameters: Parameters = None,
     kappa: Annotated[
-        float | None, _option("--kappa", "K", "The coupling strength κ. Default: -0.01, scaled to the model.")
+        float | None,
+        _option(
+            "--kappa",
+            "KAPPA",
+            "The coupling strength κ. Default: -0.01 for a period from 1 to 50, and otherwise -0.01 times "
+            "the angular frequency.",
+        ),
     ] = None,
-    size: Annotated[int | None, _option("--oscillators", "N", "Default: 24, or the matrix's.", "-n")] = None,
-    starts: Annotated[int, _option("--starts", "COUNT", "How many random starts.")] = 100,
+    size: Annotated[
+        int | None,
+        _option(
+            "--oscillators", "N", "The number of oscillators. Default: 24, or the size of --adjacency.", "-n"
+        ),
+    ] = None,
+    starts: Annotated[int, _option("--starts", "COUNT", "The number of random starts.")] = 100,
     duration: Annotated[
-        float | None, _option("--time", "T", "Length of a run. Default: 500/|κ|, scaled to the model.")
+        float | None,
+        _option(
+            "--time",
+            "T",
+            "The length of each run. Default: 500/|κ|, and at least 20 periods. Near a Hopf point that is "
+            "too short.",
+        ),
     ] = None,
     equations: Annotated[
-        Equations,
-        typer.Option(help="The model, its amplitude equation with or without δ, or its phase model."),
-    ] = Equations.FULL,
-    vary: Annotated[str | None, _option("--vary", "NAME", "The amplitude equation's Hopf parameter.")] = None,
-    adjacency: Annotated[
-        Path | None, _option("--adjacency", "FILE", "A table of N × N weights. Default: all 1/N.")
+        EquationKind,
+        typer.Option(
+            help="What to simulate. full: the model itself. amplitude: its amplitude equation with δ. "
+            "lowest-order: the same without δ. phase: its phase model."
+        ),
+    ] = EquationKind.FULL,
+    vary: Annotated[
+        str | None,
+        _option(
+            "--vary",
+            "NAME",
+            "The parameter along which the Hopf point lies, for an amplitude equation. The model's own value "
+            "of it is simulated.",
+        ),
     ] = None,
-    noise: Annotated[list[str] | None, _option("--noise", "[NAME=]σ", "On one variable, or on all.")] = None,
+    adjacency: Annotated[
+        Path | None,
+        _option(
+            "--adjacency",
+            "FILE",
+            "A network, as N × N weights in a text, Excel, NPY or MAT file, with or without labels. Row i "
+            "holds the weights with which the others act on oscillator i. They are used as given, and an "
+            "empty cell is 0. Default: every weight is 1/N.",
+        ),
+    ] = None,
+    noise: Annotated[
+        list[str] | None,
+        _option(
+            "--noise",
+            "[NAME=]σ",
+            "Add white noise σ dW to the variable NAME, or to all. σ is in the variable's unit per √time. "
+            "The phase model's variable is phi. May be repeated.",
+        ),
+    ] = None,
     spread: Annotated[
-        list[str] | None, _option("--spread", "NAME=SD", "A parameter's spread between oscillators.")
+        list[str] | None,
+        _option(
+            "--spread",
+            "NAME=SD",
+            "Give each oscillator its own value of a parameter, from a normal distribution with this "
+            "standard deviation. The phase model's parameter is omega. May be repeated.",
+        ),
     ] = None,
     near_steady: Annotated[
         list[str] | None,
-        _option("--near-steady", "[NAME=]X", "Start within ±X of the steady state, not on the cycle."),
+        _option(
+            "--near-steady",
+            "[NAME=]X",
+            "Start within ±X of the steady state, in the variable NAME or in all. May be repeated. "
+            "Default: random phases on the cycle.",
+        ),
     ] = None,
     seed: Annotated[int, _option("--seed", "N", "Fixes the starts, the spread and the noise.")] = 0,
-    step: Annotated[float | None, _option("--step", "H", "The time step. Default: found by trial.")] = None,
+    step: Annotated[
+        float | None, _option("--step", "H", "The longest time step. Default: found by trial.")
+    ] = None,
     start: Start = None,
     couple: Couple = None,
     as_json: Json = False,
@@ -81,7 +137,25 @@ def command(
     scheduler: Scheduler = None,
     resume: Resume = None,
 ) -> None:
-    """Simulate coupled oscillators from many starts, and count the patterns they end in."""
+    """Simulate many random starts, and count the final patterns.
+
+    All numbers are in the model's own units. The defaults of --kappa and --time also adapt to a coupling
+    matrix that is over ten times stronger or weaker than 1. A run of over 15 minutes is announced before it
+    starts.
+
+    \b
+    Examples:
+      labctl theory ensemble brusselator -p B=4 --kappa -0.01 --time 10000
+      labctl theory ensemble brusselator -p B=4 --noise x=0.001 --spread B=0.01
+
+    \b
+    Keys of --json, after the settings:
+      step     the time step
+      counts   the number of starts that ended in each pattern
+      starts   for each start: state, n_clusters, sizes, labels, resting,
+               order_parameters (R1 to R6), phases, switches and settled
+      notes    reasons to doubt the patterns
+    """
     from analysis.theory import Model
     from analysis.theory.ensembles import Population, TimeScale, run_ensemble, starts_near_steady_state
 
@@ -101,7 +175,7 @@ def command(
         if kappa is None:
             kappa = scale.kappa
         if duration is None:
-            duration = scale.duration(kappa, averaged=equations is not Equations.FULL)
+            duration = scale.duration(kappa, averaged=equations is not EquationKind.FULL)
     population = Population(oscillator, size, kappa, matrix, noises, spreads, seed)
     states: Any = starts
     if near_steady:
@@ -126,21 +200,23 @@ def command(
 
 
 def _oscillator(
-    model: "Model", equations: Equations, vary: str | None
+    model: "Model", equations: EquationKind, vary: str | None
 ) -> "tuple[Model | Interaction, float | None]":
     """What to simulate; and for an amplitude equation, the period at its Hopf point."""
     from analysis.theory import find_hopf, reduce_phase
     from analysis.theory.ensembles import amplitude_equation
 
-    if equations in (Equations.FULL, Equations.PHASE):
+    if equations in (EquationKind.FULL, EquationKind.PHASE):
         if vary is not None:
-            raise InputError("--vary is for --equations amplitude or lowest-order. Add one, or leave it out.")
-        return (model if equations is Equations.FULL else reduce_phase(model).interaction), None
+            raise InputError("--vary needs --equations amplitude or lowest-order. Add that, or omit --vary.")
+        return (model if equations is EquationKind.FULL else reduce_phase(model).interaction), None
     if vary is None:
         raise InputError("The amplitude equation is taken at a Hopf point. Name its parameter with --vary.")
     hopf = find_hopf(model, vary)
     value = model.parameters[model.parameter_name(vary)]
-    return amplitude_equation(hopf, value, delta=equations is Equations.AMPLITUDE), 2 * math.pi / hopf.omega
+    return amplitude_equation(
+        hopf, value, delta=equations is EquationKind.AMPLITUDE
+    ), 2 * math.pi / hopf.omega
 
 
 def _by_variable(flag: str, options: list[str] | None) -> float | dict[str, float]:

@@ -24,24 +24,62 @@ if TYPE_CHECKING:
 
 def command(
     model_name: ModelName,
-    vary: Annotated[str, typer.Option(metavar="NAME", help="The parameter along which to search.")],
+    vary: Annotated[str, typer.Option(metavar="NAME", help="The parameter to vary in the search.")],
     parameters: Parameters = None,
     start: Start = None,
     couple: Couple = None,
-    harmonics: Annotated[int, typer.Option(metavar="L", help="The highest harmonic of Γ.")] = 6,
+    harmonics: Annotated[
+        int,
+        typer.Option(metavar="L", help="The highest harmonic of Γ, and the most clusters to test. Up to 30."),
+    ] = 6,
     kappa: Kappa = 1.0,
     radius: Annotated[
         float | None,
         typer.Option(
-            metavar="R", help="The amplitude r at which to predict clusters. The default suits the model."
+            metavar="R",
+            help="The radius r of the cycle at which to predict clusters, in the unit of the variable whose "
+            "entry in u is 1. Default: a tenth of the radius at which the expansion fails, or the paper's "
+            "0.1 if that is of similar size and changes no verdict.",
         ),
     ] = None,
-    direct: Annotated[bool, typer.Option("--direct", help="Couple through x′, not through x′ − x.")] = False,
-    with_latex: Annotated[bool, typer.Option("--latex", help="Add the closed forms, as LaTeX.")] = False,
+    direct: Annotated[
+        bool,
+        typer.Option(
+            "--direct", help="Couple through the other oscillator's x′ alone, not x′ − x. Only a₀ changes."
+        ),
+    ] = False,
+    with_latex: Annotated[
+        bool,
+        typer.Option(
+            "--latex", help="Also print the results as LaTeX formulas, if the model is simple enough."
+        ),
+    ] = False,
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """The Hopf point nearest the given value of a parameter, and its amplitude equation."""
+    """Find a Hopf point, and predict the clusters near it.
+
+    A Hopf point is where oscillation begins. The search starts at the model's value of the --vary parameter,
+    and reports the nearest point.
+
+    \b
+    Examples:
+      labctl theory hopf brusselator --vary B -p A=1.1 -p d=0.4 --kappa -1 --latex
+      labctl theory hopf nickel --vary V --kappa -1 --plot hopf.png
+
+    \b
+    Keys of --json. A complex number is [re, im], and an undefined one is null.
+      critical, omega             the parameter's value, and ω₀ in rad/time
+      kind, supercritical         the type of the point
+      alpha, beta, gamma, delta   the amplitude equation; c0 to c3 are Im/Re
+      state, u, v, L0, L1         the steady state, eigenvectors and Jacobians
+      a, b                        harmonic l of Γ, divided by r^(2(l−1))
+      stability                   the largest growth rate, by number of clusters
+      radius, largest_radius      the r used, and the r where the expansion fails
+      conserved                   any conserved sums, with their values
+      unphysical, warnings        reasons to doubt the result
+      latex                       the formulas, with --latex
+    """
     from analysis.theory import find_hopf
     from analysis.theory.hopf.verdict import cluster_verdict, conserved_totals, default_radius
 
@@ -122,5 +160,5 @@ def _print_point(hopf: HopfPoint, given: float, warnings: list[str], totals: dic
         ("δ", number(hopf.delta), f"c₃ = {number(hopf.c3)}"),
     ]
     print_rows(
-        coefficients, f"dw/dt = μαw − β|w|²w + κ(γw′ + δw̄w′²), where μ is {name} less its critical value"
+        coefficients, f"dw/dt = μαw − β|w|²w + κ(γw′ + δw̄w′²), where μ is {name} minus its critical value"
     )

@@ -30,35 +30,57 @@ def checked_kappa(kappa: float) -> float:
 ModelName = Annotated[
     str,
     typer.Argument(
-        metavar="MODEL", help="A TOML or .ode file, a bundled model such as brusselator, or simulated-cell."
+        metavar="MODEL",
+        help="A bundled model such as brusselator, nickel or simulated-cell; or a TOML or XPPAUT .ode file.",
     ),
 ]
 Parameters = Annotated[
     list[str] | None,
-    typer.Option("-p", "--parameter", metavar="NAME=VALUE", help="Set a parameter of the model."),
+    typer.Option(
+        "-p",
+        "--parameter",
+        metavar="NAME=VALUE",
+        help="Set a parameter of the model, as in -p B=3. May be repeated.",
+    ),
 ]
 Start = Annotated[
     list[str] | None,
-    typer.Option("--start", metavar="NAME=VALUE", help="Set the starting guess of a variable."),
+    typer.Option(
+        "--start", metavar="NAME=VALUE", help="Set the starting guess of a variable. May be repeated."
+    ),
 ]
 Couple = Annotated[
     list[str] | None,
     typer.Option(
         "--couple",
         metavar="NAME[=WEIGHT]",
-        help="Couple through this variable, in place of the model's D. WEIGHT is 1, a number or a parameter.",
+        help="Couple the oscillators through this variable. This replaces the model's coupling matrix D. "
+        "WEIGHT is a number or a parameter, and 1 by default. May be repeated.",
     ),
 ]
 Kappa = Annotated[
-    float, typer.Option("--kappa", metavar="K", callback=checked_kappa, help="The coupling strength κ.")
+    float,
+    typer.Option(
+        "--kappa",
+        metavar="KAPPA",
+        callback=checked_kappa,
+        help="The coupling strength κ: positive or negative, but not 0. For simulated-cell it is K.",
+    ),
 ]
 Tolerance = Annotated[
-    float, typer.Option("--tolerance", metavar="E", help="The relative error aimed at, from 1e-13 to 1e-5.")
+    float,
+    typer.Option(
+        "--tolerance",
+        metavar="ERROR",
+        help="The relative error to aim at in the cycle and in Z, from 1e-13 to 1e-5.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[
     Path | None,
-    typer.Option("--plot", metavar="FILE", callback=_picture, help="Draw a figure: .png, .pdf or .svg."),
+    typer.Option(
+        "--plot", metavar="FILE", callback=_picture, help="Save a figure in this .png, .pdf or .svg file."
+    ),
 ]
 
 

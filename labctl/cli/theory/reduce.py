@@ -46,7 +46,12 @@ def command(
     kappa: Kappa = 1.0,
     harmonics: Annotated[
         int,
-        typer.Option(metavar="L", min=1, max=32768, help="The highest harmonic to list. Stability uses all."),
+        typer.Option(
+            metavar="L",
+            min=1,
+            max=32768,
+            help="The highest harmonic of Γ to print. Stability always uses all of them.",
+        ),
     ] = 8,
     sizes: Annotated[
         str | None,
@@ -56,17 +61,37 @@ def command(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """The limit cycle, its response curve, Γ and the stability of cluster states."""
+    """Compute the cycle, Z, Γ and the clusters of weak coupling.
+
+    Z is the phase response curve, and Γ is the interaction function. A cluster state is stable if its largest
+    growth rate (Re λ, in 1/time) is negative. For strong coupling, use `labctl theory clusters`.
+
+    \b
+    Examples:
+      labctl theory reduce brusselator -p B=4 --kappa -1 --sizes 25:20:19
+      labctl theory reduce cell.ode --couple v --plot cycle.png
+
+    \b
+    Keys of --json. A complex number is [re, im].
+      period, floquet_multipliers   of the cycle
+      cycle, response               the state and Z at 256 evenly spaced phases
+      error                         the estimated relative error of Z
+      a, b                          the cosine and sine coefficients of Γ
+      stability                     the largest growth rate, by number of clusters
+      desynchronized                the same for evenly spread phases
+      slow_switching                whether its conditions are met; null if unknown
+      states                        the states of --sizes
+    """
     from analysis.theory import cluster_states, reduce_phase
 
     counts = cluster_sizes(sizes) if sizes is not None else None
     model = chosen_model(model_name, parameters, start, couple)
-    with err.status("Reducing; the first run of a model also compiles it"):
+    with err.status("Finding the cycle and its response; the first run of a model also compiles it"):
         reduction = reduce_phase(model, tolerance=tolerance)
         if counts and not reduction.resolved:
             raise LabctlError(
-                "This cycle jumps too sharply or dips too deeply for Γ to be resolved, which --sizes needs. "
-                "Leave it out."
+                "--sizes needs an accurate Γ, but this cycle jumps too sharply, or a variable comes too near "
+                "to zero. Leave out --sizes."
             )
         states = cluster_states(reduction.interaction, counts, kappa) if counts else None
         result = _summary(reduction, kappa, harmonics)

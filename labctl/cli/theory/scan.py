@@ -39,7 +39,9 @@ def command(
         list[str],
         typer.Option(
             metavar="NAME=FROM:TO:COUNT",
-            help="A parameter, or kappa, to scan; once or twice. Add :log, or list values as 1,2,5.",
+            help="A parameter to scan, as B=2:4:200, B=0.01:1:50:log or B=2.5,3,4. Give it twice for a map. "
+            "The name kappa scans the coupling, and implies --exact. If the model has its own parameter "
+            "kappa, write κ for the coupling.",
         ),
     ],
     parameters: Parameters = None,
@@ -49,15 +51,30 @@ def command(
     exact: Annotated[
         bool, typer.Option("--exact", help="Use the exact cluster states at κ, not the phase model.")
     ] = False,
-    up_to: Annotated[int, typer.Option(metavar="N", help="The most equal clusters.")] = 8,
+    up_to: Annotated[
+        int, typer.Option(metavar="N", help="Test the states of 1 to N equal clusters. N is at most 16.")
+    ] = 8,
     leading_order: Annotated[
         bool,
-        typer.Option("--leading-order", help="Take Γ from the Hopf point, not from the numerical cycle."),
+        typer.Option(
+            "--leading-order",
+            help="Take Γ from the expansion about the Hopf point, not from the numerical cycle. It needs "
+            "--vary, and gives no result far from that point.",
+        ),
     ] = False,
-    vary: Annotated[str | None, typer.Option(metavar="NAME", help="The parameter of the Hopf point.")] = None,
+    vary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The parameter along which the Hopf point lies, for --radius or --leading-order.",
+        ),
+    ] = None,
     radius: Annotated[
         float | None,
-        typer.Option(metavar="R", help="At each point, move the --vary parameter to where r = R."),
+        typer.Option(
+            metavar="R",
+            help="At each point, move the --vary parameter until the amplitude equation gives the radius R.",
+        ),
     ] = None,
     tolerance: Tolerance = 1e-8,
     workers: Workers = None,
@@ -66,7 +83,28 @@ def command(
     as_json: Json = False,
     plot: Plot = None,
 ) -> None:
-    """A phase diagram: the stable cluster states over one or two parameters."""
+    """Make a phase diagram of the stable clusters.
+
+    By default, each point is computed as by `labctl theory reduce`. A point that has no cycle is recorded,
+    and the scan goes on.
+
+    \b
+    Examples:
+      labctl theory scan nickel --over V=10.3:26.5:200 --kappa -1 --plot nickel.png
+      labctl theory scan brusselator --over B=2.1:5:30 --over kappa=-0.4:0:21
+      labctl theory scan brusselator --over A=0.5:3:51 --vary B --radius 0.1
+
+    \b
+    Keys of --json. All but the first two are arrays over the axes.
+      axes, kappa   the scanned values, and κ
+      period        of the uncoupled oscillator
+      a, b          harmonics 0 to 8 of Γ
+      stability     the largest growth rate, by number of clusters
+      most_stable   its number of clusters; 0 if none is stable, -1 if no result
+      failures      why a point has no result
+    An exact scan adds within, between, phase_model and notes, by number of
+    clusters. A state that was not found is null, and does not count as stable.
+    """
     from analysis.theory import scan_parameters
 
     axes = dict(map(_axis, over))
@@ -95,7 +133,10 @@ def command(
         print_json(result | {"most_stable": scan.most_stable})
     else:
         out.print(title, style="bold")
-        (_print_line if len(axes) == 1 else _print_map)(scan)
+        if len(axes) == 1:
+            _print_line(scan)
+        else:
+            _print_map(scan)
         _print_missing_states(scan)
         if failures:
             out.print(
@@ -129,9 +170,8 @@ def _axis(option: str) -> tuple[str, list[float]]:
         low, high, logarithmic = float(first), float(last), text.endswith(":log")
         ranged = 2 <= int(count) <= MOST_POINTS and low != high and math.isfinite(high - low)
         if ranged and (low * high > 0 or not logarithmic):
-            return name.strip(), (np.geomspace if logarithmic else np.linspace)(
-                low, high, int(count)
-            ).tolist()
+            spaced = np.geomspace if logarithmic else np.linspace
+            return name.strip(), spaced(low, high, int(count)).tolist()
     except ValueError:
         pass
     raise InputError(

@@ -58,7 +58,9 @@ def balanced_name(clusters: int) -> str:
 
 
 def verdict(largest: float) -> str:
-    return "stable" if largest < 0 else "unstable" if largest > 0 else "neutral"
+    if largest < 0:
+        return "stable"
+    return "unstable" if largest > 0 else "neutral"
 
 
 def signed(value: float, digits: int = 7) -> str:

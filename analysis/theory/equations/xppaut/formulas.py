@@ -108,8 +108,9 @@ class Translator:
 
 def _check_count(word: str, arguments: tuple[Term, ...], count: int, line: int) -> None:
     if len(arguments) != count:
+        expected = {0: "no arguments", 1: "1 argument"}.get(count, f"{count} arguments")
         raise InputError(
-            f"On line {line}, {word} takes {count or 'no'} argument{'' if count == 1 else 's'} "
+            f"On line {line}, {word} takes {expected} "
             f"but is given {len(arguments)}. Correct the call, and write every product with *."
         )
 
