@@ -12,7 +12,7 @@ import typer
 
 from labctl.cli.app import COMMANDS, application
 from labctl.scripting.finding import installed_protocols
-from tests.test_public_interface import public_modules
+from tests.promises.interface import NOT_MADE_BY_USERS, public_modules
 
 
 def documented_in(module):
@@ -30,8 +30,7 @@ def members_of(name, kind):
     if text.startswith(f"{kind.__name__}("):  # A dataclass writes this for itself.
         text = ""
     is_record = dataclasses.is_dataclass(kind) or issubclass(kind, enum.Enum | BaseException)
-    # A protocol is handed its bench, and `read` gives a recording.
-    is_made_by_users = "__init__" in vars(kind) and not is_record and name not in ("Bench", "Recording")
+    is_made_by_users = "__init__" in vars(kind) and not is_record and name not in NOT_MADE_BY_USERS
     if is_made_by_users and inspect.isfunction(kind.__init__) and not getattr(kind, "_is_protocol", False):
         yield name, text and f"{text}\n{vars(kind)['__init__'].__doc__}", parameters_of(kind.__init__)
     else:

@@ -7,16 +7,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.promises.interface import PACKAGES, public_modules
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PACKAGES = ("labctl", "protocols", "analysis", "drivers", "simulators")
-
-
-def public_modules():
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    section = page.partition("## The Python interface")[2].partition("\n## ")[0]
-    cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
-    return [name for cell in cells for name in re.findall(r"`(.+?)`", cell)]
 
 
 def is_public(module, name):

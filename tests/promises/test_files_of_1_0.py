@@ -5,9 +5,10 @@ import zlib
 from pathlib import Path
 
 import labctl
+from labctl.bench.dummy_record import last_dummy_test
 from labctl.bench.loading import load_bench
 
-SAVED = Path(__file__).with_name("format_1")
+SAVED = Path(__file__).parents[1] / "labctl" / "recordings" / "format_1"
 
 
 def test_the_bench_file_means_what_it_meant():
@@ -16,6 +17,10 @@ def test_the_bench_file_means_what_it_meant():
     assert [(wire.gain, wire.offset) for wire in bench.wire_inputs[1:3]] == [(0.001, 0.01), (-0.002, 0.01)]
     plan = bench.plan(0.2, 652)
     assert (plan.parallel_ohms, plan.box_ohms) == (543, 27.2)
+
+
+def test_a_passed_dummy_cell_test_still_counts():
+    assert last_dummy_test(load_bench(SAVED / "bench.toml"), None) is True
 
 
 def test_the_run_opens_whole_and_replays(tmp_path):
