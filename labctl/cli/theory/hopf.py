@@ -60,7 +60,7 @@ def command(
     """Find a Hopf point, and predict the clusters near it.
 
     A Hopf point is where oscillation begins. The search starts at the model's value of the --vary parameter,
-    and reports the nearest point.
+    and reports the nearest point with its amplitude equation.
 
     \b
     Examples:
