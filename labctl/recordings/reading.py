@@ -10,7 +10,6 @@ import h5py
 
 from labctl.errors import InputError, OptionNeeded
 from labctl.recordings.circuit import CircuitLog, circuit_events
-from labctl.recordings.foreign import read_foreign
 from labctl.recordings.foreign.options import Options
 from labctl.recordings.hdf5_reader import open_hdf5
 from labctl.recordings.journal_reader import open_journal
@@ -102,6 +101,8 @@ def _open(path: Path, options: dict[str, Any]) -> Recording:
     kind = kind_of_file(path)
     given = Options(**{name: value for name, value in options.items() if name != "need_unit"})
     if kind == "foreign":
+        from labctl.recordings.foreign.reader import read_foreign  # Its many readers are slow to import.
+
         recording = read_foreign(path, **options)
     else:
         recording = open_journal(path) if kind == "journal" else open_hdf5(path, given)

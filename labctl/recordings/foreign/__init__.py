@@ -5,8 +5,3 @@ length. An archive or a compressed MAT file is unpacked into a temporary file to
 files on closing, even after a crash. Only these are held whole: an .xls file, a TDMS file that was written in
 one piece, and a text table with a row for each wire (up to 2**26 numbers). limits.py has the other limits.
 """
-
-from labctl.errors import OptionNeeded
-from labctl.recordings.foreign.reader import read_foreign
-
-__all__ = ["OptionNeeded", "read_foreign"]

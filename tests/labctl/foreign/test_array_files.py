@@ -4,9 +4,9 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_array
 
+from labctl import OptionNeeded
 from labctl.errors import InputError
 from labctl.recordings import read
-from labctl.recordings.foreign import OptionNeeded
 
 AMPS = np.random.default_rng(0).normal(size=(300, 4)).astype(np.float32)
 TIMES = np.arange(300) / 200

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from nptdms import ChannelObject, TdmsFile, TdmsWriter
 
+from labctl import OptionNeeded
 from labctl.errors import InputError
 from labctl.recordings import read
-from labctl.recordings.foreign import OptionNeeded
 
 
 def lvm(tmp_path, starts, x_columns="No", relative=False, steps=None):

@@ -4,9 +4,9 @@ import zipfile
 import numpy as np
 import pytest
 
+from labctl import OptionNeeded
 from labctl.errors import InputError
 from labctl.recordings import read
-from labctl.recordings.foreign import OptionNeeded
 from tests.labctl.foreign.two_clusters import said
 
 MILLIAMPS = np.round(np.random.default_rng(0).uniform(-2, 2, (40, 3)), 4)

@@ -3,9 +3,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from labctl import OptionNeeded
 from labctl.errors import InputError
 from labctl.recordings import read
-from labctl.recordings.foreign import OptionNeeded
 
 
 @pytest.fixture
