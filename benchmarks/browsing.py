@@ -102,7 +102,7 @@ def _browse(window: Window, path: Path) -> dict[str, Any]:
     found: dict[str, Any] = {"map": _seconds_until(lambda: results.part.part)}
     results.pages.setCurrentWidget(results.overview)
     found["overview"] = _seconds_until(lambda: results.overview.picture)
-    steps = round(results.findings.samples / RATE_HZ / _STEP_SECONDS)
+    steps = round(results.summary.samples / RATE_HZ / _STEP_SECONDS)
     rest = _seconds_until(lambda: results.steps.model.rowCount() == steps)
     found["table"] = found["map"] + found["overview"] + rest
     found |= _zoom_and_pan(window)

@@ -42,7 +42,7 @@ def measure(quick: bool) -> Result:
     )
     return Result(
         [
-            Figure(f"{seconds} s, with its report", seconds / reported.wall, "× real time", at_least=150),
+            Figure(f"{seconds} s, with its report", seconds / reported.wall, "× real time", at_least=200),
             Figure("with --no-report", seconds / bare.wall, "× real time"),
             Figure("the cell alone, without start-up", seconds / alone.wall, "× real time"),
             Figure("starting and ending, as a run of 1 s", starting.wall, "s"),

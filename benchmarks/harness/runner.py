@@ -63,7 +63,9 @@ def _measure(module: str, quick: bool) -> dict[str, Any]:
     try:
         result = import_module(module).measure(quick)
     except Exception as error:  # The rows that follow are still worth having.
-        remedy = ' Install the peers: pip install ".[benchmark]"' if isinstance(error, ImportError) else ""
+        remedy = ""
+        if isinstance(error, ImportError):
+            remedy = ' Install the peers: pip install --prefer-binary ".[benchmark]"'
         print(f"  FAILED: {type(error).__name__}: {error}.{remedy}")
         return {"verdict": "FAILED", "error": str(error)}
     agreed = all(result.agreements.values())
