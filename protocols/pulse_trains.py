@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Annotated, Any
 
 from labctl import Bench, Duration, InputError, OutputStopped, Parameter, Potential, Recording
@@ -42,18 +43,20 @@ _PLAYED_WIDTH, _COMMANDED_WIDTH = 0.07, 0.04
 _Train = list[tuple[float, float]]
 """For each pulse, the seconds by which it is late in its interval, and its volts."""
 
-Pulses = Annotated[int, Parameter(min=8, max=1000, help="How many; their signs alternate")]
-Amplitude = Annotated[Potential, Parameter(min=_SMALLEST, max=0.5, help="Of the pulses, at the first try")]
-Width = Annotated[Duration, Parameter(min=0.01, max=0.5, help="Of each pulse")]
+Pulses = Annotated[int, Parameter(min=8, max=1000, help="Number of pulses; their signs alternate")]
+Amplitude = Annotated[
+    Potential, Parameter(min=_SMALLEST, max=0.5, help="Height of the pulses, at the first try")
+]
+Width = Annotated[Duration, Parameter(min=0.01, max=0.5, help="Length of each pulse")]
 OptionalWidth = Annotated[
-    Duration | None, Parameter(min=0.01, max=0.5, help="Of each pulse, if it is not to last about 70 ms")
+    Duration | None, Parameter(min=0.01, max=0.5, help="Length of each pulse. By default, about 70 ms")
 ]
 Interval = Annotated[
     Duration, Parameter(min=5, help="Mean time between pulses: 6 cycles at least, better 15")
 ]
 WarmUp = Annotated[Duration, Parameter(help="Time for the wires to reach their cycle before the pulses")]
 Tries = Annotated[
-    int, Parameter(min=1, max=5, help="Above 1, pulses of the wrong size are resized and repeated")
+    int, Parameter(min=1, max=5, help="Most pulse trains; each new one has a better pulse height")
 ]
 
 
@@ -115,14 +118,28 @@ def measure_wires(
 ) -> Measurement:
     """Pulse the wires at the present potential, and measure Z and the waveform.
 
-    The cell must be on and uncoupled, with the wires on their cycle. There are `pulses` pulses of `amplitude`
-    volts and `width` seconds (by default about 0.07), about `interval` seconds apart. If they are too large
-    or too small, the train is resized and given again, up to `tries` trains in all. An analysis that fails
-    does not raise: the verdict is then "not measured", as it is in a dry run.
+    The cell must be on and uncoupled, and the wires must have reached their cycle. The analog output plays
+    the pulses, if the bench has one whose limit allows it. Otherwise they are commands, which arrive late,
+    and each pulse's time and area are taken from the potential monitor.
 
-    The analog output plays the pulses, if the bench has one whose limit allows it. Otherwise they are
-    commands, which arrive late, and each pulse's time and area are taken from the potential monitor.
+    Args:
+        bench: The protocol's bench.
+        pulses: The number of pulses in a train. Their signs alternate.
+        amplitude: Their height in the first train, in volts.
+        width: Their length in seconds. With None they last about 0.07 s. Commands add about 0.03 s to
+            a width that you give.
+        interval: The mean time between pulses, in seconds. If it is too short, a slow process of the
+            electrode shifts Z.
+        tries: The most trains. If the pulses were too large or too small, the next train is resized.
+
+    Returns:
+        What the last train showed. If the analysis fails, no error is raised: the verdict is then
+        "not measured", as it is in a dry run.
+
+    Raises:
+        InputError: A number is not above 0, the cell is off or coupled, or the bench cannot give the pulses.
     """
+    _check_train(pulses, amplitude, width, interval, tries)
     plan = bench.coupling
     if bench.potential is None or not bench.is_on or plan is None or abs(plan.coupling) > _UNCOUPLED:
         raise InputError("Z is measured with the cell on and K = 0. Call steps.go_to(bench, potential, 0).")
@@ -130,7 +147,8 @@ def measure_wires(
     size = amplitude
     for attempt in bench.attempts(range(1, tries + 1)):
         start, stop = _give_pulses(bench, pulses, size, width, interval)
-        found = replace(_analyze(bench, start, stop), potential=bench.potential, amplitude=size)
+        found = _analyze(bench, start, stop)
+        found = replace(found, potential=bench.potential, amplitude=size)
         resized = min(_suitable(size, found), _largest(bench, amplitude, tries))
         if resized < _SMALLEST:
             reason = "Even the smallest pulses would upset the oscillation."
@@ -165,6 +183,18 @@ def analyze_train(
     return Measurement(verdict, reason, start, stop, response, tuple(pulses))
 
 
+def _check_train(pulses: int, amplitude: float, width: float | None, interval: float, tries: int) -> None:
+    for name, count in {"pulses": pulses, "tries": tries}.items():
+        if not (isinstance(count, Integral) and count >= 1):
+            raise InputError(f"{name} cannot be {count!r}. Give a whole number, 1 or more.")
+    sizes = [("amplitude", amplitude, "volts"), ("interval", interval, "seconds")]
+    if width is not None:
+        sizes.append(("width", width, "seconds"))
+    for name, size, unit in sizes:
+        if not (isinstance(size, Real) and 0 < size < math.inf):
+            raise InputError(f"The pulses' {name} cannot be {size!r}. Give a number of {unit} above 0.")
+
+
 def _largest(bench: Bench, amplitude: float, tries: int) -> float:
     if tries == 1:
         return amplitude
@@ -178,17 +208,21 @@ def _give_pulses(
     # Up to a cycle late at random, so that the pulses fall on every phase.
     delays = [bench.random.uniform(0, min(interval / 6, _LATEST)) for _ in range(count)]
     pulses = [(delay, amplitude * (-1) ** number) for number, delay in enumerate(delays)]
+    played_width = _PLAYED_WIDTH if width is None else width
+    commanded_width = _COMMANDED_WIDTH if width is None else width
     start = round(bench.time * bench.rate_hz)
     if amplitude > bench.output_limit:
         reason = "the bench has no analog output"
         if bench.has_output:
             reason = f"they are larger than the output's limit, {bench.output_limit * 1e3:g} mV"
         bench.note(f"The pulses are given by commands, whose timing is less exact: {reason}.")
-        _command(bench, pulses, width or _COMMANDED_WIDTH, interval)
-    elif not _play(bench, pulses, width or _PLAYED_WIDTH, interval):
-        bench.note("The output does not reach the cell. The pulses are given again, by commands.")
-        start = round(bench.time * bench.rate_hz)
-        _command(bench, pulses, width or _COMMANDED_WIDTH, interval)
+        _command(bench, pulses, commanded_width, interval)
+    else:
+        is_connected = _play(bench, pulses, played_width, interval)
+        if not is_connected:
+            bench.note("The output does not reach the cell. The pulses are given again, by commands.")
+            start = round(bench.time * bench.rate_hz)
+            _command(bench, pulses, commanded_width, interval)
     return start, round(bench.time * bench.rate_hz)
 
 
@@ -244,7 +278,8 @@ def _analyze(bench: Bench, start: int, stop: int) -> Measurement:
 
 def _suitable(amplitude: float, found: Measurement) -> float:
     """Smaller if the response is not linear; larger if it is noisy and far from that."""
-    if (response := found.response) is None:
+    response = found.response
+    if response is None:
         return amplitude
     strength = max(response.nonlinearity, response.rms_shift)
     if found.verdict == "pulses too large" or (response.relative_error > 0.1 and strength < 0.2):

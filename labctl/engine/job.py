@@ -127,19 +127,28 @@ class Job:
 
 @dataclass(frozen=True)
 class RunResult:
+    """How a run ended. `labctl.run` returns it, and `RunFailed` holds it as `result`.
+
+    Attributes:
+        outcome: "completed", "aborted" (by the operator), "tripped" (by an interlock) or "failed".
+        message: Why the run did not complete. It is empty if it did.
+        path: The recording. None if the run ended before there was one.
+        report: The picture beside the recording. None if none was drawn.
+        safe: False if the potentiostat could not be reached at the end. The cell may then still be on.
+        results: What the protocol stored with `bench.result` and `bench.append`, by name.
+        warnings: What the user should know although the run went on, such as an overload or a failed step.
+        error: The exception that ended the run, if there was one.
+        resumable: True if the run did not complete and has steps, so that `labctl.resume` can continue it.
+    """
     outcome: Outcome
     message: str
-    """Why it did not complete, or nothing."""
     path: Path | None
-    """The recording. None if the run ended before there was one."""
     report: Path | None
     safe: bool
-    """False if the potentiostat could not be reached at the end, so that the cell may be on."""
     results: Mapping[str, Any]
     warnings: tuple[str, ...]
     error: BaseException | None
     resumable: bool = False
-    """It did not complete, and has steps that `labctl.resume` can go on with."""
 
 
 def new_recording_path(protocol: str, folder: str | Path = "runs", name: str = "") -> Path:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -32,11 +33,27 @@ def checked_seconds(value: Any) -> float:
     return seconds
 
 
+def checked_wire(wire: Any, wires: int) -> int:
+    # True and False would pass for wires 1 and 0, as when a loop goes over a mask.
+    if not isinstance(to_json_value(wire), bool):
+        with suppress(ValueError):
+            return range(wires).index(wire)
+    raise InputError(f"There is no wire {wire!r}. In a protocol they are 0 to {wires - 1}.")
+
+
+def check_callable(method: str, function: Any) -> None:
+    if not callable(function):
+        raise InputError(
+            f"{method} needs a function, not a value of type {type(function).__name__}. "
+            "Give the function's name without brackets, or a lambda."
+        )
+
+
 def storable(what: str, value: Any) -> Any:
-    value = to_json_value(value)
     try:
+        value = to_json_value(value)
         json.dumps(value)
-    except TypeError as error:
+    except (TypeError, RecursionError) as error:
         raise InputError(
             f"{what} cannot be stored: {error}. Use numbers, text, lists and dictionaries."
         ) from None

@@ -45,7 +45,7 @@ class Protocol:
         return self.function(bench, *arguments, **parameters)
 
     def call_with_copies(self, bench: Bench, values: Mapping[str, Any]) -> None:
-        """Of the values, so that a list that the dry run has changed does not reach the real run."""
+        """The values are copied, so that a list that the dry run has changed does not reach the real run."""
         self.function(bench, **deepcopy(dict(values)))
 
     def modules_in_use(self) -> AbstractContextManager[None]:
@@ -56,7 +56,7 @@ class Protocol:
         names = [field.name for field in self.fields]
         for name in given:
             if name not in names:
-                close = difflib.get_close_matches(name, names, n=1)
+                close = difflib.get_close_matches(str(name), names, n=1)
                 guess = f" Did you mean {close[0]}?" if close else ""
                 raise InputError(
                     f"{self.name} has no parameter {name!r}.{guess} It takes {', '.join(names) or 'none'}."
@@ -96,11 +96,31 @@ def protocol(
 def protocol(
     function: Callable[..., Any] | None = None, /, *, report: Drawing | None = None, check_first: bool = False
 ) -> Any:
-    """Declare a protocol: a function of a `Bench` and of parameters, which its signature describes.
+    """Make a function into a protocol. Write `@protocol`, or `@protocol(...)` with options, above it.
 
-    `report(recording, figure)` draws the picture that the run ends in, in place of the general one.
-    With `check_first`, every run starts with a dry run, so that a bad setting late in the protocol is
-    refused before the cell is on. The function then runs twice, so it must act only through the bench.
+    The function takes a `Bench`, and then its own parameters. Their types and defaults give the window's
+    form, the `-p` options and the checks: see `Parameter`. The first paragraph of the docstring is the
+    description that `labctl protocols` lists. The window and `labctl protocols NAME` show
+    all of it.
+
+    A protocol may use a process pool for its own functions. A dry run refuses one that would last more than
+    365 days.
+
+    Args:
+        function: The function, which Python passes when you write `@protocol` alone.
+        report: A function `report(recording, figure)` that draws the picture at the end of a run, on a
+            matplotlib figure. By default the general report is drawn. `labctl.reports.experiments` has the
+            reports of the bundled protocols.
+        check_first: Start every run with a dry run, so that a bad setting late in the protocol is refused
+            before the cell is on. The function then runs twice, so test `bench.dry_run` before you act
+            outside the bench.
+
+    Returns:
+        The protocol, for `labctl.run`. Another protocol can call it like the function, with its own bench.
+
+    Raises:
+        InputError: The function uses `yield`, `async`, `*args` or `**kwargs`, or takes no bench; or a
+            parameter has a type that `Parameter` does not list, or a default outside its limits.
     """
     if function is None:
         return lambda function: Protocol(function, report=report, check_first=check_first)

@@ -29,9 +29,28 @@ _TRUTH = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """The unit, limits and meaning of a parameter: `Annotated[float, Parameter("V", min=0, max=2)]`.
+    """The unit, limits and meaning of a protocol's parameter.
 
-    In a list, the unit and the limits are those of each entry.
+        width: Annotated[float, Parameter("s", min=0.01, max=0.5, help="Length of each pulse")] = 0.05
+
+    `Potential` (V), `Coupling`, `Duration` (s) and `Resistance` (Ω) are such types, ready to use.
+    The protocol receives each value in its declared type and unit, and a `Sequence` as a tuple.
+    A value that is not allowed raises `InputError` before the run starts.
+
+        Type                      What the operator may type
+        float, int                1.05, or with a unit: 1050 mV, 10 min, 2 hours
+        bool                      true or false, yes or no, on or off, 1 or 0
+        str                       any text
+        Literal["up", "down"]     one of the choices
+        list[float]               1.05,1.09 or FIRST:LAST:STEP, as 1.0:1.1:0.02, which includes both ends
+        list[tuple[float, int]]   1.1,60; 0.95,30
+        float | None              a number, or none
+
+    Attributes:
+        unit: The unit in which the protocol receives the value, such as "V", "s" or "V/s".
+        min, max: The smallest and the largest value allowed, in that unit. In a list they apply to each
+            entry. A time in "s" with no `max` may be 365 days at most.
+        help: A few words for the form and for `labctl protocols`.
     """
 
     unit: str = ""
@@ -41,9 +60,13 @@ class Parameter:
 
 
 Potential = Annotated[float, Parameter("V", help="Circuit potential")]
+"""The type of a parameter in volts."""
 Coupling = Annotated[float, Parameter(help="Coupling strength K = N R_s / R_p")]
+"""The type of a parameter that is a coupling strength K."""
 Duration = Annotated[float, Parameter("s", min=0)]
+"""The type of a parameter in seconds."""
 Resistance = Annotated[float, Parameter("Ω", min=0)]
+"""The type of a parameter in ohms."""
 
 
 @dataclass(frozen=True)

@@ -32,28 +32,39 @@ _LONGEST_HISTORY_SECONDS = 60.0
 
 @dataclass(frozen=True, eq=False)
 class RecentSamples:
-    """What a feedback function is given. It returns one voltage, or one for each of `output_times`."""
+    """The latest samples, which `Bench.feedback` gives to a feedback function after each read of the DAQ.
+
+    The function returns the volts to add to V: one number, or one for each of `output_times`.
+
+    Attributes:
+        times: The time of each sample, in seconds since the run began. The last is the newest.
+        currents: Samples × wires, in amperes.
+        potentials: Each wire's electrode potential E, samples × wires, in volts. NaN where the cell was off.
+        output: The volts that were added to V at each sample.
+        output_times: When the answer will be applied, in seconds since the run began. The last is
+            `bench.latency` after the newest sample.
+    """
 
     times: Array
-    """Of the rows below, in seconds of the run. The last row is the newest."""
     currents: Array
-    """Samples × wires, in amperes."""
     potentials: Array
-    """Each wire's E_k, samples × wires, in volts. NaN where the cell was off."""
     output: Array
-    """The volts that were added to V."""
     output_times: Array
-    """When the answer will be applied. The last is `bench.latency` after the newest sample."""
 
 
 @dataclass
 class Applied:
-    """The samples over which an output acted, pauses included. It is complete once the output has ended."""
+    """Where a waveform or a feedback lies in the recording. It is complete once the output has ended.
+
+    Attributes:
+        start, stop: Sample numbers, as `recording.currents(start, stop)` takes them. Pauses are included.
+            `stop` is None until the output has ended.
+        clamped: How many samples were cut to the output's limit or to the potential window.
+    """
 
     start: int
     stop: int | None = None
     clamped: int = 0
-    """How many samples were cut by the bench's limit or its potential window."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +138,7 @@ def waveform_program(waveform: Waveform, own_rate_hz: float | None, rate_hz: flo
 def feedback_program(law: Law, history: float, rate_hz: float, wires: int, latency: float) -> Program:
     from analysis.feedback import FeedbackLaw
 
+    history = checked_seconds(history)
     if isinstance(law, FeedbackLaw):
         if law.terms and round(law.shortest_delay * rate_hz) < round(latency * rate_hz):
             raise InputError(
@@ -147,7 +159,7 @@ def feedback_program(law: Law, history: float, rate_hz: float, wires: int, laten
         )
     _check_takes_one(law, "A feedback function takes one argument, the recent samples.")
     longest = min(_LONGEST_HISTORY_SECONDS, _MOST_GIVEN / wires / rate_hz)
-    if checked_seconds(history) > longest:
+    if history > longest:
         raise InputError(
             f"A feedback function can be given {longest:.3g} s of history, not {history:g}. "
             "Let it keep what it needs of older samples."
