@@ -21,9 +21,13 @@ def array_check(
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
 ) -> list[int]:
-    """Measure each wire's offset, noise, and uncoupled frequency and amplitude, and mark the bad wires.
+    """Check each wire, and mark the bad ones.
 
-    As a step, it returns the bad wires, counted from 0.
+    It measures each wire's offset and noise with the cell off. Then it measures the mean current, the
+    frequency and the amplitude with the wires uncoupled.
+
+    The result "wires" has these values and the problems of each wire. If the analysis fails, the result
+    "array_check" has the error. Called from another protocol, it returns the bad wires, counted from 0.
     """
     (potential,) = absolute(bench, [potential], relative_to, total_ohms)
     label = f"Array check at {potential:g} V"

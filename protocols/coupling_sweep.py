@@ -22,7 +22,10 @@ def coupling_sweep(
 ) -> list[dict[str, Any]]:
     """Find the state at each of several couplings, at one potential and a constant R_tot.
 
-    Resistors switch only with the cell off, so even with restart=false it is off for that moment.
+    Resistors switch only with the cell off. So even with restart=false, the cell is off for that moment.
+
+    The result "observations" has the settings and the state of each step. Called from another protocol,
+    it returns that list.
     """
     (potential,) = absolute(bench, [potential], relative_to, total_ohms)
     settings = [(potential, coupling) for coupling in couplings]

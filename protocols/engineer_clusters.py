@@ -1,3 +1,22 @@
+"""The protocol `engineer_clusters`.
+
+Each entry of its result "engineered" is for one number of clusters, with these keys:
+
+    clusters           The number that was asked for.
+    verdict, reason    The design's verdict, and why it is not "reachable".
+    design             The `as_dict()` of the `analysis.feedback.Design`, or None without a usable Z.
+    applied            Whether the feedback was applied.
+    before, observed   The state in words, before the feedback and over its last 30 cycles.
+    seen               That last state, as `protocols.steps.look` gives it.
+    achieved           True only for the state "clustered" with that number of clusters, each with a quarter
+                       of an equal share of the wires or more. None if nothing was applied, or if the state
+                       is not certain.
+    interruptions      How often the output was late, ran empty or met a gap. The feedback continues after
+                       up to three of these.
+
+A resumed run keeps the measured Z.
+"""
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
@@ -19,7 +38,7 @@ from protocols.pulse_trains import (
 )
 
 # After these the same law can simply go on. Any other reason would come again.
-_PASSING = ("late", "underflow", "gap")
+_TEMPORARY_FAILURES = ("late", "underflow", "gap")
 _MOST_INTERRUPTIONS = 3
 # Seconds of unbroken feedback at the end: the 30 cycles that are judged, and time to recover before them.
 _UNBROKEN = 150.0
@@ -27,14 +46,14 @@ _UNBROKEN = 150.0
 _CURRENT_SHARE = 0.97
 
 Counts = Annotated[
-    Sequence[int], Parameter(min=1, max=8, help="How many; several, as 3,2,1, are made in turn")
+    Sequence[int], Parameter(min=1, max=8, help="Number of clusters. A list, as 3,2,1, is made in turn")
 ]
 Limit = Annotated[
     Potential, Parameter(min=0.001, max=1, help="The most to add to V. The bench's own limit also applies")
 ]
 Orders = Annotated[
     int | None,
-    Parameter(min=1, max=10, help="The highest power in the law, if not two more than the clusters"),
+    Parameter(min=1, max=10, help="The highest power in the law. By default, clusters + 2"),
 ]
 
 
@@ -55,9 +74,14 @@ def engineer_clusters(
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
 ) -> list[dict[str, Any]]:
-    """Make a chosen number of clusters by feedback: measure Z, design a law, apply it, and compare.
+    """Make a chosen number of clusters by feedback.
 
-    The resistors leave the wires uncoupled, and the bench needs an analog output.
+    It needs the analog output. The resistors leave the wires uncoupled. It measures Z once. Then, for
+    each number of clusters, it designs a feedback law, applies it and finds the state.
+
+    The result "engineered" has each design, its verdict, and whether the clusters formed.
+    "wires_response" has Z, "design" the latest design, and "observations" each state under feedback.
+    Called from another protocol, it returns the entries of "engineered".
     """
     limit = min(limit, bench.output_limit)
     bench.check(output=limit)
@@ -73,7 +97,8 @@ def engineer_clusters(
     def measure() -> dict[str, Any]:
         with bench.segment(f"Response at {potential:g} V"):
             start()
-            measured = measure_wires(bench, pulses, amplitude, width, interval, tries).as_dict()
+            found = measure_wires(bench, pulses, amplitude, width, interval, tries)
+        measured = found.as_dict()
         bench.result("wires_response", measured)
         return measured
 
@@ -86,14 +111,19 @@ def engineer_clusters(
         if design["verdict"] in ("reachable", "doubtful") or is_listing:
             if bench.resuming:
                 start()
-            entry |= _apply(bench, design, duration)
+            outcome = _apply(bench, design, duration)
+            entry |= outcome
         entry["description"] = _in_words(entry)
         bench.append("engineered", entry)
         bench.note(entry["description"])
         return entry
 
     measured = bench.step(f"Response at {potential:g} V", measure)
-    return [bench.step(f"{_named(count)}, {duration:g} s", partial(engineer, count)) for count in clusters]
+    entries = []
+    for count in clusters:
+        entry = bench.step(f"{_named(count)}, {duration:g} s", partial(engineer, count))
+        entries.append(entry)
+    return entries
 
 
 def _design(
@@ -139,7 +169,8 @@ def _apply(bench: Bench, design: dict[str, Any], duration: float) -> dict[str, A
     before = steps.look(bench)
     with bench.segment(f"Feedback for {_named(count)}", clusters_asked=count):
         interruptions, clamped = _feed_back(bench, law, duration)
-        seen = steps.look(bench) | {"clusters_asked": count, "output": "the designed feedback"}
+        seen = steps.look(bench)
+    seen |= {"clusters_asked": count, "output": "the designed feedback"}
     bench.append("observations", seen)
     return {
         "applied": True,
@@ -157,9 +188,10 @@ def _feed_back(bench: Bench, law: FeedbackLaw, duration: float) -> tuple[int, in
     began, left, interruptions = bench.time - bench.paused_time, duration, 0
     while True:
         try:
-            return interruptions, bench.feedback(law, left).clamped
+            applied = bench.feedback(law, left)
+            return interruptions, applied.clamped
         except OutputStopped as stopped:
-            if stopped.reason not in _PASSING or interruptions == _MOST_INTERRUPTIONS:
+            if stopped.reason not in _TEMPORARY_FAILURES or interruptions == _MOST_INTERRUPTIONS:
                 raise
             interruptions += 1
             done = bench.time - bench.paused_time - began

@@ -27,20 +27,24 @@ def find_hopf(
     highest: Annotated[
         Potential, Parameter(help="Where the scan starts; the wires must oscillate")
     ] = _HIGHEST,
-    lowest: Annotated[Potential, Parameter(help="Where it ends at the latest")] = _LOWEST,
-    step: Annotated[Potential, Parameter(min=0.001, help="Between potentials")] = 0.005,
+    lowest: Annotated[Potential, Parameter(help="The scan does not go below this")] = _LOWEST,
+    step: Annotated[Potential, Parameter(min=0.001, help="Distance between potentials")] = 0.005,
     fine_step: Annotated[
-        Potential, Parameter(min=0, help="Of a second scan across the onset; 0: none")
+        Potential, Parameter(min=0, help="Step of a second scan near the Hopf point; 0 for none")
     ] = 0.002,
     duration: Dwell = 90,
     settle: Settle = 0,
     total_ohms: TotalOhms = None,
 ) -> float:
-    """Find the Hopf point of the uncoupled wires, from amplitude² against potential.
+    """Find the Hopf point: the potential at which the uncoupled wires begin to oscillate.
 
-    The scan goes downwards, because near onset an oscillation grows from noise much more slowly than it
-    shrinks. It ends at the second steady state in a row, and five finer steps follow. As a step, it returns
-    the potential.
+    The scan goes downwards, because near the Hopf point an oscillation grows from noise much more slowly
+    than it shrinks. It ends at the second steady state in a row. Five finer steps follow, and a line is
+    fitted to amplitude² against potential.
+
+    The result "hopf" has the potential and its uncertainty, and "hopf_scan" has each step. "hopf_points"
+    lists every Hopf point of the run with its R_tot. Called from another protocol, it returns the
+    potential.
     """
     for potential in (highest, lowest):
         bench.check(potential=potential)
@@ -71,8 +75,9 @@ def _scan(
         with bench.segment(f"Hopf scan, {potential:g} V"):
             go_to(bench, potential, 0, total_ohms, restart=restart)
             dwell(bench, duration, settle)
-            scan.append(look(bench))
-        bench.append("hopf_scan", scan[-1])
+            seen = look(bench)
+        scan.append(seen)
+        bench.append("hopf_scan", seen)
 
     for potential in chain(potentials[:2], bench.attempts(potentials[2:])):
         measure(potential, restart=not scan)
@@ -80,8 +85,10 @@ def _scan(
             break
     rough = (highest + lowest) / 2 if bench.dry_run else _fit(scan).potential
     # Amplitude² is a straight line only close to onset. An extrapolated point may lie outside the range.
-    for k in _FINE_STEPS if fine_step else ():
-        measure(round(min(max(rough + k * fine_step, lowest), highest), 3), restart=k == _FINE_STEPS[0])
+    if fine_step:
+        for k in _FINE_STEPS:
+            potential = round(min(max(rough + k * fine_step, lowest), highest), 3)
+            measure(potential, restart=k == _FINE_STEPS[0])
     point = {"potential": rough}
     if not bench.dry_run:
         onset = _fit(scan)
@@ -102,25 +109,39 @@ def _fit(scan: list[dict[str, Any]]) -> "Onset":
 def absolute(
     bench: Bench, potentials: Sequence[float], relative_to: str, total_ohms: float | None = None
 ) -> list[float]:
-    """Potentials that are counted from the Hopf point, as the potentiostat must be given them.
+    """Turn distances from the Hopf point into potentials. This may first run `find_hopf`.
 
-    `relative_to` is "hopf" (this run's, found now if need be), volts, or the recording of an earlier search.
-    If it is empty, the potentials are absolute already. The point moves with R_tot, so only one that was
-    found at `total_ohms`, or else at the bench's present R_tot, is used.
+    Args:
+        bench: The protocol's bench.
+        potentials: Distances above the Hopf point, in volts, of at most 0.5 V.
+        relative_to: "hopf" for the point that this run has found, or finds now with the default scan;
+            a number of volts; or the path of a recording of `find_hopf`. If it is empty, `potentials` are
+            returned as they are.
+        total_ohms: R_tot in ohms, by default the bench's. The Hopf point moves with R_tot, so a point is
+            used only if it was found within 1 % of this.
+
+    Returns:
+        The potentials in volts. The Hopf point is stored as the result "relative_to". A dry run takes a
+        point that is still to be found as the middle of the scan, and checks both ends of the scan.
+
+    Raises:
+        InputError: A distance is too large, or `relative_to` gives no Hopf point for this R_tot.
     """
-    if not (relative_to := str(relative_to).strip()):
+    relative_to = str(relative_to).strip()
+    if not relative_to:
         return list(potentials)
-    if abs(farthest := max(potentials, key=abs)) > _FARTHEST_OFFSET:
+    farthest = max(potentials, key=abs)
+    if abs(farthest) > _FARTHEST_OFFSET:
         raise InputError(
             f"With relative_to, a potential of {farthest:g} V means that far from the Hopf point. "
             f"Give distances of at most {_FARTHEST_OFFSET:g} V, such as 0.05."
         )
     ohms = total_ohms or bench.total_ohms
-    if relative_to.lower() != "hopf":
-        origin = _stated_hopf_point(relative_to, ohms)
-    elif (known := _point_at(ohms, bench.results)) is not None:
-        origin = known
+    if relative_to.lower() == "hopf":
+        origin = _point_at(ohms, bench.results)
     else:
+        origin = _stated_hopf_point(relative_to, ohms)
+    if origin is None:
         for extreme in (_LOWEST + min(potentials), _HIGHEST + max(potentials)):
             bench.check(potential=extreme)
         origin = find_hopf(bench, total_ohms=total_ohms)
@@ -149,7 +170,8 @@ def _stated_hopf_point(text: str, total_ohms: float) -> float:
     with labctl.read(text) as recording:
         if "hopf" not in recording.results:
             raise InputError(f"{text} holds no Hopf point. Name a recording of find_hopf that found one.")
-        if (potential := _point_at(total_ohms, recording.results)) is None:
+        potential = _point_at(total_ohms, recording.results)
+        if potential is None:
             theirs = recording.results["hopf"]["total_ohms"]
             raise InputError(
                 f"The Hopf point in {text} is for R_tot = {theirs:g} Ω, and this run has {total_ohms:g} Ω. "

@@ -1,3 +1,21 @@
+"""The protocol `forcing`.
+
+Each entry of its result "entrainment" is one point, with these keys:
+
+    potential, frequency_hz, amplitude     The settings, in volts and hertz.
+    description                            The finding in words.
+    ratio                                  m and n, for m cycles of the drive to n of the wires.
+    oscillating, entrained, undecided      How many wires are so.
+    phase                                  The entrained wires' mean phase against the drive, in radians.
+    verdicts, phases                       One for each wire.
+    reason                                 Why a verdict is "cannot tell".
+    frequencies_hz, own_frequencies_hz     Each wire's frequency with the drive, and before it.
+    predicted                              What Z predicts from the applied drive and each wire's own
+                                           frequency, or None.
+
+A point that could not be judged has only its settings and samples, `description` and `error`.
+"""
+
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +42,7 @@ _RESAMPLES_KEPT = 100
 
 Frequencies = Annotated[
     Sequence[float] | None,
-    Parameter("Hz", min=0.001, help="Of the drive, as 0.52,0.54 or FIRST:LAST:STEP. Empty: the wires' own"),
+    Parameter("Hz", min=0.001, help="As 0.52,0.54 or FIRST:LAST:STEP. By default, the wires' own"),
 ]
 Amplitudes = Annotated[
     Sequence[float], Parameter("V", min=0, help="The drive's peak, as 0.005,0.01 or FIRST:LAST:STEP")
@@ -55,9 +73,9 @@ def forcing(
     potential: Potential = 1.05,
     frequency: Frequencies = None,
     amplitude: Amplitudes = (0.01,),
-    duration: Annotated[steps.Dwell, Parameter(help="Of each drive. Its second half is judged")] = 200,
+    duration: Annotated[steps.Dwell, Parameter(help="Length of a drive; its second half is judged")] = 200,
     waveform: Waveform = "sine",
-    warm_up: Annotated[Duration, Parameter(min=20, help="Time without the drive, before each")] = 100,
+    warm_up: Annotated[Duration, Parameter(min=20, help="Time without the drive at each point")] = 100,
     predict: Annotated[bool, Parameter(help="With several points, first measure Z to predict them")] = True,
     pulses: Pulses = 40,
     interval: Interval = 32,
@@ -66,14 +84,19 @@ def forcing(
 ) -> list[dict[str, Any]]:
     """Drive the uncoupled wires periodically, and find which are entrained and at what phase.
 
-    Lists of frequencies and amplitudes map the Arnold tongue, beside the one that Z predicts.
-    Each point starts from zero current. It needs the analog output.
+    It needs the analog output. Lists of frequencies and amplitudes map the Arnold tongue, which is
+    compared with the tongue that Z predicts. Each point starts from zero current. A waveform's file has
+    one column of values, or evenly spaced times and values. Its largest value is scaled to the amplitude.
+
+    The result "entrainment" has each point, with the verdict, phase and frequency of every wire.
+    "wires_response" has Z, if it was measured. Called from another protocol, it returns the points.
     """
     frequencies, amplitudes = _listed(frequency), _listed(amplitude)
     count = len(frequencies) * len(amplitudes)
     steps.check_size(count, warm_up + duration)
     bench.check(output=max(amplitudes))
-    if frequency is not None and max(frequencies) > (highest := bench.rate_hz / _FEWEST_SAMPLES_A_PERIOD):
+    highest = bench.rate_hz / _FEWEST_SAMPLES_A_PERIOD
+    if frequency is not None and max(frequencies) > highest:
         raise InputError(
             f"A drive of {max(frequencies):g} Hz is too fast for {bench.rate_hz:g} samples a second. "
             f"Give at most {highest:g} Hz, or raise rate_hz under [daq]."
@@ -97,7 +120,8 @@ def forcing(
         for hertz in frequencies:
             point = _Point(potential, hertz, volts, duration, warm_up, total_ohms, shape)
             label = f"{potential:g} V, {point.name}, {duration:g} s, waveform {shape_code}"
-            entries.append(bench.step(label, partial(_force, bench, point, Z)))
+            entry = bench.step(label, partial(_force, bench, point, Z))
+            entries.append(entry)
     if count > 1:
         bench.note(f"{forcing_in_words(entries)}.")
     return entries
@@ -153,8 +177,11 @@ def _drive(bench: Bench, point: _Point) -> tuple[dict[str, Any], str]:
     steps.go_to(bench, point.potential, 0, point.total_ohms)
     bench.wait(point.warm_up)
     hertz = point.frequency_hz
-    if hertz is None:
-        hertz = _DRY_RUN_HZ if bench.dry_run else steps.look(bench).get("frequency_hz")
+    if hertz is None and bench.dry_run:
+        hertz = _DRY_RUN_HZ
+    elif hertz is None:
+        seen = steps.look(bench)
+        hertz = seen.get("frequency_hz")
     entry = {"potential": bench.potential, "frequency_hz": hertz, "amplitude": point.amplitude}
     if hertz is None:
         return entry, ""

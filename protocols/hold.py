@@ -1,4 +1,6 @@
-from labctl import Bench, Coupling, Duration, Potential, protocol
+from typing import Annotated
+
+from labctl import Bench, Coupling, Duration, Parameter, Potential, protocol
 from protocols.find_hopf import absolute
 from protocols.steps import REST, RelativeTo, TotalOhms
 
@@ -8,13 +10,14 @@ def hold(
     bench: Bench,
     potential: Potential = 1.05,
     coupling: Coupling = -0.88,
-    duration: Duration = 600,
+    duration: Annotated[Duration, Parameter(help="Time with the cell on")] = 600,
     total_ohms: TotalOhms = None,
     relative_to: RelativeTo = "",
 ) -> None:
     """Hold one potential and one coupling, starting from zero current.
 
-    The defaults give the paper's three clusters.
+    The defaults are the settings of the paper's three clusters. It records the currents, and stores no
+    result of its own.
     """
     (potential,) = absolute(bench, [potential], relative_to, total_ohms)
     if bench.is_on:

@@ -22,9 +22,14 @@ def potential_sweep(
 ) -> list[dict[str, Any]]:
     """Find the state at each of several potentials, at one coupling.
 
-    The paper starts each from zero current. For hysteresis, set restart=false and back=true.
+    By default each step starts from zero current, as in the paper. To look for hysteresis, set
+    restart=false and back=true.
+
+    The result "observations" has the settings and the state of each step. Called from another protocol,
+    it returns that list.
     """
-    settings = [(potential, coupling) for potential in absolute(bench, potentials, relative_to, total_ohms)]
+    potentials = absolute(bench, potentials, relative_to, total_ohms)
+    settings = [(potential, coupling) for potential in potentials]
     timing = {"duration": duration, "settle": settle, "rest": rest}
     return steps.sweep(
         bench, settings, restart=restart, back=back, repeats=repeats, total_ohms=total_ohms, **timing

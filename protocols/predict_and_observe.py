@@ -25,10 +25,17 @@ def predict_and_observe(
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
 ) -> list[dict[str, Any]]:
-    """The paper's whole chain: at each potential measure Z, predict from Γ, couple, and compare."""
+    """At each potential, predict the clusters from a measured Z, then couple the wires and compare.
+
+    This is the whole method of the paper. The prediction is that of response_curve.
+
+    The results are "phase_models" (the predictions), "observations" (the coupled states) and
+    "comparisons" (whether they agree). Called from another protocol, it returns the comparisons.
+    """
     steps.check_size(len(potentials), warm_up + pulses * interval + duration)
+    potentials = absolute(bench, potentials, relative_to, total_ohms)
     comparisons = []
-    for potential in absolute(bench, potentials, relative_to, total_ohms):
+    for potential in potentials:
         model = response_curve(
             bench,
             potential,
@@ -45,7 +52,8 @@ def predict_and_observe(
         if model["verdict"] == "stable":
             amplitude = model["amplitude"]
         seen = steps.observe(bench, potential, coupling, duration, settle=settle, total_ohms=total_ohms)
-        comparisons.append(comparison := compare(model, seen))
+        comparison = compare(model, seen)
+        comparisons.append(comparison)
         bench.append("comparisons", comparison)
         if comparison["agrees"]:
             bench.note(f"{potential:g} V: the observation agrees with the prediction.")
@@ -63,7 +71,23 @@ def predict_and_observe(
 
 
 def compare(model: dict[str, Any], seen: dict[str, Any]) -> dict[str, Any]:
-    """An entry of "comparisons", from one of "phase_models" and the observation `seen` after it."""
+    """Compare a prediction with the state that was observed after it.
+
+    Args:
+        model: An entry of the result "phase_models".
+        seen: An entry of the result "observations".
+
+    Returns:
+        An entry of the result "comparisons". Beside `potential`, the model's `verdict` and the observed
+        `state`, it has these keys. A value is None where it is not known, or not certain.
+
+        predicted, observed, agrees: The most stable number of clusters, the number of persistent clusters
+            that was observed, and whether they are equal.
+        stable: All the numbers of clusters that are stable.
+        most_frequent, most_frequent_agrees: The number that forms most often in the phase model, with 0 for
+            no clusters, and whether it was observed.
+        predicted_drifting, observed_drifting: The number of drifting wires.
+    """
     measured = model["verdict"] in ("stable", "none stable")
     stability = model["prediction"]["stability"] if measured else {}
     predicted = model["prediction"]["most_stable"] if measured else None

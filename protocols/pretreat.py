@@ -7,7 +7,7 @@ from labctl.reports.experiments import pretreatment_report
 from protocols import steps
 
 Holds = Annotated[
-    Sequence[tuple[float, float]], Parameter(help="Volts and seconds of each, as 1.1,60; 0.95,30")
+    Sequence[tuple[float, float]], Parameter(help="Volts and seconds of each hold, as 1.1,60; 0.95,30")
 ]
 
 
@@ -15,14 +15,18 @@ Holds = Annotated[
 def pretreat(
     bench: Bench,
     holds: Holds = ((1.1, 120), (0.95, 60), (1.05, 300)),
-    rate: Annotated[float, Parameter("V/s", min=0.001, help="Of the ramps between holds")] = 0.01,
+    rate: Annotated[float, Parameter("V/s", min=0.001, help="Speed of the ramps between holds")] = 0.01,
     total_ohms: steps.TotalOhms = None,
 ) -> None:
-    """Pre-treat the uncoupled electrodes by holding a list of potentials, and report the charge passed.
+    """Pre-treat the uncoupled wires by holding a list of potentials, and report the charge passed.
 
-    The default is an example, not a recipe: give your laboratory's own.
+    The default list is only an example. Give the one that your laboratory uses.
+
+    The result "holds" has the potential, time, mean total current and charge of each hold. The time and
+    the charge include pauses.
     """
-    if (shortest := min(seconds for _, seconds in holds)) <= 0:
+    shortest = min(seconds for _, seconds in holds)
+    if shortest <= 0:
         raise InputError(f"A hold cannot last {shortest:g} s. Give each as volts, then seconds above 0.")
     for potential, _ in holds:
         bench.check(potential=potential)

@@ -36,11 +36,17 @@ def response_curve(
     tries: Tries = 2,
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
-    coupled_time: Annotated[steps.Dwell, Parameter(help="The time at that K to predict for")] = 600,
+    coupled_time: Annotated[steps.Dwell, Parameter(help="Predict the state after this long at that K")] = 600,
 ) -> dict[str, Any]:
-    """Measure the response curve Z and the waveform by pulsing all the uncoupled wires, and compute Γ.
+    """Measure the response curve Z with pulses, and predict which clusters will form.
 
-    The analog output plays the pulses. Without one they are commands, timed by the potential monitor.
+    All the uncoupled wires get the same pulses, with alternating signs and random delays. The analog
+    output plays them. Without an output, or above its limit, they are commands, and the potential monitor
+    measures their times and areas. If the response is not linear, or is weak and noisy, the pulses are
+    resized between 3 and 200 mV and given again.
+
+    The result "phase_models" has Z, the waveform, Γ, the stability of 1 to 6 clusters, and the states
+    that form in a simulation of coupled_time. Called from another protocol, it returns that entry.
     """
     if coupling == 0:
         raise InputError("Uncoupled wires form no clusters to predict. Give a coupling other than 0.")
@@ -61,7 +67,8 @@ def response_curve(
             model |= {"response": None, "pulses": []}
         bench.append("phase_models", model)
         bench.note(f"{potential:g} V, predicted for K = {coupling:g}: {model['description']}")
-        if outcomes := outcomes_in_words(model):
+        outcomes = outcomes_in_words(model)
+        if outcomes:
             bench.note(f"{potential:g} V, weak-coupling model with the wires' own frequencies: {outcomes}")
         return model
 
@@ -76,9 +83,20 @@ def measure(
     exclude: frozenset[int] = frozenset(),
     duration: float = 600,
 ) -> dict[str, Any]:
-    """The response to the pulses between two samples, and what it predicts at K = `coupling`.
+    """Repeat the analysis of `response_curve` on a recording.
 
-    The outcomes are those after `duration` seconds. `exclude` holds the wires to leave out, from 0.
+    Args:
+        recording: The run that holds the pulses.
+        start, stop: The samples of the pulse train, as its entry of "phase_models" gives them.
+        coupling: The K to predict for.
+        exclude: The wires to leave out, counted from 0.
+        duration: The seconds of coupling after which the outcomes are predicted.
+
+    Returns:
+        The `verdict`, `description`, `response`, `pulses` and `prediction`, as in "phase_models".
+
+    Raises:
+        AnalysisError: These samples give no response curve. The message says why.
     """
     found = analyze_train(recording, start, stop, exclude)
     stored = found.as_dict()

@@ -8,7 +8,7 @@ from protocols import steps
 from protocols.find_hopf import absolute
 
 _NARROWEST = 0.008
-_LOOKS = 3
+_CHECKS = 3
 
 
 @protocol(check_first=True, report=search_report)
@@ -16,7 +16,7 @@ def search_clusters(
     bench: Bench,
     clusters: Annotated[int, Parameter(min=1, max=12, help="How many clusters are wanted")] = 4,
     lowest: Annotated[Potential, Parameter(help="The search stays above this")] = 1.0,
-    highest: Annotated[Potential, Parameter(help="And below this")] = 1.14,
+    highest: Annotated[Potential, Parameter(help="The search stays below this")] = 1.14,
     couplings: Annotated[
         steps.Couplings, Parameter(help="Tried in turn. Default: -0.88,-0.92,-0.8; for one cluster 0.05,0.2")
     ] = (),
@@ -27,11 +27,16 @@ def search_clusters(
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
 ) -> dict[str, Any] | None:
-    """Search potential and coupling, in a closed loop, until a requested number of clusters holds.
+    """Search for a potential and a coupling at which a requested number of clusters holds.
 
-    The number grows with the potential, so each trial halves the range that is left. The next coupling is
-    taken when the number is right but does not hold, or when the range is used up. Wires may drift between
-    the clusters. As a step, it returns the last observation and leaves the array in that state, or None.
+    It assumes that the number of clusters grows with the potential, so each trial halves the range that
+    is left. Unequal wires can be desynchronized between two cluster states, so after such a trial it
+    searches on both sides, the lower first. It takes the next coupling when the range is used up, or when
+    the number is right but does not hold at three checks. Wires may drift between the clusters.
+
+    The result "observations" has each trial. In the result "search", "found" is the last observation, or
+    None if the search gave up. Called from another protocol, it returns that value and leaves the cell
+    on.
     """
     if lowest >= highest:
         raise InputError(f"lowest ({lowest:g} V) must be below highest ({highest:g} V).")
@@ -104,12 +109,13 @@ class _Range:
         return round((low + high) / 2, 3)
 
     def is_used_up(self) -> bool:
-        return all(promise < _NARROWEST for promise, _, _ in self._gaps())
+        return all(priority < _NARROWEST for priority, _, _ in self._gaps())
 
     def _gaps(self) -> list[tuple[float, float, float]]:
-        """Between the potentials tried: how much each promises, and its ends.
+        """The priority and the two ends of each gap between the potentials that were tried.
 
-        That is its width. Until more clusters are seen higher up, each result without any below it halves it.
+        The priority is the gap's width. Until a trial has found too many clusters, it is halved for each
+        trial without clusters that lies below the gap.
         """
         inside = sorted(volts for volts in self._without_clusters if self._low < volts < self._high)
         share = 1 if self._saw_more else 0.5
@@ -120,8 +126,8 @@ class _Range:
 def _confirm(bench: Bench, clusters: int, seconds: float) -> dict[str, Any] | None:
     """The last observation, if the clusters persist at every check. Wires may drift between them."""
     with bench.segment("Confirming"):
-        for _ in range(_LOOKS):
-            bench.wait(seconds / _LOOKS)
+        for _ in range(_CHECKS):
+            bench.wait(seconds / _CHECKS)
             seen = steps.look(bench)
             if not bench.dry_run and not _shows(seen, clusters):
                 bench.note(f"It did not hold: {seen['description']}")

@@ -18,7 +18,13 @@ def state_map(
     total_ohms: steps.TotalOhms = None,
     relative_to: steps.RelativeTo = "",
 ) -> list[dict[str, Any]]:
-    """Map the states over potential and coupling, starting each from zero current."""
+    """Find the state at every combination of several potentials and couplings.
+
+    Each step starts from zero current. All the potentials are measured at one coupling before the next.
+
+    The result "observations" has the settings and the state of each step. Called from another protocol,
+    it returns that list.
+    """
     steps.check_size(len(potentials) * len(couplings) * repeats)
     potentials = absolute(bench, potentials, relative_to, total_ohms)
     # The potential varies fastest, since resistors may have to be set by hand.

@@ -1,4 +1,7 @@
-"""The steps and parameters that the bundled protocols share. Your own scripts may use them too."""
+"""The steps that the bundled protocols share. Your own protocols may use them too.
+
+The names such as `Potentials` and `Dwell` are types for a protocol's parameters, with their units and help.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +34,7 @@ __all__ = [
     "sweep",
 ]
 
-Potentials = Annotated[Sequence[Potential], Parameter(help="As 1.05,1.09 or FIRST:LAST:STEP")]
+Potentials = Annotated[Sequence[Potential], Parameter(help="Potentials, as 1.05,1.09 or FIRST:LAST:STEP")]
 Couplings = Annotated[Sequence[Coupling], Parameter(help="Values of K, as -0.88,0.05 or FIRST:LAST:STEP")]
 Dwell = Annotated[Duration, Parameter(min=20, help="Time at each setting before it is judged")]
 Settle = Annotated[Duration, Parameter(help="Then wait up to this much longer for the state to settle")]
@@ -39,7 +42,7 @@ Rest = Annotated[Duration, Parameter(help="Time with the cell off before a start
 Restart = Annotated[bool, Parameter(help="Start each step from zero current; false continues from the last")]
 Back = Annotated[bool, Parameter(help="Then go back through the same steps, to show hysteresis")]
 Repeats = Annotated[int, Parameter(min=1, max=1000, help="How many times to do it all")]
-TotalOhms = Annotated[Resistance | None, Parameter(help="R_tot, if not the bench file's")]
+TotalOhms = Annotated[Resistance | None, Parameter(help="R_tot. By default, that of the bench file")]
 RelativeTo = Annotated[
     str,
     Parameter(
@@ -50,23 +53,41 @@ RelativeTo = Annotated[
 REST = 10.0
 """Seconds with the cell off, for the wires to forget their phases."""
 MOST_STEPS = 10_000
-"""Of one sweep or map, with its repeats."""
+"""The most steps that one sweep or map may have, with its repeats."""
 _MOST_DAYS = 365
 
 
 def ramp(bench: Bench, potential: float, rate: float = 0.01) -> None:
-    """The same as `bench.ramp`."""
+    """Move V to a new value in small steps. It is the same as `bench.ramp`.
+
+    Args:
+        bench: The protocol's bench.
+        potential: The final potential, in volts.
+        rate: The speed in V/s, above 0.
+
+    Raises:
+        InputError: The bench cannot give the potential, or the rate is not above 0.
+    """
     bench.ramp(potential, rate)
 
 
 def check_size(count: int, seconds_each: float = 0) -> None:
-    """Refuse a plan of more than `MOST_STEPS` steps, or of more than a year. Call it before listing them."""
+    """Refuse a plan that is too large. Call it before you make the list of steps.
+
+    Args:
+        count: The number of steps.
+        seconds_each: How long one step lasts, in seconds.
+
+    Raises:
+        InputError: There are more than `MOST_STEPS` steps, or they would last more than 365 days.
+    """
     if count > MOST_STEPS:
         raise InputError(
             f"The plan has {count:,} steps, and a sweep or a map may have {MOST_STEPS:,} at most. "
             "Take fewer values or fewer repeats."
         )
-    if (days := count * seconds_each / 86_400) > _MOST_DAYS:
+    days = count * seconds_each / 86_400
+    if days > _MOST_DAYS:
         raise InputError(
             f"The plan would take {days:,.0f} days, and may last {_MOST_DAYS} at most. "
             "Check its times and the number of its steps."
@@ -82,7 +103,20 @@ def go_to(
     restart: bool = True,
     rest: float = REST,
 ) -> None:
-    """Leave the cell on at these settings, having started from zero current or carried on from its state."""
+    """Set the potential and the coupling, and leave the cell on.
+
+    Args:
+        bench: The protocol's bench.
+        potential: V, in volts.
+        coupling: K.
+        total_ohms: R_tot, in ohms. By default it stays as it was.
+        restart: Start from zero current: the cell is off while the settings change, and for `rest` after.
+            If false, V is ramped from its present value, and the cell goes off only to switch resistors.
+        rest: The seconds with the cell off, for a restart.
+
+    Raises:
+        InputError: The bench cannot give these settings.
+    """
     if restart:
         bench.cell_off()
     bench.set_coupling(coupling, total_ohms)
@@ -93,7 +127,19 @@ def go_to(
 
 
 def dwell(bench: Bench, duration: float, settle: float = 0) -> bool | None:
-    """Wait `duration`, and up to `settle` longer. Whether the state settled; None if that was not asked."""
+    """Hold the present settings, and then optionally wait until the state has settled.
+
+    Args:
+        bench: The protocol's bench.
+        duration: The time to wait in any case, in seconds.
+        settle: The longest extra time, in seconds. See `Bench.wait_until_settled`.
+
+    Returns:
+        Whether the state settled, or None if `settle` is 0.
+
+    Raises:
+        InputError: The time to wait is negative, or not a finite number.
+    """
     if settle:
         return bench.wait_until_settled(duration + settle, at_least=duration)
     bench.wait(duration)
@@ -101,7 +147,19 @@ def dwell(bench: Bench, duration: float, settle: float = 0) -> bool | None:
 
 
 def look(bench: Bench) -> dict[str, Any]:
-    """The settings and the state as plain data. The state is "unknown" if it cannot be found."""
+    """Find the present state of the wires, as a dictionary that can be stored. It does not wait.
+
+    Args:
+        bench: The protocol's bench.
+
+    Returns:
+        The settings `potential` (V), `coupling` and `total_ohms`; the keys of `Clusters.as_dict()`, such as
+        `state`, `n_clusters` and `sizes`; a `description` in words; the median `frequency_hz` and `amplitude`
+        (A) of the wires; and the samples `start` and `stop` that were judged.
+
+        If the analysis fails, no error is raised. The `state` is then "unknown", as in a dry run, and there
+        are only the settings, `description` and `n_clusters`, which is 0.
+    """
     plan = bench.coupling
     seen: dict[str, Any] = {
         "potential": bench.potential,
@@ -143,7 +201,23 @@ def observe(
     total_ohms: float | None = None,
     **tags: Any,
 ) -> dict[str, Any]:
-    """Hold one setting as a step and a segment, and add what it shows, with the tags, to "observations"."""
+    """Go to one setting, hold it, and find the state. This is one step and one segment of the run.
+
+    Args:
+        bench: The protocol's bench.
+        potential: V, in volts.
+        coupling: K.
+        duration, settle: The time to hold and the longest extra time, in seconds, as for `dwell`.
+        restart, rest, total_ohms: As for `go_to`. The first step of a resumed run always restarts.
+        **tags: More values to store with the segment and the observation.
+
+    Returns:
+        The observation: what `look` gives, with `restarted`, `settled` and the tags. It is also added to the
+        result "observations".
+
+    Raises:
+        InputError: The bench cannot give these settings, or a tag cannot be stored.
+    """
     name = f"{potential:g} V, K = {coupling:g}"
 
     def measure() -> dict[str, Any]:
@@ -153,9 +227,11 @@ def observe(
         with bench.segment(name, **tags):
             go_to(bench, potential, coupling, total_ohms, restart=restarted, rest=rest)
             settled = dwell(bench, duration, settle)
-            seen = look(bench) | {"restarted": restarted, "settled": settled} | tags
+            seen = look(bench)
+        seen |= {"restarted": restarted, "settled": settled} | tags
         bench.append("observations", seen)
-        bench.note(f"{name}: {seen['description']}{' (not settled)' if settled is False else ''}")
+        remark = " (not settled)" if settled is False else ""
+        bench.note(f"{name}: {seen['description']}{remark}")
         return seen
 
     return bench.step(f"{name}, {duration:g} s", measure)
@@ -170,16 +246,32 @@ def sweep(
     repeats: int,
     **options: Any,
 ) -> list[dict[str, Any]]:
-    """`observe` each (potential, coupling) in turn. Every repeat begins from zero current."""
+    """Call `observe` for each of several settings. Every repeat starts from zero current.
+
+    Args:
+        bench: The protocol's bench.
+        settings: Pairs of V, in volts, and K.
+        restart: Start every step from zero current. If false, each continues from the one before.
+        back: After the last setting, go back through the others in reverse order.
+        repeats: How many times to do the whole sweep.
+        **options: Passed to `observe`. `duration`, in seconds, is required.
+
+    Returns:
+        The observations in order. Each also has `repeat`, from 1, and `leg`, which is "out" or "back".
+
+    Raises:
+        InputError: There are more than `MOST_STEPS` steps, or the bench cannot give a setting.
+    """
     check_size(repeats * (2 * len(settings) - 1 if back else len(settings)))
     route = [(setting, "out") for setting in settings]
     if back:
         route += [(setting, "back") for setting in reversed(settings[:-1])]
-    return [
-        observe(bench, *setting, restart=restart or step == 0, repeat=repeat, leg=leg, **options)
-        for repeat in range(1, repeats + 1)
-        for step, (setting, leg) in enumerate(route)
-    ]
+    observations = []
+    for repeat in range(1, repeats + 1):
+        for step, (setting, leg) in enumerate(route):
+            seen = observe(bench, *setting, restart=restart or step == 0, repeat=repeat, leg=leg, **options)
+            observations.append(seen)
+    return observations
 
 
 def _known(values: Sequence[float]) -> list[float]:

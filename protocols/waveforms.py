@@ -30,7 +30,8 @@ def shape_of(waveform: str) -> tuple[Array, list[str]]:
     turns = np.arange(_POINTS) / _POINTS
     if text.lower() in NAMES:
         return _named(text.lower(), turns), notes
-    if (typed := _numbers_in(text)) is not None:
+    typed = _numbers_in(text)
+    if typed is not None:
         values = np.array(typed)
     elif _is_file(text):
         values, notes = read_waveform(Path(text).expanduser())

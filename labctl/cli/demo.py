@@ -16,11 +16,23 @@ _SPEED_ON_SCREEN = "15"
 def command(
     out: Out = None,
     speed: Speed = None,
-    seed: Annotated[int, typer.Option(help="Another seed is another electrode.")] = 0,
-    terminal: Annotated[bool, typer.Option("--terminal", help="Open no window.")] = False,
+    seed: Annotated[int, typer.Option(help="A whole number. Each seed gives another simulated run.")] = 0,
+    terminal: Annotated[
+        bool, typer.Option("--terminal", help="Run in the terminal, without a window.")
+    ] = False,
     cell: Cell = None,
 ) -> None:
-    """Run the paper's three-cluster experiment on the simulated bench."""
+    """Run the paper's three-cluster experiment on the simulated bench.
+
+    It holds 64 simulated wires at 1.05 V and K = -0.88 for ten minutes, and saves a recording. With
+    --cell published it uses 1.15 V and K = -0.3, because that cell has no three clusters.
+    The default speed is 15 times real time in the window, and max in the terminal.
+
+    \b
+    Examples:
+      labctl demo
+      labctl demo --terminal --cell realistic --seed 2
+    """
     from labctl.bench.simulation import cell_named
     from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import plan_job

@@ -20,11 +20,15 @@ if TYPE_CHECKING:
 
 def command(
     protocol: Annotated[
-        str | None, typer.Argument(help="A name from `labctl protocols`, SCRIPT.py or SCRIPT.py:NAME.")
+        str | None,
+        typer.Argument(
+            help="A name from `labctl protocols`, or your own SCRIPT.py. If it has several, SCRIPT.py:NAME."
+        ),
     ] = None,
     parameter: Parameters = None,
     bench: Annotated[
-        str | None, typer.Option(metavar="sim|FILE", help="`sim`, which is the default, or a bench file.")
+        str | None,
+        typer.Option(metavar="sim|FILE", help="A bench file, or sim for the simulated bench (the default)."),
     ] = None,
     cell: Cell = None,
     speed: Speed = None,
@@ -34,19 +38,34 @@ def command(
     sample: Sample = None,
     operator: Operator = None,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="List the steps and check the settings, touching no instrument.")
+        bool,
+        typer.Option("--dry-run", help="Only list the steps and check the settings. No instrument is used."),
     ] = False,
     rehearse: Annotated[
-        bool, typer.Option("--rehearse", help="Simulate the bench that --bench names.")
+        bool, typer.Option("--rehearse", help="Run on a simulated copy of the bench file given with --bench.")
     ] = False,
     resume: Annotated[
         Path | None,
-        typer.Option(metavar="RUN.h5", help="Go on with this unfinished run, on the same bench."),
+        typer.Option(
+            metavar="RUN.h5",
+            help="Continue this unfinished run, with the same protocol, parameters and bench.",
+        ),
     ] = None,
     fault: Faults = None,
-    report: Annotated[bool, typer.Option(help="End by drawing a picture beside the recording.")] = True,
+    report: Annotated[bool, typer.Option(help="At the end, save a picture beside the recording.")] = True,
 ) -> None:
-    """Run a protocol and record it. A simulated bench runs flat out unless --speed is given."""
+    """Run a protocol and record it.
+
+    Without --bench, the run is simulated, as fast as possible unless you give --speed.
+    Ctrl-C stops the run, switches the cell off and keeps the recording.
+
+    \b
+    Examples:
+      labctl run hold -p potential=1.05 -p duration=10min
+      labctl run potential_sweep -p potentials=1.01:1.11:0.02 --dry-run
+      labctl run my_script.py --bench bench.toml --sample "array 3"
+      labctl run --resume runs/tuesday.h5
+    """
     from labctl.cli.terminal_run import run_in_terminal
     from labctl.engine.planning import plan_job, plan_resumed_job
     from labctl.run_details import RunDetails
@@ -73,9 +92,9 @@ def _list_steps(job: Job) -> None:
 
     listing = dry_run(job)
     for step in listing.steps:
-        console.print(
-            f"{clock_time(step.earliest)} {'?' if step.optional else ' '} {'  ' * step.depth}{step.text}"
-        )
+        mark = "?" if step.optional else " "
+        indent = "  " * step.depth
+        console.print(f"{clock_time(step.earliest)} {mark} {indent}{step.text}")
     if unlisted := listing.step_count - len(listing.steps):
         console.print(f"… and {unlisted:,} more steps")
     if any(step.optional for step in listing.steps):

@@ -8,30 +8,43 @@ import typer
 Cell = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME|FILE", help="The simulated wires: ideal (default), realistic, published or a file."
+        metavar="NAME|FILE",
+        help="The simulated wires: ideal (the default), realistic, published, or a .toml file of your own.",
     ),
 ]
 Parameters = Annotated[
     list[str] | None,
     typer.Option(
-        "--parameter", "-p", metavar="NAME=VALUE", help="A parameter of the protocol. May be repeated."
+        "--parameter",
+        "-p",
+        metavar="NAME=VALUE",
+        help="Set a parameter of the protocol, such as -p duration=10min. Repeat -p for each one.",
     ),
 ]
 Speed = Annotated[
-    str | None, typer.Option(metavar="N|max", help="A simulation's pace, as a multiple of real time.")
+    str | None,
+    typer.Option(
+        metavar="N|max", help="The speed of a simulation: N times real time, or max for as fast as possible."
+    ),
 ]
-Seed = Annotated[int | None, typer.Option(help="Fixes every sample of a simulated run.")]
+Seed = Annotated[
+    int | None,
+    typer.Option(help="A whole number. The same seed gives the same simulated run. By default, random."),
+]
 Out = Annotated[
-    Path | None, typer.Option(metavar="RUN.h5", help="The recording. By default, a new file in runs/.")
+    Path | None,
+    typer.Option(metavar="RUN.h5", help="Where to save the recording. By default, a new file in runs/."),
 ]
-Name = Annotated[str | None, typer.Option(metavar="TEXT", help="A name by which to find the run again.")]
-Sample = Annotated[str | None, typer.Option(metavar="TEXT", help="The electrode or the electrolyte.")]
-Operator = Annotated[str | None, typer.Option(metavar="TEXT", help="Who runs it.")]
+Name = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="A name for the run, which `labctl runs` can find.")
+]
+Sample = Annotated[str | None, typer.Option(metavar="TEXT", help="Which electrode or electrolyte is used.")]
+Operator = Annotated[str | None, typer.Option(metavar="TEXT", help="Who does the experiment.")]
 Faults = Annotated[
     list[str] | None,
     typer.Option(
         "--fault",
         metavar="NAME[@START][+DURATION][:DETAIL=VALUE]",
-        help="A fault for the simulators to inject.",
+        help="Make the simulated instruments fail in this way. Times are in seconds. May be repeated.",
     ),
 ]

@@ -54,7 +54,7 @@ def _announce(job: Job, result: RunResult) -> None:
     if not result.safe:
         err.print(
             "THE CELL MAY STILL BE ON: its state is unknown. Release CELL ENABLE on the potentiostat, "
-            "mend the link, then run `labctl safe`.",
+            "repair the connection, then run `labctl safe`.",
             style="bold white on red",
         )
 

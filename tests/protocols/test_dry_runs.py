@@ -113,3 +113,10 @@ def test_a_hopf_point_is_found_for_each_total_resistance_and_used_again_only_the
             hold(bench, 0.02, 0, 100, total_ohms=ohms, relative_to="hopf")
 
     assert listed(at_two_resistances).longest == pytest.approx(2 * listed("find_hopf").longest + 5 * 110)
+
+
+def test_one_protocol_is_described_in_full_by_its_name(cli):
+    described = cli("protocols", "pretreat").out
+    assert '"holds"' in described and "find_hopf" not in described
+    assert '"holds"' not in cli("protocols").out
+    assert cli("protocols", "no_such_protocol").status == 2

@@ -30,23 +30,35 @@ __all__ = [
 ]
 
 
-def _drawn_by(module: str, function: str = "draw") -> Drawing:
-    """Imported only when it is drawn, so that listing the protocols does not wait for matplotlib."""
+_HELP = """Draw {shows}.
+
+Args:
+    recording: A run that has the results which the protocol `{protocol}` stores.
+    figure: An empty matplotlib figure to draw on.
+
+Raises:
+    KeyError: The recording lacks a result that the report needs.
+"""
+
+
+def _report(protocol: str, shows: str, module: str, function: str = "draw") -> Drawing:
+    """The module is imported only to draw, so that listing the protocols does not wait for matplotlib."""
 
     def report(recording: Recording, figure: Figure) -> None:
         getattr(import_module(f"{__name__}.{module}"), function)(recording, figure)
 
+    report.__doc__ = _HELP.format(shows=shows, protocol=protocol)
     return report
 
 
-array_check_report = _drawn_by("array_check")
-coupling_sweep_report = _drawn_by("sweep", "draw_against_coupling")
-feedback_report = _drawn_by("feedback")
-forcing_report = _drawn_by("forcing")
-hopf_report = _drawn_by("hopf")
-potential_sweep_report = _drawn_by("sweep", "draw_against_potential")
-prediction_report = _drawn_by("prediction")
-pretreatment_report = _drawn_by("pretreatment")
-response_report = _drawn_by("response")
-search_report = _drawn_by("search")
-state_map_report = _drawn_by("state_map")
+array_check_report = _report("array_check", "each wire's measurements, and the bad wires", "array_check")
+coupling_sweep_report = _report("coupling_sweep", "the states against K", "sweep", "draw_against_coupling")
+feedback_report = _report("engineer_clusters", "each feedback design, and what was observed", "feedback")
+forcing_report = _report("forcing", "the entrained wires, and the Arnold tongue", "forcing")
+hopf_report = _report("find_hopf", "amplitude² and frequency against potential, with the fit", "hopf")
+potential_sweep_report = _report("potential_sweep", "the states against V", "sweep", "draw_against_potential")
+prediction_report = _report("predict_and_observe", "the predicted and the observed states", "prediction")
+pretreatment_report = _report("pretreat", "the potential, the current and each hold's charge", "pretreatment")
+response_report = _report("response_curve", "Z, the waveform, Γ and the predicted clusters", "response")
+search_report = _report("search_clusters", "the trials of a search, and its last state", "search")
+state_map_report = _report("state_map", "the states over potential and coupling", "state_map")

@@ -1,4 +1,4 @@
-"""What a recording says about states and phase models, as plain data. docs/protocols.md lists the keys."""
+"""What a recording says about states and phase models, as plain data."""
 
 from __future__ import annotations
 
@@ -28,10 +28,18 @@ def total_ohms_of(recording: Recording, finding: Finding) -> float | None:
 
 
 def coupled_states(recording: Recording) -> list[Finding]:
-    """The state at the end of each stretch of constant settings, leaving out those known to be uncoupled.
+    """Find the state at the end of each period of constant settings, in a recording of any protocol.
 
-    A resumed run's earlier observations come first.
-    A protocol's own observation is used where there is one. Another program's file has no potential or K.
+    Periods with K = 0, and those too short to judge, are left out. Where the protocol stored an observation,
+    that is used.
+
+    Args:
+        recording: A recording from `labctl.read`.
+
+    Returns:
+        A dictionary for each state, in order, with `potential` (V), `coupling`, `description`, the samples
+        `start` and `stop`, and the keys of `Clusters.as_dict()`. In another program's file, `potential` and
+        `coupling` may be None. In a resumed run, the observations of the earlier parts come first.
     """
     from labctl.recordings.windows import lasting_stretches
 
@@ -51,9 +59,23 @@ def coupled_states(recording: Recording) -> list[Finding]:
 
 
 def phase_models(recording: Recording) -> list[Finding]:
-    """Z, Γ and the stability of each response curve in a recording, with the state that was then observed.
+    """List the response curves of a recording, each with its prediction and the state that was observed.
 
-    `observed` is the next state at the same potential and R_tot, and with K of the same sign, or None.
+    Args:
+        recording: A recording from `labctl.read`.
+
+    Returns:
+        The entries of the result "phase_models", or an empty list. Their main keys are:
+
+        potential, amplitude: V, and the height of the pulses, in volts.
+        verdict, description: The finding, as a word and as a sentence.
+        pulses: The pulses as they were measured.
+        response: `Z`, `waveform` and the wires' `frequencies_hz`; or None. A curve has `phases`, `value`,
+            and the 95 % interval `low` and `high`.
+        prediction: `gamma`, its Fourier coefficients `a` and `b`, `stability`, `most_stable`, and the
+            `outcomes` of a simulation with their `description`; or None.
+        observed: The next state at the same potential and R_tot and with K of the same sign, as in
+            `coupled_states`; or None. This function adds it, and the stored result does not have it.
     """
     models = recording.results.get("phase_models", [])
     states = coupled_states(recording) if models else []

@@ -32,9 +32,9 @@ def level_of(seen: Finding) -> int | str:
 
 def colour_of(level: int | str) -> str:
     """The colours of the theory's phase diagrams."""
-    return (
-        cluster_colour(level - 1) if isinstance(level, int) else "#444444" if level in _ABOVE else NO_CLUSTER
-    )
+    if isinstance(level, int):
+        return cluster_colour(level - 1)
+    return "#444444" if level in _ABOVE else NO_CLUSTER
 
 
 def observed_marks(observations: Sequence[Finding], along: str) -> list[Mark]:

@@ -12,7 +12,7 @@ from labctl.recordings import Recording
 from labctl.recordings.timeline import settings_changes
 from labctl.reports.experiments.findings import is_carried_over, total_ohms_of
 from labctl.reports.experiments.heading import begin
-from labctl.reports.wording import settings_line
+from labctl.reports.wording import counted, settings_line
 
 _POINTS = 1500
 _MOST_LABELLED = 10
@@ -22,7 +22,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     holds, rate = recording.results["holds"], recording.rate_hz
     charge = sum(hold["charge"] or 0 for hold in holds)
     total_ohms = total_ohms_of(recording, holds[0])
-    finding = f"Pre-treatment: {charge:.3g} C passed in {len(holds)} hold{'s' * (len(holds) > 1)}"
+    finding = f"Pre-treatment: {charge:.3g} C passed in {counted(len(holds), 'hold')}"
     begin(figure, recording, finding, settings_line({"coupling": 0, "total_ohms": total_ohms}), (10, 7))
     potential, current = figure.subplots(2, 1, sharex=True, height_ratios=(1, 2))
     changes = settings_changes(recording.events)

@@ -14,7 +14,7 @@ from labctl.reports.experiments import states
 from labctl.reports.experiments.findings import Finding, is_carried_over
 from labctl.reports.experiments.heading import begin
 from labctl.reports.experiments.marks import colour_of, in_brief, level_of
-from labctl.reports.wording import settings_line
+from labctl.reports.wording import counted, settings_line
 
 _TRACE_SECONDS = 10
 _MOST_LABELLED = 16
@@ -23,7 +23,7 @@ _MOST_LABELLED = 16
 def draw(recording: Recording, figure: Figure) -> None:
     trials, search = recording.results["observations"], recording.results.get("search", {})
     found = search.get("found")
-    count = f"{len(trials)} trial{'s' * (len(trials) > 1)}"
+    count = counted(len(trials), "trial")
     finding = f"Found in {count}: {found['description']}" if found else f"Not found in {count}"
     last = found or trials[-1]
     begin(figure, recording, finding, settings_line(last), (11.7, 8.3))

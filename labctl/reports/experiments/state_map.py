@@ -11,7 +11,7 @@ from labctl.palette import ink_on
 from labctl.recordings import Recording
 from labctl.reports.experiments.heading import begin
 from labctl.reports.experiments.marks import colour_of, in_brief, level_of
-from labctl.reports.wording import settings_line
+from labctl.reports.wording import counted, settings_line
 
 _MOST_LABELLED = 10
 _HATCH = "////"
@@ -32,7 +32,7 @@ def draw(recording: Recording, figure: Figure) -> None:
         x, y, colour = potentials.index(potential), couplings.index(coupling), colour_of(level)
         hatch = _HATCH if state in ("partial", "switching") else None
         axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, facecolor=colour, edgecolor="white", hatch=hatch))
-        name = f"{level} cluster{'s' * (level > 1)}" if isinstance(level, int) else level
+        name = counted(level, "cluster") if isinstance(level, int) else level
         key[name] = Patch(facecolor=colour, label=name)
         if hatch:
             key["partial"] = Patch(
