@@ -47,11 +47,32 @@ def design_feedback(
     headroom: float = math.inf,
     seed: int = 0,
 ) -> Design:
-    """The weakest law found that makes `clusters` equal clusters stable, and their rivals unstable.
+    """Design a weak feedback law that makes `clusters` equal clusters stable, and other numbers unstable.
+
+    It takes a few seconds, and gives the same law every time. With h(φ) for one wire's term of the law,
+    Γ(ψ) = ⟨Z(φ + ψ) h(φ)⟩. For n clusters the design has these parts:
+
+    1. Conditions. n equal clusters are stable, and the other numbers up to 6, or n + 2, are unstable. From
+       scattered phases, mode n grows and the lower modes decay, so that the clusters fill evenly. The rates
+       must be enough for `duration` and for the spread of frequencies, even if Z is two standard errors off.
+    2. Bounds. ΔV stays within `limit` and the current within `headroom`, even with all the wires in phase.
+       The rms of h stays under 0.6 of that of x. No equal clusters shift the frequency by more than 10 %/n.
+    3. Search. The gains and delays are optimised for the widest margin. Each delay is a phase of the
+       clusters' own cycle, whose period the feedback shifts. A period is added to a delay under `latency`.
+    4. Trials. The phase model runs 20 times with the true delays and the wires' own frequencies, from
+       scattered phases and from other numbers of clusters. The weakest law that passes is taken.
+    5. Empty places. Two clusters can stay in two of the three places of a three-cluster state. So more
+       trials start with one place empty. If it stays empty, the lower modes are made to decay faster.
+       Where the bounds do not allow that, the design has a `caution`.
+
+    The law takes each wire's mean over 15 cycles, is smoothed over 1/20 cycle, and loses its own mean over
+    2 cycles. It is cut off at 1.25 times its designed peak, or at `limit` if that is lower.
+
+    Z says nothing of the amplitude, so a "reachable" design can still fail in the experiment.
 
     Args:
         wires: From `Wires.from_response` or `Wires.from_model`.
-        clusters: 1 to 8.
+        clusters: The number of clusters, 1 to 8.
         limit: The most that may be added to V, in volts.
         latency: The shortest delay that the loop allows, in seconds.
         duration: The seconds within which the clusters should form. By default, and at most, 400 cycles.
@@ -59,7 +80,11 @@ def design_feedback(
         headroom: How far the wires' mean current may rise above its average, times R_tot, in volts.
         seed: Fixes the search and the trials.
 
-    Raises InputError for a bad argument. A state that cannot be made is no error: see the verdict.
+    Returns:
+        The design. A state that cannot be made is not an error: read the design's `verdict` and `reason`.
+
+    Raises:
+        InputError: An argument has the wrong type, or is outside its range.
     """
     if not isinstance(wires, Wires):
         raise InputError("A design needs Wires. Make them with Wires.from_response or Wires.from_model.")

@@ -18,33 +18,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FeedbackLaw:
-    """ΔV(t) = offset + (1/N) Σ_k Σ_n g_n x_k(t − τ_n)ⁿ, where x_k is wire k's potential less its mean.
+    """A feedback of the wires' potentials to V, as a polynomial with delays, for `Bench.feedback`.
 
-    Raises InputError unless there is one delay for each gain, and all are finite.
+    ΔV(t) = offset + (1/N) Σ_k Σ_n g_n x_k(t − τ_n)ⁿ, where x_k is wire k's potential minus its mean.
+    Where a delay reaches back before the cell went on, or before a gap in the samples, x counts as 0.
+
+    Attributes:
+        gains: g_1, g_2, …, in V per Vⁿ. A gain of 0 leaves its order out.
+        delays: τ_1, τ_2, …, in seconds. Each is rounded to a whole sample.
+        offset: A constant, in volts. It can cancel the mean that the even orders add.
+        mean_over: The seconds before each sample over which a wire's mean is taken. A whole number of
+            periods is best.
+        limit: ΔV is cut off at ± this many volts. Without it, high orders can grow without bound when the
+            amplitude grows.
+        smoothing: Each term is averaged over this many seconds, centred on its delay. E is computed from the
+            currents, which are not read at exactly the moment when the output changes. So fast changes of
+            the output leak into x, and without smoothing a strong law rings.
+        level_over: If above 0, each term loses its own mean over this many seconds. A few whole periods are
+            best. The powers of x have a mean, which moves V. That changes the waveform, and so the mean
+            again, which a fixed offset cannot prevent.
+
+    Raises:
+        InputError: There is not one delay for each gain, a value is not finite, a time is negative,
+            `mean_over` or `limit` is not above 0, or `smoothing` is more than twice the shortest delay.
     """
 
     gains: Sequence[float]
-    """g_1, g_2, …, in V per Vⁿ. A gain of 0 leaves its order out."""
     delays: Sequence[float]
-    """τ_1, τ_2, …, in seconds. Each is rounded to a whole sample."""
     offset: float = 0.0
-    """In volts. It can cancel the mean that the even orders add."""
     mean_over: float = 30.0
-    """Seconds before each sample over which a wire's mean is taken. A whole number of periods is best."""
     limit: float | None = None
-    """ΔV is cut off at ± this many volts. High orders can otherwise run away if the amplitude grows."""
     smoothing: float = 0.0
-    """Each term is averaged over this many seconds, centred on its delay.
-
-    E is computed from the currents, which are not read at quite the same moment as the output changes.
-    So fast changes of the output leak into x, and without smoothing a strong law rings.
-    """
     level_over: float = 0.0
-    """If above 0, each term is less its own mean over this many seconds: best a few whole periods.
-
-    The powers of x have a mean. It moves V, which changes the waveform and so the mean again: a fixed offset
-    cannot stop that.
-    """
 
     def __post_init__(self) -> None:
         spans = self.mean_over, self.smoothing, self.level_over
@@ -100,7 +105,11 @@ def _filter(law: FeedbackLaw, rate_hz: float) -> Array:
 
 
 class RunningLaw:
-    """Evaluates a law on potentials that arrive in blocks. Rows are counted from the first one pushed."""
+    """Evaluates a law on potentials that arrive in blocks. Rows are counted from the first one pushed.
+
+    The means are running sums, since a library filter would count the NaN of a gap or an excluded wire.
+    tests/analysis/feedback/test_law.py checks the result against the formula.
+    """
 
     def __init__(self, law: FeedbackLaw, rate_hz: float, wires: int) -> None:
         self._law = law
@@ -140,7 +149,7 @@ class RunningLaw:
         places = (self.rows + np.arange(len(block))) % len(self._past)
         leaving = self._past[places]
         sums = self._sums + np.cumsum(np.nan_to_num(block) - np.nan_to_num(leaving), axis=0)
-        counts = self._counts + np.cumsum(np.isnan(leaving) * 1 - np.isnan(block), axis=0)
+        counts = self._counts + np.cumsum(np.isnan(leaving).astype(int) - np.isnan(block), axis=0)
         self._past[places], self._sums, self._counts = block, sums[-1], counts[-1]
         self.rows += len(block)
         return block - sums / np.maximum(counts, 1)

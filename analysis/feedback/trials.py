@@ -93,6 +93,9 @@ def _integrate(
 
     dφᵢ/dt = ωᵢ + (1/N) Σⱼ Σₙ Γₙ(φᵢ(t) − φⱼ(t − τₙ)), in a frame that turns at the median frequency.
     `gammas` is trials × orders × harmonics, and holds that frame's turn during each delay.
+
+    SciPy has no solver for delay equations. With a fixed step, each delay is a whole number of steps.
+    tests/analysis/feedback/test_design.py checks the result against Adler's locking range.
     """
     fastest = 2 * (np.abs(gammas.sum(axis=1)) @ HARMONICS).max()
     steps = int(np.clip(ceil(2 * fastest * period), _FEWEST_STEPS, _MOST_STEPS))

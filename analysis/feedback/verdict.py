@@ -39,28 +39,37 @@ _BOUNDS = {
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The best law that was found. If none makes the state stable, `law` and all that follows are empty."""
+    """The result of `design_feedback`. If no law was found, `law` and all that follows it are empty.
+
+    Attributes:
+        clusters: The number of clusters that was asked for.
+        verdict: "reachable", "doubtful" or "out of reach".
+        reason: Why it is not "reachable", and what may help; or "".
+        law: The best law that was found, for `Bench.feedback`.
+        interaction: The Γ that this law gives, as a function.
+        gamma: Γ in rad/s, for dφᵢ/dt = ω + (1/N) Σ Γ(φᵢ − φⱼ), with the 95 % band from the error of Z.
+        stability: For each number of equal clusters, the largest real part of the eigenvalues, in 1/s.
+            A negative value means stable.
+        eigenvalues: Those of the chosen state, in 1/s. The first is for a wire that leaves its cluster, and
+            the others are for movements between the clusters.
+        frequency_hz: The frequency of the chosen state, which the feedback shifts.
+        peak: The largest |ΔV| in any arrangement of the wires, in volts.
+        outcomes: The share of the trials that ended in each number of clusters, with 0 for any other end.
+        caution: What may go wrong from a start that the trials do not count; or "".
+    """
 
     clusters: int
     verdict: Verdict
     reason: str
-    """Why it is not "reachable", and what may help; or ""."""
     law: FeedbackLaw | None = None
     interaction: Interaction | None = None
     gamma: Band | None = None
-    """Γ in rad/s, for dφᵢ/dt = ω + (1/N) Σ Γ(φᵢ − φⱼ), with the 95 % band that the error of Z gives."""
     stability: dict[int, Interval] = field(default_factory=dict)
-    """The largest real part of the eigenvalues of each balanced state, in 1/s."""
     eigenvalues: tuple[complex, ...] = ()
-    """Of the chosen state, in 1/s: that of a wire which leaves its cluster, then those between clusters."""
     frequency_hz: float | None = None
-    """Of the chosen state, which the feedback shifts."""
     peak: float | None = None
-    """The largest |ΔV| in any arrangement of the wires, in volts."""
     outcomes: dict[int, float] = field(default_factory=dict)
-    """The share of the trials that ended in each number of clusters, with 0 for any other end."""
     caution: str = ""
-    """What may go wrong from a start that the trials do not count; or ""."""
 
     @property
     def support(self) -> float:
@@ -68,7 +77,7 @@ class Design:
         return self.outcomes.get(self.clusters, 0.0)
 
     def describe(self) -> str:
-        """For example "reachable with at most 42 mV"."""
+        """The verdict in words, for example "reachable with at most 42 mV"."""
         if self.verdict == "reachable" and self.peak is not None:
             text = f"reachable with at most {1e3 * self.peak:.3g} mV"
             return f"{text}. {self.caution}" if self.caution else text

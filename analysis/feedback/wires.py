@@ -22,19 +22,23 @@ _MODEL_PHASES = 256
 
 @dataclass(frozen=True, eq=False)
 class Wires:
-    """Uncoupled wires at one potential. Z and the waveform are sampled at the same, evenly spaced phases.
+    """What a design needs to know of the uncoupled wires at one potential.
 
-    Raises InputError for curves of unequal length or under 64 samples, and for fewer than two wires.
+    Attributes:
+        Z: The response to V, in rad/(V s), at 64 or more evenly spaced phases.
+        waveform: The electrode potential E at the same phases, in volts.
+        frequencies_hz: The natural frequency of each wire. There must be two or more.
+        error: The standard error of each complex Fourier coefficient of Z, in rad/(V s).
+
+    Raises:
+        InputError: A value is not finite, the curves differ in length or are too short, the waveform is
+            constant, or there are not two or more frequencies, all above 0.
     """
 
     Z: Array
-    """The response to V, in rad/(V s)."""
     waveform: Array
-    """E, in volts."""
     frequencies_hz: Array
-    """Each wire's own."""
     error: float = 0.0
-    """The standard error of each complex Fourier coefficient of Z, in rad/(V s)."""
 
     def __post_init__(self) -> None:
         for name in ("Z", "waveform", "frequencies_hz"):
@@ -59,7 +63,15 @@ class Wires:
 
     @classmethod
     def from_response(cls, response: Response | Mapping[str, Any]) -> Wires:
-        """From `analysis.signals.measure_response`, or from its `as_dict()` as a recording keeps it."""
+        """Make the wires from a measured response curve.
+
+        Args:
+            response: The result of `analysis.signals.measure_response`, or its `as_dict()`, which a
+                recording stores as "response".
+
+        Raises:
+            InputError: It is not a measured response with the wires' frequencies.
+        """
         data = response.as_dict() if isinstance(response, Response) else response
         try:
             Z, waveform, harmonics = data["Z"], data["waveform"]["value"], data["harmonics"]
@@ -76,15 +88,18 @@ class Wires:
 
     @classmethod
     def from_model(cls, model: Model, parameter: str = "V", *, spread: float = 0.0, count: int = 64) -> Wires:
-        """From a model of `analysis.theory`, whose own units then take the place of volts and seconds.
+        """Make the wires from a model. Its own units then take the place of volts and seconds.
 
         Args:
-            model: Its first variable is the one that is fed back.
-            parameter: The one that the feedback is added to.
-            spread: The standard deviation of the frequencies, as a fraction. They are normally distributed.
-            count: How many wires.
+            model: A model of `analysis.theory`. Its first variable is the one that is fed back.
+            parameter: The name of the model's parameter that the feedback is added to.
+            spread: The standard deviation of the frequencies, as a fraction from 0 to 0.2. They are
+                normally distributed.
+            count: The number of wires.
 
-        Raises NoCycleError if the model does not oscillate.
+        Raises:
+            InputError: The model has no such parameter, or `spread` or `count` is outside its range.
+            NoCycleError: The model does not oscillate.
         """
         from analysis.theory import reduce_phase
 
@@ -102,7 +117,7 @@ class Wires:
 
     @property
     def x(self) -> Array:
-        """The waveform less its mean."""
+        """The waveform minus its mean, in volts."""
         return self.waveform - self.waveform.mean()
 
     @property
@@ -112,5 +127,5 @@ class Wires:
 
     @property
     def detuning(self) -> Array:
-        """Each wire's frequency less `omega`, in rad/s."""
+        """Each wire's frequency minus `omega`, in rad/s."""
         return 2 * np.pi * self.frequencies_hz - self.omega
