@@ -12,17 +12,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import labctl
-from analysis.theory import reduce_phase
 from labctl.bench.simulation import cell_named
-from simulators.nickel import Calibration, wire_model
+from simulators.nickel import Calibration
 from studies.calibration.wire import hopf_point
-from studies.response_accuracy import errors
+from studies.response_accuracy import true_stability, without_drift
 from tests.analysis.signals import cell_truth
 
 # What differs from the defaults. These wires settle slowly, and draw too much current for K = −0.88.
 _PUBLISHED: dict[str, dict[str, Any]] = {
     "find_hopf": {"duration": 300},
-    "response_curve": {"potential": 1.15, "coupling": -0.3},
     "predict_and_observe": {"potentials": [1.15, 1.2], "coupling": -0.3},
 }
 
@@ -39,21 +37,12 @@ def _find_hopf(recording: labctl.Recording, cell: Calibration) -> str:
     return f"{1e3 * (found['potential'] - true):+.1f} mV off, given as ± {1e3 * found['uncertainty']:.1f} mV"
 
 
-def _response_curve(recording: labctl.Recording, cell: Calibration) -> str:
-    return _model(recording, recording.results["phase_models"][0], cell)
-
-
 def _model(recording: labctl.Recording, model: dict[str, Any], cell: Calibration) -> str:
     if not model["prediction"]:
         return str(model["verdict"])
-    # A drift of the Hopf point moves the whole potential axis.
-    hours = (model["start"] + model["stop"]) / 2 / recording.rate_hz / 3600
-    model = model | {"potential": model["potential"] - cell.hopf_drift * hours}
-    stability = reduce_phase(wire_model(model["potential"], calibration=cell)).stability(model["coupling"], 6)
-    found = errors(model, cell)
-    figures = f"Z {found['Z']:.1%}, Γ {found['Γ']:.1%}"
+    stability = true_stability(without_drift(recording, model, cell), cell)
     predicted = model["prediction"]["most_stable"] or model["verdict"]
-    return f"{figures}; predicts {predicted} (adjoint: {min(stability, key=stability.__getitem__)})"
+    return f"predicts {predicted} (adjoint: {min(stability, key=stability.__getitem__)})"
 
 
 def _predict_and_observe(recording: labctl.Recording, cell: Calibration) -> str:
@@ -89,7 +78,6 @@ def _seen(recording: labctl.Recording, seen: dict[str, Any]) -> str:
 _CHECKS: dict[str, Callable[[labctl.Recording, Calibration], str]] = {
     "array_check": _array_check,
     "find_hopf": _find_hopf,
-    "response_curve": _response_curve,
     "predict_and_observe": _predict_and_observe,
     "search_clusters": _search_clusters,
 }

@@ -1,15 +1,11 @@
-"""Z and Γ measured through the drivers, against the adjoint of the simulated cell's own equations.
+"""Z and Γ as `response_curve` measures them, against the adjoint of the simulated cell's own equations.
 
-labctl reproduce many-clusters --out figures
-python studies/response_accuracy.py figures/many-clusters.json
+python -m studies.response_accuracy SEEDS FIRST_SEED
 
-Or at 1.05 V on new seeds, with the pulses played by the analog output and given as commands:
-
-python studies/response_accuracy.py --cell ideal --seeds 101 102 103
+It gives the table in docs/analysis.md.
 """
 
-import argparse
-import json
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -19,9 +15,15 @@ import numpy as np
 import labctl
 from analysis.signals.response import GRID
 from analysis.theory import reduce_phase
-from labctl.bench.loading import bench_from
-from labctl.bench.simulation import default_bench
+from labctl.bench.simulation import cell_named
 from simulators.nickel import Calibration, potential_response, wire_model
+
+# The cell, the potential and K. The published wires draw too much current for K = −0.88.
+CASES = (
+    *(("ideal", potential, -0.88) for potential in (1.003, 1.02, 1.05, 1.09, 1.13)),
+    *(("realistic", potential, -0.88) for potential in (1.003, 1.05, 1.09)),
+    ("published", 1.15, -0.3),
+)
 
 
 def true_curves(potential: float, calibration: Calibration | None = None) -> tuple[Any, Any, Any]:
@@ -50,41 +52,42 @@ def _relative(found: Any, true: Any) -> float:
     return float(np.linalg.norm(found - true) / np.linalg.norm(true))
 
 
-def _in_words(model: dict[str, Any]) -> str:
-    found = errors(model) if model["prediction"] else {}
-    figures = ", ".join(f"{name} {error:.1%}" for name, error in found.items())
-    return f"{model['potential']:g} V, {model['amplitude'] * 1e3:g} mV: {figures or model['verdict']}"
+def without_drift(recording: labctl.Recording, model: dict[str, Any], cell: Calibration) -> dict[str, Any]:
+    """The same phase model, at the potential that it would have on a cell whose Hopf point does not drift."""
+    hours = (model["start"] + model["stop"]) / 2 / recording.rate_hz / 3600
+    return model | {"potential": model["potential"] - cell.hopf_drift * hours}
 
 
-def _measure_both_ways(cell: str, seed: int) -> None:
-    with_output = default_bench().as_table()
-    without = {name: part for name, part in with_output.items() if name != "output"}
-    for way, table in (("output", with_output), ("commands", without)):
-        with TemporaryDirectory() as folder:
-            out, bench = Path(folder, "run.h5"), bench_from(table, way)
-            labctl.run(
-                "response_curve", bench=bench, rehearse=True, cell=cell, seed=seed, out=out, report=False
+def true_stability(model: dict[str, Any], cell: Calibration) -> dict[int, float]:
+    return reduce_phase(wire_model(model["potential"], calibration=cell)).stability(model["coupling"], 6)
+
+
+def _measure(cell_name: str, potential: float, coupling: float, seed: int) -> str:
+    cell, parameters = cell_named(cell_name).calibration, {"potential": potential, "coupling": coupling}
+    with TemporaryDirectory() as folder:
+        out = Path(folder, "run.h5")
+        labctl.run("response_curve", parameters, cell=cell_name, seed=seed, out=out, report=False)
+        with labctl.read(out) as recording:
+            model = without_drift(recording, recording.results["phase_models"][0], cell)
+    if not model["prediction"]:
+        return str(model["verdict"])
+    found, true = errors(model, cell), true_stability(model, cell)
+    intervals = model["prediction"]["stability"]
+    held = sum(intervals[str(n)]["low"] <= true[n] <= intervals[str(n)]["high"] for n in true)
+    return (
+        f"pulses of {model['amplitude'] * 1e3:g} mV, Z {found['Z']:.1%}, Γ {found['Γ']:.1%}, "
+        f"{held} of {len(true)} eigenvalues in their intervals, {model['verdict']}, "
+        f"most stable {model['prediction']['most_stable']} (adjoint {min(true, key=true.__getitem__)})"
+    )
+
+
+def main(count: int, first: int) -> None:
+    for cell, potential, coupling in CASES:
+        for seed in range(first, first + count):
+            print(
+                f"{cell}, {potential} V, seed {seed}: {_measure(cell, potential, coupling, seed)}", flush=True
             )
-            with labctl.read(out) as recording:
-                print(
-                    f"{cell}, seed {seed}, {way}: {_in_words(recording.results['phase_models'][0])}",
-                    flush=True,
-                )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("figure", nargs="?", type=Path)
-    parser.add_argument("--cell", choices=("ideal", "realistic"), default="ideal")
-    parser.add_argument("--seeds", nargs="+", type=int, default=[101, 102, 103])
-    arguments = parser.parse_args()
-    if arguments.figure:
-        for model in json.loads(arguments.figure.read_text(encoding="utf-8"))["models"]:
-            print(_in_words(model))
-        return
-    for seed in arguments.seeds:
-        _measure_both_ways(arguments.cell, seed)
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
