@@ -140,6 +140,7 @@ class RunResult:
         error: The exception that ended the run, if there was one.
         resumable: True if the run did not complete and has steps, so that `labctl.resume` can continue it.
     """
+
     outcome: Outcome
     message: str
     path: Path | None
