@@ -90,7 +90,9 @@ class Form(QWidget):
     def _editor(self, field: Field, text: str) -> QWidget:
         if field.depth == 0 and field.choices:
             combo = narrow_combo(field.name)
-            combo.addItems([""] * field.optional + [str(choice) for choice in field.choices])
+            if field.optional:
+                combo.addItem("")
+            combo.addItems([str(choice) for choice in field.choices])
             combo.setCurrentText(text)
             combo.currentIndexChanged.connect(self.edited)
             return combo
@@ -101,7 +103,8 @@ class Form(QWidget):
             return box
         line = QLineEdit(text)
         line.setCursorPosition(0)
-        line.setPlaceholderText("optional" if field.optional else _LISTS.get(field.depth, ""))
+        may_be_empty = field.optional or field.default == ""
+        line.setPlaceholderText("optional" if may_be_empty else _LISTS.get(field.depth, ""))
         line.textChanged.connect(self.edited)
         line.returnPressed.connect(self.entered)
         return line

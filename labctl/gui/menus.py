@@ -4,26 +4,67 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import Protocol
 
 from PyQt5.QtGui import QKeySequence
-from PyQt5.QtWidgets import QMenu, QWidget
+from PyQt5.QtWidgets import QMenu, QMenuBar, QWidget
 
+from labctl.gui.bench.panel import BenchPanel
 from labctl.gui.dialogs import choose_file
 from labctl.gui.help import Manual, show_about, show_keys
+from labctl.gui.library.compare_view import CompareView
+from labctl.gui.library.view import LibraryView
+from labctl.gui.live.view import LiveView
+from labctl.gui.recordings.panel import RecordingsPanel
+from labctl.gui.results.view import ResultsView
+from labctl.gui.running.manual_panel import ManualPanel
+from labctl.gui.running.options import RunOptions
+from labctl.gui.running.panel import RunPanel
+from labctl.gui.running.queue_view import QueueView
+from labctl.gui.state.bar import StateBar
+from labctl.gui.theory.view import TheoryView
 from labctl.log import log_file
-
-if TYPE_CHECKING:
-    from labctl.gui.window import Window
 
 Entry = tuple[str, str, Callable[[], object]] | None
 """A name, a key and an action, or None for a line."""
 
 
-def add_menus(window: Window) -> None:
+class MenuTarget(Protocol):
+    """The parts and actions of the window that the menus use."""
+
+    state: StateBar
+    options: RunOptions
+    run: RunPanel
+    queue: QueueView
+    manual: ManualPanel
+    benches: BenchPanel
+    recordings: RecordingsPanel
+    live: LiveView
+    results: ResultsView
+    library: LibraryView
+    compare: CompareView
+    theory: TheoryView
+
+    def menuBar(self) -> QMenuBar | None: ...
+    def reveal(self, widget: QWidget) -> None: ...
+    def resume_run(self, recording: Path) -> None: ...
+    def cell_off(self) -> None: ...
+    def save_picture(self) -> None: ...
+    def switch_theme(self) -> None: ...
+    def close(self) -> bool: ...
+
+
+def add_menus(window: MenuTarget, parent: QWidget) -> None:
+    """`parent` owns the dialogs that the menus open."""
     bar = window.menuBar()
     assert bar is not None
-    menus = {"&File": _file(window), "&Run": _run(window), "&View": _view(window), "&Help": _help(window)}
+    menus = {
+        "&File": _file(window),
+        "&Run": _run(window, parent),
+        "&View": _view(window),
+        "&Help": _help(window, parent),
+    }
     for title, entries in menus.items():
         menu = QMenu(title, bar)
         bar.addMenu(menu)
@@ -34,7 +75,7 @@ def add_menus(window: Window) -> None:
                 menu.addAction(entry[0], entry[2], QKeySequence(entry[1]))
 
 
-def _file(window: Window) -> list[Entry]:
+def _file(window: MenuTarget) -> list[Entry]:
     def open_script() -> None:
         window.reveal(window.run)
         window.run.chooser.browse()
@@ -48,7 +89,7 @@ def _file(window: Window) -> list[Entry]:
     ]
 
 
-def _run(window: Window) -> list[Entry]:
+def _run(window: MenuTarget, parent: QWidget) -> list[Entry]:
     run = window.run
 
     def start() -> None:
@@ -60,7 +101,7 @@ def _run(window: Window) -> list[Entry]:
 
     def choose_unfinished_run() -> None:
         kinds = "Recordings (*.h5 *.journal)"
-        choose_file(window, "Go on with a run", window.options.folder.text(), kinds, window.resume_run)
+        choose_file(parent, "Go on with a run", window.options.folder.text(), kinds, window.resume_run)
 
     return [
         ("&Start", "F5", start),
@@ -78,7 +119,7 @@ def _run(window: Window) -> list[Entry]:
     ]
 
 
-def _view(window: Window) -> list[Entry]:
+def _view(window: MenuTarget) -> list[Entry]:
     def next_colouring() -> None:
         choice = window.live.map_view.colour_by
         choice.setCurrentIndex((choice.currentIndex() + 1) % choice.count())
@@ -100,17 +141,17 @@ def _view(window: Window) -> list[Entry]:
         None,
         ("Next &colouring of the map", "Ctrl+K", next_colouring),
         ("Light or &dark", "Ctrl+D", window.switch_theme),
-        ("Dismiss the me&ssages", "Esc", window.messages.dismiss),
+        ("Dismiss the me&ssages", "Esc", window.state.messages.dismiss),
     ]
 
 
-def _help(window: Window) -> list[Entry]:
+def _help(window: MenuTarget, parent: QWidget) -> list[Entry]:
     return [
-        ("The &window", "F1", lambda: Manual(window, "window.md")),
-        ("A &first experiment", "", lambda: Manual(window, "first-experiment.md")),
-        ("&Keys", "", lambda: show_keys(window)),
+        ("The &window", "F1", lambda: Manual(parent, "window.md")),
+        ("A &first experiment", "", lambda: Manual(parent, "first-experiment.md")),
+        ("&Keys", "", lambda: show_keys(parent)),
         None,
-        ("Show the diagnostic &log", "", lambda: window.messages.show_file(log_file().parent)),
+        ("Show the diagnostic &log", "", lambda: window.state.messages.show_file(log_file().parent)),
         ("Save a &support bundle…", "", window.benches.support.click),
-        ("&About labctl", "", lambda: show_about(window)),
+        ("&About labctl", "", lambda: show_about(parent)),
     ]

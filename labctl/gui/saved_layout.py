@@ -2,52 +2,49 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from PyQt5.QtCore import QByteArray
-from PyQt5.QtWidgets import QApplication, QComboBox, QSplitter
+from PyQt5.QtWidgets import QApplication, QSplitter, QWidget
 
-if TYPE_CHECKING:
-    from labctl.gui.window import Window
+from labctl.gui.live.view import LiveView
+from labctl.gui.preferences import Preferences
 
 _SIZE = (1500, 860)
+_HIDE_RIPPLE = "less the ripple"
 
 
-def restore_layout(window: Window) -> None:
-    preferences = window.preferences
-    if not window.restoreGeometry(_decoded(preferences.get("geometry", ""))):
-        screen = QApplication.primaryScreen()
-        assert screen is not None
-        room = screen.availableGeometry()
-        window.resize(min(_SIZE[0], room.width() - 8), min(_SIZE[1], room.height() - 40))
-    for name, splitter in _splitters(window).items():
-        splitter.restoreState(_decoded(preferences.get(name, "")))
-    for name, choice in _choices(window).items():
-        choice.setCurrentText(preferences.get(name, ""))
-    window.live.less_mean.setChecked(preferences.get("less the ripple", True))
+class SavedLayout:
+    """The names here are keys of the user's window.json, so they must not change."""
 
+    def __init__(
+        self, window: QWidget, splitter: QSplitter, live: LiveView, preferences: Preferences
+    ) -> None:
+        self._window, self._preferences = window, preferences
+        self._splitters = {"panel and views": splitter, "map and plots": live, "map and log": live.middle}
+        self._choices = {"colouring": live.map_view.colour_by, "time shown": live.span}
+        self._hide_ripple = live.hide_ripple
 
-def remember_layout(window: Window) -> None:
-    preferences = window.preferences
-    preferences.set("geometry", _encoded(window.saveGeometry()))
-    for name, splitter in _splitters(window).items():
-        preferences.set(name, _encoded(splitter.saveState()))
-    for name, choice in _choices(window).items():
-        preferences.set(name, choice.currentText())
-    preferences.set("less the ripple", window.live.less_mean.isChecked())
-    preferences.save()
+    def restore(self) -> None:
+        preferences = self._preferences
+        if not self._window.restoreGeometry(_decoded(preferences.get("geometry", ""))):
+            screen = QApplication.primaryScreen()
+            assert screen is not None
+            room = screen.availableGeometry()
+            self._window.resize(min(_SIZE[0], room.width() - 8), min(_SIZE[1], room.height() - 40))
+        for name, splitter in self._splitters.items():
+            splitter.restoreState(_decoded(preferences.get(name, "")))
+        for name, choice in self._choices.items():
+            choice.setCurrentText(preferences.get(name, ""))
+        self._hide_ripple.setChecked(preferences.get(_HIDE_RIPPLE, True))
 
-
-def _splitters(window: Window) -> dict[str, QSplitter]:
-    return {
-        "panel and views": window.splitter,
-        "map and plots": window.live,
-        "map and log": window.live.middle,
-    }
-
-
-def _choices(window: Window) -> dict[str, QComboBox]:
-    return {"colouring": window.live.map_view.colour_by, "time shown": window.live.span}
+    def save(self) -> None:
+        preferences = self._preferences
+        preferences.set("geometry", _encoded(self._window.saveGeometry()))
+        for name, splitter in self._splitters.items():
+            preferences.set(name, _encoded(splitter.saveState()))
+        for name, choice in self._choices.items():
+            preferences.set(name, choice.currentText())
+        preferences.set(_HIDE_RIPPLE, self._hide_ripple.isChecked())
+        preferences.save()
 
 
 def _encoded(state: QByteArray) -> str:

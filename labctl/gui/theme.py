@@ -1,4 +1,4 @@
-"""The light and the dark look."""
+"""The light theme and the dark theme."""
 
 from __future__ import annotations
 
@@ -82,6 +82,7 @@ def palette_of(theme: Theme) -> QPalette:
         QPalette.Base: theme.paper,
         QPalette.AlternateBase: theme.window,
         QPalette.Highlight: theme.accent,
+        QPalette.Link: theme.accent,
         QPalette.HighlightedText: "#FFFFFF",
         QPalette.PlaceholderText: theme.faint,
         QPalette.Mid: theme.line,

@@ -21,24 +21,24 @@ from labctl.gui.live.view import LiveView
 from labctl.gui.menus import add_menus
 from labctl.gui.picture import picture_of, save_picture
 from labctl.gui.preferences import Preferences
-from labctl.gui.recordings.findings import Part
 from labctl.gui.recordings.open_runs import OpenRuns
 from labctl.gui.recordings.panel import RecordingsPanel
+from labctl.gui.recordings.run_summary import Part
 from labctl.gui.recordings.scrubber import Scrubber
 from labctl.gui.results.view import ResultsView
+from labctl.gui.runner import Request, Runner
 from labctl.gui.running.manual_panel import ManualPanel
 from labctl.gui.running.options import RunOptions
 from labctl.gui.running.panel import RunPanel
 from labctl.gui.running.queue_view import QueueView
-from labctl.gui.running.runner import Request, Runner
-from labctl.gui.saved_layout import remember_layout, restore_layout
+from labctl.gui.saved_layout import SavedLayout
 from labctl.gui.state.bar import StateBar
 from labctl.gui.state.closing import ClosingMessage
 from labctl.gui.theme import DARK, LIGHT, THEMES, Theme, palette_of, style_sheet_of, system_theme
 from labctl.gui.theory.view import TheoryView
 from labctl.gui.widgets import column, on
 from labctl.gui.workers import Workers
-from labctl.reports.wording import printable
+from labctl.reports.wording import counted, printable
 
 if TYPE_CHECKING:
     from labctl.engine.job import Job
@@ -74,9 +74,10 @@ class Window(QMainWindow):
         self._lay_out()
         self._connect_runs()
         self._connect_results()
-        add_menus(self)
+        add_menus(self, parent=self)
         self.set_theme(THEMES.get(preferences.get("theme", ""), system_theme()))
-        restore_layout(self)
+        self._saved_layout = SavedLayout(self, self.splitter, self.live, preferences)
+        self._saved_layout.restore()
         self.benches.choose(bench or preferences.get("bench", SIMULATED))
         self.run.setFocus()
 
@@ -113,7 +114,7 @@ class Window(QMainWindow):
         self.runner.started.connect(self._follow)
         self.runner.ended.connect(self.bench.learn_from)
         self.runner.ended.connect(self._ended)
-        self.bench.replaced.connect(self._put_run_away)
+        self.bench.replaced.connect(self._hide_last_run)
         self.bench.changed.connect(self._match_the_badge)
         self.bench.switched_off.connect(
             lambda: self.messages.tell("The cell is off and compensation is off. Both were read back.")
@@ -210,7 +211,7 @@ class Window(QMainWindow):
 
     def _follow(self, run: Run) -> None:
         self.live.follow(run, self.runner.replay)
-        remember_layout(self)  # Now, since a long run may end in a power cut.
+        self._saved_layout.save()  # Now, since a long run may end in a power cut.
         if self.runner.replay is not None:
             self.reveal(self.live)
         self.library.refresh()
@@ -231,15 +232,15 @@ class Window(QMainWindow):
         if self.runner.running:
             return
         if run is not None and run.job.kind != self.bench.kind:
-            self._put_run_away()
+            self._hide_last_run()
         if self.runner.shown_run is None:
             file = self.bench.file
             self.live.map_view.map.set_grid(*((file.grid, file.positions) if file else ((1, 1), ())))
 
-    def _put_run_away(self) -> None:
+    def _hide_last_run(self) -> None:
         if not self.runner.running:
             self.live.clear()
-            self.runner.put_away()
+            self.runner.hide_last_run()
 
     def _show_results(self, recording: Path) -> None:
         self.recordings.open(recording, {})
@@ -259,7 +260,7 @@ class Window(QMainWindow):
             self.reveal(self.compare)
         else:
             self.messages.tell(
-                "That is the first to compare. Pick another step, moment or run, and press Compare."
+                "The first state is chosen. Now select another step, moment or run, and press Compare."
             )
 
     def _edit_notes(self, recording: Path, options: Mapping[str, Any]) -> None:
@@ -308,9 +309,7 @@ class Window(QMainWindow):
 
     def _objection(self) -> tuple[str, str] | None:
         waiting = len(self.runner.queue)
-        queue = (
-            f"The queue is not kept, and {'1 run waits' if waiting == 1 else f'{waiting} runs wait'} in it."
-        )
+        queue = f"The queue has {counted(waiting, 'run')}, and is lost when the window closes."
         if self.runner.busy:
             text = "A run is in progress. Closing switches the cell off and keeps the recording."
             return f"{text} {queue}" if waiting else text, "Stop and close"
@@ -329,7 +328,7 @@ class Window(QMainWindow):
         self.runs.close()
         self.library.stop()
         self.workers.close()
-        remember_layout(self)
+        self._saved_layout.save()
 
 
 def _dropped_file(event: QDropEvent) -> Path | None:

@@ -17,7 +17,11 @@ from labctl.paths import explain
 T = TypeVar("T")
 
 
-def in_plain_words(error: BaseException) -> str:
+class Cancelled(Exception):
+    """Raised inside slow work, to end it when its result is no longer wanted."""
+
+
+def error_message(error: BaseException) -> str:
     if isinstance(error, OSError):
         return explain(error)
     if isinstance(error, LabctlError | InstrumentError):
@@ -79,7 +83,7 @@ class Workers(QObject):
 
     def report(self, error: BaseException) -> None:
         """Show an error. Any thread may."""
-        self.post(lambda: self.failed.emit(in_plain_words(error)))
+        self.post(lambda: self.failed.emit(error_message(error)))
 
     def close(self) -> None:
         with self._posting:

@@ -9,7 +9,7 @@ from PyQt5.QtCore import QPointF
 from labctl.gui.plot import Plot
 from labctl.gui.widgets import ElidedLabel
 
-HINT = "The wheel zooms, dragging pans, and a double click shows all."
+HINT = "Wheel: zoom. Drag: move. Double-click: reset."
 
 
 class ZoomPlot(Plot):

@@ -10,7 +10,7 @@ from drivers.par273a import Par273A
 from labctl.bench.assembly import assemble, connect_output, connect_potentiostat
 from labctl.bench.loading import bench_from, save_simulated_bench
 from labctl.bench.simulation import SimulatedBench, Simulation, default_bench
-from labctl.gui.bench.words import describe_bench
+from labctl.gui.bench.description import describe_bench
 
 
 def small_bench(**output):
@@ -136,7 +136,7 @@ def test_check_names_the_output_and_leaves_it_disconnected(serve, cli, monkeypat
     monkeypatch.setattr("labctl.terminal.commissioning.TerminalDialogue.ask", lambda *given, **named: True)
     simulated, file = serve("dummy-cell")
     done = cli("check", "--bench", file)
-    assert "Dev1/ao0, gain 1, up to ±250 mV" in done.out and "acts rightly" in done.out
+    assert "Dev1/ao0, gain 1, up to ±250 mV" in done.out and "acts correctly" in done.out
     assert not (simulated.rig.external_input or simulated.rig.cell_on or simulated.rig.violations)
 
 

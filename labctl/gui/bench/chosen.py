@@ -10,7 +10,7 @@ from PyQt5.QtCore import QObject, QTimer, pyqtSignal
 
 from labctl.bench import SIMULATED
 from labctl.errors import InputError
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 
 if TYPE_CHECKING:
     from labctl.bench.file import BenchFile
@@ -68,7 +68,7 @@ class ChosenBench(QObject):
         self.changed.emit()
 
     def _refused(self, error: BaseException) -> None:
-        self.problem = in_plain_words(error)
+        self.problem = error_message(error)
         self._workers.report(error)
         self.changed.emit()
 
@@ -85,7 +85,7 @@ class ChosenBench(QObject):
 
     def _is_off(self, _: None) -> None:
         self.known_off = True
-        self.stand_down()
+        self.end_alarm()
         if self._asked_again:
             self.switch_off()
         else:
@@ -93,11 +93,11 @@ class ChosenBench(QObject):
 
     def _failed(self, error: BaseException) -> None:
         self.switching_off, self.known_off = False, False
-        self.alarm = f"{UNKNOWN} Still trying. {in_plain_words(error)}"
+        self.alarm = f"{UNKNOWN} Still trying. {error_message(error)}"
         self._retry.start(_RETRY_MS)
         self.changed.emit()
 
-    def stand_down(self) -> None:
+    def end_alarm(self) -> None:
         """End the alarm and the attempts."""
         self._retry.stop()
         self._workers.forget("off")

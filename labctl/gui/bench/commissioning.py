@@ -12,11 +12,11 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtGui import QFont, QTextCharFormat, QTextCursor
 from PyQt5.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
-from labctl.gui.bench.words import finding_line
+from labctl.gui.bench.description import finding_line
 from labctl.gui.dialogs import show_dialog
 from labctl.gui.form import Form
 from labctl.gui.widgets import button, column, label, replace_widget, row, scaled_font
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 from labctl.scripting.parameters import Field
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class CommissioningDialog(QDialog):
 
     def _failed(self, error: BaseException) -> None:
         self._close_when_ended = False  # It may say that the cell is on.
-        self._end(in_plain_words(error))
+        self._end(error_message(error))
 
     def _end(self, message: str) -> None:
         self.running = False

@@ -8,10 +8,10 @@ from PyQt5.QtCore import QTimer, pyqtSignal
 from PyQt5.QtGui import QFontDatabase, QKeySequence
 from PyQt5.QtWidgets import QDialog, QPlainTextEdit, QWidget
 
-from labctl.gui.bench.words import describe_bench
+from labctl.gui.bench.description import describe_bench
 from labctl.gui.dialogs import Question, show_dialog
 from labctl.gui.widgets import button, column, label, row, set_role
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 from labctl.paths import replace_text
 
 _TYPING_MS = 250
@@ -75,7 +75,7 @@ class BenchEditor(QDialog):
         self.save.setEnabled(True)
 
     def _invalid(self, error: BaseException) -> None:
-        self.verdict.setText(in_plain_words(error))
+        self.verdict.setText(error_message(error))
         set_role(self.verdict, "error")
 
     def _save(self) -> None:

@@ -10,13 +10,13 @@ from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 from labctl.bench import SIMULATED
 from labctl.gui.bench.chosen import ChosenBench, read_bench
 from labctl.gui.bench.commissioning import CommissioningDialog
+from labctl.gui.bench.description import describe_bench, finding_line
 from labctl.gui.bench.editor import BenchEditor
-from labctl.gui.bench.words import describe_bench, finding_line
 from labctl.gui.dialogs import choose_file, choose_new_file
 from labctl.gui.preferences import Preferences
-from labctl.gui.running.runner import Runner
+from labctl.gui.runner import Runner
 from labctl.gui.widgets import button, column, label, narrow_combo, row, scrolling, set_role, tooltip
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 
 _MOST_REMEMBERED = 8
 _LOCKED = "The bench cannot be changed during a run, commissioning or an alarm, or while runs are queued."
@@ -44,7 +44,7 @@ class BenchPanel(QWidget):
         self.findings.setReadOnly(True)
         self.findings.setAccessibleName("Findings")
         self.findings.setPlaceholderText(
-            "The test asks each instrument who it is. The cell is not switched on."
+            "Test connections asks each instrument to identify itself. The cell is not switched on."
         )
         files, tests = row(self.open, self.new, self.edit), row(self.commission, self.test)
         about = scrolling(column(self.summary, self.locked, None))
@@ -156,7 +156,7 @@ class BenchPanel(QWidget):
         self._workers.submit(
             lambda: _inspect(name),
             self._tested,
-            lambda error: self._tested(in_plain_words(error)),
+            lambda error: self._tested(error_message(error)),
             topic="test",
         )
         self._refresh()

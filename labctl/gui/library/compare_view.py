@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QWidget
 
-from labctl.gui.recordings.findings import Part, Pick, part_of
+from labctl.gui.recordings.run_summary import Part, Pick, part_of
 from labctl.gui.recordings.source import Source
 from labctl.gui.results.part_view import part_in_words
 from labctl.gui.results.signal_plot import SignalPlot
@@ -20,7 +20,7 @@ from labctl.library.comparison import Comparison, compare_states
 from labctl.reports.wording import printable
 
 _INVITATION = "Choose two runs in the Library, or press Compare on two steps or moments in Results."
-_RENUMBERED = "The second's clusters are numbered to match the first's."
+_RENUMBERED = "The clusters on the right are numbered to match those on the left."
 
 Side = tuple[str, Part]
 """The name of a run, and a part of it."""
@@ -90,7 +90,7 @@ class CompareView(QWidget):
             same_places = one.header.positions == other.header.positions
             comparison = compare_states(one.state, other.state, same_places=same_places)
             is_renumbered = comparison.matched_labels != other.state.get("labels", [])
-            remarks = ["Those that changed are outlined."] if comparison.changed else []
+            remarks = ["Wires that changed cluster are outlined."] if comparison.changed else []
             remarks += [_RENUMBERED] if is_renumbered else []
             self.verdict.setText(" ".join([comparison.description, *remarks]))
         else:

@@ -13,7 +13,7 @@ from PyQt5.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit, QPlainTe
 
 from labctl.gui.dialogs import show_dialog
 from labctl.gui.widgets import button, column, label, row
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 from labctl.library.noting import add_notes
 from labctl.reports.wording import printable, wire_ranges, wires_in
 from labctl.run_details import RunDetails
@@ -22,7 +22,7 @@ from labctl.time_text import clock_time, local_time
 
 
 @dataclass(frozen=True)
-class Noted:
+class ExistingNotes:
     """What a run has so far."""
 
     path: Path
@@ -36,10 +36,12 @@ class Noted:
 def ask_for_notes(
     parent: QWidget, path: Path, options: Mapping[str, Any], workers: Workers, saved: Callable[[], object]
 ) -> None:
-    workers.submit(lambda: _noted(path, options), lambda noted: NotesDialog(parent, noted, workers, saved))
+    workers.submit(
+        lambda: _read_notes(path, options), lambda existing: NotesDialog(parent, existing, workers, saved)
+    )
 
 
-def _noted(path: Path, options: Mapping[str, Any]) -> Noted:
+def _read_notes(path: Path, options: Mapping[str, Any]) -> ExistingNotes:
     from labctl.recordings import read
 
     notes = load_notes(path)
@@ -48,22 +50,24 @@ def _noted(path: Path, options: Mapping[str, Any]) -> Noted:
         lines = [f"{clock_time(each.sample / recording.rate_hz)}  {each.data.get('text')}" for each in during]
         lines += [f"{local_time(note.added)}  {note.text}" for note in notes.notes]
         excluded = frozenset(recording.excluded_at(recording.samples))
-        return Noted(path, options, notes, recording.details, excluded, lines)
+        return ExistingNotes(path, options, notes, recording.details, excluded, lines)
 
 
 class NotesDialog(QDialog):
-    def __init__(self, parent: QWidget, noted: Noted, workers: Workers, saved: Callable[[], object]) -> None:
+    def __init__(
+        self, parent: QWidget, existing: ExistingNotes, workers: Workers, saved: Callable[[], object]
+    ) -> None:
         super().__init__(parent)
-        self._noted, self._workers, self._saved = noted, workers, saved
-        self.details = {key: QLineEdit(text) for key, text in vars(noted.details).items()}
-        self.excluded, self.star = QLineEdit(wire_ranges(sorted(noted.excluded))), QCheckBox("Starred")
+        self._existing, self._workers, self._saved = existing, workers, saved
+        self.details = {key: QLineEdit(text) for key, text in vars(existing.details).items()}
+        self.excluded, self.star = QLineEdit(wire_ranges(sorted(existing.excluded))), QCheckBox("Starred")
         self.excluded.setPlaceholderText("such as 3, 17-20")
-        self.star.setChecked(noted.notes.starred)
+        self.star.setChecked(existing.notes.starred)
         self.earlier, self.note = QPlainTextEdit(), QLineEdit()
         self.earlier.setReadOnly(True)
         self.earlier.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.earlier.setPlaceholderText("It has no notes yet.")
-        self.earlier.appendPlainText("\n".join(noted.lines))
+        self.earlier.appendPlainText("\n".join(existing.lines))
         self.problem = label(role="error", wrap=True)
         self.save = button("Save", self._save, "primary")
         self.save.setDefault(True)
@@ -73,29 +77,29 @@ class NotesDialog(QDialog):
         form.addRow("Wires left out", self.excluded)
         form.addRow("New note", self.note)
         where = label(
-            f"Kept in {notes_path(noted.path).name}. The recording is not changed.", "faint", wrap=True
+            f"Kept in {notes_path(existing.path).name}. The recording is not changed.", "faint", wrap=True
         )
         buttons = row(self.star, None, self.save, button("Cancel", self.close))
         self.setLayout(column((self.earlier, 1), form, where, self.problem, buttons, margin=10))
         self.resize(600, 420)
-        show_dialog(self, f"Notes of {printable(noted.path.name)}")
+        show_dialog(self, f"Notes of {printable(existing.path.name)}")
         self.note.setFocus()
 
     def _save(self) -> None:
         """Only what was changed here, since someone else may have changed the rest meanwhile."""
-        noted, text, wires = self._noted, self.note.text(), self.excluded.text()
+        existing, text, wires = self._existing, self.note.text(), self.excluded.text()
         changes: dict[str, Any] = {
             key: entry.text()
             for key, entry in self.details.items()
-            if entry.text() != vars(noted.details)[key]
+            if entry.text() != vars(existing.details)[key]
         }
-        if self.star.isChecked() != noted.notes.starred:
+        if self.star.isChecked() != existing.notes.starred:
             changes["star"] = self.star.isChecked()
 
         def save() -> None:
             wanted = set(wires_in(wires, "Wires left out"))
-            exclude, include = wanted - noted.excluded, noted.excluded - wanted
-            add_notes(noted.path, text, exclude=exclude, include=include, **changes, **noted.options)
+            exclude, include = wanted - existing.excluded, existing.excluded - wanted
+            add_notes(existing.path, text, exclude=exclude, include=include, **changes, **existing.options)
 
         self.save.setEnabled(False)
         self._workers.submit(save, self._done, self._failed)
@@ -110,5 +114,5 @@ class NotesDialog(QDialog):
         if sip.isdeleted(self):
             self._workers.report(error)
         else:
-            self.problem.setText(in_plain_words(error))
+            self.problem.setText(error_message(error))
             self.save.setEnabled(True)

@@ -91,7 +91,8 @@ class RunModel(QAbstractTableModel):
         entry = self.shown[index.row()]
         match role:
             case Qt.ItemDataRole.DisplayRole:
-                return printable(COLUMNS[index.column()][2](entry), 200)
+                text = printable(COLUMNS[index.column()][2](entry), 200)
+                return text.replace("K = ", "K\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")  # Stays on one line.
             case Qt.ItemDataRole.ToolTipRole:
                 lines = [Path(entry.file).name, entry.name, entry.settings, entry.verdict, entry.error]
                 return tooltip("\n".join(filter(None, [*lines, *entry.notes]))[:3000])

@@ -14,16 +14,12 @@ from labctl.gui.library.run_model import COLUMNS, MAP, STAR, STARTED, RunModel, 
 from labctl.gui.running.options import folder_of_runs
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import ElidedLabel, button, column, label, row
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Cancelled, Workers, error_message
 from labctl.library.entry import RunEntry
 from labctl.library.listing import list_runs
 from labctl.library.noting import add_notes
 
 _SHOW_SECONDS = 0.7
-
-
-class _Cancelled(Exception):
-    pass
 
 
 class LibraryView(QFrame):
@@ -50,7 +46,7 @@ class LibraryView(QFrame):
         self.open = button("Open", lambda: self.open_wanted.emit(self._paths[0]), "primary")
         self.again = button("Run again", lambda: self.again_wanted.emit(self._paths[0]))
         self.compare = button("Compare", lambda: self.comparison_wanted.emit(self._paths))
-        self.compare.setToolTip("Choose two runs, with Ctrl")
+        self.compare.setToolTip("Compare the last states of two runs. Hold Ctrl to select the second.")
         self.star = button("Star", self._toggle_stars)
         self.notes = button("Notes…", lambda: self.notes_wanted.emit(self._paths[0], {}))
         self._lay_out()
@@ -72,6 +68,7 @@ class LibraryView(QFrame):
         self.list.setSelectionBehavior(QTableView.SelectRows)
         self.list.setHorizontalScrollMode(QTableView.ScrollPerPixel)
         self.list.setTabKeyNavigation(False)
+        self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # File names differ most at their ends.
         self.list.sortByColumn(STARTED, Qt.SortOrder.DescendingOrder)
         self.list.setSortingEnabled(True)
         across, down, selection = (
@@ -110,7 +107,7 @@ class LibraryView(QFrame):
         def progress(entries: list[RunEntry], total: int) -> None:
             nonlocal shown_at
             if listing is not self._listing:
-                raise _Cancelled
+                raise Cancelled
             if time.monotonic() > shown_at + _SHOW_SECONDS:
                 shown_at = time.monotonic()
                 self._workers.post(lambda: self._show(entries, total) if listing is self._listing else None)
@@ -139,7 +136,7 @@ class LibraryView(QFrame):
 
     def _refused(self, error: BaseException) -> None:
         self.model.show_runs(())
-        self.count.setText(in_plain_words(error))
+        self.count.setText(error_message(error))
 
     def _count(self) -> None:
         shown, total = len(self.model.shown), len(self.model.all)
@@ -190,4 +187,4 @@ class LibraryView(QFrame):
             self.folder.setText(str(path))
             self.refresh()
 
-        choose_folder(self, "List the runs of", self.folder.text(), choose)
+        choose_folder(self, "Choose a folder of runs", self.folder.text(), choose)

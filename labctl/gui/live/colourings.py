@@ -10,7 +10,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from labctl.gui.live.frames import Array, Frame, finite_range
-from labctl.gui.live.watcher import Look
+from labctl.gui.live.watcher import ClusterSnapshot
 from labctl.palette import cluster_colour
 
 COLOURINGS = ("Cluster", "Phase", "Current", "Frequency")
@@ -29,20 +29,20 @@ class Colouring:
     """The key of clusters: each one's number and size. The wires that drift between them come last, as −1."""
 
 
-def colour_wires(by: str, look: Look | None, frame: Frame | None) -> Colouring:
+def colour_wires(by: str, snapshot: ClusterSnapshot | None, frame: Frame | None) -> Colouring:
     if by == "Current" and frame is not None:
         return _on_a_scale(frame.currents, frame.current_range, _AMOUNTS, ".3f", " mA")
-    if by == "Current" or look is None:
+    if by == "Current" or snapshot is None:
         return Colouring()
     if by == "Phase":
-        return _on_a_scale(np.degrees(look.phases), (0, 360), _PHASES, ".0f", "°")
+        return _on_a_scale(np.degrees(snapshot.phases), (0, 360), _PHASES, ".0f", "°")
     if by == "Frequency":
-        hertz = np.array(look.clusters.frequencies_hz)
+        hertz = np.array(snapshot.clusters.frequencies_hz)
         low, high = finite_range(hertz)
         # Locked wires differ only by noise, which must not be spread over the whole scale.
         middle, half = (low + high) / 2, max((high - low) / 2, 0.01 * high)
         return _on_a_scale(hertz, (middle - half, middle + half), _AMOUNTS, "#.3g", " Hz")
-    return colour_clusters(look.labels, len(look.clusters.drifting))
+    return colour_clusters(snapshot.labels, len(snapshot.clusters.drifting))
 
 
 def colour_clusters(labels: Sequence[int], drifting: int) -> Colouring:

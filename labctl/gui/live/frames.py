@@ -16,13 +16,13 @@ MISSING = 0
 
 
 @dataclass(frozen=True)
-class Framing:
+class FrameOptions:
     """What the operator has chosen to see."""
 
     seconds: float = 10.0
     wires: tuple[int, ...] = ()
     """Those with a trace of their own."""
-    less_mean: bool = False
+    hide_ripple: bool = False
     potentials: bool = False
     """The electrode potentials in place of the currents."""
 
@@ -35,7 +35,7 @@ class Frame:
     """Seconds into the run."""
     potentials: bool
     """The traces and the raster show the electrode potentials."""
-    less_mean: bool
+    hide_ripple: bool
     """The mean of the clusters has been subtracted from the traces and the raster."""
     times: Array
     """Seconds from now, so at most 0."""
@@ -58,7 +58,7 @@ def make_frame(
     now: float,
     labels: Sequence[int],
     left_out: Sequence[int],
-    framing: Framing,
+    options: FrameOptions,
     to_potentials: Callable[[Array, Array], Array] | None = None,
     output: Callable[[float, float], Array] | None = None,
 ) -> Frame:
@@ -84,21 +84,21 @@ def make_frame(
     latest, current_range = currents[:, -1], finite_range(currents[working])
     members = {int(n): numbers == n for n in np.unique(numbers[numbers >= 0])} or {-1: working}
     shown = currents
-    if framing.potentials and to_potentials:
+    if options.potentials and to_potentials:
         seconds = end + np.arange(-len(binned), 0) / rate_hz
         shown = to_potentials(binned, seconds).reshape(points, step, -1).mean(axis=1).T
     potentials = shown is not currents
     # Each cluster counts alike, or the largest would be left almost flat.
-    if less_mean := framing.less_mean and len(members) > 1 and not potentials:
+    if hide_ripple := options.hide_ripple and len(members) > 1 and not potentials:
         shown = shown - np.mean([shown[chosen].mean(axis=0) for chosen in members.values()], axis=0)
     order = np.argsort(np.where(numbers < 0, len(numbers) + ~working, numbers), kind="stable")
     return Frame(
         now=now,
         potentials=potentials,
-        less_mean=less_mean,
+        hide_ripple=hide_ripple,
         times=times,
         clusters={number: shown[chosen].mean(axis=0) for number, chosen in members.items()},
-        wires={wire: shown[wire] for wire in framing.wires if wire < len(currents)},
+        wires={wire: shown[wire] for wire in options.wires if wire < len(currents)},
         raster=_levels(shown, working)[order],
         raster_labels=tuple(numbers[order].tolist()),
         currents=latest,

@@ -11,7 +11,7 @@ from PyQt5.QtWidgets import QComboBox, QFrame, QMenu
 from labctl.gui.live.colourings import COLOURINGS, colour_wires
 from labctl.gui.live.frames import Frame
 from labctl.gui.live.map_key import MapKey
-from labctl.gui.live.watcher import Look
+from labctl.gui.live.watcher import ClusterSnapshot
 from labctl.gui.live.wire_map import WireMap
 from labctl.gui.widgets import ElidedLabel, FittedLabel, column, row
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from labctl.engine.run import Run
 
 MOST_PLOTTED = 4
-_HINT = ("Point at a wire for its figures.", "Click or Space plots it. Ctrl-click or X excludes it.")
+_HINT = ("Point at a wire to see its values.", "Click or Space plots it. Ctrl-click or X excludes it.")
 _MARKS = {
     "dead": "dead",
     "noisy": "noisy",
@@ -39,13 +39,19 @@ class MapView(QFrame):
         self.setProperty("role", "card")
         self.plotted: tuple[int, ...] = ()
         self._run: Run | None = None
-        self._look: Look | None = None
+        self._snapshot: ClusterSnapshot | None = None
         self._frame: Frame | None = None
         self.state, self.remark = FittedLabel(size=1.6, bold=True), FittedLabel("faint")
         self.colour_by = QComboBox()
         self.colour_by.addItems(COLOURINGS)
         self.colour_by.setAccessibleName("Colour the map by")
-        self.colour_by.setToolTip("What the map's colours show (Ctrl+K)")
+        self.colour_by.setToolTip(
+            "What the colour and the number of a wire show (Ctrl+K)\n"
+            "Cluster: its cluster, or – if it is in none\n"
+            "Phase: its phase in degrees, as on the phase circle\n"
+            "Current: its present current in mA\n"
+            "Frequency: its frequency in Hz"
+        )
         self.map = WireMap()
         self.figures = ElidedLabel("faint"), ElidedLabel("faint")
         self._key = MapKey()
@@ -60,7 +66,7 @@ class MapView(QFrame):
         self.follow(None)
 
     def follow(self, run: Run | None) -> None:
-        self._run, self._look, self._frame, self.plotted = run, None, None, ()
+        self._run, self._snapshot, self._frame, self.plotted = run, None, None, ()
         if run is None:
             self.say("No run yet", "Start a protocol, or open a recording.")
         elif run.job.replayed:
@@ -73,14 +79,14 @@ class MapView(QFrame):
         self.state.setText(state)
         self.remark.setText(remark)
 
-    def show_array(self, look: Look | None, frame: Frame | None) -> None:
-        changed = look is not self._look or self.colour_by.currentText() == "Current"
-        self._look, self._frame = look, frame
+    def show_array(self, snapshot: ClusterSnapshot | None, frame: Frame | None) -> None:
+        changed = snapshot is not self._snapshot or self.colour_by.currentText() == "Current"
+        self._snapshot, self._frame = snapshot, frame
         if changed:
             self._redraw()
 
     def _redraw(self) -> None:
-        colouring = colour_wires(self.colour_by.currentText(), self._look, self._frame)
+        colouring = colour_wires(self.colour_by.currentText(), self._snapshot, self._frame)
         marks = {wire: mark_for(reason) for wire, reason in self._troubles().items()}
         self.map.show_wires(colouring, marks, self.plotted)
         self._key.show_key(colouring)
@@ -90,7 +96,7 @@ class MapView(QFrame):
         return self._run.status().excluded if self._run else frozenset()
 
     def _troubles(self) -> dict[int, str]:
-        found = self._look.clusters if self._look else None
+        found = self._snapshot.clusters if self._snapshot else None
         troubles = dict.fromkeys(found.clipped, "clipped") | dict(found.excluded) if found else {}
         return troubles | dict.fromkeys(self._excluded(), "excluded by request")
 
@@ -102,16 +108,16 @@ class MapView(QFrame):
     def _about(self, wire: int) -> tuple[str, str]:
         row_, column_ = self.map.positions[wire]
         place = f"Wire {wire + 1} (row {row_ + 1}, column {column_ + 1})"
-        if self._look is None:
+        if self._snapshot is None:
             return place, f"{self._frame.currents[wire]:.4f} mA" if self._frame else ""
-        found, number = self._look.clusters, self._look.labels[wire]
+        found, number = self._snapshot.clusters, self._snapshot.labels[wire]
         outside = "drifting" if found.n_clusters else "in no cluster"
         belongs = self._troubles().get(wire) or (f"cluster {number + 1}" if number >= 0 else outside)
         figures = {
             "mean {:.4f} mA": 1e3 * found.means[wire],
             "amplitude {:.4f} mA": 1e3 * found.amplitudes[wire],
             "{:#.4g} Hz": found.frequencies_hz[wire],
-            "{:.0f}°": math.degrees(self._look.phases[wire]),
+            "{:.0f}°": math.degrees(self._snapshot.phases[wire]),
         }
         known = (form.format(value) for form, value in figures.items() if math.isfinite(value))
         return f"{place}: {belongs}", ", ".join(known)

@@ -7,7 +7,7 @@ from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
-from labctl.gui.live.watcher import Look
+from labctl.gui.live.watcher import ClusterSnapshot
 from labctl.gui.theme import LIGHT
 from labctl.gui.widgets import scaled_font
 from labctl.palette import cluster_colour
@@ -17,13 +17,15 @@ class PhaseCircle(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.theme = LIGHT
-        self.look: Look | None = None
+        self.snapshot: ClusterSnapshot | None = None
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self.setAccessibleName("Phases on the circle")
-        self.setToolTip("Phases in the frame that turns with the array, where a locked state stands still")
+        self.setToolTip(
+            "Each point is a wire's phase. The common rotation is removed, so locked wires stand still."
+        )
 
-    def show_look(self, look: Look | None) -> None:
-        self.look = look
+    def show_snapshot(self, snapshot: ClusterSnapshot | None) -> None:
+        self.snapshot = snapshot
         self.update()
 
     def minimumSizeHint(self) -> QSize:
@@ -36,13 +38,13 @@ class PhaseCircle(QWidget):
             painter.translate(QRectF(self.rect()).center())
             painter.setPen(QPen(QColor(self.theme.line), 1.5))
             painter.drawEllipse(QPointF(), radius, radius)
-            if self.look is not None:
-                self._paint_wires(painter, self.look, radius)
+            if self.snapshot is not None:
+                self._paint_wires(painter, self.snapshot, radius)
 
-    def _paint_wires(self, painter: QPainter, look: Look, radius: float) -> None:
-        points, labels = radius * np.exp(-1j * look.phases), np.array(look.labels)
+    def _paint_wires(self, painter: QPainter, snapshot: ClusterSnapshot, radius: float) -> None:
+        points, labels = radius * np.exp(-1j * snapshot.phases), np.array(snapshot.labels)
         shown = np.isfinite(points)
-        shown[[wire for wire, _ in look.clusters.excluded]] = False
+        shown[[wire for wire, _ in snapshot.clusters.excluded]] = False
         # Locked wires would hide each other, so each has a slightly different radius.
         spread = points * (0.9 + 0.2 * (np.arange(len(points)) * 0.618 % 1))
         dot = min(5.0, max(2.5, radius / 16))

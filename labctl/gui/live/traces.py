@@ -34,12 +34,12 @@ class Traces(Plot):
         super().set_theme(theme)
         self.marks.colour = theme.faint
 
-    def show_frame(self, frame: Frame | None, marks: Iterable[Mark], *, absolute: bool = True) -> None:
-        """Potentials that are not `absolute` are counted from an applied potential that is not known."""
+    def show_frame(self, frame: Frame | None, marks: Iterable[Mark], *, knows_potential: bool = True) -> None:
+        """Without `knows_potential`, V is not known, so potentials are shown as E − V."""
         clusters = dict(list(frame.clusters.items())[:_MOST_CLUSTERS]) if frame else {}
         wires = frame.wires if frame else {}
         self._style(tuple(clusters), tuple(wires))
-        self.title.setText(_title(frame, absolute))
+        self.title.setText(_title(frame, knows_potential))
         if frame is None:
             self.marks.show_marks(())
             return
@@ -81,7 +81,7 @@ class Traces(Plot):
             self.axes.setYRange(middle - 0.62 * span, middle + 0.62 * span, padding=0)
 
 
-def _title(frame: Frame | None, absolute: bool) -> str:
+def _title(frame: Frame | None, knows_potential: bool) -> str:
     if frame and frame.potentials:
-        return "Potential E (V)" if absolute else "E − V (V)"
-    return "Current − mean (mA)" if frame and frame.less_mean else "Current (mA)"
+        return "Potential E (V)" if knows_potential else "E − V (V)"
+    return "Current − mean (mA)" if frame and frame.hide_ripple else "Current (mA)"

@@ -10,8 +10,8 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QSplitter
 
 from labctl.gui.live.event_marks import Mark
-from labctl.gui.live.event_words import Narrator
-from labctl.gui.live.frames import Frame, Framing
+from labctl.gui.live.event_text import EventDescriber
+from labctl.gui.live.frames import Frame, FrameOptions
 from labctl.gui.live.log_view import LogView
 from labctl.gui.live.map_view import MapView
 from labctl.gui.live.order_plot import OrderPlot
@@ -19,7 +19,7 @@ from labctl.gui.live.output_trace import OutputTrace
 from labctl.gui.live.phase_circle import PhaseCircle
 from labctl.gui.live.raster import Raster
 from labctl.gui.live.traces import Traces
-from labctl.gui.live.watcher import Look, Watcher
+from labctl.gui.live.watcher import ClusterSnapshot, Watcher
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import card, column, label, row
 from labctl.gui.workers import Workers
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from labctl.stream import Event
 
 MOST_MARKS = 500
-# Samples arrive in blocks of 30 ms. Looking more often than that gives each block its frame.
+# Samples arrive in blocks of 30 ms. Polling more often than that gives each block its frame.
 _FRAME_MS, _IDLE_MS = 18, 200
 _SPANS = (2, 5, 10, 20, 60)
 _UNKNOWN = (math.nan,) * 6
@@ -53,15 +53,16 @@ class LiveView(QSplitter):
         for seconds in _SPANS:
             self.span.addItem(f"{seconds} s", seconds)
         self.span.setCurrentText("10 s")
-        self.less_mean = QCheckBox("Hide ripple")
-        self.less_mean.setToolTip(
-            "With two or more clusters, subtract their mean, which is the ripple that they share"
+        self.hide_ripple = QCheckBox("Hide ripple")
+        self.hide_ripple.setToolTip(
+            "Under strong coupling, all currents share a ripple.\n"
+            "With two or more clusters, this removes it by subtracting the mean of the clusters."
         )
         self.signal = QComboBox()
         self.signal.addItems(["Current", "Potential"])
         self.signal.setAccessibleName("Signal shown")
         self.signal.setToolTip(
-            "The electrode potential E is computed from the currents. It needs K and R_tot."
+            "What both plots show. The electrode potential E is computed from the currents, K and R_tot."
         )
         self._lay_out()
         self._timer = QTimer(self)
@@ -73,7 +74,7 @@ class LiveView(QSplitter):
         self._forget()
 
     def _lay_out(self) -> None:
-        self.traces.heading.addWidget(self.less_mean)
+        self.traces.heading.addWidget(self.hide_ripple)
         self.traces.heading.addWidget(self.span)
         self.raster.heading.addWidget(self.signal)
         self.middle = QSplitter(Qt.Orientation.Vertical)
@@ -102,7 +103,8 @@ class LiveView(QSplitter):
         self._replay = replay
         self.watcher = Watcher(run, self._workers.report, replay)
         self.map_view.follow(run)
-        name = replay.recording.path.name if replay else run.job.out.name if run.job.out else ""
+        path = replay.recording.path if replay else run.job.out
+        name = path.name if path else ""
         self.log.add([f"── {name} ({run.job.kind}) ──"])
         self._timer.start(_FRAME_MS)
 
@@ -121,16 +123,16 @@ class LiveView(QSplitter):
         self.log.note.setEnabled(False)
 
     def _forget(self) -> None:
-        self.look: Look | None = None
+        self.snapshot: ClusterSnapshot | None = None
         self.frame: Frame | None = None
         self._offset = self._jumped_at = 0.0
-        self._narrator = Narrator()
+        self._describer = EventDescriber()
         self._events_read = 0
-        self._fresh = False
+        self._is_current = False
         self._history_drawn = 0.0
         self.marks.clear()
         self.orders.clear()
-        self.circle.show_look(None)
+        self.circle.show_snapshot(None)
         self._draw_frame()
 
     def _note(self, text: str) -> None:
@@ -145,26 +147,26 @@ class LiveView(QSplitter):
         assert self.watcher is not None
         watcher, finished = self.watcher, self.watcher.finished
         self._read_events(watcher.run)
-        self._read_look(watcher)
+        self._read_snapshot(watcher)
         if watcher.frame is not self.frame:
             self.frame = watcher.frame
             self._draw_frame()
-        self.map_view.show_array(self.look, self.frame)
+        self.map_view.show_array(self.snapshot, self.frame)
         self.signal.setEnabled(bool(watcher.run.stream.circuit.history))
         potentials = self.signal.isEnabled() and self.signal.currentText() == "Potential"
-        self.less_mean.setEnabled(not potentials)
+        self.hide_ripple.setEnabled(not potentials)
         if self.isVisible():
             watcher.ask_for_frame(
-                Framing(
-                    self.span.currentData(), self.map_view.plotted, self.less_mean.isChecked(), potentials
+                FrameOptions(
+                    self.span.currentData(), self.map_view.plotted, self.hide_ripple.isChecked(), potentials
                 )
             )
         if finished and watcher.run.result is not None and self._timer.interval() != _IDLE_MS:
             self._timer.start(_IDLE_MS)
 
     def _draw_frame(self) -> None:
-        absolute = self.watcher is None or self.watcher.run.stream.circuit.knows_potential
-        self.traces.show_frame(self.frame, self.marks, absolute=absolute)
+        knows_potential = self.watcher is None or self.watcher.run.stream.circuit.knows_potential
+        self.traces.show_frame(self.frame, self.marks, knows_potential=knows_potential)
         self.output.show_frame(self.frame)
         self.raster.show_frame(self.frame, self.span.currentData())
 
@@ -183,32 +185,34 @@ class LiveView(QSplitter):
                 self._jumped_at = time
                 self.marks.clear()
                 self.orders.clear()
-            elif words := self._narrator.words_for(event):
+            elif words := self._describer.describe(event):
                 line, name = words
                 lines.append(f"{clock_time(max(0, time + self._offset))}  {line}")
                 if name:
                     self.marks.append((time, name))
         self.log.add(lines, urgent=any(map(_is_urgent, events)))
 
-    def _read_look(self, watcher: Watcher) -> None:
-        look, fresh, status = watcher.look, watcher.fresh, watcher.run.status()
-        is_new = look is not self.look
-        if is_new and look is not None:
-            self.look = look
-            self.circle.show_look(look)
-            if look.time > self._jumped_at:
-                self.orders.history.add(look.time, look.clusters.order_parameters)
-        if self._fresh and not fresh and status.phase in ("running", "paused"):
+    def _read_snapshot(self, watcher: Watcher) -> None:
+        snapshot, is_current, status = watcher.snapshot, watcher.is_current, watcher.run.status()
+        is_new = snapshot is not self.snapshot
+        if is_new and snapshot is not None:
+            self.snapshot = snapshot
+            self.circle.show_snapshot(snapshot)
+            if snapshot.time > self._jumped_at:
+                self.orders.history.add(snapshot.time, snapshot.clusters.order_parameters)
+        if self._is_current and not is_current and status.phase in ("running", "paused"):
             self.orders.history.add(status.elapsed, _UNKNOWN)
-        self._fresh = fresh
+        self._is_current = is_current
         if is_new or status.elapsed > 1.01 * self._history_drawn + 1:
             self._history_drawn = status.elapsed
             self.orders.show_history(status.elapsed, self.marks, self._offset, self._jumped_at)
         self.log.note.setEnabled(status.phase in ("running", "paused") and watcher.run.job.out is not None)
         when = (
-            clock_time(max(0, look.time + self._offset)) if look and look.time > self._jumped_at else "before"
+            clock_time(max(0, snapshot.time + self._offset))
+            if snapshot and snapshot.time > self._jumped_at
+            else "before"
         )
-        self.map_view.say(*_state_in_words(look, fresh, status, when))
+        self.map_view.say(*_state_in_words(snapshot, is_current, status, when))
 
 
 def _is_urgent(event: Event) -> bool:
@@ -217,17 +221,19 @@ def _is_urgent(event: Event) -> bool:
     return event.kind in ("interlock", "end")
 
 
-def _state_in_words(look: Look | None, fresh: bool, status: RunStatus, when: str) -> tuple[str, str]:
+def _state_in_words(
+    snapshot: ClusterSnapshot | None, is_current: bool, status: RunStatus, when: str
+) -> tuple[str, str]:
     """A heading and a remark, which says so whenever the map is not of the present."""
     if status.phase == "connecting":
         return "Connecting…", ""
     waiting = "Measuring…" if status.settings.cell_on else "Cell off"
-    if look is None:
+    if snapshot is None:
         return waiting, "The analysis needs four cycles with the cell on."
-    found = look.clusters
+    found = snapshot.clusters
     count, _, others = found.describe().partition("; ")
     others = f"{others[0].upper()}{others[1:]}. " if others else ""
-    if fresh:
+    if is_current:
         extent = f"Over the last {found.cycles:.0f} cycles" if found.cycles else ""
         return count, others + (" ".join(found.notes) or extent)
     if status.phase in ("stopping", "saving", "ended"):

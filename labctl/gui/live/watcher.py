@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from labctl.gui.live.frames import Array, Frame, Framing, make_frame
+from labctl.gui.live.frames import Array, Frame, FrameOptions, make_frame
 
 if TYPE_CHECKING:
     from analysis.signals import Clusters
     from labctl.engine.run import Run
     from labctl.replay import Replay
 
-_LOOK_SECONDS = 0.4
+_ANALYSIS_SECONDS = 0.4
 # The analysis rests this many times as long as it worked, so that it never crowds out the recorder.
 _REST = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class ClusterSnapshot:
     """One result of the cluster analysis."""
 
     time: float
@@ -36,28 +36,28 @@ class Look:
 
 
 class Watcher:
-    """The GUI thread reads `look` and `frame`. Each is replaced whole, so it needs no lock."""
+    """The GUI thread reads `snapshot` and `frame`. Each is replaced whole, so it needs no lock."""
 
     def __init__(
         self, run: Run, failed: Callable[[BaseException], None], replay: Replay | None = None
     ) -> None:
         self.run = run
         self._replay = replay
-        self.look: Look | None = None
+        self.snapshot: ClusterSnapshot | None = None
         self.frame: Frame | None = None
-        self.fresh = False
-        """False while `look` is of an earlier state: the cell is off, or a setting has just changed."""
+        self.is_current = False
+        """False while `snapshot` is of an earlier state: the cell is off, or a setting has just changed."""
         self.finished = False
-        """The run has ended, and `look` is of its last 30 cycles."""
+        """The run has ended, and `snapshot` is of its last 30 cycles."""
         self._failed = failed
-        self._framing = Framing()
+        self._options = FrameOptions()
         self._wanted = threading.Event()
         self._closed = threading.Event()
-        for task in (self._keep_looking, self._keep_framing):
+        for task in (self._keep_analysing, self._keep_making_frames):
             threading.Thread(target=self._guard, args=(task,), name="labctl watcher", daemon=True).start()
 
-    def ask_for_frame(self, framing: Framing) -> None:
-        self._framing = framing
+    def ask_for_frame(self, options: FrameOptions) -> None:
+        self._options = options
         self._wanted.set()
 
     def close(self) -> None:
@@ -71,7 +71,7 @@ class Watcher:
             self.finished = True
             self._failed(error)
 
-    def _keep_looking(self) -> None:
+    def _keep_analysing(self) -> None:
         from labctl.gui.live.numbering import Numbering
 
         numbering, rest, seen, replayed = Numbering(), 0.0, None, None
@@ -82,25 +82,25 @@ class Watcher:
                 clusters = self.run.clusters()
                 if clusters is not None:
                     self._publish(clusters, numbering.update(clusters))
-                self.fresh = clusters is not None
-            if self.look and not (is_running and self.fresh):
-                last = self.look.clusters
+                self.is_current = clusters is not None
+            if self.snapshot and not (is_running and self.is_current):
+                last = self.snapshot.clusters
                 # A replay analyses the very last cycles before the cell goes off, as the report does.
-                if self._replay and not self.fresh and self._replay.last_clusters is not replayed:
+                if self._replay and not self.is_current and self._replay.last_clusters is not replayed:
                     replayed = self._replay.last_clusters
                     last = replayed if replayed and replayed.stop >= last.stop else last
-                if last is not self.look.clusters or last.labels != self.look.labels:
+                if last is not self.snapshot.clusters or last.labels != self.snapshot.labels:
                     self._publish(last, last.labels)
                 numbering = Numbering()
-                if self.fresh:
+                if self.is_current:
                     numbering.update(last)
-            rest = max(_LOOK_SECONDS, _REST * (time.thread_time() - began))
+            rest = max(_ANALYSIS_SECONDS, _REST * (time.thread_time() - began))
         if not self._closed.is_set() and (clusters := self._final_clusters()):
             self._publish(clusters, clusters.labels)
-        self.fresh, self.finished = False, True
+        self.is_current, self.finished = False, True
 
     def _final_clusters(self) -> Clusters | None:
-        """From the file, since a fast simulation may have ended between two looks."""
+        """From the file, since a fast simulation may have ended between two snapshots."""
         from analysis.signals import TooShortError
         from labctl.recordings import read
 
@@ -109,44 +109,44 @@ class Watcher:
                 return recording.clusters()
         if self._replay and self._replay.last_clusters:
             return self._replay.last_clusters
-        return self.look.clusters if self.look else None
+        return self.snapshot.clusters if self.snapshot else None
 
     def _publish(self, clusters: Clusters, labels: tuple[int, ...]) -> None:
         assert self.run.stream.header is not None
         phases = np.array(clusters.phases)
-        if self.look is not None:
-            phases -= np.angle(np.nansum(np.exp(1j * (phases - self.look.phases))))
-        self.look = Look(
+        if self.snapshot is not None:
+            phases -= np.angle(np.nansum(np.exp(1j * (phases - self.snapshot.phases))))
+        self.snapshot = ClusterSnapshot(
             clusters.stop / self.run.stream.header.rate_hz, clusters, labels, phases % (2 * np.pi)
         )
 
-    def _keep_framing(self) -> None:
+    def _keep_making_frames(self) -> None:
         drawn = None
         while self._wanted.wait() and not self._closed.is_set():
             self._wanted.clear()
-            state = (self.run.stream.samples, self.look, self._framing, self.run.result is None)
+            state = (self.run.stream.samples, self.snapshot, self._options, self.run.result is None)
             if state != drawn:
-                drawn, self.frame = state, self._make_frame(self.look, self._framing) or self.frame
+                drawn, self.frame = state, self._make_frame(self.snapshot, self._options) or self.frame
 
-    def _make_frame(self, look: Look | None, framing: Framing) -> Frame | None:
+    def _make_frame(self, snapshot: ClusterSnapshot | None, options: FrameOptions) -> Frame | None:
         stream = self.run.stream
         if stream.header is None or stream.recent is None:
             return None
         now = stream.recent.samples / stream.header.rate_hz
         # An ended run is shown as it was last analysed, without the drop to zero as the cell went off.
-        tail = now - look.time if look and self.run.result and 0 < now - look.time < 2 else 0.0
+        tail = now - snapshot.time if snapshot and self.run.result and 0 < now - snapshot.time < 2 else 0.0
         rate_hz = stream.header.rate_hz / stream.recent.step
-        samples, centres = stream.recent.latest_timed(framing.seconds + tail)
+        samples, centres = stream.recent.latest_timed(options.seconds + tail)
         samples = samples[: len(samples) - int(np.ceil(tail * rate_hz))]
         if not len(samples):
             return None
         # From the rows themselves: a block may have come meanwhile, and the output must match them.
         end = float(centres[len(samples) - 1]) / stream.header.rate_hz + 1 / rate_hz
-        labels = look.labels if look else (-1,) * samples.shape[1]
-        left_out = [wire for wire, _ in look.clusters.excluded] if look else []
+        labels = snapshot.labels if snapshot else (-1,) * samples.shape[1]
+        left_out = [wire for wire, _ in snapshot.clusters.excluded] if snapshot else []
         to_potentials = self._potentials if stream.circuit.history else None
         output = self._output if stream.circuit.switches else None
-        return make_frame(samples, rate_hz, end, labels, left_out, framing, to_potentials, output)
+        return make_frame(samples, rate_hz, end, labels, left_out, options, to_potentials, output)
 
     def _output(self, start_s: float, stop_s: float) -> Array:
         stream = self.run.stream

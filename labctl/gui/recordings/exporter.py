@@ -15,7 +15,7 @@ from labctl.gui.dialogs import choose_new_file
 from labctl.gui.form import Form
 from labctl.gui.recordings.source import Source
 from labctl.gui.widgets import button, column, keep_room, label, narrow_combo, row
-from labctl.gui.workers import Workers
+from labctl.gui.workers import Cancelled, Workers
 from labctl.scripting.parameters import Duration, fields_of
 
 _CONTENTS = {
@@ -24,10 +24,6 @@ _CONTENTS = {
     "phases": "Phases",
     "clusters": "Cluster table",
 }
-
-
-class _Cancelled(Exception):
-    pass
 
 
 def _window(recording: object, start: Duration | None = None, stop: Duration | None = None) -> None:
@@ -126,7 +122,7 @@ class Exporter(QWidget):
     def _advance(self, done: float, total: float) -> None:
         """Called in the worker."""
         if self._cancelled.is_set():
-            raise _Cancelled
+            raise Cancelled
         self._workers.post(lambda: self._show_progress(round(100 * done / max(total, 1))))
 
     def _show_progress(self, percent: int) -> None:
@@ -139,7 +135,7 @@ class Exporter(QWidget):
 
     def _failed(self, error: BaseException) -> None:
         self._set_saving(False)
-        if not isinstance(error, _Cancelled):
+        if not isinstance(error, Cancelled):
             self._workers.report(error)
 
     def _set_saving(self, saving: bool) -> None:

@@ -11,7 +11,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 from labctl.errors import InputError
 from labctl.gui.recordings.reader import RunReader
 from labctl.gui.recordings.source import Source
-from labctl.gui.running.runner import Request, Runner
+from labctl.gui.runner import Request, Runner
 from labctl.gui.workers import Workers
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class OpenRuns(QObject):
     @property
     def can_replay(self) -> bool:
         shown = self.shown
-        return bool(shown and shown.findings and shown.findings.samples and not self._runner.busy)
+        return bool(shown and shown.summary and shown.summary.samples and not self._runner.busy)
 
     def replay(self) -> None:
         """Play the run that is shown, from its start."""
@@ -154,7 +154,7 @@ class OpenRuns(QObject):
 
     def _pace(self) -> None:
         for reader in filter(None, (self.latest, self.opened)):
-            reader.is_gentle = self._runner.busy
+            reader.is_throttled = self._runner.busy
             reader.watch(reader is self.shown and (self._is_watched or not reader.is_running))
 
     @staticmethod

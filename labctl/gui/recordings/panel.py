@@ -37,7 +37,9 @@ class RecordingsPanel(QWidget):
         self._runs, self._workers, self._preferences = runs, workers, preferences
         self.open_button = button("Open…", self.browse, "primary")
         self.reading = button("Read as…", self._change_reading)
-        self.reading.setToolTip("The columns, unit, rate, grid and circuit")
+        self.reading.setToolTip(
+            "Change how the file is read: its columns, unit, sample rate, grid and circuit"
+        )
         self.notes = button("Notes…", self._ask_for_notes)
         self.name, self.details = ElidedLabel("heading"), label("", "faint", wrap=True)
         self.exporter = Exporter(workers)
@@ -88,11 +90,14 @@ class RecordingsPanel(QWidget):
 
     def _describe(self) -> None:
         shown = self._runs.shown
-        findings = shown.findings if shown else None
+        summary = shown.summary if shown else None
         self.name.setText(shown.source.path.name if shown else "No recording is open")
-        self.details.setText(findings.about if findings else "" if shown else _INVITATION)
-        has_ended = shown is not None and findings is not None and not shown.is_running
+        if shown is None:
+            self.details.setText(_INVITATION)
+        else:
+            self.details.setText(summary.about if summary else "")
+        has_ended = shown is not None and summary is not None and not shown.is_running
         for widget in (self.exporter, self.reading, self.notes):
             widget.setEnabled(has_ended)
-        if shown is not None and findings is not None and has_ended:
-            self.exporter.offer(shown.source, findings.segments)
+        if shown is not None and summary is not None and has_ended:
+            self.exporter.offer(shown.source, summary.segments)

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from labctl.gui.recordings.findings import Findings, FindingsLog, Part, Pick, part_of
+from labctl.gui.recordings.run_summary import Part, Pick, RunSummarizer, RunSummary, part_of
 from labctl.gui.recordings.source import Source
-from labctl.gui.workers import Workers
+from labctl.gui.workers import Cancelled, Workers
 
 if TYPE_CHECKING:
     from labctl.engine.run import Run
@@ -32,10 +32,6 @@ _PIECE_SECONDS = 0.25
 _REST = 2
 
 
-class _Cancelled(Exception):
-    pass
-
-
 @dataclass(frozen=True, eq=False)
 class _Task:
     work: Callable[[Recording], Any]
@@ -43,22 +39,22 @@ class _Task:
 
 
 class RunReader(QObject):
-    """Its methods are for the GUI thread, and so are `findings`, `part` and `picture`."""
+    """Its methods are for the GUI thread, and so are `summary`, `part` and `picture`."""
 
     found = pyqtSignal()
     picked = pyqtSignal()
     pictured = pyqtSignal()
-    """`findings`, `part` or `picture` is new."""
+    """`summary`, `part` or `picture` is new."""
     refused = pyqtSignal(object)
     """The error that keeps the file from being read."""
 
     def __init__(self, source: Source, workers: Workers, run: Run | None = None) -> None:
         super().__init__()
         self.source, self.run = source, run
-        self.findings: Findings | None = None
+        self.summary: RunSummary | None = None
         self.part: Part | None = None
         self.picture: Picture | None = None
-        self.is_gentle = run is not None
+        self.is_throttled = run is not None
         self._workers = workers
         self._is_watched = run is None
         self._pick: Pick | None = None
@@ -68,7 +64,7 @@ class RunReader(QObject):
         # The rest belongs to the thread.
         self._recording: Recording | None = None
         self._has_ended = False
-        self._log: FindingsLog | None = None
+        self._summarizer: RunSummarizer | None = None
         self._overview: Overview | None = None
         self._pick_done: Pick | None = None
         self._followed_at = 0.0
@@ -132,9 +128,9 @@ class RunReader(QObject):
                 if not ((self._is_watched or not self._tasks.empty()) and self._work()):
                     self._let_go(if_cheap=True)
                     self._wake.wait(_FOLLOW_SECONDS if self._is_watched and not self._has_ended else None)
-                elif self.is_gentle:
+                elif self.is_throttled:
                     self._wake.wait(_REST * (time.monotonic() - began))
-        except _Cancelled:
+        except Cancelled:
             pass
         except Exception as error:
             if not self._closed:  # Qt may have deleted a closed reader, with its signals.
@@ -147,7 +143,7 @@ class RunReader(QObject):
         if (recording := self._open()) is None:
             return False
         try:
-            return self._do_task(recording) or any([self._do_findings(recording), self._do_rest(recording)])
+            return self._do_task(recording) or any([self._do_summary(recording), self._do_rest(recording)])
         finally:
             if not self._has_ended:  # Windows could not remove the journal while it is open.
                 self._let_go()
@@ -161,7 +157,7 @@ class RunReader(QObject):
         elif run is None or (run.result is not None and run.result.path is not None):
             self._recording = self.source.open()
             if not self._has_ended:
-                self._has_ended, self._log = True, None
+                self._has_ended, self._summarizer = True, None
                 if self._overview is not None:
                     self._overview.start_again()
         return self._recording
@@ -174,7 +170,7 @@ class RunReader(QObject):
             recording.close()
 
     def _forget(self) -> None:
-        self._log = self._overview = self._pick_done = None
+        self._summarizer = self._overview = self._pick_done = None
 
     def _do_task(self, recording: Recording) -> bool:
         if self._tasks.empty():
@@ -189,13 +185,13 @@ class RunReader(QObject):
                 self._post(task.done, value)
         return True
 
-    def _do_findings(self, recording: Recording) -> bool:
+    def _do_summary(self, recording: Recording) -> bool:
         is_due = not self._has_ended and time.monotonic() > self._followed_at + _FOLLOW_SECONDS
         is_picking = self._pick is not self._pick_done
-        if self._log is not None and not is_due and (self._log.is_complete or is_picking):
+        if self._summarizer is not None and not is_due and (self._summarizer.is_complete or is_picking):
             return False
-        self._log = self._log or FindingsLog()
-        self._publish("findings", self._log.update(recording), self.found)
+        self._summarizer = self._summarizer or RunSummarizer()
+        self._publish("summary", self._summarizer.update(recording), self.found)
         self._followed_at = time.monotonic()
         return True
 
@@ -221,11 +217,11 @@ class RunReader(QObject):
         def check() -> None:
             is_saving = not self._has_ended and self.run and self.run.status().phase in ("saving", "ended")
             if self._closed or pick is not self._pick or is_saving:
-                raise _Cancelled
+                raise Cancelled
 
         before, recording.before_reading = recording.before_reading, check
         try:
-            with suppress(_Cancelled):
+            with suppress(Cancelled):
                 self._publish("part", part_of(recording, pick), self.picked)
                 self._pick_done = pick
         except Exception as error:  # One damaged place must not hide the rest of the run.

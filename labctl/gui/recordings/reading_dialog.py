@@ -13,7 +13,7 @@ from labctl.errors import InputError
 from labctl.gui.dialogs import show_dialog
 from labctl.gui.form import Form
 from labctl.gui.widgets import FittedLabel, button, column, on, row, scrolling, set_role
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 from labctl.reading_options import READING_OPTIONS
 from labctl.reports.wording import printable, wire_ranges
 from labctl.scripting.parameters import Field, Parameter
@@ -68,7 +68,7 @@ class ReadingDialog(QDialog):
         self.setLayout(row(options_side, (preview, 1), margin=10, spacing=12))
         self._typing = QTimer(self)
         self._typing.setSingleShot(True)
-        self._typing.timeout.connect(self._look)
+        self._typing.timeout.connect(self._update_preview)
         self.form.edited.connect(self._edited)
         self.table.itemChanged.connect(self._ticked)
         on(self.accepted, lambda: then(self.options()))
@@ -76,7 +76,7 @@ class ReadingDialog(QDialog):
         self._topic = f"preview {id(self)}"
         self.resize(900, 520)
         show_dialog(self, f"Read {printable(path.name)}")
-        self._look()
+        self._update_preview()
 
     def entry(self, option: str) -> Any:
         return self.form.editors[_flag(option)]
@@ -96,7 +96,7 @@ class ReadingDialog(QDialog):
         self.open_button.setEnabled(False)
         self._typing.start(_TYPING_MS)
 
-    def _look(self) -> None:
+    def _update_preview(self) -> None:
         self.open_button.setEnabled(False)
         try:
             path, options = self._path, self.options()
@@ -124,7 +124,7 @@ class ReadingDialog(QDialog):
 
     def _complain(self, error: BaseException) -> None:
         set_role(self.problem, "error")
-        self.problem.setText(printable(in_plain_words(error), 1000))
+        self.problem.setText(printable(error_message(error), 1000))
         if (option := getattr(error, "option", "")) in READING_OPTIONS:
             entry = self.entry(option)
             set_role(entry, "error")

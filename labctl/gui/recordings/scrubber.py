@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QFrame, QProxyStyle, QSlider, QStyle
 
-from labctl.gui.running.runner import Runner
+from labctl.gui.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
 from labctl.gui.widgets import button, fix_width, label, row
 from labctl.time_text import clock_time
@@ -90,7 +90,10 @@ class Scrubber(QFrame):
             self.slider.setValue(round(_STEPS * position / duration))
             self.slider.blockSignals(False)
         self.position.setText(f"{clock_time(position)} of {clock_time(duration)}")
-        self.play.setText("Again" if self._at_end else "Play" if self._runner.paused else "Pause")
+        if self._at_end:
+            self.play.setText("Again")
+        else:
+            self.play.setText("Play" if self._runner.paused else "Pause")
 
     def _catching_up(self) -> bool:
         """The handle stays where it was put while the lead-in is played."""

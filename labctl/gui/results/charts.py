@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from labctl.gui.results.cells import heading_of, number_of
+from labctl.gui.results.table_text import heading_of, number_of
 from labctl.palette import ORDER_COLOURS, cluster_colour
 from labctl.reports.experiments.marks import NO_LASTING_CLUSTERS, Mark, colour_of, levels_of, observed_marks
 

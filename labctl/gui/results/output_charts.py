@@ -125,7 +125,12 @@ def _eigenvalues(entry: Entry) -> Chart:
     observed = (entry.get("seen") or {}).get("n_clusters")
     points, lines = [], [Line([min(stability) - 0.4, max(stability) + 0.4], [0, 0], NO_CLUSTER)]
     for n, state in stability.items():
-        colour = _PLAIN if state["high"] < 0 else _UNSTABLE if state["low"] > 0 else NO_CLUSTER
+        if state["high"] < 0:
+            colour = _PLAIN
+        elif state["low"] > 0:
+            colour = _UNSTABLE
+        else:
+            colour = NO_CLUSTER
         points.append(Point(n, state["value"], NO_ROW, colour))
         lines.append(Line([n, n], [state["low"], state["high"]], colour))
         if n == entry["clusters"]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from labctl.recordings.overview.progress import Picture
 
 _HINT = (
-    "A click picks a moment, and dragging with Shift a span. The wheel zooms, and dragging pans. "
+    "Click to select a moment, or Shift-drag to select a span. The wheel zooms, and dragging pans. "
     "Point at a tick under the steps to read its note."
 )
 _NEAR = 0.006
@@ -36,7 +36,7 @@ class OverviewPage(QWidget):
         self.timeline, self.readout, self.progress = Timeline(), FittedLabel("faint"), ElidedLabel("faint")
         self.whole = button("Show all", self.show_all)
         self.judge = button(
-            "Judge what is in view", lambda: self.timeline.span_picked.emit(*self.timeline.span)
+            "Analyse the visible span", lambda: self.timeline.span_picked.emit(*self.timeline.span)
         )
         names = (f'<span style="color: {colour}">■</span> {name}' for name, colour in ORDER_COLOURS.items())
         buttons = row(QLabel("&nbsp;".join(names)), (self.progress, 1), self.judge, self.whole)
@@ -50,7 +50,7 @@ class OverviewPage(QWidget):
         """In seconds. The whole run has no end, since it may be growing."""
         return (0, math.inf) if self._is_whole else self.timeline.span
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         self._is_whole = True
         self.readout.setText(_HINT)
         self.timeline.mark(-1, -1)

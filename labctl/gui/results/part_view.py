@@ -6,7 +6,7 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFrame
 
 from labctl.gui.live.map_view import MOST_PLOTTED
-from labctl.gui.recordings.findings import Part
+from labctl.gui.recordings.run_summary import Part
 from labctl.gui.results.signal_plot import SignalPlot
 from labctl.gui.results.state_map import StateMap
 from labctl.gui.theme import Theme
@@ -26,9 +26,9 @@ class PartView(QFrame):
         self.plotted: tuple[int, ...] = ()
         self.title, self.remark = ElidedLabel("heading"), FittedLabel("faint")
         self.compare = button("Compare", self.comparison_wanted.emit)
-        self.compare.setToolTip("Set this beside another step or run")
+        self.compare.setToolTip("Compare this state with that of another step or run")
         self.state, self.signals = StateMap(), SignalPlot()
-        self.state.map.setToolTip("A click plots a wire. Ctrl-click excludes it, or takes it back.")
+        self.state.map.setToolTip("A click plots a wire. Ctrl-click excludes it, or includes it again.")
         heading = row((self.title, 1), self.compare)
         self.setLayout(column(heading, (self.state, 3), self.remark, (self.signals, 2), margin=8, spacing=2))
         self.state.map.plot_toggled.connect(self._toggle_plot)

@@ -12,7 +12,7 @@ from PyQt5.QtWidgets import QCheckBox, QScrollArea, QWidget
 from labctl.gui.recordings.reader import RunReader
 from labctl.gui.recordings.source import Source
 from labctl.gui.widgets import ElidedLabel, column, label, row
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 
 
 class ReportPage(QWidget):
@@ -32,11 +32,11 @@ class ReportPage(QWidget):
         self.setLayout(column((self._area, 1), row((self.remark, 1), self.full_size), spacing=4))
 
     def show_run(self, reader: RunReader | None) -> None:
-        findings = reader.findings if reader else None
-        if reader is None or findings is None or reader.is_running:
+        summary = reader.summary if reader else None
+        if reader is None or summary is None or reader.is_running:
             self._shown = None
             self._say("The report is drawn when the run ends." if reader and reader.is_running else "")
-        elif (wanted := (reader, findings.later_exclusions, findings.details)) != self._shown:
+        elif (wanted := (reader, summary.later_exclusions, summary.details)) != self._shown:
             self._shown = wanted
             self._say("Drawing…")
             source, own = (
@@ -46,7 +46,7 @@ class ReportPage(QWidget):
             self._workers.submit(
                 lambda: _report_of(source, own),
                 self._show,
-                lambda error: self._say(in_plain_words(error)),
+                lambda error: self._say(error_message(error)),
                 topic="report",
             )
 

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PyQt5.QtWidgets import QComboBox
 
 from labctl.gui.live.frames import Array, finite_range
-from labctl.gui.recordings.findings import Part
+from labctl.gui.recordings.run_summary import Part
 from labctl.gui.theme import Theme
 from labctl.gui.zoom_plot import ZoomPlot
 from labctl.palette import cluster_colour
@@ -23,7 +23,7 @@ class SignalPlot(ZoomPlot):
         self.signal = QComboBox()
         self.signal.addItems([CURRENT, LESS_MEAN, POTENTIAL, PORTRAIT])
         self.signal.setAccessibleName("Signal shown")
-        self.signal.currentIndexChanged.connect(lambda: self._draw(afresh=True))
+        self.signal.currentIndexChanged.connect(lambda: self._draw(reset_range=True))
         self.title.hide()
         self.heading.insertWidget(0, self.signal)
         self.curves: dict[str, tuple[Array, Array]] = {}
@@ -33,12 +33,12 @@ class SignalPlot(ZoomPlot):
 
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)
-        self._draw(afresh=False)
+        self._draw(reset_range=False)
 
     def show_part(self, part: Part | None, wires: tuple[int, ...]) -> None:
-        afresh = part is not self._part
+        reset_range = part is not self._part
         self._part, self._wires = part, wires
-        self._draw(afresh=afresh)
+        self._draw(reset_range=reset_range)
 
     def read_at(self, x: float, y: float) -> str:
         if self.signal.currentText() == PORTRAIT:
@@ -49,7 +49,7 @@ class SignalPlot(ZoomPlot):
             values.append(f"{name}: {curve[place]:.4f}")
         return f"{x:.2f} s   {', '.join(values)}"
 
-    def _draw(self, *, afresh: bool) -> None:
+    def _draw(self, *, reset_range: bool) -> None:
         self.axes.clear()
         self.curves, key, lack = {}, [], self._lack()
         if self._part is not None and self._part.excerpts is not None and not lack:
@@ -64,7 +64,7 @@ class SignalPlot(ZoomPlot):
         self.axes.setLabel("bottom", "E (V)" if self.signal.currentText() == PORTRAIT else "seconds")
         for side in ("left", "bottom"):
             self.axes.getAxis(side).setStyle(showValues=bool(self.curves))
-        if afresh and self.curves:
+        if reset_range and self.curves:
             self._show_last_cycles()
 
     def _lack(self) -> str:

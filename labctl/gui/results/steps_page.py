@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QComboBox, QSplitter, QStackedWidget, QTableView, QWidget
 
-from labctl.gui.recordings.findings import Findings
-from labctl.gui.results.cells import heading_of
+from labctl.gui.recordings.run_summary import RunSummary
 from labctl.gui.results.chart_plot import ChartPlot
 from labctl.gui.results.charts import ROW, Chart, column_chart, numeric_columns, own_charts
 from labctl.gui.results.table_model import TableModel
+from labctl.gui.results.table_text import heading_of
 from labctl.gui.theme import Theme
-from labctl.gui.theory.accounts import curves_of
 from labctl.gui.theory.cycle_plot import CyclePlot
+from labctl.gui.theory_results import curves_of
 from labctl.gui.widgets import ElidedLabel, button, column, keep_room, label, narrow_combo, row
 from labctl.reports.wording import printable
 
@@ -33,7 +33,7 @@ class StepsPage(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._findings: Findings | None = None
+        self._summary: RunSummary | None = None
         self._chosen: set[QComboBox] = set()
         """Those that the operator has set. The others follow what is most telling."""
         self._picked: Row | None = None
@@ -94,15 +94,15 @@ class StepsPage(QWidget):
             plot.set_theme(theme)
         self._draw()
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         self._chosen.clear()
         self._picked = None
         self.model.show_table(None)
-        self.show_findings(None)
+        self.show_summary(None)
 
-    def show_findings(self, findings: Findings | None) -> None:
+    def show_summary(self, summary: RunSummary | None) -> None:
         """The newest row is picked, unless the operator has picked an earlier one."""
-        self._findings, tables = findings, findings.tables if findings else []
+        self._summary, tables = summary, summary.tables if summary else []
         self._offer(self.which, {table.name: table.title for table in tables})
         table = next((table for table in tables if table.name == self.which.currentData()), None)
         place, is_same = (
@@ -119,7 +119,7 @@ class StepsPage(QWidget):
                 self.rows.selectRow(wanted)
         self._is_filling = False
         self.export.setEnabled(bool(table and table.rows))
-        self.remark.setText(_remark(table, findings))
+        self.remark.setText(_remark(table, summary))
         self._offer_charts()
         self._row_changed(by_hand=False)
 
@@ -144,16 +144,16 @@ class StepsPage(QWidget):
 
     def _choose(self, choice: QComboBox) -> None:
         self._chosen = {choice} if choice is self.which else self._chosen | {choice}
-        self.show_findings(self._findings)
+        self.show_summary(self._summary)
 
     def _offer_charts(self) -> None:
         """A column is offered by its place in the table. A script's first column is taken as its x."""
-        table, findings = self.table, self._findings
-        if table is None or findings is None:
+        table, summary = self.table, self._summary
+        if table is None or summary is None:
             self._offer(self.chart, {})
             self._offer(self.against, {})
             return
-        own = list(self._own_charts(table, findings))
+        own = list(self._own_charts(table, summary))
         if table.name == "phase_models" and table.rows and table.rows[0].is_bundled:
             own = [_CURVES]
         columns = {table.columns.index(each): heading_of(each) for each in numeric_columns(table)}
@@ -169,22 +169,22 @@ class StepsPage(QWidget):
         self._x_choice.setVisible(isinstance(self.chart.currentData(), int))
         self._draw()
 
-    def _own_charts(self, table: Table, findings: Findings) -> dict[str, Callable[[], Chart]]:
+    def _own_charts(self, table: Table, summary: RunSummary) -> dict[str, Callable[[], Chart]]:
         from labctl.gui.results.output_charts import output_charts
 
         picked = self.rows.currentIndex().row()
-        return own_charts(table, findings.results) or output_charts(table, findings.header, picked)
+        return own_charts(table, summary.results) or output_charts(table, summary.header, picked)
 
     def _draw(self) -> None:
-        table, findings, name = self.table, self._findings, self.chart.currentData()
+        table, summary, name = self.table, self._summary, self.chart.currentData()
         self._plots.setCurrentWidget(self._curves if name == _CURVES else self.plot)
-        if table is None or findings is None or name is None:
+        if table is None or summary is None or name is None:
             self.plot.show_chart(Chart("", "", ()))
         elif isinstance(name, int):
             against = ROW if self.against.currentData() < 0 else table.columns[self.against.currentData()]
             self.plot.show_chart(column_chart(table, against, table.columns[name]))
         elif name != _CURVES:
-            self.plot.show_chart(self._own_charts(table, findings)[name]())
+            self.plot.show_chart(self._own_charts(table, summary)[name]())
         elif (place := self.rows.currentIndex().row()) >= 0 and table.rows[place].is_bundled:
             curves = curves_of(table.rows[place].entry)
             self.response.show_curves("Z (rad/V s)", curves.get("response", ()))
@@ -207,11 +207,11 @@ class StepsPage(QWidget):
             self.row_picked.emit(place, row_, by_hand)
 
 
-def _remark(table: Table | None, findings: Findings | None) -> str:
-    if findings is None or table is None:
+def _remark(table: Table | None, summary: RunSummary | None) -> str:
+    if summary is None or table is None:
         return ""
     if not table.rows:
-        return "The first row comes when a step has been judged."
+        return "The first row appears when a step has been analysed."
     failed = sum(bool(each.failure) for each in table.rows)
     return table.remark or (
         f"Failed, and shown in red: {failed}" if failed else "Click a row for its map and traces."

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from PyQt5.QtCore import QAbstractTableModel, QModelIndex, Qt
 from PyQt5.QtGui import QColor
 
-from labctl.gui.results.cells import heading_of, text_of
+from labctl.gui.results.table_text import heading_of, text_of
 from labctl.gui.theme import LIGHT
 from labctl.gui.widgets import tooltip
 

@@ -223,7 +223,9 @@ class Timeline(pg.GraphicsLayoutWidget):
         low, high = finite_range(values)
         room = 0.12 * (high - low) or 1
         self.lanes[name].setYRange(low - room, high + room)
-        digits = "z.3f" if name == "V" else "z.2f" if max(-low, high) < 100 else "z.0f"
+        digits = "z.2f" if max(-low, high) < 100 else "z.0f"
+        if name == "V":
+            digits = "z.3f"
         ticks = [(end, format(end, digits)) for end in {low, high}] if np.isfinite(values).any() else []
         self.lanes[name].getAxis("left").setTicks([ticks])
 

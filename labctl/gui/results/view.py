@@ -10,14 +10,14 @@ from PyQt5.QtGui import QHideEvent, QShowEvent
 from PyQt5.QtWidgets import QSplitter, QTabWidget, QWidget
 
 from labctl.gui.dialogs import choose_new_file
-from labctl.gui.recordings.findings import Findings, Part, Pick
 from labctl.gui.recordings.open_runs import OpenRuns
 from labctl.gui.recordings.reader import RunReader
+from labctl.gui.recordings.run_summary import Part, Pick, RunSummary
 from labctl.gui.results.overview_page import OverviewPage
 from labctl.gui.results.part_view import PartView
 from labctl.gui.results.report_page import ReportPage
 from labctl.gui.results.steps_page import StepsPage
-from labctl.gui.running.runner import Runner
+from labctl.gui.runner import Runner
 from labctl.gui.state.readings import Badge
 from labctl.gui.theme import Theme
 from labctl.gui.widgets import FittedLabel, button, card, column, narrow_combo, row
@@ -44,13 +44,13 @@ class ResultsView(QWidget):
         super().__init__()
         self._runs, self._runner = runs, runner
         self._reader: RunReader | None = None
-        self._has_findings = self._by_hand = False
+        self._has_summary = self._by_hand = False
         """The second: the operator has picked the part, and new rows leave it alone."""
         self.which, self.badge = narrow_combo("Run shown"), Badge()
         self.verdict = FittedLabel(size=1.2, bold=True)
         self.replay = button("Replay", runs.replay)
         self.again = button("Run again", self._run_again)
-        self.again.setToolTip("Fill the form with this run's protocol and parameters")
+        self.again.setToolTip("Fill the form with this run's protocol and parameters. Nothing starts yet.")
         self.steps, self.overview, self.report = StepsPage(), OverviewPage(), ReportPage(workers)
         self.pages, self.part = QTabWidget(), PartView()
         self._lay_out()
@@ -72,7 +72,7 @@ class ResultsView(QWidget):
     def _connect(self) -> None:
         runs = self._runs
         runs.switched.connect(self._switch)
-        runs.found.connect(self._show_findings)
+        runs.found.connect(self._show_summary)
         runs.picked.connect(self._show_part)
         runs.pictured.connect(self._show_picture)
         self._runner.changed.connect(self._enable)
@@ -87,8 +87,8 @@ class ResultsView(QWidget):
         self.part.comparison_wanted.connect(self._compare)
 
     @property
-    def findings(self) -> Findings | None:
-        return self._reader.findings if self._reader else None
+    def summary(self) -> RunSummary | None:
+        return self._reader.summary if self._reader else None
 
     def set_theme(self, theme: Theme) -> None:
         for part in (self.steps, self.overview.timeline, self.part):
@@ -103,12 +103,12 @@ class ResultsView(QWidget):
             self._reader.view(None)
 
     def show_report(self) -> None:
-        self._has_findings = True
+        self._has_summary = True
         self.pages.setCurrentWidget(self.report)
 
     def pick_moment(self, seconds: float) -> None:
-        if findings := self.findings:
-            sample = min(max(round(seconds * findings.header.rate_hz), 0), findings.samples)
+        if summary := self.summary:
+            sample = min(max(round(seconds * summary.header.rate_hz), 0), summary.samples)
             self._pick_by_hand(Pick(f"At {clock_time(max(seconds, 0))}", sample, sample, "at a moment"))
 
     def _switch(self) -> None:
@@ -120,31 +120,31 @@ class ResultsView(QWidget):
                 if reader is runs.shown:
                     self.which.setCurrentIndex(self.which.count() - 1)
         if runs.shown is not self._reader or runs.shown is None:
-            self._reader, self._has_findings, self._by_hand = runs.shown, False, False
+            self._reader, self._has_summary, self._by_hand = runs.shown, False, False
             self.part.plotted = ()
             self.part.show_part(None)
-            self.steps.start_afresh()
-            self.overview.start_afresh()
+            self.steps.reset()
+            self.overview.reset()
             self._show_picture()
-            self._show_findings()
+            self._show_summary()
 
-    def _show_findings(self) -> None:
-        reader, findings = self._reader, self.findings
-        self.badge.show_kind(findings.kind if findings else None)
+    def _show_summary(self) -> None:
+        reader, summary = self._reader, self.summary
+        self.badge.show_kind(summary.kind if summary else None)
         self._enable()
-        if reader is None or findings is None:
+        if reader is None or summary is None:
             self.verdict.setText("Reading…" if reader else _INVITATION)
             self._turn_page()
             return
-        ending = {"completed": "", "running": "So far: "}.get(findings.outcome, f"Run {findings.outcome}. ")
-        self.verdict.setText(printable(ending + findings.verdict))
-        self.steps.show_findings(findings)
-        has_last_row = findings.is_complete and findings.tables[0].rows
+        ending = {"completed": "", "running": "So far: "}.get(summary.outcome, f"Run {summary.outcome}. ")
+        self.verdict.setText(printable(ending + summary.verdict))
+        self.steps.show_summary(summary)
+        has_last_row = summary.is_complete and summary.tables[0].rows
         if not (self._by_hand or has_last_row or (self.part.part and not reader.is_running)):
-            reader.pick(Pick("The end", 0, findings.samples))
-        if not self._has_findings:
-            self._has_findings = True
-            self.pages.setCurrentWidget(self.overview if _has_only_one_state(findings) else self.steps)
+            reader.pick(Pick("The end", 0, summary.samples))
+        if not self._has_summary:
+            self._has_summary = True
+            self.pages.setCurrentWidget(self.overview if _has_only_one_state(summary) else self.steps)
         self._turn_page()
 
     def _show_picture(self) -> None:
@@ -155,9 +155,9 @@ class ResultsView(QWidget):
             self.again_wanted.emit(self._reader.source.path)
 
     def _enable(self) -> None:
-        findings = self.findings
+        summary = self.summary
         self.replay.setEnabled(self._runs.can_replay)
-        self.again.setEnabled(findings is not None and "protocol" in findings.header.metadata)
+        self.again.setEnabled(summary is not None and "protocol" in summary.header.metadata)
 
     def _turn_page(self) -> None:
         self.part.setVisible(self.pages.currentWidget() is not self.report)
@@ -170,26 +170,26 @@ class ResultsView(QWidget):
             self._reader.view(self.overview.view if self.overview.isVisible() else None)
 
     def _pick_row(self, place: int, row_: Row, by_hand: bool) -> None:
-        reader, findings = self._reader, self.findings
-        if reader is None or findings is None:
+        reader, summary = self._reader, self.summary
+        if reader is None or summary is None:
             return
-        if not by_hand and (self._by_hand or not findings.is_complete):
+        if not by_hand and (self._by_hand or not summary.is_complete):
             return
-        self._by_hand = by_hand and not findings.is_complete
+        self._by_hand = by_hand and not summary.is_complete
         if row_.is_bundled and "wire" in row_.entry:
             self.part.plotted = (row_.entry["wire"],)
         if row_.span is None and row_.state is None and row_.is_bundled and "recording" in row_.entry:
             self.part.await_part(f"Row {place + 1}")
             self.part.state.verdict.setText(printable(f"It was measured in {row_.entry['recording']}"))
         elif row_.span is None and row_.state is None:
-            reader.pick(Pick("The end of the run", 0, findings.samples))
+            reader.pick(Pick("The end of the run", 0, summary.samples))
         else:
             reader.pick(Pick(f"Row {place + 1}", *(row_.span or (0, 0)), state=row_.state))
 
     def _pick_span(self, start_s: float, stop_s: float) -> None:
-        if findings := self.findings:
-            rate = findings.header.rate_hz
-            start, stop = (min(max(round(rate * s), 0), findings.samples) for s in (start_s, stop_s))
+        if summary := self.summary:
+            rate = summary.header.rate_hz
+            start, stop = (min(max(round(rate * s), 0), summary.samples) for s in (start_s, stop_s))
             if start < stop:
                 title = f"{clock_time(start / rate)} to {clock_time(stop / rate)}"
                 self._pick_by_hand(Pick(title, start, stop, "as a whole"))
@@ -207,13 +207,13 @@ class ResultsView(QWidget):
             self.overview.timeline.mark(*(part.state[end] / part.header.rate_hz for end in ("start", "stop")))
 
     def _toggle_exclusion(self, wire: int) -> None:
-        if findings := self.findings:
-            self._runs.exclude(wire, wire not in findings.excluded)
+        if summary := self.summary:
+            self._runs.exclude(wire, wire not in summary.excluded)
 
     def _compare(self) -> None:
-        if self._reader is not None and self.findings is not None and self.part.part is not None:
+        if self._reader is not None and self.summary is not None and self.part.part is not None:
             self.comparison_wanted.emit(
-                self.findings.details.name or self._reader.source.path.name, self.part.part
+                self.summary.details.name or self._reader.source.path.name, self.part.part
             )
 
     def _export(self, name: str) -> None:
@@ -234,9 +234,9 @@ class ResultsView(QWidget):
         choose_new_file(self, "Export the table", suggested, ["csv", "npz", "mat"], save)
 
 
-def _has_only_one_state(findings: Findings) -> bool:
+def _has_only_one_state(summary: RunSummary) -> bool:
     """Then a chart of its steps has nothing to show. A run in progress may yet have more."""
-    table = findings.tables[0]
-    if findings.outcome == "running":
-        return findings.header.metadata["protocol"]["name"] in ("hold", "manual_control")
-    return findings.is_complete and len(table.rows) <= 1 and table.name not in _CHARTED_ALONE
+    table = summary.tables[0]
+    if summary.outcome == "running":
+        return summary.header.metadata["protocol"]["name"] in ("hold", "manual_control")
+    return summary.is_complete and len(table.rows) <= 1 and table.name not in _CHARTED_ALONE

@@ -10,9 +10,9 @@ from labctl.errors import InputError
 from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.form import Form
 from labctl.gui.preferences import Preferences
+from labctl.gui.runner import Request, Runner
 from labctl.gui.running.form_memory import recall, remember
 from labctl.gui.running.options import RunOptions
-from labctl.gui.running.runner import Request, Runner
 from labctl.gui.widgets import button, column, fix_width, label, row, scrolling
 from labctl.gui.workers import Workers
 from labctl.scripting.bench import Bench

@@ -15,8 +15,8 @@ from labctl.errors import InputError
 from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.dialogs import choose_folder
 from labctl.gui.preferences import Preferences
+from labctl.gui.runner import Runner
 from labctl.gui.running.cell_box import CellBox
-from labctl.gui.running.runner import Runner
 from labctl.gui.running.speed_box import SpeedBox
 from labctl.gui.widgets import button, column, label, row
 from labctl.run_details import RunDetails
@@ -42,7 +42,7 @@ class RunOptions(QWidget):
         self.seed = QLineEdit()
         self.seed.setAccessibleName("Seed")
         self.seed.setPlaceholderText("random")
-        self.seed.setToolTip("The same seed gives the same electrode and the same noise")
+        self.seed.setToolTip("The same seed gives the same simulated wires and the same noise")
         self._simulation = QWidget()
         self.cell = CellBox(preferences)
         self.cell.setFixedWidth(self.fontMetrics().horizontalAdvance("published") + 30)

@@ -15,14 +15,14 @@ from labctl.gui.bench.chosen import ChosenBench
 from labctl.gui.dialogs import Listing, Question
 from labctl.gui.form import Form
 from labctl.gui.preferences import Preferences
-from labctl.gui.running.again import Repeat, repeat_of
+from labctl.gui.runner import Request, Runner
 from labctl.gui.running.form_memory import recall, remember
 from labctl.gui.running.options import RunOptions
 from labctl.gui.running.protocol_chooser import ProtocolChooser
 from labctl.gui.running.queue_view import queue_in_words
-from labctl.gui.running.runner import Request, Runner
+from labctl.gui.running.run_again import Repeat, repeat_of
 from labctl.gui.widgets import ElidedLabel, button, column, label, replace_widget, row, scrolling, set_role
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 from labctl.scripting.declaration import Protocol
 from labctl.time_text import clock_time
 
@@ -57,11 +57,11 @@ class RunPanel(QWidget):
         self.details = label(role="faint", wrap=True)
         self.duration = label(wrap=True)
         self.steps = button("Dry run", lambda: self._rehearse(listing=True))
-        self.steps.setToolTip("List the steps and check the settings, with no instrument")
+        self.steps.setToolTip("List the steps and check the settings, without using any instrument")
         self.start = button("Start", lambda: self._if_unchanged(self._start), "primary")
         self.enqueue = button("Add to queue", lambda: self._if_unchanged(self._enqueue))
         self.pause = button("Pause", lambda: runner.pause(not runner.paused))
-        self.pause.setToolTip("The cell holds and recording goes on")
+        self.pause.setToolTip("Pause the protocol. The cell keeps its settings, and recording continues.")
         self.abort = button("Abort…", self._ask_to_abort)
         self.queue_state = ElidedLabel("faint")
         self._lay_out()
@@ -208,7 +208,7 @@ class RunPanel(QWidget):
 
     def _rehearse(self, *, listing: bool = False) -> None:
         def refused(error: BaseException) -> None:
-            self._say(in_plain_words(error)[:400], "error")
+            self._say(error_message(error)[:400], "error")
 
         def done(found: DryRun) -> None:
             self._expected = found.longest

@@ -5,7 +5,7 @@ from __future__ import annotations
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QListWidget, QShortcut, QWidget
 
-from labctl.gui.running.runner import Request, Runner
+from labctl.gui.runner import Request, Runner
 from labctl.gui.widgets import button, column, label, row
 from labctl.time_text import span_in_words
 
@@ -24,7 +24,9 @@ class QueueView(QWidget):
         self.remove = button("Remove", self._remove)
         QShortcut(Qt.Key.Key_Delete, self.list, self._remove, context=Qt.ShortcutContext.WidgetShortcut)
         hint = label(
-            "Add runs on the Run tab. The queue goes on only after a run that completed.", "faint", wrap=True
+            "Add runs on the Run tab. The next run starts only if the run before it completed.",
+            "faint",
+            wrap=True,
         )
         buttons = row((self.start, 1), (self.earlier, 1), (self.remove, 1))
         self.setLayout(column(self.heading, buttons, (self.list, 1), hint, margin=8))

@@ -11,13 +11,13 @@ class SpeedBox(QComboBox):
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Speed")
-        self.setToolTip("A multiple of real time")
+        self.setToolTip("How many times faster than real time. 'max' is as fast as the computer can.")
         for speed in _SPEEDS:
             self.addItem(_name(speed), speed)
 
     @property
     def speed(self) -> float | None:
-        """None is flat out."""
+        """None means as fast as possible."""
         return self.currentData()
 
     def show_speed(self, speed: float | None) -> None:

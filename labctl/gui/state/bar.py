@@ -10,7 +10,7 @@ from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from labctl.gui.bench.chosen import ChosenBench
-from labctl.gui.running.runner import Runner
+from labctl.gui.runner import Runner
 from labctl.gui.state.banner import Banner
 from labctl.gui.state.cell_off_button import CellOffButton
 from labctl.gui.state.messages import Messages
@@ -97,7 +97,7 @@ class StateBar(QWidget):
         if (alarm, by_hand) != self._alarm:
             self._alarm = alarm, by_hand
             self.alarm.say(
-                alarm, {"I have switched it off by hand": self._bench.stand_down} if by_hand else {}
+                alarm, {"I have switched it off by hand": self._bench.end_alarm} if by_hand else {}
             )
             self.alarm.setVisible(bool(alarm))
         if alarm and (beat := int(time.monotonic())) != self._beat:

@@ -31,7 +31,7 @@ class CellOffButton(QPushButton):
         self.setStyleSheet(_STYLE)
         self.setSizePolicy(QSizePolicy.Fixed, QSizePolicy.Preferred)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # Or a stray Space could end a run.
-        self.setToolTip("Switch the cell and its compensation off, end the run and halt the queue")
+        self.setToolTip("Switch the cell and its compensation off, end the run and stop the queue")
         self.pressed.connect(self.demanded)
 
     def listen(self, listening: bool) -> None:

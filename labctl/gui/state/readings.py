@@ -48,6 +48,15 @@ class Readings(QFrame):
         self.progress.setTextVisible(False)
         self.progress.setFixedHeight(6)
         self.progress.setRange(0, 1000)
+        self.kind.setToolTip(
+            "The bench of the run in progress, or else the chosen bench.\n"
+            "A bench file that cannot be read counts as real."
+        )
+        self.current.setToolTip("The sum of the currents of all wires")
+        for name in ("R_p", "R_s"):
+            self.set[name].setToolTip("The ideal value for the set K and R_tot")
+        for figure in self.achieved.values():
+            figure.setToolTip("What the instruments give. They can only be set in steps.")
         total = label("total current", "faint")
         total.setAlignment(_RIGHT)
         self.setLayout(

@@ -10,7 +10,7 @@ from PyQt5.QtGui import QColor
 
 from labctl.gui.live.frames import Array, finite_range
 from labctl.gui.plot import Plot
-from labctl.gui.theory.accounts import Curve
+from labctl.gui.theory_results import Curve
 from labctl.palette import cluster_colour
 
 _TICKS = [(k * np.pi / 2, name) for k, name in enumerate(("0", "π/2", "π", "3π/2", "2π"))]

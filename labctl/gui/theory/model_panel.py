@@ -12,9 +12,9 @@ from labctl.errors import InputError
 from labctl.gui.dialogs import choose_file
 from labctl.gui.form import Form
 from labctl.gui.preferences import Preferences
-from labctl.gui.theory.accounts import Account, account_of_model
+from labctl.gui.theory_results import TheoryResult, theory_of_model
 from labctl.gui.widgets import button, column, label, narrow_combo, replace_widget, row, scrolling, set_role
-from labctl.gui.workers import Workers, in_plain_words
+from labctl.gui.workers import Workers, error_message
 from labctl.models import model_named, model_names
 from labctl.scripting.parameters import Field, Parameter
 
@@ -26,7 +26,7 @@ _WEIGHT = "coupling of {}"  # offered for a model that has no coupling of its ow
 
 
 class ModelPanel(QWidget):
-    computed = pyqtSignal(Account)
+    computed = pyqtSignal(TheoryResult)
 
     def __init__(self, workers: Workers, preferences: Preferences) -> None:
         super().__init__()
@@ -96,20 +96,20 @@ class ModelPanel(QWidget):
         if not model.is_coupled:
             weights = {variable: values.pop(_WEIGHT.format(variable)) for variable in model.variables}
 
-        def compute() -> Account:
+        def compute() -> TheoryResult:
             coupled = model.with_coupling(weights) if weights else model
-            return account_of_model(coupled.with_parameters(values), kappa)
+            return theory_of_model(coupled.with_parameters(values), kappa)
 
         self._say("Computing…", "faint")
         self._workers.submit(compute, self._done, self._failed, topic="theory")
 
-    def _done(self, account: Account) -> None:
+    def _done(self, result: TheoryResult) -> None:
         self._say("", "")
-        self.computed.emit(account)
+        self.computed.emit(result)
 
     def _failed(self, error: BaseException) -> None:
-        self._say(in_plain_words(error), "error")
-        self.computed.emit(Account(self.list.currentText(), ""))
+        self._say(error_message(error), "error")
+        self.computed.emit(TheoryResult(self.list.currentText(), ""))
 
     def _say(self, text: str, role: str) -> None:
         self.progress.setText(text)

@@ -10,7 +10,7 @@ from analysis.signals import Clusters
 from labctl import read
 from labctl.engine.planning import plan_job
 from labctl.gui.application import open_window
-from labctl.gui.live.frames import MISSING, MOST_POINTS, Framing, make_frame
+from labctl.gui.live.frames import MISSING, MOST_POINTS, FrameOptions, make_frame
 from labctl.gui.live.log_view import MOST_LINES, LogView
 from labctl.gui.live.numbering import Numbering
 from labctl.gui.live.order_plot import OrderHistory
@@ -41,7 +41,9 @@ def replaying(operator, table):
         lambda: window.runner.replay.position >= 100 and window.runner.run.status().phase == "paused"
     )
     operator.wait_for(
-        lambda: window.live.look and window.live.look.clusters.stop == window.runner.run.stream.samples
+        lambda: (
+            window.live.snapshot and window.live.snapshot.clusters.stop == window.runner.run.stream.samples
+        )
     )
     operator.wait_for(lambda: window.live.frame and len(window.live.frame.clusters) == 2)
     return operator
@@ -49,7 +51,7 @@ def replaying(operator, table):
 
 def test_the_map_and_the_plots_show_known_clusters(replaying):
     live = replaying.window.live
-    view, labels = live.map_view, live.look.labels
+    view, labels = live.map_view, live.snapshot.labels
     assert view.state.text() == "2 clusters, 7:4" and view.map.grid == (3, 4)
     assert [colour_on_screen(view.map, wire) for wire in range(11)] == [cluster_colour(0)] * 7 + [
         cluster_colour(1)
@@ -59,7 +61,7 @@ def test_the_map_and_the_plots_show_known_clusters(replaying):
     first, second = (curve.yData for curve in live.traces.curves[:2])
     assert np.ptp(first) == pytest.approx(0.1, rel=0.03) and np.corrcoef(first, second)[0, 1] < -0.99
     assert [curve.yData[-1] for curve in live.orders.curves[:2]] == pytest.approx([3 / 11, 1], abs=0.02)
-    assert np.cos(live.circle.look.phases[0] - live.circle.look.phases[7]) < -0.99
+    assert np.cos(live.circle.snapshot.phases[0] - live.circle.snapshot.phases[7]) < -0.99
 
     def next_figures():
         replaying.press(Qt.Key_K, Qt.ControlModifier)
@@ -70,7 +72,7 @@ def test_the_map_and_the_plots_show_known_clusters(replaying):
     assert currents[0] + currents[7] == pytest.approx(0.4, abs=0.002)
     assert frequencies == pytest.approx([0.5] * 11, abs=0.002)
 
-    view.show_array(replace(live.look, clusters=replace(live.look.clusters, clipped=(2,))), None)
+    view.show_array(replace(live.snapshot, clusters=replace(live.snapshot.clusters, clipped=(2,))), None)
     assert view.map.marks == {2: "clip", 11: "dead"}
 
 
@@ -95,7 +97,7 @@ def test_a_wire_is_described_plotted_and_excluded_by_mouse_or_keys(replaying):
         replaying.click(wire_map, Qt.ControlModifier, wire_map.tile(wire).center().toPoint())
     replaying.wait_for(lambda: view.state.text() == "2 clusters, 4:3")
     replaying.wait_for(lambda: colour_on_screen(wire_map, 3) == cluster_colour(1))
-    assert live.look.labels == live.look.clusters.labels
+    assert live.snapshot.labels == live.snapshot.clusters.labels
 
     replaying.press(Qt.Key_X)
     replaying.wait_for(lambda: view.state.text() == "2 clusters, 4:4")
@@ -139,8 +141,8 @@ def test_the_chosen_cell_runs_and_its_potentials_can_be_plotted(operator):
     live.signal.setCurrentText("Potential")
     operator.wait_for(lambda: live.frame and live.frame.potentials)
     assert 0.8 < np.nanmean(live.traces.curves[0].yData) < 1.0
-    operator.wait_for(lambda: live.look)
-    assert live.look.clusters.signal == "potentials"
+    operator.wait_for(lambda: live.snapshot)
+    assert live.snapshot.clusters.signal == "potentials"
     assert run.stream.header.metadata["cell"] == "realistic"
 
 
@@ -158,7 +160,7 @@ def test_a_job_starts_at_once_ends_in_three_clusters_and_offers_its_files(
         try:
             news = window.messages.news
             qtbot.waitUntil(lambda: news.isVisible() and not window.runner.running, timeout=300_000)
-            seen.update(news=news.text.text(), labels=window.live.look.labels)
+            seen.update(news=news.text.text(), labels=window.live.snapshot.labels)
             qtbot.mouseClick(news.buttons["Show folder"], Qt.LeftButton)
         finally:
             window.close()
@@ -189,7 +191,7 @@ def test_arrow_keys_reach_every_wire_of_a_grid_with_holes(qtbot):
 def test_a_frame_is_small_and_shows_a_gap_as_a_gap():
     samples = np.tile(np.linspace(0, 1e-3, 15_000, dtype="f4")[:, None], (1, 64))
     samples[6000:7500] = np.nan
-    frame = make_frame(samples, 250, 60, [0] * 64, [], Framing(60))
+    frame = make_frame(samples, 250, 60, [0] * 64, [], FrameOptions(60))
     lost = np.isnan(frame.clusters[0])
     assert frame.raster.shape[1] == len(frame.times) <= MOST_POINTS
     assert frame.times[lost][[0, -1]] == pytest.approx([-36, -30], abs=0.2)

@@ -1,7 +1,7 @@
 import numpy as np
 from PyQt5.QtCore import Qt
 
-from labctl.gui.live.event_words import Narrator
+from labctl.gui.live.event_text import EventDescriber
 from labctl.stream import Event
 
 SCRIPT = """
@@ -12,7 +12,7 @@ def square(bench):
     bench.wait(1)
     with bench.playing([0.02] * 100 + [-0.02] * 100):
         bench.wait(3)
-        bench.ask("Look.")
+        bench.ask("ClusterSnapshot.")
 """
 
 
@@ -32,11 +32,11 @@ def test_the_window_says_what_is_playing_and_draws_it(operator, tmp_path):
 
 
 def test_forty_starts_do_not_flood_the_log_and_a_failure_among_them_is_told():
-    narrator, lines = Narrator(), []
+    describer, lines = EventDescriber(), []
     for number in range(40):
         start = {"source": "waveform", "description": f"a waveform of {number} mV"}
         stop = {"reason": "late", "message": "It took 1 s."} if number == 30 else {"reason": "done"}
         for event in (Event(number, "output_start", start), Event(number, "output_stop", stop)):
-            if words := narrator.words_for(event):
+            if words := describer.describe(event):
                 lines.append(words[0])
     assert len(lines) == 8 and lines[-1] == "⚠ OUTPUT FAILED. It took 1 s."

@@ -138,13 +138,13 @@ def test_the_whole_run_is_read_zoomed_panned_and_picked_from(operator, record, q
 
 
 def test_no_verdict_is_given_on_a_part_of_the_steps(operator, record, monkeypatch):
-    monkeypatch.setattr("labctl.gui.recordings.findings._JUDGING_SECONDS", -1)
+    monkeypatch.setattr("labctl.gui.recordings.run_summary._JUDGING_SECONDS", -1)
     window, verdicts, maps = operator.window, [], []
     window.runs.found.connect(lambda: verdicts.append(window.results.verdict.text()))
     window.runs.picked.connect(lambda: maps.append(window.results.part.state.verdict.text()))
     results = operator.open(record("a.h5", *STEPS))
     operator.wait_for(lambda: results.part.title.text() == "Row 3")
-    assert list(dict.fromkeys(verdicts)) == ["Judging its steps…", "Clusters in 3 steps: 2, 3, 1"]
+    assert list(dict.fromkeys(verdicts)) == ["Analysing the steps…", "Clusters in 3 steps: 2, 3, 1"]
     assert set(maps) == {"1 cluster, 12"}
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 
 import pytest
 from PyQt5 import sip
@@ -11,7 +12,7 @@ from PyQt5.QtWidgets import QAbstractButton, QComboBox, QLineEdit, QTableView
 
 from labctl.bench.loading import write_example
 from labctl.gui.dialogs import Question
-from labctl.gui.help import Manual
+from labctl.gui.help import Manual, manual_folder
 from labctl.gui.state.banner import Banner
 
 
@@ -78,7 +79,7 @@ def test_a_double_click_removes_one_run_and_abort_and_closing_ask(operator, qtbo
 
     for ask, words in (
         (lambda: operator.click(window.run.abort), "queue of 2"),
-        (window.close, "2 runs wait"),
+        (window.close, "The queue has 2 runs, and is lost"),
     ):
         for key in (Qt.Key_Return, Qt.Key_Space, Qt.Key_Escape):
             ask()
@@ -142,12 +143,12 @@ def test_another_bench_has_its_own_resistance_its_own_grid_and_no_old_data(opera
     path.write_text(text.replace("rows = 8", "rows = 2"), encoding="utf-8")
     operator.start("max", duration=15, total_ohms=700)
     operator.wait_until_idle()
-    operator.wait_for(lambda: window.live.look)
+    operator.wait_for(lambda: window.live.snapshot)
 
     window.open_file(path)
     operator.wait_for(lambda: wire_map.grid == (2, 8) or operator.error)
     assert not operator.error and window.state.readings.kind.text() == "REAL BENCH"
-    assert window.live.look is None and window.state.readings.time.text() == "No run"
+    assert window.live.snapshot is None and window.state.readings.time.text() == "No run"
     assert window.run.form.values()["total_ohms"] is None and window.run.form.values()["duration"] == 15
     operator.wait_for(lambda: window.results.badge.text() == "SIMULATED")
 
@@ -183,3 +184,20 @@ def test_help_shows_the_manual_and_follows_its_links(operator):
     assert "CELL OFF" in manual.text.toPlainText()
     manual.text.anchorClicked.emit(QUrl("safety.md"))
     assert manual.pages.currentData() == "safety.md"
+
+
+@pytest.mark.parametrize("installed", [False, True], ids=["clone", "wheel"])
+def test_the_manuals_pictures_are_shown_and_fit(operator, tmp_path, monkeypatch, installed):
+    if installed:
+        shutil.copytree(manual_folder(), tmp_path / "share" / "labctl" / "docs")
+        monkeypatch.setattr("labctl.gui.help.__file__", str(tmp_path / "lib" / "labctl" / "gui" / "help.py"))
+        monkeypatch.setattr("sys.prefix", str(tmp_path))
+        assert manual_folder().is_relative_to(tmp_path)
+    manual = Manual(operator.window, "window.md")
+    page = manual.text.document()
+    block = page.find("\N{OBJECT REPLACEMENT CHARACTER}").block()
+    for width in (900, 600):
+        manual.resize(width, 500)
+        QTest.qWait(50)
+        drawn = block.layout().lineAt(0).naturalTextWidth()
+        assert 0.9 * manual.text.viewport().width() < drawn < manual.text.viewport().width()

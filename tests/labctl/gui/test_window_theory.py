@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
-from labctl.gui.theory.accounts import accounts_of_run
+from labctl.gui.theory_results import theory_of_run
 
 
 def test_a_model_gives_its_closed_form(operator):
@@ -24,7 +26,7 @@ def test_a_model_gives_its_closed_form(operator):
 
     compute("coupling κ", -2)
     assert theory.stability.heights[0] == pytest.approx(2, abs=1e-4)
-    assert "no balanced state" in theory.predicted.text()
+    assert re.search("no (stable )?state of 1 to 6 equal clusters", theory.predicted.text())
 
     compute("mu", -1)
     assert theory.models.progress.text() and not theory.gamma.curves and not operator.error
@@ -42,7 +44,8 @@ def test_a_model_shows_its_exact_states_and_where_the_phase_model_differs(operat
     operator.type(theory.models.form.editors["coupling κ"], 1)
     operator.click(theory.models.compute)
     operator.wait_for_workers()
-    assert "Not found: 2, 3, 4, 5, 6. The oscillation dies at κ = 0.5882." in theory.remark.text()
+    assert "of clusters: 2, 3, 4, 5, 6. The oscillation dies at κ = 0.5882." in theory.remark.text()
+    assert "6 clusters: The oscillation dies" in theory.stability.toolTip()
     assert np.isnan(theory.stability.heights[1:]).all()
 
 
@@ -83,8 +86,8 @@ def test_what_the_wires_own_frequencies_give_is_a_remark(monkeypatch, prediction
     monkeypatch.setattr(
         "labctl.reports.experiments.phase_models", lambda _: [stored | {"prediction": prediction}]
     )
-    (account,) = accounts_of_run(None)
-    assert account.remark.partition(": ")[2] == remark
+    (result,) = theory_of_run(None)
+    assert result.remark.partition(": ")[2] == remark
 
 
 def test_a_measured_prediction_is_shown_while_it_is_going_and_then_beside_the_observation(operator, tmp_path):

@@ -81,7 +81,7 @@ class Runner(QObject):
         self.advancing = request.replay is None and (not self.queue or request is self.queue[0])
         if self.run is not None and self.replaying:
             self._instead = request
-            self.run.abort("The replay gave way to another run.")
+            self.run.abort("The replay was stopped to start another run.")
         else:
             self._prepare(request)
         self.changed.emit()
@@ -128,7 +128,7 @@ class Runner(QObject):
         self.advancing, self._instead = False, None
         self.changed.emit()
 
-    def put_away(self) -> None:
+    def hide_last_run(self) -> None:
         """Stop showing the last run."""
         self.shown_run = None
         self.changed.emit()

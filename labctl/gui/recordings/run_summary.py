@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from labctl.gui.theory.accounts import Account, accounts_of_run
+from labctl.gui.theory_results import TheoryResult, theory_of_run
 from labctl.reports.wording import printable
 from labctl.run_details import RunDetails
 from labctl.time_text import local_time, span_in_words
@@ -26,7 +26,7 @@ _UNJUDGED_SECONDS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class RunSummary:
     header: Header
     details: RunDetails
     outcome: str
@@ -38,7 +38,7 @@ class Findings:
     """Lines on the file, and on whatever a reader should know before trusting it."""
     tables: list[Table]
     results: Mapping[str, Any]
-    accounts: list[Account]
+    theory: list[TheoryResult]
     segments: list[str]
     excluded: frozenset[int]
     """The wires that someone has left out by its end."""
@@ -49,7 +49,7 @@ class Findings:
         return self.header.metadata.get("bench_kind") or ""
 
 
-class FindingsLog:
+class RunSummarizer:
     """Keeps what has been judged, so that following a run costs only its new steps."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class FindingsLog:
         self.is_complete = False
         """If not, `update` ran out of time, and another call will judge more steps."""
 
-    def update(self, recording: Recording) -> Findings:
+    def update(self, recording: Recording) -> RunSummary:
         from labctl.recordings.results.states import last_state
         from labctl.recordings.results.verdict import verdict_of
 
@@ -80,11 +80,11 @@ class FindingsLog:
 
         self._tables.update(recording)
         tables, results = self._tables.tables(recording, judge), dict(self._tables.results)
-        verdict = verdict_of(tables, results) if self.is_complete else "Judging its steps…"
+        verdict = verdict_of(tables, results) if self.is_complete else "Analysing the steps…"
         if not verdict and recording.samples:
             verdict = last_state(recording, 0, recording.samples)["description"]
         is_running = recording.outcome == "running"
-        return Findings(
+        return RunSummary(
             header=recording.header,
             details=recording.details,
             outcome=recording.outcome,
@@ -94,7 +94,7 @@ class FindingsLog:
             about=_about(recording),
             tables=tables,
             results=results,
-            accounts=accounts_of_run(recording) if "phase_models" in results else [],
+            theory=theory_of_run(recording) if "phase_models" in results else [],
             segments=[] if is_running else [printable(each.name, 80) for each in recording.segments],
             excluded=frozenset(recording.excluded_at(recording.samples)),
             later_exclusions=recording.later_exclusions,

@@ -13,7 +13,7 @@ _LONGEST_LINE = 1000
 _MOST_REPEATS = 3
 
 
-class Narrator:
+class EventDescriber:
     """Remembers the last settings, so that it can say what changed, and how often the output has started."""
 
     def __init__(self) -> None:
@@ -21,7 +21,7 @@ class Narrator:
         self._output = ""
         self._repeats = 0
 
-    def words_for(self, event: Event) -> tuple[str, str | None] | None:
+    def describe(self, event: Event) -> tuple[str, str | None] | None:
         """None for an event that is no news, and no name for one that the plots do not mark."""
         data = event.data
         name: str | None
@@ -49,10 +49,11 @@ class Narrator:
             case "pause" | "resume":
                 line, name = f"{event.kind.capitalize()}d", event.kind
             case "exclude":
-                line, name = f"Wire {data['wire'] + 1} {'ex' if data['excluded'] else 'in'}cluded", None
+                change = "excluded" if data["excluded"] else "included"
+                line, name = f"Wire {data['wire'] + 1} {change}", None
             case "overload":
                 over = " and ".join(what for what in ("current", "potential") if data[what])
-                line, name = (f"Overload of {over}", "overload") if over else ("Overload over", None)
+                line, name = (f"Overload of {over}", "overload") if over else ("The overload has ended", None)
             case "interlock":
                 line, name = f"Interlock {data['name']}: {data['message']}", "interlock"
             case "result" if not data.get("append"):
@@ -89,6 +90,7 @@ class Narrator:
         self._repeats = 0
         before, self._settings = self._settings, settings
         changed = {name: value for name, value in settings.items() if value != before.get(name)}
-        switched = bool(settings.get("cell_on")) != bool(before.get("cell_on"))
-        cell = ("Cell on" if settings.get("cell_on") else "Cell off") if switched else ""
+        cell = ""
+        if bool(settings.get("cell_on")) != bool(before.get("cell_on")):
+            cell = "Cell on" if settings.get("cell_on") else "Cell off"
         return ", ".join(filter(None, [cell, settings_line(changed)]))

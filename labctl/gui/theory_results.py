@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import isclose
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from labctl.gui.live.frames import Array
+from labctl.reports.wording import counted
 
 if TYPE_CHECKING:
     from analysis.theory import Model
@@ -36,7 +37,9 @@ class Observation:
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class TheoryResult:
+    """The curves and the predicted state of one model, or of one measured response curve."""
+
     title: str
     prediction: str
     waveform: Sequence[Curve] = ()
@@ -50,34 +53,35 @@ class Account:
     """Beside an exact `stability`, which is NaN where a state was not found."""
     remark: str = ""
     """A second opinion on the prediction."""
+    not_found: Mapping[int, str] = field(default_factory=dict)
+    """By number of clusters: why the exact state was not found."""
 
 
-def account_of_model(model: Model, kappa: float) -> Account:
+def theory_of_model(model: Model, kappa: float) -> TheoryResult:
     from analysis.theory import exact_balanced_states, reduce_phase
 
     reduction = reduce_phase(model)
     largest = reduction.stability(kappa, _MOST_CLUSTERS)
-    prediction, weak, remark = _in_words(largest), [], ""
+    prediction, weak, remark = _stable_states_text(largest), [], ""
+    not_found: dict[int, str] = {}
     if kappa == 0 or not model.is_coupled:
         prediction = "nothing, since the oscillators are not coupled"
     else:
         exact = exact_balanced_states(reduction, kappa, _MOST_CLUSTERS)
-        weak, remark = (
-            list(largest.values()),
-            f"The phase model, which needs weak coupling, says: {prediction}.",
-        )
+        weak = list(largest.values())
+        remark = f"The phase model, which needs weak coupling, says: {prediction}."
         largest = {n: found.state.largest if found.state else np.nan for n, found in exact.items()}
-        prediction = _in_words(largest)
-        notes: dict[str, list[str]] = {}
-        for n, found in exact.items():
-            if found.state is None:
-                notes.setdefault(found.note, []).append(str(n))
-        remark += "".join(f" Not found: {', '.join(counts)}. {note}" for note, counts in notes.items())
+        prediction = _stable_states_text(largest)
+        not_found = {n: found.note for n, found in exact.items() if found.state is None}
+        if not_found:
+            counts, reasons = ", ".join(map(str, not_found)), set(not_found.values())
+            reason = reasons.pop() if len(reasons) == 1 else "Point at the growth rates to see why."
+            remark += f" No exact state was found for these numbers of clusters: {counts}. {reason}"
 
     def each_variable(table: Array) -> list[Curve]:
         return [Curve(name, _PHASES, values) for name, values in zip(model.variables, table.T, strict=True)]
 
-    return Account(
+    return TheoryResult(
         f"{model.name}: period {reduction.period:.4g}, κ = {kappa:g}",
         prediction,
         waveform=each_variable(reduction.cycle_at(_PHASES)),
@@ -85,22 +89,24 @@ def account_of_model(model: Model, kappa: float) -> Account:
         gamma=[Curve("", _PHASES, np.asarray(reduction.interaction(_PHASES)))],
         stability=[(value, value, value) for value in largest.values()],
         phase_model=weak,
+        not_found=not_found,
         remark=remark,
     )
 
 
-def _in_words(largest: Mapping[int, float]) -> str:
+def _stable_states_text(largest: Mapping[int, float]) -> str:
     stable = {n: value for n, value in largest.items() if value < 0}
     if not stable:
-        found = "that was found " if np.isnan(list(largest.values())).any() else ""
-        return f"no balanced state of up to {_MOST_CLUSTERS} clusters {found}is stable"
+        if np.isnan(list(largest.values())).any():
+            return f"no stable state of 1 to {_MOST_CLUSTERS} equal clusters was found"
+        return f"no state of 1 to {_MOST_CLUSTERS} equal clusters is stable"
     best = min(stable, key=lambda n: stable[n])
-    words = "1 cluster" if best == 1 else f"{best} clusters"
+    words = counted(best, "cluster")
     others = ", ".join(str(n) for n in stable if n != best)
     return f"{words} (also stable: {others})" if others else words
 
 
-def accounts_of_run(recording: Recording) -> list[Account]:
+def theory_of_run(recording: Recording) -> list[TheoryResult]:
     """One for each response curve that the run measured."""
     from labctl.recordings.results.columns import outcomes_in_words
     from labctl.reports.experiments import phase_models
@@ -110,7 +116,7 @@ def accounts_of_run(recording: Recording) -> list[Account]:
         models = phase_models(recording)
     except (LookupError, TypeError):  # A script has stored something else under the same name.
         return []
-    accounts = []
+    results = []
     for stored in models:
         title = f"{stored['potential']:g} V, K = {stored['coupling']:g}"
         observed = None
@@ -124,8 +130,8 @@ def accounts_of_run(recording: Recording) -> list[Account]:
         remark = ""
         if outcomes := outcomes_in_words(stored):
             remark = f"Weak-coupling model with the wires' own frequencies: {outcomes}"
-        accounts.append(
-            Account(
+        results.append(
+            TheoryResult(
                 title,
                 stored["description"],
                 measured=True,
@@ -134,11 +140,11 @@ def accounts_of_run(recording: Recording) -> list[Account]:
                 **curves_of(stored),
             )
         )
-    return accounts
+    return results
 
 
 def curves_of(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of an `Account` that a stored phase model can fill."""
+    """The fields of a `TheoryResult` that a stored phase model can fill."""
     response, prediction = stored["response"], stored["prediction"]
     if not (response and prediction):
         return {}
