@@ -21,13 +21,22 @@ _SMALLEST_COUPLING_ERROR = 0.005
 
 @dataclass(frozen=True)
 class Plan:
-    """The values that the hardware achieves, which differ a little from those asked for."""
+    """Settings for one coupling. The hardware's steps make them differ a little from those asked for.
+
+    Attributes:
+        coupling: The K that these settings give.
+        total_ohms: R_tot.
+        parallel_ohms: R_p.
+        series_ohms: R_s, which is `box_ohms` minus `compensation_ohms`.
+        box_ohms: The setting of the shared resistor box.
+        compensation_ohms: The potentiostat's IR compensation, 0 or more.
+        current_range: The full scale of the current range, in amperes.
+    """
 
     coupling: float
     total_ohms: float
     parallel_ohms: float
     series_ohms: float
-    """The net R_s: the box less the compensation."""
     box_ohms: float
     compensation_ohms: float
     current_range: float
@@ -44,9 +53,24 @@ def plan_coupling(
     current_range: float,
     tolerance: float = 0.02,
 ) -> Plan:
-    """The settings nearest to K = `coupling` at `total_ohms`, or SettingError saying what is within reach.
+    """Find the settings that come nearest to a K and an R_tot. No instrument is needed.
 
-    Both must be met within the fraction `tolerance`, except that K may always be off by 0.005.
+    Args:
+        coupling: K, above −1.
+        total_ohms: R_tot, in ohms.
+        wires: The number of wires.
+        parallel: The values that R_p can take.
+        series: The values of the shared box, or None if there is no box.
+        limits: The potentiostat's limits, from `drivers.potentiostat.limits`.
+        current_range: The full scale of the current range, in amperes. It limits the compensation.
+        tolerance: The fraction by which K and R_tot may each miss. K may always miss by 0.005.
+
+    Returns:
+        The settings, with the K and R_tot that they give.
+
+    Raises:
+        SettingError: No settings are near enough, or R_tot would reach zero if R_p were 1 % low and the
+            compensation one step high. The message says what is possible instead.
     """
     if not math.isfinite(coupling):
         raise SettingError(f"K cannot be {coupling:g}. Give a number above -1.")
@@ -83,10 +107,21 @@ def plan_coupling(
 def apply_plan(
     plan: Plan, previous: Plan | None, potentiostat: Potentiostat, parallel: Resistor, series: Resistor | None
 ) -> None:
-    """Set the range and the resistors, with the cell off. Compensation is left off, so R_tot stays positive.
+    """Set the current range and the resistors. The compensation is left off, so R_tot stays positive.
 
-    Afterwards call `cell_on()`, then `set_compensation(plan.compensation_ohms)`. A resistor set by hand
-    is trusted to be where `previous` left it, so pass None after any failure.
+    Afterwards call `cell_on()`, and then `set_compensation(plan.compensation_ohms)`.
+
+    Args:
+        plan: The settings, from `plan_coupling`.
+        previous: The plan that was applied last. The operator is not asked again for a resistor that
+            keeps its value. Give None the first time, and after any failure.
+        potentiostat: The potentiostat, with its cell off.
+        parallel: The resistors R_p.
+        series: The shared box, or None if there is no box.
+
+    Raises:
+        SettingError: The cell is on, or the resistors do not have the planned values.
+        InstrumentError: An instrument failed, or a resistor went to another value.
     """
     if series is None and plan.box_ohms:
         raise SettingError(
@@ -150,8 +185,9 @@ class _Network:
         _, series_ohms = self._ideal(coupling, total_ohms)
         needed = self.box.minimum - series_ohms
         if needed > self.current_range.max_compensation + self.current_range.compensation_step / 2:
+            ohms = f"{-needed:.0f}" if needed >= 100 else f"{-needed:.3g}"
             return (
-                f"needs {-needed:{'.0f' if needed >= 100 else '.3g'}} Ω of compensation; "
+                f"needs {ohms} Ω of compensation; "
                 f"the {self.potentiostat} gives "
                 f"{self.current_range.max_compensation:g} Ω on the {self.current_range.label} range"
             )

@@ -1,4 +1,4 @@
-"""The EG&G / Princeton Applied Research 273A. Its cathodic-positive sign stops in this file."""
+"""The EG&G / Princeton Applied Research 273A. Its cathodic-positive currents become anodic-positive here."""
 
 import logging
 import math
@@ -107,7 +107,11 @@ def connect(
 
 
 class Par273A:
-    """See Potentiostat. No setting is cached: the front panel or a power cut can change any of them."""
+    """See Potentiostat. No setting is cached: the front panel or a power cut can change any of them.
+
+    With the feedback off, SETIR is neither sent nor asked. tests/drivers/test_par273a_transcripts.py has the
+    exact lines of each operation.
+    """
 
     def __init__(
         self, dialogue: ParDialogue, link: ParLink, address: str, form: str, read_back: bool
@@ -228,7 +232,7 @@ class Par273A:
         elif on:
             raise CommandRefused(
                 "This 273A does not obey EXT, so labctl could not disconnect EXT INPUT again. "
-                "Nothing can be added to its potential: see docs/instruments.md."
+                "So labctl cannot add a waveform to its potential. See docs/instruments.md."
             )
 
     def cell_on(self, *, dummy: bool = False) -> None:

@@ -31,7 +31,14 @@ PANEL = "panel"
 
 @dataclass(frozen=True)
 class CurrentRange:
-    """One current range, in amperes, and the positive feedback it offers, in ohms."""
+    """One current range of a potentiostat, and the IR compensation that it offers.
+
+    Attributes:
+        full_scale: The nominal size of the range, in amperes.
+        overload: The current at which it overloads, in amperes.
+        max_compensation: The largest compensation, in ohms.
+        compensation_step: The smallest change of the compensation, in ohms.
+    """
 
     full_scale: float
     overload: float
@@ -40,33 +47,54 @@ class CurrentRange:
 
     @property
     def label(self) -> str:
+        """The range as a person writes it, such as "10 mA"."""
         for unit, size in (("A", 1.0), ("mA", 1e-3), ("µA", 1e-6)):
             if self.full_scale >= size:
                 return f"{self.full_scale / size:g} {unit}"
         return f"{self.full_scale / 1e-9:g} nA"
 
     def nearest_compensation(self, ohms: float) -> float:
+        """The nearest compensation that this range can give, in ohms.
+
+        Args:
+            ohms: The compensation wanted. A value beyond 0 or `max_compensation` gives that end.
+        """
         within = min(max(ohms, 0.0), self.max_compensation)
         return round(round(within / self.compensation_step) * self.compensation_step, 9)
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a model can do, known without connecting."""
+    """What a model of potentiostat can do. This is known without connecting to it.
+
+    Attributes:
+        name: The model's name in messages.
+        max_potential: The largest setpoint of either sign, in volts.
+        potential_step: The smallest change of the setpoint, in volts.
+        ranges: Its current ranges.
+        potential_monitor_gain: Volts of potential for each volt at the potential monitor.
+        current_monitor_volts: Volts at the current monitor for one full scale of anodic current.
+        compensation_forms: The ways to send the compensation, if there are several. Each name maps to
+            the smallest step that it can express, in ohms, or to 0 if only the range limits the step.
+    """
 
     name: str
     max_potential: float
     potential_step: float
     ranges: tuple[CurrentRange, ...]
     potential_monitor_gain: float = 1.0
-    """Volts of potential for each volt at the potential monitor."""
     current_monitor_volts: float = 1.0
-    """Volts at the current monitor for one full scale of anodic current."""
     compensation_forms: Mapping[str, float] = field(default_factory=dict, compare=False)
-    """The ways to send the compensation, if there are several, each with the finest ohms that it can say."""
 
     def with_form(self, form: str | None) -> "Limits":
-        """The limits when the compensation is sent in this form. None is the first."""
+        """The limits that hold when the compensation is sent in one form.
+
+        Args:
+            form: A name in `compensation_forms`, or None for the default form.
+
+        Raises:
+            SettingError: The model has no such form.
+        """
         if form is None:
             return self
         if form not in self.compensation_forms:
@@ -81,6 +109,14 @@ class Limits:
         return replace(self, ranges=tuple(ranges))
 
     def range_for(self, full_scale: float) -> CurrentRange:
+        """The current range of a given size.
+
+        Args:
+            full_scale: The size, in amperes.
+
+        Raises:
+            SettingError: The model has no range of exactly this size.
+        """
         for candidate in self.ranges:
             if math.isclose(candidate.full_scale, full_scale, rel_tol=1e-6):
                 return candidate
@@ -90,11 +126,25 @@ class Limits:
         )
 
     def current_monitor_gain(self, full_scale: float) -> float:
-        """Anodic amperes for each volt at the current monitor."""
+        """Anodic amperes for each volt at the current monitor.
+
+        Args:
+            full_scale: The current range in use, in amperes.
+
+        Raises:
+            SettingError: The model has no such range.
+        """
         return self.range_for(full_scale).full_scale / self.current_monitor_volts
 
     def nearest_potential(self, volts: float) -> float:
-        """The setpoint that `volts` becomes, or SettingError if it is out of reach."""
+        """The nearest setpoint that the model can give, in volts.
+
+        Args:
+            volts: The potential wanted.
+
+        Raises:
+            SettingError: It is beyond ±`max_potential`.
+        """
         if not abs(volts) <= self.max_potential:
             in_millivolts = abs(volts) <= 1000 * self.max_potential and abs(volts) >= 50
             remedy = f"If you meant {volts:g} mV, give {volts / 1000:g}." if in_millivolts else "Give volts."
@@ -106,15 +156,18 @@ class Limits:
 
 @dataclass(frozen=True)
 class Status:
-    """The settings as the instrument reports them now, never as they were last sent."""
+    """The settings that the instrument reports now. They may differ from those last sent to it."""
 
     cell_on: bool
     cell_enabled: bool
+    """Whether the CELL ENABLE button is pressed in."""
     dummy_cell: bool
+    """Whether the front panel selects the dummy cell."""
     potentiostatic: bool
     potential: float
-    """The setpoint, or NaN outside potentiostat mode."""
+    """The setpoint in volts, or NaN outside potentiostat mode."""
     current_range: float
+    """Its full scale, in amperes."""
     compensation: float
     """Ohms of positive feedback acting: 0 when it is off, and NaN when it is on but cannot be read."""
     autorange: bool
@@ -124,7 +177,13 @@ class Status:
 
 @dataclass(frozen=True)
 class Overload:
-    """`current` and `potential` are overloaded now. A make that latches overloads also says what has been."""
+    """The overloads of the current and of the potential.
+
+    Attributes:
+        current, potential: Whether it is overloaded now.
+        current_latched, potential_latched: Whether it was overloaded at any time since the last query.
+            They are always False on a make that does not remember overloads.
+    """
 
     current: bool
     potential: bool
@@ -133,46 +192,109 @@ class Overload:
 
 
 class Potentiostat(Protocol):
-    """Thread-safe. Every setting is read back, and the setters return the value achieved."""
+    """A connected potentiostat. Any thread may use it, and every setting is read back.
+
+    Each method that talks to the instrument raises ConnectionLost if it does not answer, CommandRefused
+    if it rejects a command, and InstrumentError if a setting is read back wrongly. All are in
+    `drivers.errors`, and all are kinds of InstrumentError.
+    """
 
     @property
     def has_external_input(self) -> bool:
         """Whether it is known to obey `set_external_input`. A driver may leave out both."""
 
-    def identity(self) -> dict[str, str]: ...
+    def identity(self) -> dict[str, str]:
+        """The "model", "firmware" and "address", and any other details for the recording."""
 
     def initialize(self) -> Sequence[str] | None:
-        """From any state: cell and compensation off, potentiostat mode at 0 V, no autoranging or other input.
+        """Bring the instrument from any state to a known one.
 
-        It may return a remark on each command that failed and that a run can do without.
+        Afterwards it is in potentiostat mode at 0 V. The cell, the compensation, autoranging and the
+        external input are off.
+
+        Returns:
+            A remark on each command that failed but that a run does not need. A driver may return None.
         """
 
-    def status(self) -> Status: ...
+    def status(self) -> Status:
+        """Ask the instrument for its present settings."""
 
     def overload(self) -> Overload:
         """The overloads present now, and those latched since the last call, in one exchange."""
 
-    def set_potential(self, volts: float) -> float: ...
+    def set_potential(self, volts: float) -> float:
+        """Change the setpoint V.
+
+        Args:
+            volts: The potential wanted.
+
+        Returns:
+            The setpoint in volts, rounded to the instrument's step.
+
+        Raises:
+            SettingError: The potential is beyond the instrument's limits.
+        """
 
     def set_current_range(self, full_scale: float) -> None:
-        """Refused while compensation is on."""
+        """Select a current range.
+
+        Args:
+            full_scale: The size of the range, in amperes.
+
+        Raises:
+            SettingError: There is no such range, or the range would change while compensation is on.
+        """
 
     def set_compensation(self, ohms: float) -> float:
-        """A series resistance of −`ohms`; 0 switches it off. With the cell on it is raised in steps."""
+        """Set the IR compensation. With the cell on, it is raised in steps.
+
+        Args:
+            ohms: Its size, so that it acts as a series resistance of −`ohms`. 0 switches it off.
+
+        Returns:
+            The compensation in ohms, rounded to the step of the present range.
+
+        Raises:
+            SettingError: `ohms` is negative, or more than the present range gives.
+            Preempted: Another thread switched the cell off meanwhile.
+        """
 
     def set_filters(self, filters: int = 0, *, high_speed: bool = False) -> None:
-        """The make's own code for its measurement filters (0 is none), and the control loop's bandwidth."""
+        """Set the measurement filters and the speed of the control loop.
+
+        Args:
+            filters: The make's own code for its filters. 0 is none.
+            high_speed: True for the wide bandwidth, and False for the more stable one.
+
+        Raises:
+            SettingError: `filters` is not a possible code.
+        """
 
     def set_external_input(self, on: bool) -> None:
-        """Let the voltage at the external input add to the setpoint, or disconnect it.
+        """Connect or disconnect the external input (EXT INPUT).
 
-        Switching on raises CommandRefused if the instrument has no such switch.
+        Args:
+            on: True lets the voltage at that input add to the setpoint.
+
+        Raises:
+            CommandRefused: `on` is True, and the instrument has no such switch.
+            Preempted: Another thread switched the cell off meanwhile.
         """
 
     def cell_on(self, *, dummy: bool = False) -> None:
-        """Refused unless the front panel selects the real cell or, with `dummy`, the dummy cell."""
+        """Switch the cell on.
 
-    def cell_off(self) -> None: ...
+        Args:
+            dummy: True if the front panel must select the dummy cell, and False for the real cell.
+
+        Raises:
+            InstrumentError: The other cell is selected, CELL ENABLE is off, or the instrument is not in
+                potentiostat mode.
+            Preempted: Another thread switched the cell off meanwhile.
+        """
+
+    def cell_off(self) -> None:
+        """Switch the cell off, ahead of other threads' commands. The compensation is left as it is."""
 
     def make_safe(self) -> None:
         """Cell off, then compensation and the external input off, each tried even if another fails.
@@ -181,13 +303,14 @@ class Potentiostat(Protocol):
         or `set_external_input` under way in another thread sends no more and raises Preempted.
         """
 
-    def read_potential(self) -> float: ...
+    def read_potential(self) -> float:
+        """Measure the potential once, in volts."""
 
     def read_current(self) -> float:
-        """Leaves the current range as it is."""
+        """Measure the total current once, in amperes, anodic positive. The current range does not change."""
 
     def close(self) -> None:
-        """Releases the link and changes no setting."""
+        """Release the link. No setting changes, so call `make_safe` first to switch the cell off."""
 
 
 def models() -> list[str]:
@@ -198,6 +321,14 @@ def models() -> list[str]:
 
 
 def limits(model: str) -> Limits:
+    """What a model can do. No instrument is needed.
+
+    Args:
+        model: A name from `models()`, such as "par273a".
+
+    Raises:
+        SettingError: There is no driver for this model.
+    """
     return _driver(model).LIMITS
 
 
@@ -211,12 +342,25 @@ def connect(
     visa_library: Any = "",
     **options: Any,
 ) -> Potentiostat:
-    """Open the link and check who answers. No setting that affects the cell is changed.
+    """Open the link to a potentiostat, and check its model. No setting that affects the cell changes.
 
-    `address` is a VISA resource ("GPIB0::14::INSTR"), a serial port ("COM3", "/dev/ttyUSB0") or a pyserial
-    URL ("socket://127.0.0.1:5000"). `timeout` is the wait for one reply, in seconds.
-    A model with several forms of compensation takes the `options` `compensation`, which names one,
-    and `read_back=False`, if the value cannot be asked for.
+    Args:
+        model: A name from `models()`, such as "par273a".
+        address: A VISA resource ("GPIB0::14::INSTR"), a serial port ("COM3", "/dev/ttyUSB0") or a
+            pyserial URL ("socket://127.0.0.1:5000").
+        tap: A function that is called with ">" and each text sent, and with "<" and each text received.
+        timeout: The longest wait for one reply, in seconds.
+        baud: The speed of a serial port.
+        visa_library: What `pyvisa.ResourceManager` is given. "" is the system's VISA library.
+        **options: The model's own options. The 273A takes `compensation`, which is a name in
+            `Limits.compensation_forms`, and `read_back=False` if that value cannot be read back.
+
+    Returns:
+        The potentiostat. Call its `initialize` next, and its `close` at the end.
+
+    Raises:
+        SettingError: The model or the form of compensation is unknown.
+        InstrumentError: The port cannot be opened, nothing answers, or another instrument does.
     """
     return _driver(model).connect(
         address, tap=tap, timeout=timeout, baud=baud, visa_library=visa_library, **options

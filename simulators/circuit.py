@@ -12,16 +12,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Circuit:
-    """E_k = V − R_p I_k − R_s Σ I, in volts, ohms and amperes, with anodic current positive."""
+    """The circuit around a cell: E_k = V − R_p I_k − R_s Σ I, with anodic current positive.
+
+    Attributes:
+        connected: Whether current can reach the wires.
+        potential: V, in volts.
+        parallel_ohms: R_p.
+        series_ohms: R_s, which is the shared resistor minus the potentiostat's compensation.
+        open_wires: The wires, from 0, that carry no current.
+        shorted_wires: The wires, from 0, whose electrode is bypassed, so that E_k = 0.
+    """
 
     connected: bool
     potential: float
     parallel_ohms: float
     series_ohms: float
-    """R_s: the collective resistor less the potentiostat's compensation."""
     open_wires: frozenset[int] = frozenset()
     shorted_wires: frozenset[int] = frozenset()
-    """Wires whose electrode is bypassed, so that E_k = 0."""
 
 
 class Cell(Protocol):
@@ -32,7 +39,17 @@ class Cell(Protocol):
     """
 
     @property
-    def wires(self) -> int: ...
+    def wires(self) -> int:
+        """The number of wires."""
 
     def advance(self, circuit: Circuit, samples: int, rate_hz: float) -> NDArray[np.float64]:
-        """The next samples × wires currents. They do not depend on how a stretch is cut into calls."""
+        """Let time pass. The currents must not depend on how the time is divided among calls.
+
+        Args:
+            circuit: The circuit during these samples.
+            samples: The number of samples.
+            rate_hz: The sample rate.
+
+        Returns:
+            The currents in amperes, as samples × wires.
+        """

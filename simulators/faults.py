@@ -114,11 +114,73 @@ FAULTS = {name: description for name, (description, _) in _KINDS.items()}
 
 @dataclass(frozen=True)
 class Fault:
-    """A checked fault, with its details' defaults filled in. Wires count from 1."""
+    """Something that goes wrong in a simulated bench.
+
+    Below, each fault has its details in brackets, with the default first. Wires count from 1, and relays
+    from 0. `instrument` is potentiostat (the default), relays or decade.
+
+    Replies:
+        lost-reply: A command is obeyed, but its reply never arrives.
+        late-reply: A reply is held back, and later ones wait behind it (delay=1.5, in real seconds).
+        doubled-reply: A reply arrives twice.
+        garbled-reply: One character of a reply has its top bit set.
+
+        These four also take `instrument`, `count`, and `command`, which spoils only the replies to lines
+        that contain that text. Without `count`, the fault spoils one reply, or every reply within its
+        duration if it has one. The duration may be inf.
+
+    Links:
+        pulled-cable: The instrument receives and sends nothing, and keeps its state (instrument).
+        dropped-link: The port itself fails: the socket closes, or VISA gives an I/O error (instrument).
+
+    The potentiostat:
+        power-cycle: It is off for the duration, or else for an instant. It keeps its settings, and forgets
+            its errors (cell=off or kept).
+        cell-enable-off: The CELL ENABLE button is out. `CELL 1` is accepted, but no current flows.
+        dummy-cell: It drives its dummy cell, and not the wires.
+        overload-prompt: While an overload is latched, RS-232 answers ? to good commands.
+        unknown-command: It answers one command with error 2 (command=SETIR).
+        wrong-compensation: SETIR reads back as set, but acts multiplied by a factor. A value from the
+            front panel is not affected (factor=10; -1 gives the wrong sign).
+        feedback-oscillation: While compensation is on, all currents ring together at 0.41 of the sample
+            rate (amplitude=0.001, in amperes for each wire).
+
+    The relay board:
+        stuck-relay: A relay stops switching (relay, by default all; state=present, on or off;
+            readback=actual, or commanded if the board hides the fault, as with a welded contact).
+
+    The DAQ:
+        daq-timeout: Reads time out. The samples wait in the buffer until it overruns.
+        daq-overrun: One read fails with -200279, and the task must be restarted. If a duration is given,
+            that time is lost (samples=500, or more if more were unread; memory=computer, or board for
+            error -200361).
+        daq-removed: Running tasks fail with -88709, and the boards vanish. The output keeps its voltage.
+
+    The analog output:
+        output-unplugged: Nothing reaches EXT INPUT.
+        wrong-output-gain: The output reaches EXT INPUT multiplied by a factor (factor=-1).
+        output-underflow: What is playing, or else the next waveform, stops once with -200621. Its last
+            voltage stays.
+        leftover-output: The output holds a voltage and EXT is on, as after a killed run. This also works
+            on a bench without [output] (volts=0.2).
+
+    The wires:
+        open-wire: The wire carries no current (wire=1).
+        shorted-wire: The electrode is bypassed, so only the resistors limit its current (wire=1).
+        noisy-wire: Its ammeter picks up white noise (wire=1; amplitude=0.0001, in amperes rms).
+
+    Attributes:
+        name: One of the names above.
+        at: The start, in simulated seconds. None is the moment when it is injected.
+        duration: Its length, in simulated seconds. None is for ever, unless the list says otherwise.
+        details: The values of its details. The defaults are filled in.
+
+    Raises:
+        FaultError: The name, a time or a detail is wrong.
+    """
 
     name: str
     at: float | None = None
-    """Simulated seconds. None is the moment of injection."""
     duration: float | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
 
@@ -150,7 +212,15 @@ class Fault:
 
 
 def parse_fault(text: str) -> Fault:
-    """Read NAME[@START][+DURATION][:DETAIL=VALUE,...], for example `open-wire@30+10:wire=5`."""
+    """Read a fault as it is written after `--fault`. `help(Fault)` lists the faults.
+
+    Args:
+        text: NAME[@START][+DURATION][:DETAIL=VALUE,...], with the times in simulated seconds.
+            For example, "open-wire@30+10:wire=5" breaks wire 5 from 30 s to 40 s.
+
+    Raises:
+        FaultError: The text cannot be read, or its name, a time or a detail is wrong.
+    """
     head, _, tail = text.partition(":")
     match = re.fullmatch(r"([^@+=,]+)(?:@([^@+=]+))?(?:\+([^@+=]+))?", head.strip())
     pairs = [item.partition("=") for item in tail.split(",")] if tail.strip() else []

@@ -121,9 +121,11 @@ class GpibLibrary(VisaLibraryBase):
         with self._link.lock:
             self._reach(session, StatusCode.error_timeout)
             wait = self._outbox.seconds_until_due()
-            handshake = (
-                StatusByte.COMMAND_DONE if wait is None else StatusByte.OUTPUT_READY if wait == 0 else 0
-            )
+            handshake = 0
+            if wait is None:
+                handshake = StatusByte.COMMAND_DONE
+            elif wait == 0:
+                handshake = StatusByte.OUTPUT_READY
             return status_byte(self._state, handshake), StatusCode.success
 
     def clear(self, session: Any) -> StatusCode:

@@ -1,4 +1,9 @@
-"""The relay board that sets R_p and the decade boxes that set R_s, at wire level."""
+"""The relay board that sets R_p and the decade boxes that set R_s, at wire level.
+
+These choices are not confirmed. Relay 0 is the lowest bit, and a bad relay command is ignored with no error.
+The decade boxes ignore settings until they are put in remote, and answer `*OPC?` and `SYST:ERR?`. The Meatest
+box starts with open terminals.
+"""
 
 from __future__ import annotations
 
@@ -157,7 +162,9 @@ class MeatestBox(SimulatedDecadeBox):
 
     @property
     def ohms(self) -> float:
-        return math.inf if not self._output else 0.0 if self._short else self._resistance
+        if not self._output:
+            return math.inf
+        return 0.0 if self._short else self._resistance
 
     def _run(self, header: str, value: str) -> str | None:
         match header.removeprefix("SOUR:").replace(":AMPL", "").replace(":STAT", ""):

@@ -34,11 +34,30 @@ _NEED_OUTPUT = ("output-unplugged", "wrong-output-gain", "output-underflow")
 
 
 class Rig:
-    """Serves the instruments on loopback between `start()` and `close()`, or inside a `with` block.
+    """A simulated bench. It serves its instruments on loopback inside a `with` block, or after `start()`.
 
-    By default time is in lockstep with the DAQ's reader, so that `seed` fixes every sample, and
-    `speed` (simulated seconds per second, None for flat out) only sets the pace. With `free_running`
-    it follows the wall clock. Without `latency`, commands take no time.
+    Its properties give the true state, whatever the instruments report. Several programs can connect to
+    one socket, so that the watchdog or `labctl safe` can work beside a run. Each gets only its own replies.
+
+    By default, time moves only when the DAQ is read and when a command is sent ("lockstep"). Time zero is
+    the DAQ's first sample. The seed and the sequence of commands then fix every sample, at any speed and
+    size of read. An attempt to reach a disconnected instrument costs one simulated second, and a silent read
+    costs its timeout, so that a timed fault ends for a program that keeps trying. While the output plays,
+    commands take no time, because on a real bench another thread would feed the output meanwhile.
+
+    Args:
+        cell: The wires: a `NickelCell`, or any other `Cell`.
+        wiring: The boards, cables and resistors. None is `default_wiring(cell.wires)`.
+        seed: Fixes the instruments' noise and delays, and the random faults. The cell has its own seed.
+        speed: Simulated seconds for each real second. None is as fast as possible, or 1 if `free_running`.
+        free_running: If True, time follows the computer's clock from `start()`, even if nobody reads.
+            The samples are then not repeatable.
+        latency: If True, a command line takes 15 to 35 ms if it sets something, and 2 to 5 ms if it only
+            asks. It acts at the sample where that time ends. If False, commands take no time.
+
+    Raises:
+        SimulatorError: The cell and the wiring differ in their number of wires, the seed is negative,
+            or the speed is not positive.
     """
 
     def __init__(
@@ -69,6 +88,7 @@ class Rig:
         self._visa: VisaLibraryBase | None = None
 
     def start(self) -> Self:
+        """Begin serving, and return the rig. Raises SimulatorError if it has been closed."""
         if self._clock.stopped:
             raise SimulatorError("This rig has been closed. Make a new one.")
         if self._ports is None:
@@ -101,18 +121,22 @@ class Rig:
 
     @property
     def potentiostat_address(self) -> str:
+        """The 273A's RS-232 port, as "socket://127.0.0.1:PORT". The rig must be running."""
         return self._address_of(self._rs232)
 
     @property
     def relay_address(self) -> str:
+        """The relay board's port, as "socket://127.0.0.1:PORT". The rig must be running."""
         return self._address_of(self._apparatus.relays)
 
     @property
     def decade_address(self) -> str:
+        """The decade box's port, as "socket://127.0.0.1:PORT". The rig must be running."""
         return self._address_of(self._apparatus.box)
 
     @property
     def daq_address(self) -> str:
+        """The DAQ's gRPC device server, as "HOST:PORT". The rig must be running."""
         from simulators.daq.server import DaqServer
         from simulators.daq.system import DaqSystem
 
@@ -139,6 +163,7 @@ class Rig:
 
     @property
     def speed(self) -> float | None:
+        """Simulated seconds for each real second, or None for as fast as possible. It can be set."""
         return self._clock.speed
 
     @speed.setter
@@ -147,7 +172,11 @@ class Rig:
             self._clock.set_speed(_checked_speed(speed))
 
     def advance(self, seconds: float) -> None:
-        """Let simulated time pass at once, with nobody reading the DAQ."""
+        """Let simulated time pass at once, with nobody reading the DAQ.
+
+        Args:
+            seconds: How much. It is rounded to whole samples.
+        """
         with self._now():
             self._clock.skip(round(seconds * self._clock.rate_hz))
 
@@ -157,7 +186,16 @@ class Rig:
         series_ohms: float | None = None,
         compensation_ohms: float | None = None,
     ) -> None:
-        """Turn the resistors that the wiring leaves to an operator, or key in the 273A's compensation."""
+        """Do what an operator does by hand. A value of None is left as it is.
+
+        Args:
+            parallel_ohms: R_p, on a rig without a relay ladder.
+            series_ohms: The shared resistor, on a rig without a decade box.
+            compensation_ohms: The compensation to enter on the 273A's front panel.
+
+        Raises:
+            SimulatorError: A value is negative or not finite, or an instrument sets that resistor.
+        """
         for ohms, driven, by in (
             (parallel_ohms, self.wiring.ladder_sections, "R_p is set by the relay board"),
             (series_ohms, self.wiring.decade_box, "R_s is set by the decade box"),
@@ -178,7 +216,15 @@ class Rig:
             apparatus.refresh()
 
     def replace_wires(self, ohms: Mapping[int, float] | None) -> None:
-        """Put resistors in the place of these wires, from 0, and leave the rest open. None ends that."""
+        """Put test resistors in the place of the cell.
+
+        Args:
+            ohms: The resistance for each wire, numbered from 0. Other wires are left open.
+                None brings the cell back.
+
+        Raises:
+            SimulatorError: There is no such wire, or a resistance is not above 0.
+        """
         for wire, value in (ohms or {}).items():
             if wire not in range(self.wiring.wires) or not value > 0:
                 raise SimulatorError(
@@ -194,7 +240,17 @@ class Rig:
     def inject(
         self, fault: str | Fault, *, at: float | None = None, duration: float | None = None, **details: Any
     ) -> None:
-        """Start a fault now, or `at` a simulated time. It is a name, a fault's text, or a `Fault`."""
+        """Start a fault, now or later. `help(Fault)` lists the faults and their details.
+
+        Args:
+            fault: A name, a text for `parse_fault`, or a `Fault`. The other arguments replace its values.
+            at: The start, in simulated seconds. By default it is now.
+            duration: Its length, in simulated seconds.
+            **details: Its details, such as `wire=5`. Here wires count from 1.
+
+        Raises:
+            FaultError: The fault or a value is wrong, or the rig lacks the wire or output that it needs.
+        """
         given = parse_fault(fault) if isinstance(fault, str) else fault
         checked = replace(
             given,
@@ -211,7 +267,14 @@ class Rig:
             apparatus.apply_faults()
 
     def clear_faults(self, name: str | None = None) -> None:
-        """End every fault, or those of one name, and cancel those still to come."""
+        """End faults, and cancel those that have not yet begun.
+
+        Args:
+            name: The kind of fault to end, or None for all.
+
+        Raises:
+            FaultError: No fault has this name.
+        """
         with self._now() as apparatus:
             apparatus.faults.clear(None if name is None else Fault(name).name)
             apparatus.apply_faults()
@@ -220,17 +283,19 @@ class Rig:
 
     @property
     def circuit(self) -> Circuit:
+        """The circuit that the wires are in now."""
         with self._now() as apparatus:
             return apparatus.circuit
 
     @property
     def cell_on(self) -> bool:
-        """The potentiostat's cell relay. `circuit.connected` says whether current can reach the wires."""
+        """Whether the cell is switched on. `circuit.connected` says whether current can reach the wires."""
         with self._now() as apparatus:
             return apparatus.potentiostat.cell_on
 
     @property
     def compensation_ohms(self) -> float:
+        """The IR compensation that acts now. It is 0 when the compensation is off."""
         with self._now() as apparatus:
             return apparatus.potentiostat.compensation_ohms
 
@@ -242,22 +307,32 @@ class Rig:
 
     @property
     def output_volts(self) -> float:
-        """At the terminal of the DAQ's output, whether or not it reaches the cell."""
+        """The voltage at the DAQ's output terminal, whether or not it reaches the cell."""
         with self._now() as apparatus:
             return apparatus.output.volts
 
     def added_volts(self, start: int = 0, stop: int | None = None) -> NDArray[np.float64]:
-        """What EXT INPUT added to a cell's potential at each of these samples, out of the last million."""
+        """The volts that EXT INPUT added to the potential, one value for each sample.
+
+        Args:
+            start: The first sample. Only about the last million samples are kept.
+            stop: The sample after the last one, or None for the present sample.
+
+        Raises:
+            SimulatorError: The samples are not among those that are kept.
+        """
         with self._now() as apparatus:
             return apparatus.added.read(start, self._clock.sample if stop is None else stop)
 
     @property
     def sample(self) -> int:
+        """The number of samples simulated so far."""
         with self._now():
             return self._clock.sample
 
     @property
     def seconds(self) -> float:
+        """The simulated time."""
         with self._now():
             return self._clock.seconds
 
@@ -269,7 +344,11 @@ class Rig:
 
     @property
     def violations(self) -> list[str]:
-        """Each runaway, moved resistor or leftover voltage with the cell on, and each autoranged feedback."""
+        """A sentence for each dangerous event so far.
+
+        These are: R_tot was not positive or a resistor moved, with the cell on; a leftover voltage at
+        EXT INPUT reached the cell; the current range changed by itself under compensation.
+        """
         with self._now() as apparatus:
             return list(apparatus.violations)
 

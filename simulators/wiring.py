@@ -19,7 +19,36 @@ _DEFAULT_BOARD = "PXIe-6365"
 
 @dataclass(frozen=True)
 class Wiring:
-    """The ammeter of wire k puts I_k / gains[k] + offsets[k] volts on wire_channels[k]."""
+    """How a simulated bench is cabled. Start from `default_wiring`, and use `dataclasses.replace`.
+
+    The ammeter of wire k puts I_k / gains[k] + offsets[k] volts on wire_channels[k].
+
+    Attributes:
+        wire_channels: The input of each wire, such as "Dev1/ai0".
+        gains: Each ammeter's amperes for each volt.
+        offsets: Each ammeter's volts at zero current.
+        potential_monitor, current_monitor: The inputs of E MONITOR and I MONITOR, or None.
+        devices: Each DAQ board's name and model, such as {"Dev1": "PXIe-6365"}.
+        ladder_base_ohms: R_p with all sections shorted.
+        ladder_sections: Each section's relays and ohms. With no sections, R_p is set by hand.
+        decade_box: An IET PRS-200 (0 to 99,999.9 Ω), a Meatest M642, or None for a box that is set by hand.
+        ammeter_noise: In amperes, root mean square.
+        ideal_daq: The DAQ has any channel and any rate, with no noise, quantisation or clipping.
+        echo: The 273A's rear switch that echoes each line on RS-232.
+        crlf: The 273A's rear switch with which only CR LF ends a line on RS-232.
+        setir: How the 273A reads the operands of SETIR: a value of `compensation` in a bench file.
+        setir_answers: Whether SETIR with no operands is a query.
+        across_parallel: Each wire's signal is the voltage across its R_p, in the place of I_k.
+        floating_ammeters: The wires' signals are relative to their common node, and AI SENSE is tied to it.
+        source_ohms: The output resistance of each ammeter. If it is high, an input shows part of the
+            signal of the input before it.
+        output_channel: The analog output that is cabled to EXT INPUT, or None.
+        output_gain, output_offset: EXT INPUT gets `output_gain` × (volts − `output_offset`).
+        output_lag: Seconds until a voltage arrives there. It is rounded to whole samples.
+
+    Raises:
+        SimulatorError: A board, a channel or a value cannot be simulated.
+    """
 
     wire_channels: tuple[str, ...]
     gains: tuple[float, ...]
@@ -27,35 +56,22 @@ class Wiring:
     potential_monitor: str | None
     current_monitor: str | None
     devices: Mapping[str, str]
-    """Each DAQ board's name and model."""
     ladder_base_ohms: float = 100.0
     ladder_sections: tuple[tuple[tuple[int, ...], float], ...] = _BINARY_LADDER
-    """Each section's relays and resistance. With no sections, R_p is set by hand."""
     decade_box: Literal["iet", "meatest"] | None = "iet"
-    """With None, the collective resistor is set by hand."""
     ammeter_noise: float = 1e-6
-    """Amperes, root mean square."""
     ideal_daq: bool = False
-    """Any channel and any rate, with no noise, quantisation or clipping."""
     echo: bool = False
     crlf: bool = False
-    """This and `echo` are switches on the back of the 273A. With it, only CR LF ends a line on RS-232."""
     setir: str = "mantissa-exponent"
-    """How the 273A reads the operands of SETIR."""
     setir_answers: bool = True
-    """Whether SETIR with no operands is a query."""
     across_parallel: bool = False
-    """Each wire's signal is the voltage across its R_p, in the place of I_k."""
     floating_ammeters: bool = False
-    """The wires' signals ride on their common node, and AI SENSE is tied to that node."""
     source_ohms: float = 100.0
-    """The output resistance of each ammeter. A high one makes its input show a ghost of the one before."""
     output_channel: str | None = None
-    """The analog output that is cabled to EXT INPUT, which gets `output_gain` × (volts − `output_offset`)."""
     output_gain: float = 1.0
     output_offset: float = 0.0
     output_lag: float = 0.0
-    """Seconds until a voltage arrives there. It is rounded to whole samples."""
 
     def __post_init__(self) -> None:
         self._check_ammeters()
@@ -67,6 +83,7 @@ class Wiring:
 
     @property
     def wires(self) -> int:
+        """The number of wires."""
         return len(self.wire_channels)
 
     @property
@@ -140,7 +157,20 @@ class Wiring:
 
 
 def default_wiring(wires: int = 64, *, ideal_daq: bool = False) -> Wiring:
-    """The wires and then both monitors, on the differential inputs of as many PXIe-6365 as they need."""
+    """The usual simulated bench, with no analog output.
+
+    The wires and then both monitors are on the differential inputs of a PXIe-6365, with another board for
+    each 72 further inputs. The ammeters give 1 V for each mA, with 0.001 mA of noise. A relay ladder sets
+    R_p from 100 Ω to 32,867 Ω in 1 Ω steps, and the shared resistor is an IET decade box.
+
+    Args:
+        wires: The number of wires.
+        ideal_daq: If True, the DAQ takes any rate exactly, and has no noise, quantisation or clipping.
+            Replayed float32 currents then come back bit for bit.
+
+    Raises:
+        SimulatorError: `wires` is less than 1.
+    """
     if wires < 1:
         raise SimulatorError(f"A bench needs at least one wire, not {wires}.")
     pairs = MODELS["6365"].differential_inputs

@@ -17,16 +17,26 @@ _OUTPUT = re.compile(r"[\w-]+/ao[0-9]{1,5}", re.ASCII | re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Input:
-    """One analog input, read as `gain * (volts - offset)`. Its signal stays within ±`range_volts`."""
+    """One analog input. Its samples are returned as `gain * (volts - offset)`.
+
+    Attributes:
+        channel: Its name, such as "Dev1/ai0".
+        gain: The result for each volt, such as amperes a volt for an ammeter.
+        offset: The voltage that stands for zero, in volts.
+        range_volts: The signal stays within plus and minus this voltage. The board may round it up.
+        terminal: "differential", "rse" or "nrse", or None for the mode that is given to `Daq`.
+        aligned: False for a signal that moves in steps, which the `align` of `Daq` would blur.
+
+    Raises:
+        SettingError: The name is not that of one input, the gain is 0, or a number is not possible.
+    """
 
     channel: str
     gain: float
     offset: float = 0.0
     range_volts: float = 10.0
     terminal: Terminal | None = None
-    """If it differs from that of the other inputs."""
     aligned: bool = True
-    """False for a signal that moves in steps, which aligning would blur."""
 
     def __post_init__(self) -> None:
         if expand_channels(self.channel) != [self.channel]:
@@ -42,10 +52,12 @@ class Input:
 
     @property
     def device(self) -> str:
+        """The name of its board, such as "Dev1"."""
         return self.channel.partition("/")[0]
 
     @property
     def number(self) -> int:
+        """Its number on the board: 5 for "Dev1/ai5"."""
         return int(self.channel.rpartition("/ai")[2])
 
     @property
@@ -56,7 +68,17 @@ class Input:
 
 @dataclass(frozen=True)
 class Output:
-    """One analog output, which adds `gain * (volts - offset)` to the potential, up to ±`limit` volts."""
+    """One analog output. It adds `gain * (volts - offset)` to the potential.
+
+    Attributes:
+        channel: Its name, such as "Dev1/ao0".
+        gain: Volts of potential for each volt of the output: 0.1 with a 10:1 divider.
+        limit: The most that may be added to the potential, of either sign, in volts.
+        offset: The output's voltage that adds nothing, in volts.
+
+    Raises:
+        SettingError: The name is not that of one output, the gain is 0, or a number is not possible.
+    """
 
     channel: str
     gain: float
@@ -75,10 +97,18 @@ class Output:
 
     @property
     def device(self) -> str:
+        """The name of its board, such as "Dev1"."""
         return self.channel.partition("/")[0]
 
     def range_among(self, ranges: Sequence[float]) -> float:
-        """The smallest of these ranges, in volts, that reaches the limit. SettingError if none does."""
+        """The smallest output range that reaches `limit`, in volts.
+
+        Args:
+            ranges: The highest voltage of each range that the board has.
+
+        Raises:
+            SettingError: No range is large enough.
+        """
         needed = self.limit / abs(self.gain) + abs(self.offset)
         if not (covering := [top for top in ranges if top >= needed]):
             raise SettingError(
@@ -89,7 +119,14 @@ class Output:
 
 
 def expand_channels(text: str) -> list[str]:
-    """Every input in a list such as "Dev1/ai0:7,Dev1/ai16:23", in the order written."""
+    """The name of every input in a list, in the order written.
+
+    Args:
+        text: A list in NI's notation, such as "Dev1/ai0:7,Dev1/ai16:23". A span includes both ends.
+
+    Raises:
+        SettingError: The text does not name analog inputs.
+    """
     channels = []
     for part in text.split(","):
         span = _SPAN.fullmatch(part.strip())

@@ -13,6 +13,8 @@ from drivers.errors import InstrumentError, SettingError
 
 @dataclass(frozen=True)
 class Device:
+    """An NI board: its name in NI MAX, such as "Dev1", its model, and its analog channels."""
+
     name: str
     model: str
     serial_number: str
@@ -27,7 +29,14 @@ class Device:
 
 
 def list_devices(server: str | None = None) -> list[Device]:
-    """The devices of this computer, or of the NI gRPC device server at "HOST:PORT"."""
+    """The NI boards that are connected. Nothing on them is changed.
+
+    Args:
+        server: "HOST:PORT" of an NI gRPC device server, or None for this computer.
+
+    Raises:
+        InstrumentError: NI-DAQmx is not installed, or the server does not answer.
+    """
     with session_options(server) as options, translated(server):
         return [_describe(device) for device in _system(options).devices]
 

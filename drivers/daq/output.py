@@ -21,11 +21,21 @@ _WRITE_TIMEOUT_SECONDS = 0.1
 
 
 class AnalogOutput:
-    """Plays volts of potential, one for each input sample. Use it from one thread at a time.
+    """Adds a waveform to the potential, one value for each input sample. Use it from one thread at a time.
 
-    Creating it sets the output to zero. `clock_device` is the device of the first input, and `rate_hz`
-    the inputs' rate. `server` is "HOST:PORT" of an NI gRPC device server. It raises SettingError if the
-    board has no such output, cannot reach the limit, or cannot take that clock.
+    Creating it sets the output to zero. All values are in volts of potential, after the output's gain.
+    It uses the smallest range that reaches the limit. On ±5 V with 16 bits a step is 0.15 mV, and a
+    10:1 divider makes the step, the noise and the offset ten times smaller.
+
+    Args:
+        output: The channel, with its gain, offset and limit.
+        clock_device: The board of the first input, such as "Dev1". Its sample clock drives the output.
+        rate_hz: The sample rate of the inputs.
+        server: "HOST:PORT" of an NI gRPC device server, or None for the boards of this computer.
+
+    Raises:
+        SettingError: The board has no such output, cannot reach the limit, or cannot use that clock.
+        InstrumentError: NI-DAQmx is not installed, or the board is in use or cannot be reached.
     """
 
     step: float
@@ -48,7 +58,10 @@ class AnalogOutput:
             self._opened = opened.pop_all()
 
     def identity(self) -> dict[str, str]:
-        """`range_v` is at the DAQ's terminal, and `step_v` is in volts of potential."""
+        """The model, channel and clock, as text for the recording.
+
+        `range_v` is in volts at the DAQ's terminal, and `step_v` in volts of potential.
+        """
         return {
             "model": self._device.model,
             "channel": self._output.channel,
@@ -59,16 +72,25 @@ class AnalogOutput:
         }
 
     def achieved(self, volts: ArrayLike) -> NDArray[np.float64]:
-        """What `write` makes of these volts: whole steps, and never beyond the limit. NaN stays NaN."""
+        """The volts that `write` would really add: whole steps, and never beyond the limit.
+
+        Args:
+            volts: The volts of potential wanted. NaN stays NaN.
+        """
         import numpy as np
 
         steps = np.rint(np.clip(np.asarray(volts, np.float64), -self._most, self._most) / self.step)
         return np.clip(steps * self.step, -self._most, self._most) + 0.0  # Adding turns −0 into 0.
 
     def start(self, first: ArrayLike) -> None:
-        """Begin to play. The first of these samples leaves at the inputs' next clock edge.
+        """Begin to play. The buffer is never repeated, so `write` must keep it from running empty.
 
-        Raises SettingError if there are none or one is not finite, and InstrumentError if already playing.
+        Args:
+            first: The first samples, in volts of potential. They begin at the inputs' next sample.
+
+        Raises:
+            SettingError: There are no samples, or one is not finite.
+            InstrumentError: The output is already playing.
         """
         from nidaqmx.stream_writers import AnalogSingleChannelWriter
 
@@ -90,8 +112,13 @@ class AnalogOutput:
     def write(self, volts: ArrayLike) -> None:
         """Append samples, up to 10 s ahead of the clock.
 
-        Raises SettingError if one is not finite, and OutputUnderflow if the earlier ones have run out.
-        The output then holds its last voltage until `zero`.
+        Args:
+            volts: One row of samples, in volts of potential. They are clamped to the limit.
+
+        Raises:
+            SettingError: A sample is not finite.
+            OutputUnderflow: The earlier samples ran out. The output holds its last voltage until `zero`.
+            InstrumentError: The output is not playing, or its buffer is full.
         """
         samples = self._terminal_volts(volts)
         with self._using_task():
@@ -99,7 +126,7 @@ class AnalogOutput:
                 self._written += self._writer.write_many_sample(samples, _WRITE_TIMEOUT_SECONDS)
 
     def generated(self) -> int:
-        """Samples clocked out since `start`. Raises OutputUnderflow as `write` does."""
+        """The number of samples played since `start`. Raises OutputUnderflow as `write` does."""
         with self._using_task():
             count = self._task.out_stream.total_samp_per_chan_generated
             # A board may let the count stand still at the end, and report the underflow only when asked.

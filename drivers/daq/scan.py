@@ -1,7 +1,8 @@
 """The convert clock, which takes a board through its inputs once for each sample.
 
-An input that is converted before it has settled shows a ghost of the one before. That would look like
-coupling between neighbouring wires, so the clock is made as slow as is useful.
+An input that is converted before it has settled shows part of the signal of the input before it. That would
+look like coupling between neighbouring wires. So the conversions are spread over 95 % of the sample period,
+at most 100 µs apart: 72 µs for 66 inputs at 200 Hz, where NI's default is 11 µs.
 """
 
 import logging

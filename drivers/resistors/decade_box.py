@@ -29,7 +29,12 @@ _LONGEST_ERROR_QUEUE = 32
 
 
 class DecadeBox:
-    """See Resistor. An IET box cannot be read back."""
+    """A programmable decade box, as a `Resistor`. Make one with `DecadeBox.connect`.
+
+    Args:
+        scpi: The open link.
+        dialect, choices: As for `connect`.
+    """
 
     def __init__(self, scpi: Scpi, dialect: str, choices: Steps | None) -> None:
         self._scpi = scpi
@@ -64,7 +69,21 @@ class DecadeBox:
         baud: int = 9600,
         visa_library: Any = "",
     ) -> Self:
-        """Open the link, check who answers and, for an IET box, that it has the decades for `choices`."""
+        """Open the link to a box, and check its model.
+
+        Args:
+            address: A VISA resource, a serial port such as "COM5", or a pyserial URL.
+            dialect: "iet" for an IET PRS-200 or PRS-201, or "meatest" for a Meatest M631, M632 or M642.
+            choices: The values to use. None allows all that the box has.
+            tap: A function that is called with ">" and each text sent, and with "<" and each text received.
+            timeout: The longest wait for one reply, in seconds.
+            baud: The speed of a serial port.
+            visa_library: What `pyvisa.ResourceManager` is given. "" is the system's VISA library.
+
+        Raises:
+            SettingError: The dialect is unknown, or an IET box lacks the decades for `choices`.
+            InstrumentError: The port cannot be opened, nothing answers, or another instrument does.
+        """
         if dialect not in _REMOTE:
             raise SettingError(f"{dialect!r} is not a decade-box dialect. Choose from: {', '.join(_REMOTE)}.")
         scpi = Scpi(
@@ -77,6 +96,18 @@ class DecadeBox:
             raise
 
     def set(self, ohms: float) -> float:
+        """Change the resistance. A Meatest box is read back, but an IET box cannot be.
+
+        Args:
+            ohms: The value wanted.
+
+        Returns:
+            The nearest value that it has, in ohms.
+
+        Raises:
+            SettingError: `ohms` is below its smallest value or above its largest.
+            InstrumentError: The box does not answer, refuses the value or reports another.
+        """
         if not 0 <= ohms < math.inf:
             raise SettingError(
                 f"The decade box cannot be set to {ohms:g} Ω. Give a finite value of 0 or more."
@@ -92,12 +123,15 @@ class DecadeBox:
         return ohms
 
     def read(self) -> float | None:
+        """The ohms that a Meatest box reports, or None for an IET box."""
         return float(self._scpi.ask("RES?", _OHMS)[1]) if self._dialect == "meatest" else None
 
     def identity(self) -> dict[str, str]:
+        """Its maker, model, serial number, firmware and address."""
         return {**self._identity, "address": self._scpi.address}
 
     def close(self) -> None:
+        """Release the link. The resistance does not change."""
         self._scpi.close()
 
     def _enter_remote(self) -> None:

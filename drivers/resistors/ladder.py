@@ -15,7 +15,16 @@ _MOST_SECTIONS = 32  # the search holds 2 × 2^(sections / 2) sums
 
 @dataclass(frozen=True)
 class Section:
-    """The same resistor in every wire's chain. Its relays move together, each serving some of the wires."""
+    """One section of a `Ladder`: an equal resistor in the chain of every wire.
+
+    Attributes:
+        relays: The relays that short it, numbered from 0 to 63. They move together, and each serves
+            some of the wires.
+        ohms: Its resistance.
+
+    Raises:
+        SettingError: `ohms` is not above 0, or `relays` is empty or has a wrong number.
+    """
 
     relays: tuple[int, ...]
     ohms: float
@@ -32,14 +41,23 @@ class Section:
 
     @property
     def mask(self) -> int:
+        """The pattern in which only this section's relays are energised."""
         return sum(1 << relay for relay in self.relays)
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """An energised relay shorts its section, so a board without power leaves the largest resistance.
+    """The values of R_p that a chain of resistors and relays can give.
 
-    In a pattern, bit n is set when relay n is energised.
+    An energised relay shorts its section, so a board without power leaves the largest resistance.
+    A *pattern* is an integer whose bit n is set when relay n is energised.
+
+    Attributes:
+        base_ohms: The resistance that remains when all sections are shorted.
+        sections: From 1 to 32 sections.
+
+    Raises:
+        SettingError: `base_ohms` is negative, the number of sections is wrong, or a relay is used twice.
     """
 
     base_ohms: float
@@ -59,24 +77,43 @@ class Ladder:
 
     @property
     def minimum(self) -> float:
+        """The smallest value, in ohms."""
         return self.ohms_of(self.mask)
 
     @property
     def maximum(self) -> float:
+        """The largest value, in ohms."""
         return self.ohms_of(0)
 
     @property
     def mask(self) -> int:
+        """The pattern in which all the ladder's relays are energised."""
         return sum(section.mask for section in self.sections)
 
     def nearest(self, ohms: float) -> float:
+        """The nearest value that it can take, in ohms.
+
+        Args:
+            ohms: The value wanted. A value beyond `minimum` or `maximum` gives that end.
+        """
         return self.ohms_of(self.pattern_for(ohms))
 
     def ohms_of(self, pattern: int) -> float:
+        """The resistance that a pattern gives, in ohms.
+
+        Args:
+            pattern: The energised relays, one bit for each.
+        """
         return round(self.base_ohms + sum(each.ohms for each in self.sections if not pattern & each.mask), 9)
 
     def pattern_for(self, ohms: float) -> int:
-        """The best of all patterns: each sum of half the sections is paired with its best match."""
+        """The pattern that comes nearest to a resistance.
+
+        Args:
+            ohms: The value wanted.
+        """
+        # An exact search: each sum of half the sections is paired with its best match in the other half.
+        # tests/drivers/test_resistor_transcripts.py compares it with trying every pattern.
         wanted = min(max(ohms, self.minimum), self.maximum) - self.base_ohms
         first, second = self._half_sums
         candidates = []

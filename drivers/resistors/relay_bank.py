@@ -15,7 +15,14 @@ _DIGITS = RELAYS // 4
 
 
 class RelayBank:
-    """See Resistor. Relays that are not part of the ladder are left as they are."""
+    """A relay board that sets every R_p, as a `Resistor`. Make one with `RelayBank.connect`.
+
+    Relays that are not part of the ladder are left as they are.
+
+    Args:
+        port: The open link.
+        ladder, timeout: As for `connect`.
+    """
 
     def __init__(self, port: SerialPort, ladder: Ladder, timeout: float) -> None:
         self._port = port
@@ -28,7 +35,18 @@ class RelayBank:
     def connect(
         cls, address: str, ladder: Ladder, *, tap: Tap | None = None, timeout: float = 1.0, baud: int = 19200
     ) -> Self:
-        """Open the port and check who answers. No relay moves."""
+        """Open the port, and check that a Numato board answers. No relay moves.
+
+        Args:
+            address: A serial port such as "COM4", or a pyserial URL.
+            ladder: The resistors, and the relays that short them.
+            tap: A function that is called with ">" and each text sent, and with "<" and each text received.
+            timeout: The longest wait for one reply, in seconds.
+            baud: The speed of a serial port.
+
+        Raises:
+            InstrumentError: The port cannot be opened, nothing answers, or another instrument does.
+        """
         port = SerialPort(address, instrument="relay board", baud=baud, timeout=timeout, tap=tap)
         bank = cls(port, ladder, timeout)
         try:
@@ -39,6 +57,18 @@ class RelayBank:
         return bank
 
     def set(self, ohms: float) -> float:
+        """Switch the relays to a value of R_p, and read them back.
+
+        Args:
+            ohms: The value wanted.
+
+        Returns:
+            The nearest value that it has, in ohms.
+
+        Raises:
+            SettingError: `ohms` is below its smallest value or above its largest.
+            InstrumentError: The board does not answer, or a relay does not switch. The message names it.
+        """
         achieved = reachable(self._ladder, ohms, "the relay ladder")
         wanted = self._ladder.pattern_for(achieved) | self._pattern() & ~self._ladder.mask
         for _ in range(_TRIES):
@@ -58,6 +88,11 @@ class RelayBank:
         )
 
     def read(self) -> float:
+        """R_p in ohms, from the relay positions that the board reports.
+
+        Raises:
+            InstrumentError: The board does not answer, or the relays of one section disagree.
+        """
         pattern = self._pattern()
         for section in self._ladder.sections:
             if pattern & section.mask not in (0, section.mask):
@@ -68,9 +103,11 @@ class RelayBank:
         return self._ladder.ohms_of(pattern)
 
     def identity(self) -> dict[str, str]:
+        """Its model, firmware and address."""
         return {"model": "Numato relay module", "firmware": self._firmware, "address": self._port.address}
 
     def close(self) -> None:
+        """Release the port. No relay moves."""
         self._port.close()
 
     def _pattern(self) -> int:
@@ -89,7 +126,7 @@ class RelayBank:
         self._port.close()
         if heard:
             raise InstrumentError(
-                f"The instrument at {self._port.address} sent {heard!r}, which is no reply of a "
+                f"The instrument at {self._port.address} sent {heard!r}, which is not a reply of a "
                 f"{RELAYS}-channel Numato relay board. Check the address and the cable."
             )
         raise ConnectionLost(f"The relay board at {self._port.address} does not answer. Check its USB cable.")

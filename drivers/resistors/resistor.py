@@ -8,34 +8,58 @@ from drivers.errors import SettingError
 
 
 class Resistor(Protocol):
-    """Switch one only with the cell off: on the way to a value it may be open or shorted."""
+    """A resistor that can be set. Set it only with the cell off: it may be open or shorted for a moment."""
 
     def set(self, ohms: float) -> float:
-        """Go to the nearest value that it has, and return that. A value beyond its ends is refused."""
+        """Change the resistance.
+
+        Args:
+            ohms: The value wanted.
+
+        Returns:
+            The nearest value that it has, in ohms.
+
+        Raises:
+            SettingError: `ohms` is below its smallest value or above its largest.
+            InstrumentError: The instrument does not answer or does not obey.
+        """
 
     def read(self) -> float | None:
-        """The value that the instrument reports, or None if it cannot be asked."""
+        """The ohms that the instrument reports, or None if it cannot be asked."""
 
-    def identity(self) -> dict[str, str]: ...
+    def identity(self) -> dict[str, str]:
+        """Its "model" and any other details, as text for the recording."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the link. The resistance does not change."""
 
 
 class Choices(Protocol):
     """The values of a resistor, in ohms, known without connecting to it."""
 
     @property
-    def minimum(self) -> float: ...
+    def minimum(self) -> float:
+        """The smallest value, in ohms."""
 
     @property
-    def maximum(self) -> float: ...
+    def maximum(self) -> float:
+        """The largest value, in ohms."""
 
-    def nearest(self, ohms: float) -> float: ...
+    def nearest(self, ohms: float) -> float:
+        """The nearest value that it can take, in ohms.
+
+        Args:
+            ohms: The value wanted. A value beyond `minimum` or `maximum` gives that end.
+        """
 
 
 @dataclass(frozen=True)
 class Steps:
-    """From `minimum`, in whole steps, as far as `maximum`."""
+    """Values from `minimum` up to `maximum`, in whole steps. All three fields are in ohms.
+
+    Raises:
+        SettingError: The step is not above 0, or 0 ≤ minimum ≤ maximum does not hold.
+    """
 
     minimum: float
     maximum: float
@@ -50,6 +74,11 @@ class Steps:
             )
 
     def nearest(self, ohms: float) -> float:
+        """The nearest value that it can take, in ohms.
+
+        Args:
+            ohms: The value wanted. A value beyond `minimum` or `maximum` gives that end.
+        """
         most = math.floor((self.maximum - self.minimum) / self.step + 1e-6)
         steps = round(min(max((ohms - self.minimum) / self.step, 0), most))
         return round(self.minimum + steps * self.step, 9)
@@ -57,6 +86,8 @@ class Steps:
 
 @dataclass(frozen=True)
 class Fixed:
+    """A resistor with only one value. Raises SettingError if `ohms` is negative or not finite."""
+
     ohms: float
 
     def __post_init__(self) -> None:
@@ -65,13 +96,20 @@ class Fixed:
 
     @property
     def minimum(self) -> float:
+        """Its one value, in ohms."""
         return self.ohms
 
     @property
     def maximum(self) -> float:
+        """Its one value, in ohms."""
         return self.ohms
 
     def nearest(self, ohms: float) -> float:
+        """Its one value, in ohms.
+
+        Args:
+            ohms: The value wanted, which makes no difference.
+        """
         return self.ohms
 
 

@@ -3,6 +3,10 @@
 The instrument cannot number its replies. So each line ends in one or more ID queries: as many as make its
 reply a different length from every reply that could still be on its way. Replies arrive in order, so
 one of the right length, ending in the right IDs, answers this line and shows that no older one is left.
+A setting is read back on the line that sets it, as in `SETE 1050;SETE;ID`.
+
+A line is sent up to five times. The third timeout means that the instrument is lost. There is no checksum,
+so a digit that is corrupted into another plausible digit is not noticed.
 """
 
 import contextlib
@@ -177,7 +181,7 @@ class ParDialogue:
 
     def _nonsense(self, heard: str) -> str:
         return (
-            f"The instrument at {self._address} sent {heard[:40]!r}, which is no reply of a 273A. "
+            f"The instrument at {self._address} sent {heard[:40]!r}, which is not a reply of a 273A. "
             f"Is it the right address? {self._link.remedy}"
         )
 

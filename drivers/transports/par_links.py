@@ -40,7 +40,10 @@ class ParLink(Protocol):
 
 
 class Rs232Link:
-    """A rear switch makes the instrument wait for CR or for CR LF. The first lines find out which."""
+    """A rear switch makes the instrument wait for CR or for CR LF. The first lines find out which.
+
+    CR is tried first, so CR LF costs one timeout at each connection. An echo of the line is accepted.
+    """
 
     remedy = "Check its power, the null-modem cable, and the baud rate on its rear switches."
 

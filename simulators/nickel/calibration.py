@@ -33,33 +33,47 @@ _REALISTIC: dict[str, Any] = {
 
 @dataclass(frozen=True)
 class Calibration:
-    """The average wire, and how the wires differ from it. Spreads are standard deviations."""
+    """The average wire, and how the wires differ from it. The fields are also the keys of a cell file.
+
+    Each spread, jitter and wander is a standard deviation.
+
+    Attributes:
+        parameters: The constants of the kinetics, in SI units, without the circuit's V and R.
+        onset: The variables in the steady state at the Hopf point. They set how a wire starts.
+        frequency_spread: The spread of the wires' natural frequencies, as a fraction.
+        noise: The strength of the white noise on each wire's E, in V/√s.
+        kinetics: The equations: "calibrated" or "published".
+        hopf_spread: The spread of the wires' Hopf potentials, in volts.
+        period_jitter: The jitter of a cycle of 2 s, as a fraction. It adds to the jitter from `noise`.
+        frequency_wander: The slow change of each wire's frequency, as a fraction.
+        wander_seconds: The correlation time of that change.
+        gain_spread: The spread of the ammeters' gains, as a fraction. It acts on a simulated bench, and
+            not in `NickelCell`.
+        hopf_drift: The rise of all Hopf potentials, in volts for each hour with the cell on.
+    """
 
     parameters: Mapping[str, float]
-    """Of the kinetics, in SI units, without the circuit's V and R."""
     onset: Mapping[str, float]
-    """The variables in the steady state at the Hopf point."""
     frequency_spread: float
-    """Of the wires' natural frequencies, as a fraction."""
     noise: float
-    """The strength of the white noise on each wire's E, in V/√s."""
     kinetics: Kinetics = "calibrated"
     hopf_spread: float = 0.0
-    """Of the wires' Hopf potentials, in volts."""
     period_jitter: float = 0.0
-    """Of a cycle of 2 s, as a fraction. It adds to the jitter that `noise` makes."""
     frequency_wander: float = 0.0
-    """Of each wire's frequency over time, as a fraction."""
     wander_seconds: float = 200.0
-    """The correlation time of that wander."""
     gain_spread: float = 0.0
-    """Of the ammeters' gains, as a fraction. It acts on a simulated bench, not in `NickelCell`."""
     hopf_drift: float = 0.0
-    """Of all the Hopf potentials, in volts for each hour with the cell on."""
 
 
 def load_calibration(cell: str = "ideal") -> Calibration:
-    """The cell "ideal", "realistic" or "published". `NickelCell` uses the first by default."""
+    """The numbers of one of the bundled cells.
+
+    Args:
+        cell: "ideal", "realistic" or "published".
+
+    Raises:
+        SimulatorError: There is no cell of this name.
+    """
     if cell not in _CELLS:
         raise SimulatorError(f"There is no cell {cell!r}. Choose one of {', '.join(_CELLS)}.")
     table = tomllib.loads(_text("published.toml" if cell == "published" else "calibration.toml"))
@@ -75,10 +89,16 @@ def plain_cell(kinetics: Kinetics) -> Calibration:
 def wire_model(
     potential: float = 1.05, ohms: float = 652.0, *, calibration: Calibration | None = None
 ) -> Model:
-    """The average wire, alone and without noise. Its units are volts, amperes and seconds.
+    """The average wire, alone and without noise, as a model of `analysis.theory`.
 
-    The variables are E, theta and, with the calibrated kinetics, film. The current is (V − E)/R.
-    The coupling is scaled so that κ is the circuit's K.
+    Args:
+        potential: V, in volts. From about 1.28 V the model's start leads to a steady state, not the cycle.
+        ohms: The resistance R in series with the wire. For an array, give R_tot.
+        calibration: The cell, from `load_calibration`. None is the ideal cell.
+
+    Returns:
+        A model in volts, amperes and seconds. Its variables are E, theta and, with the calibrated kinetics,
+        film. The current is (V − E)/R. The coupling is scaled so that κ is the circuit's K.
     """
     from analysis.theory import Model
 
@@ -93,7 +113,14 @@ def wire_model(
 
 
 def potential_response(reduction: PhaseReduction) -> NDArray[np.float64]:
-    """Z(φ) of a `wire_model` as pulses on the applied potential measure it, in rad/(V s)."""
+    """The exact phase response curve Z for pulses on V, to compare with a measured one.
+
+    Args:
+        reduction: The result of `analysis.theory.reduce_phase` for a `wire_model`.
+
+    Returns:
+        Z in rad/(V s), at each of `reduction.phases`.
+    """
     model = reduction.model
     V = model.symbolic.p[model.parameter_index("V")]
     forcing = model.evaluate(model.symbolic.f.diff(V), reduction.cycle)[..., 0]

@@ -30,7 +30,22 @@ def _parameter_values(calibration: Calibration) -> NDArray[np.float32]:
 
 
 class NickelCell:
-    """Wires that obey `wire_model`, each with its own speed and noise. A seed fixes every sample."""
+    """An array of wires that obey `wire_model`, each with its own speed and noise.
+
+    While it is disconnected, no current flows, and every wire relaxes to one resting state with a time
+    constant of 0.25 s. With the calibrated kinetics, a rested cell starts with 0.1 V across the resistors,
+    which is 10 mA for 64 wires at 652 Ω. The spike of a real cell's first milliseconds is left out.
+    With R_tot ≤ 0, the current runs to the potentiostat's compliance of 1 A or 100 V.
+
+    Args:
+        wires: The number of wires.
+        seed: Fixes every sample, on one machine and at one sample rate. Another processor may round
+            differently, and reach other cluster sizes.
+        calibration: The cell, from `load_calibration`. None is the ideal cell.
+
+    Raises:
+        SimulatorError: There are no wires, the seed is negative, or a parameter of the kinetics is unknown.
+    """
 
     def __init__(self, wires: int = 64, *, seed: int = 0, calibration: Calibration | None = None) -> None:
         if wires < 1:
@@ -55,11 +70,12 @@ class NickelCell:
 
     @property
     def wires(self) -> int:
+        """The number of wires."""
         return len(self._speed)
 
     @property
     def relative_frequencies(self) -> NDArray[np.float64]:
-        """Each wire's natural frequency over that of `wire_model`."""
+        """Each wire's natural frequency, divided by that of `wire_model`."""
         return self._speed.astype(float)
 
     @property
@@ -68,11 +84,36 @@ class NickelCell:
         return self._state.reshape(self.wires, -1).copy()
 
     def advance(self, circuit: Circuit, samples: int, rate_hz: float) -> NDArray[np.float64]:
-        """The next samples × wires currents, in amperes. The first is 1/rate_hz from now."""
+        """Let time pass at a constant potential.
+
+        Args:
+            circuit: The circuit during these samples.
+            samples: The number of samples. The first is 1/rate_hz from now.
+            rate_hz: The sample rate.
+
+        Returns:
+            The currents in amperes, as samples × wires.
+
+        Raises:
+            SimulatorError: `samples` is negative, the rate is not positive, or the circuit has a value that
+                is not finite or a wire that does not exist.
+        """
         return self._advance(circuit, samples, rate_hz, None)
 
     def follow(self, circuit: Circuit, added: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
-        """Like `advance`, with `added[n]` volts on top of V from sample n − 1 up to and at sample n."""
+        """Let time pass while a waveform is added to the potential.
+
+        Args:
+            circuit: The circuit during these samples.
+            added: Volts to add to V, one for each sample. `added[n]` acts after sample n − 1, up to sample n.
+            rate_hz: The sample rate.
+
+        Returns:
+            The currents in amperes, as samples × wires.
+
+        Raises:
+            SimulatorError: A value of `added` is not finite, or as for `advance`.
+        """
         if not np.isfinite(added).all():
             raise SimulatorError("The volts that are added to the potential must be finite.")
         potentials = circuit.potential + np.asarray(added, np.float64)

@@ -1,4 +1,14 @@
-"""The compiled integrator of the array, generated from the wire's symbolic equations."""
+"""The compiled integrator of the array, generated from the wire's symbolic equations.
+
+It takes Heun steps of one sample, or of at most 10 ms (5 ms with the published kinetics), with the rates in
+single precision. A step that differs too much from Euler's is cut into 16. A part that is still too rough
+becomes a damped Euler step. numba compiles it on first use and caches it, and it releases the GIL.
+
+SciPy's solvers do not serve here: they have no noise, and their adaptive steps would make the samples depend
+on how the time is divided among calls. tests/simulators/test_nickel_circuit.py compares it with SciPy's
+DOP853. Over 3 s of five coupled wires at 1.11 V and 200 Hz, the currents must differ by under 0.3 % of their
+swing (rms), and by under 3 % on the flank of a spike.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,18 @@
-"""The 273A's command language, which both of its interfaces share. Cathodic current is positive here."""
+"""The 273A's command language, which both of its interfaces share. Cathodic current is positive here.
+
+The sources are silent or second-hand on these points, so they are choices. None is confirmed.
+
+- By default `SETIR n1 n2` is n1 × 10^n2 Ω of negative series resistance, with n1 up to 2047. It is rounded to
+  the range's step, and held at 2000 steps. `IRMODE 1` in galvanostat mode is error 11.
+- `READI` autoranges even with `AR 0`. `A/D` leaves the range alone, with 1000 counts to full scale. `READE`
+  is not corrected for the compensation. `ISUP` offsets the current by 1/4000 of full scale for each count.
+- `OVER` and `DCL` clear the overload bit.
+- CR, LF or both end a line. With the rear switch at CR LF, only CR LF does.
+- A line of over 80 characters is error 4, and so is a GPIB write while a reply waits. Lower case is error 2.
+  An error discards the rest of its line.
+- `DCL` gives cell off, potentiostat mode, 0 mV, no compensation and `AR 6`.
+- The cell is off after a power cut.
+"""
 
 from __future__ import annotations
 

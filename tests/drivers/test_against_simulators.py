@@ -198,9 +198,9 @@ def test_a_second_program_cannot_open_the_port(build, opened):
 
 def test_swapped_addresses_are_noticed(build):
     rig = build()
-    with pytest.raises(InstrumentError, match="no reply of a 273A"):
+    with pytest.raises(InstrumentError, match="not a reply of a 273A"):
         potentiostat.connect("par273a", rig.relay_address, timeout=HASTY)
-    with pytest.raises(InstrumentError, match="no reply of a 64-channel Numato"):
+    with pytest.raises(InstrumentError, match="not a reply of a 64-channel Numato"):
         RelayBank.connect(rig.potentiostat_address, ladder_of(rig), timeout=HASTY)
     with pytest.raises(ConnectionLost, match="address"):
         potentiostat.connect("par273a", "GPIB0::15::INSTR", visa_library=rig.visa_library(), timeout=HASTY)

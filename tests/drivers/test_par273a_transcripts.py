@@ -295,7 +295,7 @@ def test_a_resistance_with_an_impossible_exponent_is_asked_for_again(par, line):
 
 def test_another_instrument_on_the_port_is_quoted(line):
     line.expect(*[(f"DD 44{sent}", "\n\r>") for sent in (";ID\r", ";ID;ID\r\n", ";ID;ID;ID\r\n")])
-    with pytest.raises(ConnectionLost, match=r"COM3 sent '>.*no reply of a 273A"):
+    with pytest.raises(ConnectionLost, match=r"COM3 sent '>.*not a reply of a 273A"):
         potentiostat.connect("par273a", "COM3", timeout=0.01)
 
 

@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,9 +55,8 @@ def test_any_text_is_a_fault_or_our_own_error(name, rest):
         assert "\n" not in str(error)
 
 
-def test_the_manual_lists_every_fault():
-    page = (Path(__file__).parents[2] / "docs" / "simulators.md").read_text(encoding="utf-8")
-    assert re.findall(r"^\| `([a-z]+-[a-z-]+)` \|", page, re.MULTILINE) == list(FAULTS)
+def test_the_help_lists_every_fault():
+    assert re.findall(r"^ +([a-z]+-[a-z-]+): ", Fault.__doc__, re.MULTILINE) == list(FAULTS)
 
 
 @pytest.mark.parametrize("instrument", LINKS)
