@@ -199,13 +199,15 @@ class BenchFile(Table):
             raise InputError("[limits] potential must be [lowest, highest].")
         if self.simulated and not self.potentiostat.address.startswith("socket://127.0.0.1:"):
             raise InputError(
-                "`simulated` is true, but the potentiostat's address is no simulator's. Remove the line."
+                "`simulated` is true, but the potentiostat's address is not a simulator's. Remove the line."
             )
         return self
 
     def _check_groups(self, channels: set[str]) -> None:
         if unused := [channel for channel in self.daq.own_terminals if channel not in channels]:
-            raise InputError(f"[daq] terminals names {unused[0]}, which is no wire's input and no monitor's.")
+            raise InputError(
+                f"[daq] terminals names {unused[0]}, which is not the input of a wire or a monitor."
+            )
         if self.daq.board is not None:
             for device in self.all_devices:
                 if not self.daq.board_of(device):

@@ -65,7 +65,7 @@ def bench_from(table: Mapping[str, Any], origin: str) -> BenchFile:
 def save_simulated_bench(bench: BenchFile, path: Path) -> None:
     """It replaces an earlier simulator's file, but never a real bench's. No reader sees half of it."""
     if path.exists() and path.stat().st_size and _read_table(path).get("simulated") is not True:
-        raise InputError(f"{path} exists and is no simulator's bench file. Choose another name.")
+        raise InputError(f"{path} exists and is not a simulator's bench file. Choose another name.")
     check_writable(path).parent.mkdir(parents=True, exist_ok=True)
     replace_text(path, as_text(bench))
 

@@ -14,13 +14,27 @@ from labctl.cli.terminal import out
 def command(
     bench: Annotated[
         str | None,
-        typer.Option(metavar="sim|FILE", help="The bench to test. Without one, only list devices."),
+        typer.Option(metavar="sim|FILE", help="The bench file to test, or sim for the simulated bench."),
     ] = None,
     new: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a commented bench file to start from.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Only write an example bench file, whose comments explain each key."
+        ),
     ] = None,
 ) -> None:
-    """List this computer's instruments, and repeat the tests of a bench's connections and dummy cell."""
+    """List the instruments, and test a bench's connections and dummy cell.
+
+    Use it for a quick check of a bench that `labctl commission` has already tested. The dummy-cell test
+    switches the potentiostat's internal dummy cell on, never the real cell. The exit status is 1 if a
+    test fails.
+
+    \b
+    Examples:
+      labctl check                    list this computer's instruments
+      labctl check --bench lab.toml   also test this bench
+      labctl check --new lab.toml     write an example bench file
+    """
     from labctl.bench.loading import write_example
     from labctl.bench.simulation import bench_named
     from labctl.commissioning.findings import RESISTOR_TESTS

@@ -16,13 +16,26 @@ if TYPE_CHECKING:
 def command(
     bench: Annotated[
         str,
-        typer.Argument(metavar="sim|FILE", help="The bench file. If it does not exist, a form writes it."),
+        typer.Argument(
+            metavar="sim|FILE",
+            help="The bench file, or sim. If the file does not exist, labctl asks questions and writes it.",
+        ),
     ],
     rehearse: Annotated[
-        bool, typer.Option("--rehearse", help="Simulate the bench, to see the steps. Nothing is recorded.")
+        bool, typer.Option("--rehearse", help="Use a simulated copy of the bench. No result is saved.")
     ] = False,
 ) -> None:
-    """Set up a real bench step by step: its file, connections, dummy cell, output and known resistors."""
+    """Set up and test a real bench, step by step.
+
+    It tests the connections, the IR compensation, the analog output and the wires' inputs. No electrode is
+    needed. The last step needs equal 1 % resistors: eight of 4.7 kΩ for 64 wires. You may skip a step, and
+    do it on another day. The results are saved beside the bench file. The exit status is 1 if a test fails.
+
+    \b
+    Examples:
+      labctl commission lab.toml   test the bench that lab.toml describes
+      labctl commission sim        see the same steps on simulated instruments
+    """
     from labctl.terminal.commissioning import commission
 
     raise_if_failed(commission(bench, rehearse=rehearse))

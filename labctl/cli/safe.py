@@ -15,10 +15,26 @@ _AT_ZERO = "The DAQ's output is at zero."
 
 
 def command(
-    bench: Annotated[str, typer.Option(metavar="FILE", help="The bench file.")],
-    patience: Annotated[float, typer.Option(min=0, help="Seconds to keep trying.")] = 5,
+    bench: Annotated[
+        str, typer.Option(metavar="FILE", help="The bench file, which has the potentiostat's address.")
+    ],
+    patience: Annotated[
+        float,
+        typer.Option(
+            min=0, metavar="SECONDS", help="How long to keep trying if the potentiostat does not answer."
+        ),
+    ] = 5,
 ) -> None:
-    """Switch the cell, its compensation and the analog output off, whatever else is running."""
+    """Switch off the cell, the IR compensation and the analog output.
+
+    Use it if the cell may still be on, for example after a crash. It does not wait for a run to end, but it
+    cannot open a serial port that another program holds. To switch the cell off, it needs only the
+    [potentiostat] table of the bench file. If it fails, release CELL ENABLE on the potentiostat.
+
+    \b
+    Example:
+      labctl safe --bench lab.toml
+    """
     from labctl.bench.loading import names_an_output, potentiostat_connection
 
     if bench == SIMULATED:

@@ -15,16 +15,32 @@ from labctl.errors import InputError
 
 def command(
     write_bench: Annotated[
-        Path, typer.Option(metavar="FILE", help="Where to write the bench file that reaches the simulators.")
+        Path, typer.Option(metavar="FILE", help="The bench file to write, with the simulators' addresses.")
     ],
     bench: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Simulate this bench, not the default one.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A bench file to simulate. By default, the usual bench of 64 wires."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Fixes the wires' spread and noise.")] = 0,
+    seed: Annotated[
+        int, typer.Option(help="Fixes the random differences between the wires, and their noise.")
+    ] = 0,
     fault: Faults = None,
     cell: Cell = None,
 ) -> None:
-    """Serve the simulated instruments to other programs, in real time, until stopped."""
+    """Run the simulated instruments for other programs, in real time.
+
+    It writes a bench file with their addresses, and runs until you press Ctrl-C. You do not need it for an
+    ordinary simulated run: `labctl run` starts its own simulators.
+
+    `python -m pydoc simulators.Fault` lists the faults for --fault.
+
+    \b
+    Example, in two terminals:
+      labctl simulate --write-bench served.toml --fault open-wire@30:wire=5
+      labctl run hold --bench served.toml
+    """
     from labctl.bench.loading import load_bench, save_simulated_bench
     from labctl.bench.simulation import SimulatedBench, Simulation, cell_named, default_bench
     from labctl.terminal.interrupts import interrupts_call
@@ -35,7 +51,8 @@ def command(
     described = load_bench(bench) if bench else default_bench(wires)
     if "manual" in (described.parallel.kind, described.series.kind):
         raise InputError(
-            "Nobody can turn a served simulator's resistors by hand. Use `labctl run --rehearse`."
+            "This bench has resistors that are set by hand, which `labctl simulate` cannot do. "
+            "Use `labctl run --rehearse` instead."
         )
     reasons: list[str] = []
     simulation = Simulation(speed=1.0, faults=fault or (), cell=wires)

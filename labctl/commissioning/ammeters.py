@@ -191,13 +191,13 @@ class Ammeters:
 
     def _judge_gains(self) -> Finding:
         if doubt := self._doubt():
-            return Finding("Gains", "open", f"They cannot be told, because {doubt}")
+            return Finding("Gains", "open", f"They cannot be measured, because {doubt}")
         sizes = np.abs(self._gains)
         text = f"The inputs read {sizes.min():.3f} to {sizes.max():.3f} times the current by Ohm's law."
         if wrong := np.flatnonzero(np.abs(sizes - 1) > _GAIN_TOLERANCE).tolist():
             text += f" That is more than {_GAIN_TOLERANCE:.0%} off on {self._wires_on(wrong)}."
         if not any(group.obeys_ohms_law for group in self._groups):
-            text += " The resistors are taken on trust, since the potentiostat's meter cannot confirm them."
+            text += " The potentiostat's meter cannot confirm the resistors, so their value is assumed."
         return judged("Gains", not wrong, text)
 
     def _offsets(self) -> Finding:
@@ -234,17 +234,17 @@ def judge_monitors(bench: BenchFile, volts: float, groups: Sequence[Group]) -> F
     group = max(groups, key=lambda group: (group.obeys_ohms_law is not False, len(group.wires)))
     shown = dict(zip(bench.monitor_inputs, group.reading.means[bench.wires :], strict=True))
     if not shown:
-        return Finding("Monitors", "open", "The bench file names none.")
+        return Finding("Monitors", "open", "The bench file names no monitor inputs.")
     if "current" in shown and group.obeys_ohms_law is False:
         return Finding("Monitors", "open", "They cannot be judged until the test resistors are right.")
     total, is_right, parts = group.amperes * len(group.wires), True, []
     if "potential" in shown:
         is_right = abs(shown["potential"] - volts) <= _MONITOR_VOLTS
-        parts.append(f"E MONITOR reads {shown['potential']:.3f} V of {volts:.3f}.")
+        parts.append(f"E MONITOR reads {shown['potential']:.3f} V (expected {volts:.3f}).")
     if "current" in shown:
         tolerance = 0.03 * abs(total) + _MONITOR_VOLTS / 3 * bench.potentiostat.current_range
         is_right = is_right and abs(shown["current"] - total) <= tolerance
-        parts.append(f"I MONITOR reads {shown['current'] * 1e3:.3f} mA of {total * 1e3:.3f}.")
+        parts.append(f"I MONITOR reads {shown['current'] * 1e3:.3f} mA (expected {total * 1e3:.3f}).")
     if not is_right:
         parts.append("Check their cables, and their mode in `terminals`: they are referenced to ground.")
     return judged("Monitors", is_right, " ".join(parts))

@@ -1,4 +1,15 @@
-"""The test of the analog output on the dummy cell: its sign, gain, offset and lag, and the loop's speed."""
+"""The test of the analog output on the dummy cell: its sign, gain, offset and lag, and the loop's speed.
+
+The gain is not known yet, so the test starts from 2 mV. It rises to 0.2 V, or to 80 % of the output's limit
+if that is less. The potential is read by E MONITOR, or else by I MONITOR or the 273A's own converter.
+A test that is too noisy stays open. What each test needs to pass:
+
+Sign, gain      The sign is as in the bench file, and the gain is within 1 %
+Offset          At its zero, the output adds less than 0.5 mV
+Disconnection   With EXT off, less than 0.5 % of the output arrives
+Lag             In five starts, a step arrives `lag` after its recorded time. This needs a monitor
+Feedback speed  Reading and writing leave time for a feedback law within the latency
+"""
 
 from __future__ import annotations
 

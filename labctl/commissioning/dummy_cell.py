@@ -87,7 +87,9 @@ class _Trials:
         forms = table.limits.compensation_forms
         if not forms:
             passed = self._passes(self._test.bench, *_EXACT_TRIALS)
-            return judged(DUMMY_TEST, passed, f"The compensation acts {'rightly' if passed else 'wrongly'}.")
+            return judged(
+                DUMMY_TEST, passed, f"The compensation acts {'correctly' if passed else 'wrongly'}."
+            )
         if not table.on_panel:
             for form in dict.fromkeys([str(table.form), *forms]):
                 if form != PANEL and (finding := self._try_form(form)):
@@ -106,7 +108,7 @@ class _Trials:
         if not passed:
             return None
         self._keep(form, read_back)
-        text = f'The compensation acts rightly in the form "{form}".'
+        text = f'The compensation acts correctly in the form "{form}".'
         if not read_back:
             text += " It cannot be read back, so a run would not notice a change of its value."
         return Finding(DUMMY_TEST, "proven", text)
@@ -121,8 +123,8 @@ class _Trials:
 
     def _try_panel(self) -> Finding:
         test = self._test
-        failure = "No form of the command acts rightly, so negative coupling stays refused."
-        offer = "No form of the command acts rightly. Enter the compensation on the front panel instead?"
+        failure = "No form of the command acts correctly, so negative coupling stays refused."
+        offer = "No form of the command acts correctly. Enter the compensation on the front panel instead?"
         if not test.bench.potentiostat.on_panel and not test.dialogue.ask(offer):
             return Finding(DUMMY_TEST, "failed", failure)
         try:
@@ -136,7 +138,7 @@ class _Trials:
         if not passed:
             return Finding(DUMMY_TEST, "failed", "The compensation from the front panel acts wrongly.")
         self._keep(PANEL, read_back=True)
-        text = "The compensation from the front panel acts rightly. A run asks you for each value."
+        text = "The compensation from the front panel acts correctly. A run asks you for each value."
         return Finding(DUMMY_TEST, "proven", text)
 
     def _keep(self, form: str, read_back: bool) -> None:
@@ -196,7 +198,7 @@ class _Trials:
             with closing(connect_daq(bench)) as daq:
                 amperes = float(test.samples(daq, 2 * _SETTLE_SECONDS)[:, -1].mean())
             return amperes * full_scale / bench.potentiostat.current_range
-        shown = entry("current", float, None, "Without its sign", unit="µA", least=0)
+        shown = entry("current", float, None, "The current, without its sign", unit="µA", least=0)
         if (answer := test.dialogue.fill("Read the current on the potentiostat's display.", [shown])) is None:
             raise Skipped
         return float(answer["current"]) / 1e6

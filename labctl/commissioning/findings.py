@@ -155,5 +155,5 @@ def _earlier_dummy_test(bench: BenchFile, identity: Mapping[str, str] | None) ->
     if passed is not None:
         return judged(DUMMY_TEST, passed, f"It {'passed' if passed else 'failed'} when it was last run.")
     if bench.simulated or bench.potentiostat.skip_dummy_test:
-        return Finding(DUMMY_TEST, "open", "Not run, so the compensation is taken on trust.")
+        return Finding(DUMMY_TEST, "open", "Not run, so the compensation is assumed to be right.")
     return Finding(DUMMY_TEST, "open", "Not run. Negative coupling is refused until it has passed.")

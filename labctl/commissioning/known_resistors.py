@@ -1,7 +1,17 @@
 """Readings with known resistors in the place of the wires: one row of the array at a time, then one column.
 
 A wire is the only one in both its row and its column. So 8 resistors and 16 readings show which input each of
-64 wires reaches, and what every other input sees of it.
+64 wires reaches, and what every other input sees of it. Each reading applies 1 V for about a second.
+
+What each test needs to pass:
+
+Channel order   Each input responds in the row and the column of its own wire, and nowhere else
+Crosstalk       No input shows 0.5 % of another's current. If noise would hide 1 %, the test stays open
+Signs, gains    Each input reads the current of Ohm's law, within 2 %
+Offsets         With the cell off, each input reads less than 1 % of that current
+Monitors        E MONITOR is within 15 mV, and I MONITOR within 3 % and 5 mV
+Compensation    On the working range, 8 % of the resistors' load acts as such, within 5 %. If noise would
+                hide 10 %, the test stays open
 """
 
 from __future__ import annotations
@@ -39,7 +49,7 @@ def run_resistor_tests(test: UnderTest, *, with_compensation: bool) -> list[Find
         "readings. Disconnect all the wires and the cell. Join the counter and reference leads. "
         "Each resistor will go from those leads to the lead of one wire."
     )
-    value = entry("resistance", float, _USUAL_OHMS, "Of each resistor", unit="Ω", least=100)
+    value = entry("resistance", float, _USUAL_OHMS, "The value of each test resistor", unit="Ω", least=100)
     if (answer := dialogue.fill(request, [value])) is None:
         raise Skipped
     with ExitStack() as opened:
@@ -126,7 +136,7 @@ class _TestCircuit:
         ohms = current_range.nearest_compensation(_COMPENSATED_SHARE * load)
         inputs = ammeters.sound_inputs(group)
         if not inputs or ohms < max(0.01 * load, 5 * current_range.compensation_step):
-            reason = "Use smaller test resistors." if inputs else "Mend the faults above."
+            reason = "Use smaller test resistors." if inputs else "Correct the faults above first."
             return Finding(WORKING_RANGE, "open", f"It could not be measured. {reason}")
         try:
             if table.on_panel:

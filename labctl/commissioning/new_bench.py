@@ -62,7 +62,7 @@ def _first_fields(found: Sequence[Listing]) -> list[Field]:
         entry("name", str, "nickel wires", "Shown in the window, and kept in each recording"),
         entry("rows", int, 8, "Of the array", least=1),
         entry("columns", int, 8, "Of the array", least=1),
-        entry("address", str, usual, "Of the 273A, such as GPIB0::14::INSTR or COM3"),
+        entry("address", str, usual, "The 273A's address, such as GPIB0::14::INSTR or COM3"),
         entry("baud", int, 19200, "For a serial port, as on the 273A's rear switches", least=1),
         entry("current_range", float, 0.01, "10 mA allows 200 Ω of compensation", unit="A"),
         entry("daq_server", str, None, "HOST:PORT, only if the DAQ is in another computer", optional=True),
@@ -126,10 +126,17 @@ def _daq_fields(bench: BenchFile) -> list[Field]:
             "potential_monitor", str, daq.potential_monitor, "The input of E MONITOR, or none", optional=True
         ),
         entry("current_monitor", str, daq.current_monitor, "The input of I MONITOR, or none", optional=True),
-        entry("monitor_terminal", str, monitor_mode, "The mode of those two", choices=_MODES),
+        entry("monitor_terminal", str, monitor_mode, "The mode of the monitors' inputs", choices=_MODES),
         entry("across_rp", bool, False, "Each input reads the voltage across its R_p, with no ammeter"),
         entry("gain", float, None, "Amperes a volt. If empty: 0.001, or 1 across R_p", optional=True),
-        entry("range_volts", float, None, "If empty: 2, or 10 across R_p", unit="V", optional=True),
+        entry(
+            "range_volts",
+            float,
+            None,
+            "The inputs' range. If empty: 2, or 10 across R_p",
+            unit="V",
+            optional=True,
+        ),
         entry("rate_hz", float, daq.rate_hz, "Samples a second, for each wire"),
     ]
 
@@ -149,18 +156,23 @@ def _daq_changes(answers: Answers) -> Changes:
 _RESISTOR_FIELDS = (
     entry("rp_minimum", float, 100.0, "The smallest R_p that you can plug in", unit="Ω", least=0),
     entry(
-        "rp_maximum", float, 20000.0, "The largest. For soldered resistors, give the same", unit="Ω", least=0
+        "rp_maximum",
+        float,
+        20000.0,
+        "The largest R_p. For soldered resistors, repeat the smallest",
+        unit="Ω",
+        least=0,
     ),
-    entry("rp_step", float, 1.0, "Between the values of R_p that you have", unit="Ω", least=0),
+    entry("rp_step", float, 1.0, "The step between your values of R_p", unit="Ω", least=0),
     entry(
         "box_maximum",
         float,
         9999.9,
-        "Of the resistor that all wires share. 0 if there is none",
+        "The largest value of the shared resistor box. 0 if there is none",
         unit="Ω",
         least=0,
     ),
-    entry("box_step", float, 0.1, "Its smallest step", unit="Ω", least=0),
+    entry("box_step", float, 0.1, "The smallest step of that box", unit="Ω", least=0),
     entry(
         "box",
         str,
@@ -168,7 +180,7 @@ _RESISTOR_FIELDS = (
         "Set by hand, or the make of a programmable one",
         choices=("manual", "iet", "meatest"),
     ),
-    entry("box_address", str, None, "Of a programmable box", optional=True),
+    entry("box_address", str, None, "The address of a programmable box", optional=True),
 )
 
 

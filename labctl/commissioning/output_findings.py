@@ -23,7 +23,7 @@ _LEAST_STEP_OVER_NOISE = 8
 _USABLE_DAQ_VOLTS = 9.5
 # What a run keeps of the latency to write zeros in, if a law is late.
 _RESERVE_SECONDS = 0.02
-NOISY = "That is too noisy to tell. Check the shields and grounds, or raise `limit` for a larger signal."
+NOISY = "The reading is too noisy. Check the shields and grounds, or raise `limit` for a larger signal."
 
 
 @dataclass(frozen=True)

@@ -26,11 +26,22 @@ _LINES_AT_EACH_END = 20_000
 def save_support_bundle(
     out: str | Path | None = None, *, bench: str | Path | None = None, recording: str | Path | None = None
 ) -> Path:
-    """Write a .zip file, and return its path. No instrument is touched, and no file is replaced.
+    """Save what a fault report needs in one zip file, as `labctl support` does.
 
-    `out` is by default named by the date and time. `bench` is a bench file, which need not be valid; its test
-    results and transcript go with it. Of `recording`, the description and the transcript are taken.
-    By default that is the newest run in the folder `runs`, if there is one.
+    It holds the versions, the list of devices and the diagnostic log. It holds no samples, but it does hold
+    paths of this computer and the run's script. No command is sent to an instrument.
+
+    Args:
+        out: The zip file to write. By default it is named by the date and time.
+        bench: A bench file to include, with its test results and transcript. It need not be valid.
+        recording: The run whose description and transcript to include. By default it is the newest run in
+            the folder `runs`, if there is one. A long transcript keeps its first and last 20,000 lines.
+
+    Returns:
+        The path of the zip file.
+
+    Raises:
+        InputError: `out` already exists or cannot be written, or `bench` or `recording` does not exist.
     """
     path = check_writable(Path(out or f"labctl-support_{datetime.now():%Y-%m-%d_%H%M%S}.zip"))
     if path.exists():

@@ -11,6 +11,7 @@ class InrushAllowance:
 
     Time over the limit is forgiven if it is the first after switching on and ends by itself, or if the cell
     then stays on for long enough to be judged. Any other is carried over to the next switch-on.
+    What is carried fades by 1 s in 100 s.
     """
 
     def __init__(self, seconds: float) -> None:

@@ -1,4 +1,8 @@
-"""Whether the potential monitor follows the analog output. If not, what is recorded as added was not."""
+"""Whether the potential monitor follows the analog output. If not, the recorded output is not what was added.
+
+The monitor is fitted to the output by least squares, at five shifts in time at once. The gain is called wrong
+only if every shift that fits well is far from 1. tests/labctl/engine/test_output.py checks this.
+"""
 
 from __future__ import annotations
 

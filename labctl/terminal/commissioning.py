@@ -20,9 +20,20 @@ _MARKS = {"proven": ("ok    ", "green"), "failed": ("FAILED", "bold red"), "open
 def commission(bench: str | Path, *, rehearse: bool = False) -> list[Finding]:
     """Guide the operator through the tests of a bench, as `labctl commission` does.
 
-    `bench` is a bench file, which a form writes if it does not exist, or "sim". With `rehearse` its
-    instruments are simulated. Each finding has a `name`, a `text`, and a `state`, which is "proven",
-    "failed" or "open".
+    The questions are asked in the terminal or the notebook. With no keyboard, every request is skipped.
+
+    Args:
+        bench: A bench file, or "sim". If the file does not exist, a form writes it first.
+        rehearse: If True, the tests run on a simulated copy of the bench, and no result is saved.
+
+    Returns:
+        One finding for each test. Each has a `name`, a `text`, and a `state`, which is "proven", "failed"
+        or "open". A failed test raises no error.
+
+    Raises:
+        InputError: The bench file has a mistake, or cannot be written.
+        LabctlError: The form was not finished, another program uses the bench, or the cell could not be
+            switched off.
     """
     try:
         return commission_bench(bench, TerminalDialogue(), rehearse=rehearse)

@@ -73,12 +73,13 @@ def test_a_file_in_a_foreign_code_page_is_asked_for_as_utf8(tmp_path, monkeypatc
         ("reads_per_second = 10", "reads_per_second = 0", r"\[daq\] reads_per_second"),
         ('board = "PXIe-6365"', 'board = { Dev2 = "PXIe-6365" }', "does not say what Dev1 is"),
         ('board = "PXIe-6365"', "board = 6365", r"\[daq\] board is '6365'"),
-        (TERMINALS, 'terminals = { rse = "Dev1/ai130" }', "ai130, which is no wire's"),
+        (TERMINALS, 'terminals = { rse = "Dev1/ai130" }', "ai130, which is not the input of a wire"),
         (TERMINALS, 'terminals = { rse = "Dev1/ai128", nrse = "Dev1/ai128" }', "two modes"),
         (TERMINALS, 'terminals = { single = "Dev1/ai128" }', r"\[daq\] terminals.*'rse'"),
         ("[-1.0, 2.0]", "[2.0, -1.0]", "lowest, highest"),
         ("format_version = 1", "format_version = 2", "Upgrade labctl"),
-        ("format_version = 1", "simulated = true", "no simulator's"),
+        ("format_version = 1", "output = 3", r"output must be a table. Write \[output\]"),
+        ("format_version = 1", "simulated = true", "not a simulator's"),
     ],
 )
 def test_a_mistake_is_named_with_its_key(tmp_path, right, wrong, clue):

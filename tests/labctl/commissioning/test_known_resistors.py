@@ -82,8 +82,8 @@ def test_wrong_test_resistors_are_not_taken_for_wrong_gains(laboratory):
 
 
 def test_a_meter_too_coarse_to_confirm_the_resistors_is_not_relied_on(laboratory):
-    assert "taken on trust" in laboratory(potentiostat={"current_range": 0.1}).commission()["Gains"].text
-    assert "taken on trust" not in laboratory().commission()["Gains"].text
+    assert "value is assumed" in laboratory(potentiostat={"current_range": 0.1}).commission()["Gains"].text
+    assert "value is assumed" not in laboratory().commission()["Gains"].text
 
 
 def test_a_clipped_input_gives_no_gain(laboratory):
