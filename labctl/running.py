@@ -33,8 +33,8 @@ class RunFailed(LabctlError):
         self.result = result
 
 
-class RunRefused(RunFailed, InputError):
-    """A bad argument, such as an unknown fault, that came to light only while the bench was connected."""
+class RunFailedOnInput(RunFailed, InputError):
+    """Bad input that was found only after the run had started, such as a potential outside the window."""
 
 
 def run(
@@ -86,7 +86,7 @@ def run(
         InputError: An argument is not usable, or the dry run found a bad setting. Nothing was run.
         LabctlError: The dry run failed because of an error in the protocol's code. Nothing was run.
         RunFailed: The run did not complete. Ctrl-C raises it too, so that a loop over runs stops.
-            If the protocol gave the bench a bad value during the run, `result.error` is that `InputError`.
+            If the cause was bad input during the run, this error is an `InputError` as well.
     """
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError(f"parameters cannot be {parameters!r}. Give a dictionary of names and values.")
@@ -160,8 +160,9 @@ def complete(job: Job, progress: bool) -> RunResult:
             print(warning, file=sys.stderr)
     if result.outcome == "completed":
         return result
-    if result.path is None and result.safe and isinstance(result.error, InputError):
-        raise RunRefused(result) from result.error
+    # A cell that may still be on is never just bad input.
+    if result.safe and isinstance(result.error, InputError):
+        raise RunFailedOnInput(result) from result.error
     raise RunFailed(result) from result.error
 
 

@@ -19,7 +19,7 @@ _MAX_CATCH_UP_SECONDS = 0.05
 TICK_SECONDS = 0.1
 
 
-class SimulatedClock:
+class RigClock:
     """Moves the apparatus through time. Callers hold `lock`, and every wait releases it.
 
     In lockstep, time moves only when asked to, and `speed` only makes readers wait.

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from simulators.apparatus import Apparatus
-from simulators.clock import SimulatedClock
+from simulators.clock import RigClock
 from simulators.schedule import Injection
 
 _QUERY_SECONDS = (0.002, 0.005)
@@ -60,7 +60,7 @@ class SimulatedLink:
         self,
         instrument: Instrument,
         apparatus: Apparatus,
-        clock: SimulatedClock,
+        clock: RigClock,
         latency: np.random.Generator | None,
         answer: Callable[[str], str] | None = None,
     ) -> None:

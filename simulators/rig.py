@@ -13,7 +13,7 @@ import numpy as np
 
 from simulators.apparatus import Apparatus
 from simulators.circuit import Cell, Circuit
-from simulators.clock import TICK_SECONDS, SimulatedClock
+from simulators.clock import TICK_SECONDS, RigClock
 from simulators.errors import FaultError, SimulatorError
 from simulators.faults import Fault, parse_fault
 from simulators.link import Instrument, SimulatedLink
@@ -78,7 +78,7 @@ class Rig:
         fault_seed, self._daq_seed, latency_seed = np.random.SeedSequence([seed, _STREAM]).spawn(3)
         self._latency = np.random.default_rng(latency_seed) if latency else None
         self._apparatus = Apparatus(cell, self.wiring, FaultSchedule(fault_seed))
-        self._clock = SimulatedClock(self._apparatus, speed=_checked_speed(speed), free_running=free_running)
+        self._clock = RigClock(self._apparatus, speed=_checked_speed(speed), free_running=free_running)
         self._ticker = threading.Thread(target=self._tick, name="simulated clock", daemon=True)
         self._free_running = free_running
         self._rs232 = Rs232(self._apparatus)

@@ -40,10 +40,15 @@ def _labctl(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Print the diagnostic log too, in detail. Any command takes it.")
+        bool, typer.Option("--verbose", help="Also print the diagnostic log. Any command takes this option.")
     ] = False,
 ) -> None:
-    """Run, record and analyse experiments on arrays of electrochemical oscillators."""
+    """Run, record and analyse experiments on arrays of electrochemical oscillators.
+
+    Begin with `labctl demo`, which needs no instruments. `labctl COMMAND --help` explains each command.
+
+    The exit status is 0 when done, 2 for bad input, 1 for any other failure, and 130 when interrupted.
+    """
 
 
 def application(names: Sequence[str]) -> typer.Typer:

@@ -23,8 +23,9 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """List the instruments, and test a bench's connections and dummy cell.
+    """List the instruments, and test a bench quickly.
 
+    It tests the connections and the dummy cell.
     Use it for a quick check of a bench that `labctl commission` has already tested. The dummy-cell test
     switches the potentiostat's internal dummy cell on, never the real cell. The exit status is 1 if a
     test fails.

@@ -22,7 +22,7 @@ def command(
     ] = False,
     cell: Cell = None,
 ) -> None:
-    """Run the paper's three-cluster experiment on the simulated bench.
+    """Simulate the paper's three-cluster experiment.
 
     It holds 64 simulated wires at 1.05 V and K = -0.88 for ten minutes, and saves a recording. With
     --cell published it uses 1.15 V and K = -0.3, because that cell has no three clusters.

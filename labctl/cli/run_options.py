@@ -45,6 +45,7 @@ Faults = Annotated[
     typer.Option(
         "--fault",
         metavar="NAME[@START][+DURATION][:DETAIL=VALUE]",
-        help="Make the simulated instruments fail in this way. Times are in seconds. May be repeated.",
+        help="Make the simulated instruments fail in this way. Times are in seconds. May be repeated. "
+        "`python -m pydoc simulators.Fault` lists the faults.",
     ),
 ]

@@ -25,7 +25,7 @@ def command(
         ),
     ] = 5,
 ) -> None:
-    """Switch off the cell, the IR compensation and the analog output.
+    """Switch off the cell, the compensation and the output.
 
     Use it if the cell may still be on, for example after a crash. It does not wait for a run to end, but it
     cannot open a serial port that another program holds. To switch the cell off, it needs only the

@@ -29,10 +29,10 @@ def command(
     fault: Faults = None,
     cell: Cell = None,
 ) -> None:
-    """Run the simulated instruments for other programs, in real time.
+    """Run simulated instruments for other programs.
 
-    It writes a bench file with their addresses, and runs until you press Ctrl-C. You do not need it for an
-    ordinary simulated run: `labctl run` starts its own simulators.
+    It writes a bench file with their addresses, and runs them in real time until you press Ctrl-C.
+    You do not need it for an ordinary simulated run: `labctl run` starts its own simulators.
 
     `python -m pydoc simulators.Fault` lists the faults for --fault.
 

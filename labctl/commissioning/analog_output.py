@@ -23,7 +23,7 @@ from labctl.commissioning.output_findings import (
     LAG,
     NOISY,
     Levels,
-    Verdict,
+    OutputVerdict,
     judge_lag,
     judge_levels,
     judge_speed,
@@ -72,7 +72,7 @@ def run_output_tests(test: UnderTest) -> list[Finding]:
     return _offer_corrections(test, verdicts, circuit.rate_hz)
 
 
-def _measure(test: UnderTest, circuit: OutputCircuit) -> Iterator[Verdict]:
+def _measure(test: UnderTest, circuit: OutputCircuit) -> Iterator[OutputVerdict]:
     table = test.bench.output
     assert table is not None
     if (meter := circuit.find_meter()) is None:
@@ -104,18 +104,22 @@ def _measure(test: UnderTest, circuit: OutputCircuit) -> Iterator[Verdict]:
     test.note(f"output {levels}")
     yield from [*judge_levels(table, levels), lag]
     allowed = test.bench.output_latency - table.lag
-    yield Verdict(judge_speed(circuit.slowest_turn(allowed), allowed))
+    yield OutputVerdict(judge_speed(circuit.slowest_turn(allowed), allowed))
 
 
-def _time_steps(test: UnderTest, circuit: OutputCircuit, meter: Meter, volts: float, added: float) -> Verdict:
+def _time_steps(
+    test: UnderTest, circuit: OutputCircuit, meter: Meter, volts: float, added: float
+) -> OutputVerdict:
     """The lag, from steps of `volts`, which are known to raise the potential by `added`."""
     assert test.bench.output is not None
     if meter.column is None:
-        return Verdict(Finding(LAG, "open", "It can only be timed through E MONITOR or I MONITOR."))
+        return OutputVerdict(Finding(LAG, "open", "It can only be timed through E MONITOR or I MONITOR."))
     try:
         lags = [lag_of(*circuit.step(meter, volts), added) for _ in range(_STARTS)]
     except OutputUnderflow:
-        return Verdict(Finding(LAG, "open", "The buffer ran out while it was timed. Close other programs."))
+        return OutputVerdict(
+            Finding(LAG, "open", "The buffer ran out while it was timed. Close other programs.")
+        )
     test.note(f"output lags {lags}")
     return judge_lag(test.bench.output, lags, circuit.rate_hz)
 
@@ -135,7 +139,7 @@ def _amplitude(circuit: OutputCircuit, meter: Meter, at_zero: Measured, wanted: 
         volts = larger
 
 
-def _offer_corrections(test: UnderTest, verdicts: list[Verdict], rate_hz: float) -> list[Finding]:
+def _offer_corrections(test: UnderTest, verdicts: list[OutputVerdict], rate_hz: float) -> list[Finding]:
     corrections = {key: value for verdict in verdicts for key, value in verdict.corrections.items()}
     values = ", ".join(f"{key.removeprefix('output.')} = {value:g}" for key, value in corrections.items())
     if not corrections or not test.dialogue.ask(f"Write the measured values in the bench file ({values})?"):

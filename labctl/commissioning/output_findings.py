@@ -27,7 +27,7 @@ NOISY = "The reading is too noisy. Check the shields and grounds, or raise `limi
 
 
 @dataclass(frozen=True)
-class Verdict:
+class OutputVerdict:
     finding: Finding
     corrections: dict[str, Any] = field(default_factory=dict)
     """The keys of the bench file that would mend a failure."""
@@ -55,7 +55,7 @@ class Levels:
         return gain + Measured(0.0, abs(gain.value * scale.error / scale.value))
 
 
-def judge_levels(table: OutputTable, levels: Levels) -> list[Verdict]:
+def judge_levels(table: OutputTable, levels: Levels) -> list[OutputVerdict]:
     """The sign, the gain, the offset and the disconnection. The output must have been seen to arrive."""
     gain, disconnection = _gain(table, levels), _disconnection(levels)
     is_right = levels.gain.value * table.gain > 0
@@ -63,11 +63,13 @@ def judge_levels(table: OutputTable, levels: Levels) -> list[Verdict]:
     if not is_right:
         text += f" The bench file's gain of {table.gain:g} has the wrong sign."
     # Where the gain has a correction too, that one comes later and holds.
-    sign = Verdict(judged(SIGN, is_right, text), {} if is_right else {"output.gain": -table.gain})
-    offset = Verdict(Finding(OFFSET, "open", "It can only be measured once the gain and EXT are in order."))
+    sign = OutputVerdict(judged(SIGN, is_right, text), {} if is_right else {"output.gain": -table.gain})
+    offset = OutputVerdict(
+        Finding(OFFSET, "open", "It can only be measured once the gain and EXT are in order.")
+    )
     if disconnection.state != "failed" and not _is_bent(levels):
         offset = _offset(table, levels)
-    return [sign, gain, offset, Verdict(disconnection)]
+    return [sign, gain, offset, OutputVerdict(disconnection)]
 
 
 def lag_of(potentials: NDArray[np.float64], expected: int, step: float) -> int | None:
@@ -82,12 +84,12 @@ def lag_of(potentials: NDArray[np.float64], expected: int, step: float) -> int |
     return int(np.argmin(np.cumsum(distances))) + 1 - expected
 
 
-def judge_lag(table: OutputTable, lags: Sequence[int | None], rate_hz: float) -> Verdict:
+def judge_lag(table: OutputTable, lags: Sequence[int | None], rate_hz: float) -> OutputVerdict:
     """`lags` are in samples, one for each start."""
     seen = sorted(lag for lag in lags if lag is not None)
     if len(seen) < len(lags):
         text = f"A step of the output could not be timed in {len(lags) - len(seen)} of {len(lags)} starts."
-        return Verdict(Finding(LAG, "open", f"{text} {NOISY}"))
+        return OutputVerdict(Finding(LAG, "open", f"{text} {NOISY}"))
     lag, sample_ms = seen[len(seen) // 2], 1e3 / rate_hz
     if seen[-1] - seen[0] > 1:
         text = (
@@ -95,18 +97,20 @@ def judge_lag(table: OutputTable, lags: Sequence[int | None], rate_hz: float) ->
             "A run's record of the output may be shifted by the difference. Close other programs, or use "
             "a board that is not on USB."
         )
-        return Verdict(Finding(LAG, "failed", text))
+        return OutputVerdict(Finding(LAG, "failed", text))
     spread = "in each of" if seen[0] == seen[-1] else "to within one sample in"
     text = f"It was {lag * sample_ms:.4g} ms {spread} {len(seen)} starts. A sample is {sample_ms:.3g} ms."
     if not 0 <= lag / rate_hz <= LONGEST_LAG_SECONDS:
         text += f" labctl can only allow for 0 to {LONGEST_LAG_SECONDS:g} s, so its record would be shifted."
-        return Verdict(Finding(LAG, "failed", text))
+        return OutputVerdict(Finding(LAG, "failed", text))
     if lag == round(table.lag * rate_hz):
-        return Verdict(Finding(LAG, "proven", text))
+        return OutputVerdict(Finding(LAG, "proven", text))
     corrections = {"output.lag": round(lag / rate_hz, 6)}
     if table.latency is not None:  # The time that is left for reading and writing stays as it was.
         corrections["output.latency"] = round(table.latency + lag / rate_hz - table.lag, 6)
-    return Verdict(Finding(LAG, "failed", f"{text} The bench file has {1e3 * table.lag:g} ms."), corrections)
+    return OutputVerdict(
+        Finding(LAG, "failed", f"{text} The bench file has {1e3 * table.lag:g} ms."), corrections
+    )
 
 
 def judge_speed(slowest: float, allowed: float) -> Finding:
@@ -127,41 +131,41 @@ def _is_bent(levels: Levels) -> bool:
     return abs(bend.value) > _BEND_TOLERANCE * abs(levels.swing.value) / 2 + bend.margin
 
 
-def _gain(table: OutputTable, levels: Levels) -> Verdict:
+def _gain(table: OutputTable, levels: Levels) -> OutputVerdict:
     gain = levels.gain
     size = abs(gain.value)
     if _is_bent(levels):
         up, down = (abs((end - levels.middle).value) / levels.volts for end in (levels.high, levels.low))
         text = f"It is {up:.3g} for a positive voltage and {down:.3g} for a negative one."
-        return Verdict(Finding(GAIN, "failed", f"{text} Something clips the output, or the reading."))
+        return OutputVerdict(Finding(GAIN, "failed", f"{text} Something clips the output, or the reading."))
     text = f"By {levels.meter.name}, it is {gain.value:.4g} ± {gain.margin:.1g}."
     if gain.margin > _COARSEST_GAIN * size:
-        return Verdict(Finding(GAIN, "open", f"{text} {NOISY}"))
+        return OutputVerdict(Finding(GAIN, "open", f"{text} {NOISY}"))
     if abs(size - abs(table.gain)) <= max(_GAIN_TOLERANCE * size, gain.margin):
-        return Verdict(Finding(GAIN, "proven", text))
+        return OutputVerdict(Finding(GAIN, "proven", text))
     corrections = {"output.gain": float(f"{gain.value:.4g}")}
     text += f" The bench file has {table.gain:g}."
     zero = table.offset - _added_at_zero(levels).value / gain.value
     if table.limit > (most := size * (_USABLE_DAQ_VOLTS - abs(zero))):
         corrections["output.limit"] = float(f"{most:.3g}")
         text += f" At this gain the DAQ can add only {1e3 * most:.3g} mV."
-    return Verdict(Finding(GAIN, "failed", text), corrections)
+    return OutputVerdict(Finding(GAIN, "failed", text), corrections)
 
 
 def _added_at_zero(levels: Levels) -> Measured:
     return levels.middle - (levels.low_off + levels.high_off) / 2
 
 
-def _offset(table: OutputTable, levels: Levels) -> Verdict:
+def _offset(table: OutputTable, levels: Levels) -> OutputVerdict:
     added, gain = _added_at_zero(levels), levels.gain
     margin = added.margin + abs(added.value * gain.margin / gain.value)
     text = f"At its zero, the output adds {1e3 * added.value:.2f} ± {1e3 * margin:.2f} mV."
     if margin > _COARSEST_OFFSET_VOLTS:
-        return Verdict(Finding(OFFSET, "open", f"{text} {NOISY}"))
+        return OutputVerdict(Finding(OFFSET, "open", f"{text} {NOISY}"))
     if abs(added.value) <= max(_OFFSET_TOLERANCE_VOLTS, margin):
-        return Verdict(Finding(OFFSET, "proven", text))
+        return OutputVerdict(Finding(OFFSET, "proven", text))
     offset = round(table.offset - added.value / gain.value, 5)
-    return Verdict(Finding(OFFSET, "failed", text), {"output.offset": offset})
+    return OutputVerdict(Finding(OFFSET, "failed", text), {"output.offset": offset})
 
 
 def _disconnection(levels: Levels) -> Finding:

@@ -10,7 +10,7 @@ from labctl.engine.checks import Checks
 from labctl.engine.clocks import RealClock, SimulatedClock
 from labctl.engine.output_feed import OutputFeed
 from labctl.engine.output_sources import source_of
-from labctl.engine.output_stretch import Stretch
+from labctl.engine.output_stretch import OutputStretch
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop
 from labctl.errors import OutputStopped
@@ -37,14 +37,14 @@ class OutputControl:
         self._feed, self._instruments, self._stream, self._stop = feed, instruments, stream, stop
         self._clock, self._checks, self._exclusively, self._excluded = clock, checks, exclusively, excluded
         self._applied = Applied(0)
-        self._stretch: Stretch | None = None
-        self._paused: Stretch | None = None
+        self._stretch: OutputStretch | None = None
+        self._paused: OutputStretch | None = None
         self._untold: OutputStopped | None = None
         self._clamped = 0
         self._failures: list[str] = []
 
     @property
-    def playing(self) -> Stretch | None:
+    def playing(self) -> OutputStretch | None:
         stretch = self._stretch
         return stretch if stretch is not None and not stretch.has_ended else None
 
@@ -146,7 +146,7 @@ class OutputControl:
             self._instruments.potentiostat.set_external_input(on)
             self._checks.external_input = on
 
-    def let_time_pass(self, stretch: Stretch) -> None:
+    def let_time_pass(self, stretch: OutputStretch) -> None:
         """A moment, which in a simulation ends where the stretch starts, ends or must be fed."""
         self._stop.check()
         goal = stretch.next_turn
@@ -154,7 +154,7 @@ class OutputControl:
             goal = min(goal, stretch.start)
         self._clock.await_read(goal)
 
-    def _take_note(self, stretch: Stretch) -> None:
+    def _take_note(self, stretch: OutputStretch) -> None:
         self._stretch = None
         self._clamped += stretch.clamped
         if stretch.failure is not None:

@@ -25,8 +25,8 @@ from drivers.daq import AnalogOutput
 from drivers.errors import OutputUnderflow
 from labctl.bench.file import BenchFile
 from labctl.engine.alignment import FEWEST_READS, Alignment
-from labctl.engine.output_sources import Source
-from labctl.engine.output_stretch import Stretch, WrittenValues
+from labctl.engine.output_sources import OutputSource
+from labctl.engine.output_stretch import OutputStretch, WrittenValues
 from labctl.engine.promptness import prompt_threads
 from labctl.engine.run_stream import RunStream
 from labctl.engine.users_calls import Caller, volts_from
@@ -57,7 +57,7 @@ class OutputFeed:
         # Stopping the task takes real time, during which the output holds what was clocked out last.
         self._zeros_awaited = 1 if real_time else 0
         self._lock = threading.RLock()
-        self._stretch: Stretch | None = None
+        self._stretch: OutputStretch | None = None
         self._values = WrittenValues()
         self._potentials: tuple[float, ...] = ()
         self._steady_from = 0.0
@@ -74,8 +74,8 @@ class OutputFeed:
         return math.inf if (stretch := self._stretch) is None else stretch.next_turn
 
     def begin(
-        self, program: Program, source: Source, played: int, potential: float, *, check: bool
-    ) -> Stretch:
+        self, program: Program, source: OutputSource, played: int, potential: float, *, check: bool
+    ) -> OutputStretch:
         """With `check`, the potential monitor must follow the output."""
         with self._lock, ExitStack() as closing:
             self._potentials, self._disconnected_at = (potential,), None
@@ -86,7 +86,7 @@ class OutputFeed:
                     caller = Caller()
                     closing.callback(caller.close)
             self._device.start(np.zeros(self._lead_in))
-            self._stretch = Stretch(
+            self._stretch = OutputStretch(
                 program, source, played, caller, FollowingCheck(self._rate) if check else None,
                 self._stream.samples + 1, Alignment(self._rate), self._lead_in, closing.pop_all(),
             )  # fmt: skip
@@ -164,7 +164,7 @@ class OutputFeed:
                 if not stretch.has_ended:
                     self.halt(self._underflow(stretch))
 
-    def _align(self, stretch: Stretch, counted: Callable[[], int]) -> None:
+    def _align(self, stretch: OutputStretch, counted: Callable[[], int]) -> None:
         with self._lock:
             if stretch.has_ended:
                 return
@@ -176,7 +176,7 @@ class OutputFeed:
                 self._device.write(np.zeros(more))
                 stretch.lead_in += more
 
-    def _feed(self, stretch: Stretch, read: int) -> None:
+    def _feed(self, stretch: OutputStretch, read: int) -> None:
         source = stretch.source
         until = min(read + source.lead, stretch.planned_stop or read + source.lead)
         values = None
@@ -202,13 +202,13 @@ class OutputFeed:
                 self._device.zero()
                 self._conclude(stretch)
 
-    def _turn(self, source: Source) -> int:
+    def _turn(self, source: OutputSource) -> int:
         """The samples between two writes. In a simulation no time passes meanwhile, so it needs no margin."""
         if source.every_read:
             return 1 if self._real_time else self._read
         return max(1, source.lead // 8 if self._real_time else source.lead - self._lag)
 
-    def _compute(self, stretch: Stretch, samples: range) -> Array | None:
+    def _compute(self, stretch: OutputStretch, samples: range) -> Array | None:
         prepared = stretch.source.prepare(samples, stretch.played + stretch.written)
         compute = partial(volts_from, prepared, len(samples), self.script)
         began = time.perf_counter()
@@ -227,7 +227,7 @@ class OutputFeed:
             self.slowest = max(self.slowest or (0.0, 0.0), (taken, allowed))
         return values
 
-    def _write(self, stretch: Stretch, wanted: Array) -> None:
+    def _write(self, stretch: OutputStretch, wanted: Array) -> None:
         low, high = self._bounds()
         values = self._device.achieved(np.clip(wanted, low, high))
         self._device.write(values)
@@ -250,7 +250,7 @@ class OutputFeed:
         high = max(0.0, highest - max(self._potentials) - step)
         return max(low, -self._limit), min(high, self._limit)
 
-    def _check_following(self, stretch: Stretch, block: Block) -> None:
+    def _check_following(self, stretch: OutputStretch, block: Block) -> None:
         if stretch.check is None:
             return
         moving = max(0, math.ceil(min(self._steady_from, block.stop)) - block.start)
@@ -270,12 +270,12 @@ class OutputFeed:
                     self._device.generated()  # Raises if the cause is that the output has stopped.
                     self.halt(OutputStopped(message, "not connected"))
 
-    def _fail(self, stretch: Stretch, failure: OutputStopped) -> None:
+    def _fail(self, stretch: OutputStretch, failure: OutputStopped) -> None:
         with self._lock:
             if not stretch.has_ended and not stretch.failure:
                 stretch.failure, stretch.reason = failure, failure.reason
 
-    def _cut(self, stretch: Stretch, sample: int) -> None:
+    def _cut(self, stretch: OutputStretch, sample: int) -> None:
         """Nothing was added from that sample on."""
         if stretch.start is None or sample <= stretch.start:
             stretch.start, stretch.written = sample, 0
@@ -286,7 +286,7 @@ class OutputFeed:
         stretch.written = min(stretch.written, sample - stretch.start)
         self._values.cut(sample)
 
-    def _announce(self, stretch: Stretch) -> None:
+    def _announce(self, stretch: OutputStretch) -> None:
         if not stretch.is_announced:
             assert stretch.start is not None
             stretch.is_announced, program = True, stretch.program
@@ -295,7 +295,7 @@ class OutputFeed:
                 played=stretch.played / self._rate, law=program.law and program.law.as_dict(),
             )  # fmt: skip
 
-    def _conclude(self, stretch: Stretch) -> None:
+    def _conclude(self, stretch: OutputStretch) -> None:
         assert stretch.stop is not None
         self._announce(stretch)
         message = ""
@@ -311,7 +311,7 @@ class OutputFeed:
     def _notice(self, text: str) -> None:
         self._stream.add_event(self._stream.samples, "notice", text=text)
 
-    def _underflow(self, stretch: Stretch) -> OutputStopped:
+    def _underflow(self, stretch: OutputStretch) -> OutputStopped:
         if stretch.start is None or (stretch.stop is None and self.now() > stretch.frontier - self._lag):
             cause = (
                 "its buffer ran out, because the computer stood still. Close other programs, or raise "

@@ -20,7 +20,7 @@ _LONGEST_LEAD_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
-class Source:
+class OutputSource:
     lead: int
     """It has values for this many samples beyond the last one read."""
     prepare: Callable[[range, int], Callable[[], Any]]
@@ -35,20 +35,20 @@ class Source:
 
 def source_of(
     program: Program, stream: RunStream, latency: float, excluded: Callable[[], frozenset[int]]
-) -> Source:
+) -> OutputSource:
     assert stream.header is not None
     rate = stream.header.rate_hz
     longest = round(max(_LONGEST_LEAD_SECONDS, latency) * rate)
     if program.period is not None:
-        return Source(longest, partial(_repeated, *program.period, rate))
+        return OutputSource(longest, partial(_repeated, *program.period, rate))
     if program.time_function is not None:
-        return Source(longest, partial(_of_time, program.time_function, rate), is_users_code=True)
+        return OutputSource(longest, partial(_of_time, program.time_function, rate), is_users_code=True)
     if program.law is not None:
         lead = round(min(program.law.shortest_delay * rate, longest))
-        return Source(lead, _Polynomial(program.law, stream, excluded).prepare)
+        return OutputSource(lead, _Polynomial(program.law, stream, excluded).prepare)
     assert program.law_function is not None
     prepare = partial(_of_recent_samples, program.law_function, program.history, stream)
-    return Source(round(latency * rate), prepare, is_users_code=True, every_read=True)
+    return OutputSource(round(latency * rate), prepare, is_users_code=True, every_read=True)
 
 
 def _repeated(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from analysis.signals.sampling import Array
 from labctl.engine.alignment import Alignment
-from labctl.engine.output_sources import Source
+from labctl.engine.output_sources import OutputSource
 from labctl.engine.users_calls import Caller
 from labctl.errors import OutputStopped
 from labctl.safety.output_check import FollowingCheck
@@ -19,11 +19,11 @@ from labctl.scripting.programs import Program
 
 
 @dataclass
-class Stretch:
+class OutputStretch:
     """A program from its start or a resume, until its end or a pause."""
 
     program: Program
-    source: Source
+    source: OutputSource
     played: int
     """The program's samples in earlier stretches."""
     caller: Caller | None

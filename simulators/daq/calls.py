@@ -12,7 +12,7 @@ from nidaqmx.errors import DaqError
 from nidaqmx.utils import unflatten_channel_string
 
 from simulators.daq import properties
-from simulators.daq.devices import Device
+from simulators.daq.devices import SimulatedBoard
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.output_calls import OUTPUT_CALLS, add_output
 from simulators.daq.system import DaqSystem
@@ -53,7 +53,7 @@ def _expand(channels: str) -> list[str]:
         raise DaqFailure(Code.NO_SUCH_INPUT, f"The channel list {channels} is invalid.") from None
 
 
-def _locate(system: DaqSystem, channel: str) -> tuple[Device, int]:
+def _locate(system: DaqSystem, channel: str) -> tuple[SimulatedBoard, int]:
     device = system.device(channel.lstrip("/").partition("/")[0])
     place = split_channel(channel)
     if place is None or place[1] >= device.model.inputs:
@@ -93,7 +93,7 @@ def _set_buffer(system: DaqSystem, request: Any) -> None:
     task.requested_buffer = request.value
 
 
-def _convert_clock(system: DaqSystem, request: Any) -> tuple[InputTask, Device]:
+def _convert_clock(system: DaqSystem, request: Any) -> tuple[InputTask, SimulatedBoard]:
     if request.attribute_raw != properties.CONVERT_RATE:
         raise properties.unsupported(request)
     task = system.task(request.task.name)

@@ -13,7 +13,8 @@ import numpy as np
 from nidaqmx.constants import TerminalConfiguration
 from numpy.typing import NDArray
 
-from simulators.daq.devices import Device, split_channel
+from simulators.daq.devices import SimulatedBoard
+from simulators.daq_models import split_channel
 from simulators.wiring import Wiring
 
 _INPUT_NOISE_VOLTS = 2e-4
@@ -25,7 +26,7 @@ _FAINTEST_GHOST = 1e-6
 @dataclass(frozen=True)
 class Channel:
     name: str
-    device: Device
+    device: SimulatedBoard
     number: int
     terminal: int
     range_volts: float
@@ -38,7 +39,7 @@ class Converter:
         self,
         wiring: Wiring,
         channels: Sequence[Channel],
-        spacings: Mapping[Device, float],
+        spacings: Mapping[SimulatedBoard, float],
         rate_hz: float,
         random: np.random.Generator,
     ) -> None:
@@ -128,7 +129,7 @@ class Converter:
 
 def _places_in_scan(channels: Sequence[Channel]) -> NDArray[np.int_]:
     """How many conversions of its own device come before each channel's."""
-    converted: Counter[Device] = Counter()
+    converted: Counter[SimulatedBoard] = Counter()
     places = []
     for channel in channels:
         places.append(converted[channel.device])

@@ -6,17 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from simulators.daq_models import BoardModel, model_of
-from simulators.daq_models import split_channel as split_channel
 
 
 @dataclass(frozen=True)
-class Device:
+class SimulatedBoard:
     name: str
     product: str
     serial_number: int
     model: BoardModel
 
-    def shares_a_task_with(self, other: Device) -> bool:
+    def shares_a_task_with(self, other: SimulatedBoard) -> bool:
         """NI-DAQmx keeps in step the modules of a chassis, and X Series boards on one bus other than USB."""
         series = self.model.series
         if self == other or series != other.model.series:
@@ -35,9 +34,9 @@ class Device:
         return next((bus for bus in ("USB", "PXI", "PCI") if bus in self.product.upper()), "")
 
 
-def find_devices(products: Mapping[str, str], *, ideal: bool) -> dict[str, Device]:
+def find_devices(products: Mapping[str, str], *, ideal: bool) -> dict[str, SimulatedBoard]:
     """The devices by lower-case name, since NI-DAQmx ignores case."""
     return {
-        name.lower(): Device(name, product, 0x51A0001 + slot, model_of(product, ideal=ideal))
+        name.lower(): SimulatedBoard(name, product, 0x51A0001 + slot, model_of(product, ideal=ideal))
         for slot, (name, product) in enumerate(products.items())
     }

@@ -10,7 +10,7 @@ import numpy as np
 from nidaqmx.constants import AcquisitionType, RegenerationMode, TaskMode
 from numpy.typing import NDArray
 
-from simulators.daq.devices import Device
+from simulators.daq.devices import SimulatedBoard
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.output_task import OutputTask
 from simulators.daq.properties import unsupported
@@ -51,7 +51,7 @@ def _set_timing(system: DaqSystem, task: OutputTask, request: Any) -> None:
     task.clock_source = request.source
 
 
-def _clock_device(system: DaqSystem, task: OutputTask) -> Device:
+def _clock_device(system: DaqSystem, task: OutputTask) -> SimulatedBoard:
     system.check_present(Code.UNREACHABLE)
     for device in system.devices:
         if f"/{device.chassis or device.name}/ai/SampleClock".lower() == str(task.clock_source).lower():

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.daq.devices import Device
+from simulators.daq.devices import SimulatedBoard
 from simulators.daq.errors import Code, DaqFailure
 from simulators.output import Generation, SimulatedOutput
 
@@ -22,7 +22,7 @@ class OutputTask:
     """On the smallest range that covers `low` to `high`. It is on demand until it is given a clock."""
 
     def __init__(
-        self, name: str, client: str, device: Device, output: SimulatedOutput, low: float, high: float
+        self, name: str, client: str, device: SimulatedBoard, output: SimulatedOutput, low: float, high: float
     ) -> None:
         if not low < high:
             raise DaqFailure(Code.MIN_NOT_BELOW_MAX, f"The minimum, {low:g} V, is not below the maximum.")

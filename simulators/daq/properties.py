@@ -8,7 +8,7 @@ from typing import Any
 from nidaqmx.constants import AcquisitionType, ChannelType, UsageTypeAI
 
 from simulators.daq.converter import Channel
-from simulators.daq.devices import Device
+from simulators.daq.devices import SimulatedBoard
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.system import DaqSystem
 from simulators.daq.task import InputTask
@@ -22,7 +22,7 @@ def unsupported(request: Any) -> DaqFailure:
     return DaqFailure(Code.UNSUPPORTED_PROPERTY, f"Property {request.attribute_raw:#x} is not simulated.")
 
 
-def _chassis(device: Device) -> str:
+def _chassis(device: SimulatedBoard) -> str:
     if device.chassis is None:
         raise DaqFailure(Code.UNSUPPORTED_PROPERTY, f"{device.name} is not in a CompactDAQ chassis.")
     return device.chassis
@@ -35,7 +35,7 @@ OF_SYSTEM: dict[int, Callable[[DaqSystem], Any]] = {
     0x193B: lambda system: ", ".join(device.name for device in system.devices),
 }
 
-OF_DEVICE: dict[int, Callable[[Device], Any]] = {
+OF_DEVICE: dict[int, Callable[[SimulatedBoard], Any]] = {
     0x0631: lambda device: device.product,
     0x0632: lambda device: device.serial_number,
     0x22CA: lambda device: True,  # is simulated

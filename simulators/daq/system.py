@@ -9,10 +9,10 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.clock import TICK_SECONDS, SimulatedClock
+from simulators.clock import TICK_SECONDS, RigClock
 from simulators.daq.clients import is_connected
 from simulators.daq.converter import Converter
-from simulators.daq.devices import Device, find_devices
+from simulators.daq.devices import SimulatedBoard, find_devices
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq.output_task import OutputTask
 from simulators.daq.task import InputTask, SimulatedAcquisition
@@ -33,7 +33,7 @@ class DaqSystem:
     def __init__(
         self,
         wiring: Wiring,
-        clock: SimulatedClock,
+        clock: RigClock,
         faults: FaultSchedule,
         output: SimulatedOutput,
         seed: np.random.SeedSequence,
@@ -55,10 +55,10 @@ class DaqSystem:
         return self._lost + self.clock.sample - self._overrun.first_sample - self._overrun.position
 
     @property
-    def devices(self) -> list[Device]:
+    def devices(self) -> list[SimulatedBoard]:
         return [] if self._faults.acting("daq-removed") else list(self._devices.values())
 
-    def device(self, name: str) -> Device:
+    def device(self, name: str) -> SimulatedBoard:
         if name.lower() not in self._devices:
             raise DaqFailure(Code.NO_SUCH_DEVICE, f"The device identifier {name} is invalid.")
         self.check_present(Code.UNREACHABLE)
@@ -73,7 +73,7 @@ class DaqSystem:
         """Only the one that is cabled to EXT INPUT does anything."""
         return self._outputs.setdefault(place, SimulatedOutput(self.wiring, self._faults))
 
-    def is_clocking(self, device: Device) -> bool:
+    def is_clocking(self, device: SimulatedBoard) -> bool:
         """Whether the sample clock of this device's inputs, or of its chassis, is running."""
         leaders = [task.channels[0].device for task in self._tasks.values() if task.running]
         return any((device.chassis or device) == (leader.chassis or leader) for leader in leaders)

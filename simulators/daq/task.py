@@ -10,7 +10,7 @@ from nidaqmx.constants import TerminalConfiguration
 from numpy.typing import NDArray
 
 from simulators.daq.converter import Channel, Converter
-from simulators.daq.devices import Device
+from simulators.daq.devices import SimulatedBoard
 from simulators.daq.errors import Code, DaqFailure
 from simulators.daq_models import IDEAL, leads_a_pair
 from simulators.schedule import FaultSchedule
@@ -23,7 +23,7 @@ _DEFAULT_BUFFERS = ((100, 1_000), (10_000, 10_000), (1_000_000, 100_000), (math.
 
 
 def make_channel(
-    name: str, device: Device, number: int, terminal: int, low: float, high: float, *, ideal: bool
+    name: str, device: SimulatedBoard, number: int, terminal: int, low: float, high: float, *, ideal: bool
 ) -> Channel:
     """A channel on the smallest range that covers `low` to `high`."""
     if terminal == _DEFAULT:
@@ -52,13 +52,13 @@ class InputTask:
         self.requested_rate_hz: float | None = None
         self.requested_samples = 0
         self.requested_buffer: int | None = None
-        self.requested_convert_rates: dict[Device, float] = {}
+        self.requested_convert_rates: dict[SimulatedBoard, float] = {}
         self.reserved = False
         self.running = False
         self.acquisition: SimulatedAcquisition | None = None
 
     @property
-    def devices(self) -> Counter[Device]:
+    def devices(self) -> Counter[SimulatedBoard]:
         """Each device, with the number of its channels in this task."""
         return Counter(channel.device for channel in self.channels)
 
@@ -85,20 +85,20 @@ class InputTask:
                 raise DaqFailure(Code.RATE_TOO_HIGH, "The convert clock is too slow for this sample rate.")
         return rate_hz
 
-    def convert_rate_hz(self, device: Device) -> float:
+    def convert_rate_hz(self, device: SimulatedBoard) -> float:
         if device in self.requested_convert_rates:
             return self.requested_convert_rates[device]
         return max(
             1 / (1 / device.model.aggregate_hz + _SETTLING_SECONDS), self.rate_hz * self.devices[device]
         )
 
-    def set_convert_rate(self, device: Device, rate_hz: float) -> None:
+    def set_convert_rate(self, device: SimulatedBoard, rate_hz: float) -> None:
         self.check_stopped()
         if not 0 < rate_hz <= device.model.aggregate_hz:
             raise DaqFailure(Code.CONVERT_RATE_TOO_HIGH, f"{device.name} cannot convert at {rate_hz:g} Hz.")
         self.requested_convert_rates[device] = device.model.coerce_rate(rate_hz)
 
-    def multiplexed_device(self, name: str) -> Device:
+    def multiplexed_device(self, name: str) -> SimulatedBoard:
         """The device whose convert clock is meant. With no name, it is the one with most channels."""
         named = [
             device for device, _ in self.devices.most_common() if name.lower() in ("", device.name.lower())

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from labctl.recordings.recording import Recording
 
 State = dict[str, Any]
-"""It has `labels` only if it could be judged. docs/protocols.md lists the keys."""
+"""It has `labels` only if it could be judged. `protocols.steps.look` lists the keys."""
 
 
 def is_state(entry: Any, wires: int) -> bool:

@@ -39,7 +39,7 @@ class Row:
     """The state that the step ended in, if the row holds one."""
     failure: str = ""
     is_bundled: bool = False
-    """`entry` has the keys that docs/protocols.md gives for this result."""
+    """`entry` has the keys that the bundled protocols store for this result."""
 
 
 @dataclass(eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.bench.simulation import default_bench
 from labctl.engine.output_feed import OutputFeed
-from labctl.engine.output_sources import Source
+from labctl.engine.output_sources import OutputSource
 
 
 class Board:
@@ -36,7 +36,7 @@ def test_the_task_is_stopped_only_once_it_has_clocked_out_a_zero():
     board = Board(stream)
     feed = OutputFeed(board, default_bench(), stream, real_time=True)
     program = SimpleNamespace(length=50, source="waveform", description="a step", law=None)
-    source = Source(200, lambda samples, played: partial(np.full, len(samples), 0.02))
+    source = OutputSource(200, lambda samples, played: partial(np.full, len(samples), 0.02))
     stretch = feed.begin(program, source, 0, 1.05, check=False)
     for stream.samples in range(1, 1000):
         feed.after_read(SimpleNamespace(stop=stream.samples), board.generated)

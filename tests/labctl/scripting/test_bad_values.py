@@ -153,6 +153,7 @@ def test_resume_refuses_a_bad_argument(tmp_path, monkeypatch):
     with pytest.raises(labctl.RunFailed) as failure:
         labctl.run(stops_early, report=False)
     stopped = failure.value.result
+    assert isinstance(failure.value, InputError)
     assert isinstance(stopped.error, InputError) and stopped.resumable
     for bad in [*BAD_OPTIONS, *({"recording": bad} for bad in (None, 5, "missing.h5", "."))]:
         with pytest.raises(InputError):
