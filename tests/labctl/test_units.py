@@ -55,7 +55,7 @@ def test_a_unit_that_could_mean_something_else_is_refused(text, unit):
         lambda: labctl.run("hold", {"coupling": -0.99}),
         lambda: find_clusters([[0.0]] * 100, -1),
         lambda: load_model("no such model"),
-        lambda: Fault.parse("no-such-fault"),
+        lambda: Fault("no-such-fault"),
     ],
 )
 def test_one_class_catches_bad_input_to_any_package(mistake):
