@@ -70,7 +70,7 @@ class PageView(QTextBrowser):
                 pixels = int(min(picture.width(), room) * ratio)
                 fitted = picture.scaledToWidth(pixels, Qt.TransformationMode.SmoothTransformation)
                 fitted.setDevicePixelRatio(ratio)
-                self._page.addResource(QTextDocument.ImageResource, QUrl(name), fitted)
+                self._page.addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), fitted)
         self._page.markContentsDirty(0, self._page.characterCount())
 
 
