@@ -62,7 +62,7 @@ def engineer_clusters(
     bench: Bench,
     clusters: Counts = (3,),
     potential: Potential = 1.09,
-    duration: Annotated[Duration, Parameter(min=60, help="Time under feedback before it is judged")] = 600,
+    duration: Annotated[Duration, Parameter(min=60, help="Time under feedback before the analysis")] = 600,
     limit: Limit = 0.1,
     orders: Orders = None,
     pulses: Pulses = 40,

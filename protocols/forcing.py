@@ -73,7 +73,7 @@ def forcing(
     potential: Potential = 1.05,
     frequency: Frequencies = None,
     amplitude: Amplitudes = (0.01,),
-    duration: Annotated[steps.Dwell, Parameter(help="Length of a drive; its second half is judged")] = 200,
+    duration: Annotated[steps.Dwell, Parameter(help="Length of a drive; its second half is analysed")] = 200,
     waveform: Waveform = "sine",
     warm_up: Annotated[Duration, Parameter(min=20, help="Time without the drive at each point")] = 100,
     predict: Annotated[bool, Parameter(help="With several points, first measure Z to predict them")] = True,

@@ -36,7 +36,7 @@ __all__ = [
 
 Potentials = Annotated[Sequence[Potential], Parameter(help="Potentials, as 1.05,1.09 or FIRST:LAST:STEP")]
 Couplings = Annotated[Sequence[Coupling], Parameter(help="Values of K, as -0.88,0.05 or FIRST:LAST:STEP")]
-Dwell = Annotated[Duration, Parameter(min=20, help="Time at each setting before it is judged")]
+Dwell = Annotated[Duration, Parameter(min=20, help="Time at each setting before the analysis")]
 Settle = Annotated[Duration, Parameter(help="Then wait up to this much longer for the state to settle")]
 Rest = Annotated[Duration, Parameter(help="Time with the cell off before a start from zero current")]
 Restart = Annotated[bool, Parameter(help="Start each step from zero current; false continues from the last")]

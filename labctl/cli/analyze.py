@@ -210,7 +210,7 @@ def _print_many(summaries: Sequence[Summary]) -> None:
 
 
 def _print_table(heading: str, results: Sequence[tuple[str, Summary]]) -> None:
-    rows = [[heading, "bench", "outcome", "judged", "V", "K", "clusters", "R1", "R2", "R3", "Hz"]]
+    rows = [[heading, "bench", "outcome", "analysed", "V", "K", "clusters", "R1", "R2", "R3", "Hz"]]
     rows += [[wording.printable(name), *_cells(result)] for name, result in results]
     print_columns(rows)
 

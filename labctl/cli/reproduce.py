@@ -43,7 +43,7 @@ def command(
     as_json: Annotated[
         bool,
         typer.Option(
-            "--json", help="Print one JSON object. Each of its claims has figure, paper, found and agrees."
+            "--json", help="Print one JSON object. Each claim has figure, paper, found, agrees and decided."
         ),
     ] = False,
     workers: Workers = None,
@@ -92,7 +92,10 @@ def command(
         print_json({"folder": str(folder), "quick": quick, "claims": claims})
     else:
         agreed = sum(claim["agrees"] for claim in claims)
-        out.print(f"{agreed} of {len(claims)} claims agree. Each figure is in {folder} as PNG, PDF and JSON.")
+        tally = f"{agreed} of {len(claims)} claims agree"
+        if undecided := sum(not claim["decided"] for claim in claims):
+            tally += f", and {undecided} could not be decided"
+        out.print(f"{tally}. Each figure is in {folder} as PNG, PDF and JSON.")
 
 
 def _print_table(picture: Path, rows: list[tuple[str, str, str]]) -> None:

@@ -179,9 +179,7 @@ def _clusters(
         unknown = (math.nan,) * recording.channels
         found = replace(found, signal="potentials", amplitudes=unknown, means=unknown)
     if recording.signal == "currents" and found.cycles and _is_driven(recording, found.start, found.stop):
-        note = (
-            "The output drives a current through every wire, even one at rest. Judge the potentials instead."
-        )
+        note = "The output drives a current through every wire, even one at rest. Use the potentials instead."
         found = replace(_noting(found, note), doubt=found.doubt or "the currents carry the output")
     return replace(found, excluded=tuple((wire, reasons.get(wire, why)) for wire, why in found.excluded))
 

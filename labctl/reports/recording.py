@@ -186,8 +186,8 @@ def _draw_course(axes: dict[str, Axes], contents: ReportContents) -> None:
     times = np.asarray(course["times"]) / seconds
     panels.draw_order_parameters(axes["orders"], times, course["order_parameters"])
     panels.draw_membership(axes["members"], times, course["labels"], known=course["known"])
-    axes["orders"].set_title("Order parameters  (yellow: the window judged)")
-    axes["members"].set_title("Membership  (grey: no cluster; white: not judged)")
+    axes["orders"].set_title("Order parameters  (yellow: the time that was analysed)")
+    axes["members"].set_title("Membership  (grey: no cluster; white: not analysed)")
     if "events" in axes:
         draw_events(axes["events"], contents, seconds)
     if not duration:

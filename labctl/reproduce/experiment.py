@@ -46,7 +46,7 @@ def hold(potential: float, effort: Effort, coupling: float = _COUPLING) -> Run:
 def chain(potential: float, effort: Effort) -> Run:
     amplitude = round(float(np.interp(potential, list(_PULSES), list(_PULSES.values()))), 3)
     parameters = {"potentials": [potential], "coupling": _COUPLING, "amplitude": amplitude}
-    haste = {"pulses": 24, "interval": 16, "warm_up": 30, "tries": 1, "duration": 300}
+    haste = {"pulses": 32, "interval": 16, "warm_up": 30, "tries": 1, "duration": 300}
     return "predict_and_observe", parameters | (haste if effort.quick else {})
 
 

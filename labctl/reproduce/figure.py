@@ -22,15 +22,19 @@ class Claim:
         paper: The statement.
         found: What was found, in words and numbers.
         agrees: Whether that supports the statement.
+        decided: False if the measurement was not good enough to tell. `agrees` is then False too.
     """
 
     paper: str
     found: str
     agrees: bool
+    decided: bool = True
 
     @property
     def verdict(self) -> str:
-        """The text "agrees" or "DISAGREES"."""
+        """The text "agrees", "DISAGREES" or "undecided"."""
+        if not self.decided:
+            return "undecided"
         return "agrees" if self.agrees else "DISAGREES"
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -38,17 +40,7 @@ def claims(data: Data) -> list[Claim]:
         paper = "They are nearly balanced (taken as within a factor of two)"
         result.append(experiment.claim(data, paper, in_brief(seen), balanced))
     if (model := _model(data)) and model["coupling"] < 0:
-        one = model["prediction"]["stability"]["1"]
-        low, high = (one[edge] / -model["coupling"] for edge in ("low", "high"))
-        found = f"its eigenvalue at K = −1 is {low:.3g} to {high:.3g} /s"
-        result.append(
-            experiment.claim(data, "In the measured phase model one cluster is unstable", found, low > 0)
-        )
-        found, best = (
-            f"{model['description']}, at {model['potential']:g} V",
-            model["prediction"]["most_stable"],
-        )
-        result.append(experiment.claim(data, "Three clusters are its most stable state", found, best == 3))
+        result += _claims_of_model(data, model)
     if positive := [seen for seen in data["states"] if (seen["coupling"] or 0) > 0]:
         volts, K = min(
             ((seen["potential"], seen["coupling"]) for seen in positive),
@@ -59,6 +51,20 @@ def claims(data: Data) -> list[Claim]:
         agrees = sum(experiment.shows(seen, 1) for seen in starts) > len(starts) / 2
         result.append(experiment.claim(data, "Weak positive coupling gives one cluster", found, agrees))
     return result
+
+
+def _claims_of_model(data: Data, model: Data) -> list[Claim]:
+    one = model["prediction"]["stability"]["1"]
+    low, high = (one[edge] / -model["coupling"] for edge in ("low", "high"))
+    found = f"its eigenvalue at K = −1 is {low:.3g} to {high:.3g} /s"
+    unstable = experiment.claim(data, "In the measured phase model one cluster is unstable", found, low > 0)
+    if model["verdict"] == "pulses too large" or low <= 0 <= high:
+        unstable = replace(unstable, agrees=False, decided=False)
+    found, best = f"at {model['potential']:g} V, {model['description']}", model["prediction"]["most_stable"]
+    three = experiment.claim(data, "Three clusters are its most stable state", found, best == 3)
+    if model["verdict"] not in ("stable", "none stable"):
+        three = replace(three, agrees=False, decided=False)
+    return [unstable, three]
 
 
 def draw(figure: Figure, data: Data) -> None:

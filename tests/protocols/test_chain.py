@@ -58,7 +58,9 @@ def test_the_chain_measures_the_cells_own_phase_model_and_its_recording_gives_th
     (seen,) = data["states"]
     assert [seen["labels"][wire] for wire in seen["trace_wires"]] == [0, 1, 2]
     seen["n_clusters"] = 4
-    assert not three_clusters.claims(data)[0].agrees
+    assert three_clusters.claims(data)[0].verdict == "DISAGREES"
+    data["models"][0]["verdict"] = "too small to measure"
+    assert three_clusters.claims(data)[-1].verdict == "undecided"
 
 
 def test_near_onset_the_response_is_too_small_to_measure_and_the_chain_goes_on(

@@ -43,7 +43,7 @@ class PartView(QFrame):
         """A long span takes a while, and the old map must not stand under the new title."""
         self.show_part(None)
         self.title.setText(title)
-        self.state.verdict.setText("Judging…")
+        self.state.verdict.setText("Analysing…")
 
     def show_part(self, part: Part | None) -> None:
         self.part = part
@@ -71,5 +71,5 @@ def part_in_words(part: Part) -> str:
     settings = settings_line(state)
     if any("settings changed" in note for note in state.get("notes", ())):
         settings = f"At its end {settings}"
-    sentences = [settings, f"Judged from {judged}" if "labels" in state else ""]
+    sentences = [settings, f"Analysed from {judged}" if "labels" in state else ""]
     return printable(" ".join([*(f"{each}." for each in sentences if each), *state.get("notes", ())]))

@@ -176,7 +176,7 @@ def _with_later_exclusions(table: Table, recording: Recording, judge: Judge) -> 
             rows.append(row)
         elif state := judge(row.span[0], row.state["stop"]):
             rows.append(_row(table.name, row.entry | state, row.span, recording))
-    return replace(table, rows=rows, remark="Judged again, with the exclusions that were made afterwards.")
+    return replace(table, rows=rows, remark="Analysed again, with the exclusions that were made afterwards.")
 
 
 def result_tables(recording: Recording) -> list[Table]:

@@ -73,7 +73,7 @@ def _asked(entry: Finding) -> str:
 
 def _outcome(entry: Finding) -> str:
     if entry.get("cut_short"):
-        return "the run ended before the state was judged"
+        return "the run ended before the state was analysed"
     if not entry["applied"]:
         return "not applied"
     return _OUTCOMES[entry["achieved"]]

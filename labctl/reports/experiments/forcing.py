@@ -61,7 +61,7 @@ def draw(recording: Recording, figure: Figure) -> None:
         footnote = f"{point_in_words(shown)}{doubt}\n{footnote}"
     else:
         for name in set(axes) & set("MWF"):
-            panels.say_empty(axes[name], "no point was judged")
+            panels.say_empty(axes[name], "no point was analysed")
         footnote = point_in_words(entries[-1]) if entries else ""
     figure.supxlabel(
         "\n".join(textwrap.fill(printable(line, 500), 170) for line in footnote.split("\n")), size=8
@@ -166,7 +166,7 @@ def _draw_wire_phases(axes: Axes, entry: Finding) -> None:
 
 def _draw_frequencies(axes: Axes, entry: Finding) -> None:
     if not entry["ratio"]:
-        panels.say_empty(axes, "not judged")
+        panels.say_empty(axes, "not analysed")
         return
     own, driven = (np.array(entry[name], float) for name in ("own_frequencies_hz", "frequencies_hz"))
     axes.scatter(own, driven, c=[WIRE_COLOURS[verdict] for verdict in entry["verdicts"]], s=16, zorder=3)
