@@ -44,12 +44,12 @@ def validate(
     calibration: Annotated[Path, typer.Option(exists=True, dir_okay=False)] = RESULT,
     seeds: Annotated[int, typer.Option(min=1, max=FIRST_SEED - FIRST_VALIDATION_SEED)] = 20,
 ) -> None:
-    """Print the table of paper against simulation. The exit status is 1 if a required row is missed."""
+    """Print the table of paper against simulation. The exit status is 1 if a required row differs."""
     print("| | Paper | Simulated | |\n|---|---|---|---|")
     passed = True
     for row in compare(_read(calibration), range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + seeds)):
         print(
-            f"| {row.subject} | {row.wanted} | {row.found} | {'met' if row.met else '**missed**'} |",
+            f"| {row.subject} | {row.wanted} | {row.found} | {'agrees' if row.met else '**differs**'} |",
             flush=True,
         )
         passed &= row.met or not row.required
