@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import isfinite
 from statistics import median_low
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
@@ -13,10 +13,32 @@ from analysis.signals.grouping import many
 from analysis.signals.phase import TAU
 from analysis.signals.states import CHANGING
 
-if TYPE_CHECKING:
-    from analysis.signals.clusters import Clusters
-
 _MOST_GROUPS_NAMED = 3
+
+
+class Describable(Protocol):
+    """The part of `Clusters` that a description needs. That class imports this module."""
+
+    @property
+    def state(self) -> str: ...
+    @property
+    def doubt(self) -> str: ...
+    @property
+    def n_clusters(self) -> int: ...
+    @property
+    def sizes(self) -> tuple[int, ...]: ...
+    @property
+    def labels(self) -> tuple[int, ...]: ...
+    @property
+    def drifting(self) -> tuple[int, ...]: ...
+    @property
+    def locked_groups(self) -> tuple[tuple[int, ...], ...]: ...
+    @property
+    def excluded(self) -> tuple[tuple[int, str], ...]: ...
+    @property
+    def frequencies_hz(self) -> tuple[float, ...]: ...
+    @property
+    def phases(self) -> tuple[float, ...]: ...
 
 
 def typical_frequency(frequencies_hz: Sequence[float | None]) -> float | None:
@@ -25,15 +47,16 @@ def typical_frequency(frequencies_hz: Sequence[float | None]) -> float | None:
     return median_low(known) if known else None
 
 
-def describe(found: Clusters) -> str:
+def describe(found: Describable) -> str:
     """The count, and after a semicolon each thing that goes with it."""
     return "; ".join(filter(None, [_count(found), _outsiders(found), _locking(found)]))
 
 
-def _count(found: Clusters) -> str:
-    text: str = found.state
+def _count(found: Describable) -> str:
+    text = found.state
     if found.n_clusters:
-        text = f"{_counted(found.n_clusters, 'cluster')}, {':'.join(map(str, found.sizes))}"
+        sizes = ":".join(map(str, found.sizes))
+        text = f"{_counted(found.n_clusters, 'cluster')}, {sizes}"
     if found.doubt:
         opening = "switching" if found.state == "switching" else "uncertain"
         return f"{opening} ({found.doubt}): perhaps {text}"
@@ -42,7 +65,7 @@ def _count(found: Clusters) -> str:
     return text
 
 
-def _outsiders(found: Clusters) -> str:
+def _outsiders(found: Describable) -> str:
     if not (found.n_clusters and found.drifting):
         return ""
     with_clusters = (group for group in found.locked_groups if any(found.labels[wire] >= 0 for wire in group))
@@ -51,7 +74,7 @@ def _outsiders(found: Clusters) -> str:
     return f"{wires} in no cluster" if locked.issuperset(found.drifting) else f"{wires} drifting"
 
 
-def _locking(found: Clusters) -> str:
+def _locking(found: Describable) -> str:
     """What is locked, where the clusters do not say so already."""
     working = len(found.labels) - len(found.excluded)
     groups = found.locked_groups
@@ -71,10 +94,12 @@ def _locking(found: Clusters) -> str:
         for group in groups[:_MOST_GROUPS_NAMED]
     )
     kind = "two frequencies (chimera)" if len(groups) == 2 else f"{len(groups)} frequencies"
-    return f"{kind}: {named}{', …' if len(groups) > _MOST_GROUPS_NAMED else ''}"
+    if len(groups) > _MOST_GROUPS_NAMED:
+        named += ", …"
+    return f"{kind}: {named}"
 
 
-def _pattern(found: Clusters, group: Sequence[int]) -> str:
+def _pattern(found: Describable, group: Sequence[int]) -> str:
     """How the clusters and the lone wires of a locked group stand to each other."""
     points: dict[int, complex] = {}
     for wire in group:

@@ -16,7 +16,7 @@ from analysis.signals.clusters import Clusters
 from analysis.signals.mains import hum_frequencies, hum_note, is_alias, is_mains
 from analysis.signals.period import MIN_CYCLES, find_period
 from analysis.signals.sampling import Array, Mask, Read, TooShortError, as_columns, check_rate, reader
-from analysis.signals.screening import wild_weights
+from analysis.signals.screening import outlier_weights
 from analysis.signals.steady import BRIEF_SECONDS, aperiodic_state, steady_state
 from analysis.signals.steps import clear_of_steps
 from analysis.signals.stretches import stretches
@@ -82,7 +82,7 @@ def clusters_of(
     # A faulty channel enters the total current, and so would spoil the potential of every wire.
     weights = np.ones(len(wanted), np.float32)
     if any(settings.coupling for settings in coupled):
-        weights = wild_weights(read(max(start, stop - min(round(10 * rate_hz), _ROWS_SEARCHED)), stop))
+        weights = outlier_weights(read(max(start, stop - min(round(10 * rate_hz), _ROWS_SEARCHED)), stop))
     found, signs = judged(weights, wanted), np.ones_like(weights)
     if coupled and found.inverted:
         signs = np.where(np.isin(np.arange(len(wanted)), found.inverted), -1, 1).astype(np.float32)

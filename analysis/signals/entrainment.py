@@ -82,7 +82,9 @@ class Entrainment:
         entrained, unsure = len(self.wires("entrained")), len(self.wires("cannot tell"))
         if unsure == total:
             return f"cannot tell. {self.reason}"
-        parts = [f"{entrained} of {total} wires entrained" + (f" {self.ratio}" if entrained else "")]
+        parts = [f"{entrained} of {total} wires entrained"]
+        if entrained:
+            parts[0] += f" {self.ratio}"
         for verdict in ("slipping", "stopped", "resting"):
             if count := len(self.wires(verdict)):
                 parts.append(f"{count} {verdict}")
@@ -172,7 +174,7 @@ def find_entrainment(
     frequencies = phase.second_half().slopes() / TAU
     ratio = nearest_ratio(frequency_hz, max(float(np.median(frequencies)), 0.6 * usual))
     psi = Trace(phase.times, phase.values - ratio.wire / ratio.drive * np.polyval(theta, phase.times))
-    verdicts, reason = _judge(psi, ratio, *_changes_of_pace(free_phase, phase))
+    verdicts, reason = _judge(psi, ratio, *_frequency_changes(free_phase, phase))
     verdicts[has_faded] = "stopped"
     last_quarter = psi.second_half().second_half()
     locked = np.where(verdicts == "entrained", last_quarter.values.mean(axis=1) % TAU, np.nan)
@@ -240,7 +242,7 @@ def _drive_of(applied: Trace, frequency_hz: float) -> tuple[Array, Array, str]:
     return theta, period, ""
 
 
-def _changes_of_pace(free: Trace, driven: Trace) -> tuple[float, float]:
+def _frequency_changes(free: Trace, driven: Trace) -> tuple[float, float]:
     """By how much a typical wire's pace changed, in rad/s: by itself, and when the drive began.
 
     Each pace is taken over the same length of time, so that each has the same noise.
@@ -259,7 +261,7 @@ def _judge(psi: Trace, ratio: Ratio, wander: float, pull: float) -> tuple[np.nda
     """Each wire's verdict, and the reason for "cannot tell". mψ gains one turn at each slip."""
     whole = Trace(psi.times, ratio.drive * psi.values)
     late = whole.second_half()
-    has_grip, seconds = pull > _PULL_OVER_WANDER * wander, ratio.drive * late.seconds
+    drive_pulls, seconds = pull > _PULL_OVER_WANDER * wander, ratio.drive * late.seconds
     most_slide = min(_LEAST_SLIDE + 2 * wander * seconds, _SLIDE_PER_PULL * pull * seconds)
     slide, moved = np.abs(late.slopes()) * late.seconds, np.ptp(late.values, axis=1)
     is_still = (slide < _MOST_SLIDE) & (moved < HELD)
@@ -267,10 +269,10 @@ def _judge(psi: Trace, ratio: Ratio, wander: float, pull: float) -> tuple[np.nda
     verdicts = np.full(len(slide), "cannot tell", dtype=object)
     # A wire may still have been settling when the second half began.
     least_slide = np.minimum(slide, np.abs(late.second_half().slopes()) * late.seconds)
-    verdicts[is_still & has_grip & (least_slide < most_slide) & ~has_slipped] = "entrained"
+    verdicts[is_still & drive_pulls & (least_slide < most_slide) & ~has_slipped] = "entrained"
     verdicts[has_slipped & ~is_still] = "slipping"
     unsure, swings = verdicts == "cannot tell", (moved > HELD) & (slide < moved / 3)
-    if is_still.any() and not has_grip:
+    if is_still.any() and not drive_pulls:
         return verdicts, (
             "The drive changed the wires' pace no more than it changes by itself, so a steady phase may be "
             "chance. Try a larger amplitude, or a frequency a little further from the wires' own."

@@ -21,7 +21,7 @@ _CONTRAST, _CLEAR_CONTRAST = 2, 3
 
 
 @dataclass(frozen=True, eq=False)
-class Population:
+class LockedPopulation:
     """Wires that are locked to each other, and the clusters among them."""
 
     wires: Indices
@@ -36,7 +36,7 @@ def many(wires: int) -> float:
     return min(wires / 4, max(wires / 8, 4))
 
 
-def populations(phases: Array, cycles: float) -> list[Population]:
+def populations(phases: Array, cycles: float) -> list[LockedPopulation]:
     """What is locked beyond chance, in wires × times of unwrapped phase that span `cycles` cycles."""
     held = usual_range(phases)
     found = _populations(phases, cycles, held)
@@ -46,16 +46,16 @@ def populations(phases: Array, cycles: float) -> list[Population]:
     return found
 
 
-def _populations(phases: Array, cycles: float, held: float) -> list[Population]:
+def _populations(phases: Array, cycles: float, held: float) -> list[LockedPopulation]:
     wires = len(phases)
     allowed = 0.4 / wires**2
-    found: list[Population] = []
+    found: list[LockedPopulation] = []
     free, slack = np.ones(wires, dtype=bool), np.inf
     for rank, group in enumerate(locked_groups(phases, cycles, held)):
         # Wires that slip at about the same time look locked too, but less firmly than the clusters they pass.
         if not free[group.wires].all() or np.median(group.ranges) > slack:
             continue
-        population = Population(group.wires, group.frame, [])
+        population = LockedPopulation(group.wires, group.frame, [])
         if len(group.wires) >= many(wires) or not found:
             population = _with_clusters(phases, group, free, allowed, held)
         # Once larger groups of free wires are taken out, what lies between them looks like a group too.
@@ -70,17 +70,21 @@ def _populations(phases: Array, cycles: float, held: float) -> list[Population]:
     return found
 
 
-def _stands_alone(group: LockedGroup, population: Population, main: Population, wires: int) -> bool:
+def _stands_alone(
+    group: LockedGroup, population: LockedPopulation, main: LockedPopulation, wires: int
+) -> bool:
     """Whether a second group is more than some wires that happen to slip past the first at one time."""
     turns = np.ptp(group.frame - main.frame) / TAU
     is_large = any(len(cluster) >= many(wires) for cluster in population.clusters)
     return bool(is_large or turns > 1 or np.median(group.ranges) < _FIRM)
 
 
-def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float, held: float) -> Population:
+def _with_clusters(
+    phases: Array, group: LockedGroup, free: Mask, allowed: float, held: float
+) -> LockedPopulation:
     peaks = find_peaks(group.offsets)
     if not peaks.sizes.size or not _beyond_chance(peaks, group, len(phases), allowed):
-        return Population(group.wires, group.frame, [])
+        return LockedPopulation(group.wires, group.frame, [])
     distance = np.abs(wrapped(group.offsets[:, None] - peaks.centres))
     reaches = np.maximum(_REACH, 4 * peaks.widths)
     cores = (distance == distance.min(axis=1, keepdims=True)) & (distance <= reaches)
@@ -112,7 +116,7 @@ def _with_clusters(phases: Array, group: LockedGroup, free: Mask, allowed: float
             members &= free & ~passing
             if members.sum() >= 2:
                 clusters.append(np.flatnonzero(members))
-    return Population(np.unique(np.concatenate([group.wires, *clusters])), group.frame, clusters, faint)
+    return LockedPopulation(np.unique(np.concatenate([group.wires, *clusters])), group.frame, clusters, faint)
 
 
 def _beyond_chance(peaks: Peaks, group: LockedGroup, wires: int, allowed: float) -> bool:

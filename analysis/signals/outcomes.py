@@ -92,9 +92,9 @@ class Outcomes:
                 share += " of starts"
             parts.append(f"{_in_words(clusters, is_named)} in {share}")
             is_named = is_named or clusters is not None
-        drifting = f"{self.drifting} wires drift"
-        if self.drifting < 2:
-            drifting = "1 wire drifts" if self.drifting else "no wire drifts"
+        drifting = {0: "no wire drifts", 1: "1 wire drifts"}.get(
+            self.drifting, f"{self.drifting} wires drift"
+        )
         fewest, most = self.drifting_range
         if fewest < most:
             drifting += f" ({fewest} to {most})"

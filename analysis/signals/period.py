@@ -10,7 +10,7 @@ from scipy import fft
 
 from analysis.signals.rhythms import middle_period, only_timing_alternates, own_lines
 from analysis.signals.sampling import Array, Mask, Read
-from analysis.signals.survey import LAGS_PER_POINT, SURVEY_POINTS, Spectra, Survey, survey
+from analysis.signals.survey import LAGS_PER_POINT, SURVEY_POINTS, Spectra, SpectrumSurvey, survey
 
 MIN_CYCLES = 4
 _SURVEY_SECONDS = 80
@@ -45,7 +45,7 @@ def _spans(available: int, rate_hz: float) -> Iterator[tuple[int, float]]:
         span *= 4
 
 
-def _period(found: Survey) -> float | None:
+def _period(found: SpectrumSurvey) -> float | None:
     lag = None if found.spectra is None else _repeat(found.spectra) or middle_period(found)
     if lag is None or lag < (6 if found.factor > 1 else 2.5):
         return None

@@ -1,7 +1,7 @@
 """The phase of each wire over an unbroken stretch.
 
 The analytic signal of the fundamental alone never slips a cycle, but is blind to anything quicker than a
-cycle. It is the referee: a wire gets the corrected Hilbert phase of its whole waveform if the two agree,
+cycle. It is the reference: a wire gets the corrected Hilbert phase of its whole waveform if the two agree,
 else the phase of its peaks if that does, and else keeps it.
 """
 
@@ -61,15 +61,15 @@ def extract_phases(signal: Array, period: float) -> Oscillations:
     signal = signal / scale[:, None]
     periods, repeats = wire_periods(signal, period)
     fundamental, whole = _analytic_signals(signal, periods)
-    referee = _unwrapped(np.angle(fundamental))
-    phase = referee.copy()
+    reference = _unwrapped(np.angle(fundamental))
+    phase = reference.copy()
     methods = np.full(len(signal), "fundamental")
 
     resolved = np.flatnonzero(repeats & (periods >= 16))
-    agrees, hilbert = _refereed(_corrected(np.angle(whole[resolved])), referee[resolved], period)
+    agrees, hilbert = _checked_against(_corrected(np.angle(whole[resolved])), reference[resolved], period)
     phase[resolved[agrees]], methods[resolved[agrees]] = hilbert, "hilbert"
     rest = resolved[~agrees]
-    agrees, peaks = _refereed(_peak_phases(whole[rest].real, referee[rest]), referee[rest], period)
+    agrees, peaks = _checked_against(_peak_phases(whole[rest].real, reference[rest]), reference[rest], period)
     phase[rest[agrees]], methods[rest[agrees]] = peaks, "peaks"
 
     envelope, swing = np.abs(fundamental), np.abs(whole)
@@ -146,11 +146,11 @@ def _corrected(protophase: Array) -> Array:
     return phase
 
 
-def _peak_phases(signal: Array, referee: Array) -> Array:
+def _peak_phases(signal: Array, reference: Array) -> Array:
     """2π from each cycle's main peak to the next, and linear between them."""
     points = np.arange(signal.shape[1])
-    result = np.zeros_like(referee)
-    for wire, (values, guide) in enumerate(zip(signal, referee, strict=True)):
+    result = np.zeros_like(reference)
+    for wire, (values, guide) in enumerate(zip(signal, reference, strict=True)):
         crest = guide[values.argmax()]
         turns = np.arange(np.ceil((guide[0] - crest) / TAU), (guide[-1] - crest) / TAU)
         if len(turns) < 3:
@@ -164,17 +164,17 @@ def _peak_phases(signal: Array, referee: Array) -> Array:
         offset = (after - before) / (2 * np.maximum(2 * here - before - after, 1e-9))
         times = top + np.clip(offset, -0.5, 0.5)
         if len(times) >= 2:
-            # Before the first peak and after the last, the referee supplies the pace.
+            # Before the first peak and after the last, the reference supplies the pace.
             within = np.clip(points, times[0], times[-1])
             beyond = guide - np.interp(within, points, guide)
             result[wire] = np.interp(points, times, TAU * turns[inside]) + beyond
     return result
 
 
-def _refereed(phase: Array, referee: Array, period: float) -> tuple[Mask, Array]:
-    """Which wires agree with the referee, and their phases with its origin and its count of turns."""
-    difference: Array = phase - referee
+def _checked_against(phase: Array, reference: Array, period: float) -> tuple[Mask, Array]:
+    """Which wires agree with the reference, and their phases with its origin and its count of turns."""
+    difference: Array = phase - reference
     origin = np.angle(phasors(difference[:, :: max(int(period / 7), 1)]).sum(axis=1, keepdims=True))
     difference = wrapped(difference - origin)
     agrees = np.sqrt(np.mean(difference**2, axis=1)) < _AGREEMENT
-    return agrees, (referee + difference)[agrees]
+    return agrees, (reference + difference)[agrees]

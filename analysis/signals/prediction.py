@@ -17,7 +17,7 @@ from analysis.signals.sampling import Array
 if TYPE_CHECKING:
     from analysis.theory import Interaction
 
-Verdict = Literal["stable", "none stable", "too small to measure", "pulses too large"]
+StabilityVerdict = Literal["stable", "none stable", "too small to measure", "pulses too large"]
 _MOST_STARTS = 1000
 
 
@@ -37,7 +37,7 @@ class Prediction:
     coupling: float
     stability: dict[int, Interval]
     """The largest real part of the eigenvalues of each balanced state, in 1/s."""
-    verdict: Verdict
+    verdict: StabilityVerdict
     most_stable: int | None
     """The number of clusters, if the verdict is "stable"."""
     support: float
@@ -139,7 +139,7 @@ def _frequencies(response: Response) -> Array:
     return frequencies
 
 
-def _verdict(response: Response, best_high: float, lowest: float) -> tuple[Verdict, str]:
+def _verdict(response: Response, best_high: float, lowest: float) -> tuple[StabilityVerdict, str]:
     if fault := response.fault():
         return fault
     if best_high < 0:

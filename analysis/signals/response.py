@@ -141,7 +141,7 @@ def measure_response(
     shifts = measure_shifts(read, (start, stop), rate_hz, pulses, wires, frequencies, harmonics)
     _require_pulses(int(shifts.valid.any(axis=1).sum()))
 
-    fit = _Fit(shifts, pulses, total_ohms, harmonics)
+    fit = _ResponseFit(shifts, pulses, total_ohms, harmonics)
     Z, waveform = fit.estimate()
     draws = [fit.curves(weights) for weights in _resample(fit.kept, resamples, seed)]
     Zs, waveforms = (np.array(curves) for curves in zip(*draws, strict=True))
@@ -190,7 +190,7 @@ def _fourier_basis(phase: Array, harmonics: int) -> Array:
     return np.concatenate([np.ones_like(angles[..., :1]), np.cos(angles), np.sin(angles)], axis=-1)
 
 
-class _Fit:
+class _ResponseFit:
     """shift = area·Z(phase), averaged over the pulse, plus area²·Q(phase) if the areas differ enough."""
 
     def __init__(self, shifts: Shifts, pulses: Sequence[Pulse], total_ohms: float, harmonics: int) -> None:

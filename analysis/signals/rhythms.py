@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from analysis.signals.mains import unit_spectra
 from analysis.signals.sampling import Array, Mask
-from analysis.signals.survey import Survey
+from analysis.signals.survey import SpectrumSurvey
 
 _LOWEST_BIN = 7
 """Of a twice-padded spectrum. Fewer than 3.5 cycles may be drift."""
@@ -51,7 +51,7 @@ def _lines(power: Array, variances: Array) -> tuple[Array, Mask]:
     return 2 * bins[-1] / np.maximum(near @ bins / strength, 1), clear
 
 
-def middle_period(found: Survey) -> float | None:
+def middle_period(found: SpectrumSurvey) -> float | None:
     """In points: the period of the middle wire, if most wires have a clear one of their own."""
     if found.spectra is None:
         return None
@@ -60,7 +60,7 @@ def middle_period(found: Survey) -> float | None:
     return float(np.quantile(periods[clear], 0.5, method="higher")) if clear.mean() > 0.5 else None
 
 
-def loose_period(found: Survey) -> float | None:
+def loose_period(found: SpectrumSurvey) -> float | None:
     """In samples: a rhythm that can be seen in the wires and still goes on, however irregular it is."""
     if found.spectra is None:
         return None

@@ -20,7 +20,7 @@ CLIPPED = "clipped"
 
 _FAINT = 0.03
 """Of the typical wire: about what crosstalk gives an open channel."""
-_WILD = 4
+_OUTLIER_RATIO = 4
 
 
 def clipped_wires(rows: Array, levels: Array | None) -> Mask:
@@ -45,7 +45,7 @@ def _cut_flat(depth: Array, span: Array) -> Mask:
     return (span > 0) & (held > 0.01 * len(depth)) & (held > 3 * close) & (held > 40 * grazing)
 
 
-def wild_weights(rows: Array) -> Array:
+def outlier_weights(rows: Array) -> Array:
     """1 for each wire of samples × wires; but for the few that swing far more than all others, less.
 
     Multiplied by its weight, such a wire swings as the others do. A loose input reads like that.
@@ -55,8 +55,8 @@ def wild_weights(rows: Array) -> Array:
     swings = np.ma.masked_invalid(smoothed).std(axis=0).filled(0)
     weights = np.ones(len(swings), np.float32)
     if len(swings) >= 4 and (usual := np.sort(swings)[-1 - max(len(swings) // 16, 1)]) > 0:
-        wild = swings > _WILD * usual
-        weights[wild] = usual / swings[wild]
+        outliers = swings > _OUTLIER_RATIO * usual
+        weights[outliers] = usual / swings[outliers]
     return weights
 
 

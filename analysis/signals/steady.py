@@ -35,9 +35,9 @@ def aperiodic_state(
             "Record for longer, or choose a wider window."
         )
     state = _described(outline, read, start, stop, rate_hz, wanted, levels)
-    return (
-        replace(state, notes=("The record is too short to rule out a slow oscillation.",)) if brief else state
-    )
+    if brief:
+        return replace(state, notes=("The record is too short to rule out a slow oscillation.",))
+    return state
 
 
 def steady_state(

@@ -38,12 +38,11 @@ def clear_of_steps(read: Read, start: int, stop: int, rate_hz: float, wanted: Ma
         if period and stop - resumes >= MIN_CYCLES * period:
             return resumes, stop
     before, ends = signal[:, : max(last - 2 * _BLUR, 0)], int(first + (last - 2 * _BLUR) * factor)
-    if before.shape[1] > 16 * _BLUR and size > _DWARFS * _swing(before[:, -_POINTS // 8 :]):
-        earlier = (
-            clear_of_steps(read, start, ends, rate_hz, wanted) if stop - ends < (stop - begin) / 4 else None
-        )
-        period = earlier and find_period(read, *earlier, rate_hz, wanted)
-        if earlier and period and stop - resumes < MIN_CYCLES * period:
+    is_late = stop - ends < (stop - begin) / 4
+    if is_late and before.shape[1] > 16 * _BLUR and size > _DWARFS * _swing(before[:, -_POINTS // 8 :]):
+        earlier = clear_of_steps(read, start, ends, rate_hz, wanted)
+        period = find_period(read, *earlier, rate_hz, wanted)
+        if period and stop - resumes < MIN_CYCLES * period:
             return earlier
     return start, stop
 

@@ -22,7 +22,7 @@ _MOST_FILLED = 0.1
 
 
 @dataclass(frozen=True)
-class Stretch:
+class PhaseStretch:
     """Wires × points of unwrapped phase; point j is at sample `first + j * step`."""
 
     first: float
@@ -40,7 +40,7 @@ class Stretch:
 
 def stretches(
     read: Read, start: int, stop: int, period: float, wanted: Mask, circuit: Sequence[CircuitSettings] = ()
-) -> Iterator[Stretch]:
+) -> Iterator[PhaseStretch]:
     """Every gap-free stretch that is long enough, the latest first. Long ones come in pieces.
 
     With a circuit the phases are those of the electrode potentials.
@@ -97,7 +97,7 @@ def _measure(
     span: tuple[int, int],
     period: float,
     wanted: Mask,
-) -> Stretch:
+) -> PhaseStretch:
     present = np.isfinite(currents)
     complete = np.asarray(present.all(axis=1))
     currents = np.where(complete[:, None], currents, 0)
@@ -129,4 +129,4 @@ def _measure(
         phase[usable], methods[usable] = waves.phase, waves.methods
         amplitudes[usable] = np.where(silent, 0, swings)
         oscillating = screening.array_oscillates(waves, means[usable], silent, idle)
-    return Stretch(first, step, *span, phase, amplitudes, means, methods, faults, oscillating)
+    return PhaseStretch(first, step, *span, phase, amplitudes, means, methods, faults, oscillating)

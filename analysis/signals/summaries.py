@@ -11,8 +11,8 @@ from analysis.signals import screening
 from analysis.signals.clusters import ORDERS, Clusters
 from analysis.signals.phase import TAU, Phasors, phasors
 from analysis.signals.sampling import Array, Mask, Read
-from analysis.signals.states import Verdict, joined, judge
-from analysis.signals.stretches import Stretch
+from analysis.signals.states import ArrayVerdict, joined, judge
+from analysis.signals.stretches import PhaseStretch
 
 _ROWS_FOR_CLIPPING = 65536
 _ENOUGH_CYCLES = 10
@@ -29,7 +29,7 @@ class Summary:
     times: Array
     """The sample at the middle of each."""
     instants: Phasors
-    pace: Array
+    omega: Array
     """Radians a sample."""
     last_phase: Array
     amplitudes: Array
@@ -38,13 +38,13 @@ class Summary:
     clipped: Mask
 
 
-def summarise(stretch: Stretch, read: Read, period: float, stride: int, levels: Array | None) -> Summary:
+def summarise(stretch: PhaseStretch, read: Read, period: float, stride: int, levels: Array | None) -> Summary:
     """One point is kept for every `stride` cycles."""
     phase = stretch.phase
     points, cycle = phase.shape[1], round(period / stretch.step)
     by_cycle = phase[:, points % cycle :].reshape(len(phase), -1, cycle).mean(axis=2)
     time = np.arange(by_cycle.shape[1]) - (by_cycle.shape[1] - 1) / 2
-    pace = by_cycle @ time / (time @ time) / (cycle * stretch.step)
+    omega = by_cycle @ time / (time @ time) / (cycle * stretch.step)
     smoothed = (by_cycle[:, 2:] + by_cycle[:, 1:-1] + by_cycle[:, :-2]) / 3
     middles = stretch.first + stretch.step * (points % cycle + cycle * (np.arange(smoothed.shape[1]) + 1.5))
     beyond = stretch.stop - 1 - stretch.first - (points - 1) * stretch.step
@@ -56,8 +56,8 @@ def summarise(stretch: Stretch, read: Read, period: float, stride: int, levels: 
         smoothed[:, ::stride].copy(),
         middles[::stride].copy(),
         phasors(phase[:, :: max(int(0.382 * cycle), 1) * stride]),
-        pace,
-        phase[:, -1] + pace * beyond,
+        omega,
+        phase[:, -1] + omega * beyond,
         stretch.amplitudes,
         stretch.means,
         stretch.faults.tolist(),
@@ -86,13 +86,13 @@ def combine(parts: list[Summary], period: float, rate_hz: float, asked: float | 
     for label, cluster in enumerate(sorted(verdict.clusters, key=lambda wires: (-len(wires), wires[0]))):
         labels[working[cluster]] = label
     instants = np.hstack([part.instants for part in parts]) * phasors(half_turns[:, None])
-    pace = np.average([part.pace for part in parts], axis=0, weights=lengths)
+    omega = np.average([part.omega for part in parts], axis=0, weights=lengths)
     few = f"only {cycles:.0f} cycles" if cycles < _ENOUGH_CYCLES - 0.5 else ""
     return Clusters(
         state=verdict.state,
         labels=tuple(labels.tolist()),
         order_parameters=_order_parameters(instants[working]),
-        frequencies_hz=tuple(np.where(usable, pace * rate_hz / TAU, np.nan).tolist()),
+        frequencies_hz=tuple(np.where(usable, omega * rate_hz / TAU, np.nan).tolist()),
         excluded=tuple((wire, fault) for wire, fault in enumerate(faults) if fault),
         phases=tuple(np.where(usable, (parts[-1].last_phase + half_turns) % TAU, np.nan).tolist()),
         amplitudes=tuple(amplitudes.tolist()),
@@ -138,7 +138,7 @@ def _window_notes(parts: list[Summary], cycles: float, rate_hz: float, asked: fl
     return notes
 
 
-def _state_notes(verdict: Verdict, seconds: Array) -> list[str]:
+def _state_notes(verdict: ArrayVerdict, seconds: Array) -> list[str]:
     notes = []
     if verdict.interruption:
         first, last = seconds[list(verdict.interruption)]

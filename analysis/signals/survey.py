@@ -40,7 +40,7 @@ class Spectra:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SpectrumSurvey:
     signal: Array
     """Wires × points, each wire with a variance of 1."""
     factor: int
@@ -69,7 +69,7 @@ class Survey:
         return Spectra(excess, weights, float(weights @ noise), self.overlap, self.points)
 
 
-def survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> Survey | None:
+def survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> SpectrumSurvey | None:
     """None if no wire moves."""
     factor = -(-(stop - start) // SURVEY_POINTS)
     signal = read_decimated(read, start, stop, factor)[0]
@@ -100,7 +100,7 @@ def survey(read: Read, start: int, stop: int, rate_hz: float, wanted: Mask) -> S
     size, taper = 2 * (transforms.shape[1] - 1), hann(signal.shape[1])
     overlap = fft.irfft(np.abs(fft.rfft(taper * present.mean(axis=0), size)) ** 2, size * LAGS_PER_POINT)
     overlap = np.maximum(overlap / overlap[0], 0.1)
-    return Survey(signal, factor, levels, transforms, hum, faintest, overlap, int(counts.max()))
+    return SpectrumSurvey(signal, factor, levels, transforms, hum, faintest, overlap, int(counts.max()))
 
 
 def _variance(rows: Array) -> Array:
