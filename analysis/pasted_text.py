@@ -16,12 +16,12 @@ _TOML_PART = re.compile(
 
 
 def as_typed(text: str) -> str:
-    """With a hyphen for every dash, a plain space for every space, and no invisible characters."""
+    """Replace each dash by a hyphen and each special space by a plain one. Drop invisible characters."""
     return text.translate(_TYPED)
 
 
 def toml_as_typed(text: str) -> str:
-    """The same outside a TOML file's strings and comments, and with straight quotes around its strings.
+    """Apply `as_typed` outside a TOML file's strings and comments, and straighten the quotes around strings.
 
     TOML allows none of these characters there, so a valid file is not changed.
     """

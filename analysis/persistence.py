@@ -8,9 +8,15 @@ from typing import Any
 
 
 def persistent_clusters(seen: Mapping[str, Any]) -> int | None:
-    """The number of clusters, if it is certain and they hold most of the working wires at one frequency.
+    """Count the clusters, if their number is certain and they hold most working wires at one frequency.
 
-    Wires may drift between them. `seen` is an observation, or the `as_dict()` of a `Clusters`.
+    Wires may drift between the clusters.
+
+    Args:
+        seen: An observation, or the `as_dict()` of a `Clusters`.
+
+    Returns:
+        The number of clusters, or None if there are no such clusters.
     """
     if seen["state"] not in ("clustered", "partial") or seen.get("doubt"):
         return None

@@ -1,4 +1,17 @@
-"""Phases, clusters and response curves from measured currents. See docs/analysis.md."""
+"""Phases, clusters, the Hopf point and response curves, from measured currents. See docs/analysis.md.
+
+Arrays are samples × wires, and NaN marks a missing value. Wires, clusters and samples count from 0.
+Units are SI, and phases are in radians. For a signal that does not fit in memory, several functions
+take a function `read(start, stop)`, which returns those rows. `stop` is always the first sample left out.
+
+Clusters: `find_clusters`, `clusters_of`, `phase_series`, `electrode_potentials`.
+Clusters over time: `history`, `RecentSignal`, `ClusterTracker`, `settled`.
+Uncoupled wires: `find_onset`, `check_wires`.
+Pulses: `find_pulses`, `measure_response`, `predict_clusters`.
+A periodic drive: `find_entrainment`, `predict_tongue`, `compare_with_tongue`.
+
+For the methods, start with `help("analysis.signals.detection")` and `help("analysis.signals.response")`.
+"""
 
 from analysis.signals.circuit import CircuitSettings, electrode_potentials
 from analysis.signals.clusters import Clusters

@@ -16,19 +16,30 @@ from analysis.signals.sampling import Array, Decimator, as_columns, read_decimat
 
 @dataclass(frozen=True)
 class CircuitSettings:
-    """The resistors and the applied potential, from sample `start` on."""
+    """The resistors and the applied potential, from sample `start` on.
+
+    To describe changes, make a list of these in order of `start`.
+
+    Attributes:
+        coupling: The coupling strength K = N R_s / R_p. It must be above −1.
+        total_ohms: The total resistance R_tot = R_p + N R_s, in ohms.
+        potential: The circuit potential V, in volts, or NaN while the cell is off. With the default of 0,
+            the electrode potentials come out as E − V, which has the same phases.
+        start: The first sample for which these settings hold.
+        output: None, or a function `output(start, stop)`. It returns the volts that the analog output added
+            to V, with one value for each of those samples.
+        forced: True if the output is a fixed waveform, and False if it is feedback from the wires.
+
+    Raises:
+        InputError: K is not above −1, R_tot is not above 0, or a value is infinite.
+    """
 
     coupling: float
-    """K = N R_s / R_p."""
     total_ohms: float
-    """R_tot = R_p + N R_s."""
     potential: float = 0.0
-    """V, in volts; NaN with the cell off. With 0, potentials come out as E − V, which has the same phases."""
     start: int = 0
     output: Callable[[int, int], Array] | None = field(default=None, compare=False, repr=False)
-    """While something is added to V: `output(start, stop)` gives it, in volts, for each of those samples."""
     forced: bool = field(default=False, compare=False, repr=False)
-    """The output is a waveform, and no feedback from the wires."""
 
     def __post_init__(self) -> None:
         if not -1 < self.coupling < inf:
@@ -40,6 +51,7 @@ class CircuitSettings:
 
     @property
     def parallel_ohms(self) -> float:
+        """Each wire's own resistance R_p = R_tot / (1 + K), in ohms."""
         return self.total_ohms / (1 + self.coupling)
 
 
@@ -48,9 +60,20 @@ CircuitHistory = CircuitSettings | Sequence[CircuitSettings]
 
 
 def electrode_potentials(currents: ArrayLike, circuit: CircuitHistory, first_sample: int = 0) -> Array:
-    """Samples × wires in volts, from all the array's currents in amperes. NaN where the cell is off.
+    """Compute each wire's electrode potential, E_k = V + output − R_p I_k − R_s ΣI.
 
-    The first row is sample `first_sample`. In the total current, a missing value counts as the others' mean.
+    Args:
+        currents: Samples × wires, in amperes. It must hold every wire that shares the series resistor.
+            In the total current ΣI, a missing value counts as the mean of the other wires.
+        circuit: One `CircuitSettings`, or a list of them in order of `start`.
+        first_sample: The sample number of the first row, on the same scale as each `start`.
+
+    Returns:
+        Samples × wires, in volts. It is NaN where the current is missing, while the cell is off, and before
+        the first `start`.
+
+    Raises:
+        InputError: `currents` is not a table of numbers, or an `output` returns the wrong number of values.
     """
     rows = as_columns(currents)
     return potentials_at(rows, circuit, first_sample + np.arange(len(rows)))

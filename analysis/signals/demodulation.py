@@ -1,4 +1,9 @@
-"""The phase and size of one known rhythm in a signal that also holds others, such as a drive."""
+"""The phase and amplitude of one known rhythm, in a signal that also holds others, such as a drive.
+
+This is complex demodulation, as in a lock-in amplifier: multiply by exp(−iωt), and average over a few cycles.
+A Hilbert phase would mix the rhythms. tests/analysis/signals/test_entrainment.py checks the phases against
+Adler's equation.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,20 @@
-"""Cluster detection, the same for an array, a live buffer and a file."""
+"""The cluster detector. It is the same for an array, a live buffer and a file.
+
+Each step names the modules of `analysis.signals` that explain it and give its thresholds.
+
+1. Window (`steps`, `stretches`). A jump that is much larger than the oscillation, such as switching the cell
+   on, limits the window. Gaps divide it into stretches, which are measured separately.
+2. Period (`period`, `mains`). It comes from the autocorrelation, without noise, drift and mains hum.
+   If nothing repeats, the array is steady or the record is too short (`steady`).
+3. Phases (`phase`, `circuit`). Each wire gets its own period and phase. Faulty wires are left out
+   (`screening`), and so are wires that only follow a waveform (`driven`).
+4. Locking (`locking`). The phases are averaged over three cycles. The largest set of wires that keep their
+   phases in one rotating frame is a locked group. The search is repeated on the other wires.
+5. Clusters (`peaks`, `grouping`). In each locked group, a mixture of peaks is fitted to the mean phases.
+   A group or a cluster counts only if uncoupled wires would rarely give it by chance.
+6. State (`states`). The order parameters and the spacing of the clusters are compared between the thirds of
+   the window, to see whether the array is still changing.
+"""
 
 from __future__ import annotations
 
@@ -36,11 +52,25 @@ def find_clusters(
     clip: ArrayLike | None = None,
     circuit: CircuitHistory | None = None,
 ) -> Clusters:
-    """The state of samples × wires over its last `cycles` cycles, or over all of it for None.
+    """Find the state of the array and its clusters, at the end of a signal.
 
-    NaN rows are gaps. `exclude` lists wires from 0. `clip` is the (low, high) at which the meters saturate,
-    one pair or one a wire. With the `circuit`, the phases are those of the electrode potentials.
-    Raises `TooShortError` below four unbroken cycles.
+    Args:
+        currents: Samples × wires, in amperes. NaN marks a missing value, and a row of NaN is a gap.
+        rate_hz: Samples per second.
+        exclude: Wires to leave out, numbered from 0.
+        cycles: How many of the last cycles to analyse; at least 4. None takes the whole signal.
+        clip: The (low, high) currents at which the ammeters saturate: one pair, or one for each wire.
+        circuit: One `CircuitSettings`, or a list of them in order of `start`. With it, the phases come from
+            the electrode potentials. Without it they come from the currents, and at strong coupling
+            several clusters can then look like one.
+
+    Returns:
+        A `Clusters`. Check its `doubt` before you use its state or its number of clusters.
+
+    Raises:
+        TooShortError: There are fewer than four cycles without a gap, or the oscillation is too weak or too
+            irregular for so short a signal.
+        InputError: An argument has the wrong shape or an impossible value.
     """
     array = as_columns(currents)
     return clusters_of(
@@ -59,9 +89,29 @@ def clusters_of(
     clip: ArrayLike | None = None,
     circuit: CircuitHistory | None = None,
 ) -> Clusters:
-    """`find_clusters` on samples `start` to `stop` of a signal that `read(start, stop)` gives in pieces."""
+    """Do what `find_clusters` does, for a long signal that is read in pieces.
+
+    Args:
+        read: A function `read(start, stop)` that returns those rows of samples × wires, in amperes.
+        start, stop: The first sample that may be used, and the one after the last.
+        rate_hz: Samples per second.
+        cycles: How many cycles before `stop` to analyse; at least 4. None takes everything from `start`.
+        exclude: Wires to leave out, numbered from 0.
+        clip: The (low, high) currents at which the ammeters saturate: one pair, or one for each wire.
+        circuit: The circuit, as for `find_clusters`. Its sample numbers are those of `read`.
+
+    Returns:
+        A `Clusters`, whose `start` and `stop` are sample numbers of `read`.
+
+    Raises:
+        TooShortError: There is too little signal, as for `find_clusters`.
+        InputError: The samples are not all in the signal, or another argument is not usable.
+    """
     if cycles is not None and not MIN_CYCLES <= cycles < np.inf:
-        raise InputError(f"Clusters need at least {MIN_CYCLES} cycles, not {cycles}; None takes them all.")
+        raise InputError(
+            f"Finding clusters needs at least {MIN_CYCLES} cycles, not {cycles}. "
+            "Give a larger number, or None for the whole signal."
+        )
     read, start = reader(read), int(start)
     stop, wanted = extent(read, start, int(stop), rate_hz, exclude)
     levels = _clip_levels(clip, len(wanted))
@@ -93,9 +143,15 @@ def clusters_of(
         )
     notes = list(found.notes)
     for wire in np.flatnonzero((weights < 1) & wanted):
-        notes.append(f"Wire {wire + 1} swings {1 / weights[wire]:.0f} times as much as the others.")
+        notes.append(
+            f"Wire {wire + 1} swings {1 / weights[wire]:.0f} times as much as the others. "
+            "Check its connection."
+        )
     if found.inverted:
-        notes.append(f"{len(found.inverted)} of the wires read with the opposite sign and were turned over.")
+        notes.append(
+            f"{len(found.inverted)} of the wires read with the opposite sign, which was corrected. "
+            "Check their leads."
+        )
     humming = hum_frequencies(read, found.start, found.stop, rate_hz, wanted)
     # Overtones on one distorting channel, or a transient, can lead the search for a period to the hum itself.
     if is_mains(found.frequencies_hz) or (
@@ -126,7 +182,10 @@ def _without_followers(
         excluded = tuple((wire, driven.FOLLOWING if resting[wire] else why) for wire, why in again.excluded)
         found = replace(again, excluded=excluded, inverted=found.inverted)
     if found.cycles and 2 * np.sum(following & ~resting) > np.sum(working & ~resting):
-        note = "The potentials swing less than the output, and in time with it. Wires at rest do that too."
+        note = (
+            "The potentials follow the output, with a smaller amplitude. Wires at rest do that too. "
+            "Check that the wires oscillate without the output."
+        )
         return replace(found, doubt=driven.DOUBT, notes=(*found.notes, note))
     return found
 
@@ -172,8 +231,9 @@ def _clusters(
         end -= (length + 1) // 2
     if not found:
         raise TooShortError(
-            f"Clusters need {MIN_CYCLES} cycles without a gap ({MIN_CYCLES * period / rate_hz:.3g} s), which "
-            f"these {(stop - start) / rate_hz:.3g} s do not hold. Record for longer, or widen the window."
+            f"Finding clusters needs {MIN_CYCLES} cycles ({MIN_CYCLES * period / rate_hz:.3g} s) without a "
+            f"gap, and these {(stop - start) / rate_hz:.3g} s do not have that. "
+            "Record for longer, or widen the window."
         )
     return combine(found[::-1], period, rate_hz, cycles)
 
@@ -205,7 +265,7 @@ def extent(read: Read, start: int, stop: int, rate_hz: float, exclude: Iterable[
     wanted = _wanted_wires(last.shape[1], exclude)
     stop = _end_of_data(read, start, stop)
     if stop - start < _FEWEST_SAMPLES:
-        raise TooShortError("The window holds almost nothing but a gap. Choose another.")
+        raise TooShortError("Almost all of this time window is a gap. Choose another window.")
     return stop, wanted
 
 

@@ -1,7 +1,12 @@
 """What a waveform on V does to the detection of clusters.
 
-Wires that it does not entrain repeat only at the beat between the two rhythms. Wires at rest follow it, and
-so look like a cluster.
+Wires that the waveform does not entrain repeat only at the beat between the two rhythms. Their own cycle is
+used, and not the beat.
+
+Wires at rest follow the waveform, and so they look like a cluster. A wire is suspected of that if its
+potential has a smaller amplitude than the waveform has at the wire's frequency. It is left out if its
+amplitude is also under a third of that of the largest tenth of the wires. If most of the remaining wires are
+suspected, the result gets a doubt.
 """
 
 from __future__ import annotations

@@ -42,26 +42,37 @@ _DRIVE_POINTS = 64
 
 @dataclass(frozen=True)
 class Entrainment:
-    """Wires count from 0. A figure that does not exist is NaN."""
+    """How each wire responded to a periodic drive, as `find_entrainment` returns it.
+
+    Wires count from 0. A number that does not exist is NaN.
+
+    Attributes:
+        verdicts: For each wire "entrained", "slipping", "cannot tell", "resting", "stopped" or "excluded".
+            A resting wire did not oscillate before the drive. A stopped wire ceased to oscillate under it.
+        ratio: The ratio m:n that was tested, which is the nearest to the wires' frequency under the drive.
+            It is None if no wire could be judged.
+        phases: ψ = φ − (n/m) θ of each entrained wire, from 0 to 2π. A larger ψ is further ahead. φ is 0 at
+            the minimum of the fundamental of E, as for Z. θ is 0 at the maximum of the drive's fundamental.
+        frequencies_hz: Each wire's frequency under the drive.
+        own_frequencies_hz: Each wire's frequency before the drive.
+        drive: One period of the drive as it was applied, in volts, from θ = 0. It is empty without a `ratio`.
+        reason: Why some wires have the verdict "cannot tell", or "".
+    """
 
     verdicts: tuple[WireVerdict, ...]
-    """A "resting" wire did not oscillate before the drive, and can only follow. A "stopped" one faded."""
     ratio: Ratio | None
-    """The one that was tested: the nearest to the wires' frequency under the drive."""
     phases: tuple[float, ...]
-    """ψ = φ − (n/m) θ of the entrained wires, 0…2π, for a ratio m:n. A larger ψ is further ahead.
-
-    φ is 0 at the trough of the fundamental of E, as for Z. θ is 0 at the crest of the drive's fundamental.
-    """
     frequencies_hz: tuple[float, ...]
     own_frequencies_hz: tuple[float, ...]
-    """Under the drive, and before it."""
     drive: tuple[float, ...] = ()
-    """One period as it was applied, in volts, from θ = 0."""
     reason: str = ""
-    """Why wires have the verdict "cannot tell", or ""."""
 
     def wires(self, *verdicts: WireVerdict) -> tuple[int, ...]:
+        """Return the wires that have any of these verdicts.
+
+        Args:
+            *verdicts: Verdicts such as "entrained" or "slipping".
+        """
         return tuple(wire for wire, own in enumerate(self.verdicts) if own in verdicts)
 
     @property
@@ -70,13 +81,17 @@ class Entrainment:
         return self.wires("entrained", "slipping", "cannot tell", "stopped")
 
     def mean_phase(self) -> float:
-        """Of the entrained wires, 0…2π/m: at m:n, phases that differ by 2π/m are the same lock."""
+        """Return the circular mean of ψ over the entrained wires, in radians, or NaN if there are none.
+
+        It lies between 0 and 2π/m, because at a ratio m:n, phases that differ by 2π/m are the same state.
+        """
         if self.ratio is None or not self.wires("entrained"):
             return np.nan
         turns = np.nansum(np.exp(1j * self.ratio.drive * np.array(self.phases)))
         return float(np.angle(turns) % TAU / self.ratio.drive)
 
     def describe(self) -> str:
+        """The result in words, such as "60 of 64 wires entrained 1:1, 4 slipping"."""
         if not (total := len(self.oscillating)):
             return "no wire oscillates by itself, so none can be entrained"
         entrained, unsure = len(self.wires("entrained")), len(self.wires("cannot tell"))
@@ -93,7 +108,11 @@ class Entrainment:
         return ", ".join(parts)
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain data that is valid JSON, with None for NaN."""
+        """The result as plain data that is valid JSON, with None for NaN.
+
+        Besides the attributes, it has description, phase (the `mean_phase`), and the numbers of wires that
+        are oscillating, entrained and undecided ("cannot tell").
+        """
         lists = {
             name: [value if isfinite(value) else None for value in getattr(self, name)]
             for name in ("phases", "frequencies_hz", "own_frequencies_hz", "drive")
@@ -123,16 +142,35 @@ def find_entrainment(
     exclude: Iterable[int] = (),
     clip: ArrayLike | None = None,
 ) -> Entrainment:
-    """Judge each wire over the second half of a periodic drive of `frequency_hz`.
+    """Find which uncoupled wires are entrained by a periodic drive. The second half of the drive is judged.
 
-    `currents` is samples × wires in amperes, and `drive` the volts that were added to V at the same samples:
-    give what was applied, so that a clamped drive counts as it was. `circuit` holds K and R_tot. `free` is
-    the (start, stop) of the samples just before the drive, and `driven` of those from its start.
-    Raises `TooShortError` if `free` is too short to see whether the wires oscillate.
+    Args:
+        currents: Samples × wires in amperes, as an array or as a function `read(start, stop)`.
+        drive: The volts that were added to V at the same samples, as one column or as such a function.
+            Give what was really applied, including any clamping.
+        rate_hz: Samples per second.
+        frequency_hz: The frequency of the drive. It must be below half the sample rate.
+        circuit: The circuit. Only its K and R_tot are used.
+        free: The (start, stop) of the samples just before the drive. They should hold 16 cycles or more.
+        driven: The (start, stop) of the samples from the start of the drive. They should hold at least 20
+            cycles of the wires and 12 of the drive.
+        exclude: Wires to leave out, numbered from 0.
+        clip: The (low, high) currents at which the ammeters saturate: one pair, or one for each wire.
+
+    Returns:
+        An `Entrainment`. If a span is short or the drive is not steady, the verdicts are "cannot tell", and
+        `reason` says why.
+
+    Raises:
+        TooShortError: `free` is too short even to see whether the wires oscillate.
+        InputError: Another argument is not usable.
     """
     check_rate(rate_hz)
     if not 0 < frequency_hz < rate_hz / 2:
-        raise InputError(f"The drive cannot have {frequency_hz:g} Hz. Give 0 to half the sample rate.")
+        raise InputError(
+            f"The drive's frequency cannot be {frequency_hz:g} Hz. "
+            f"It must be above 0, and below half the sample rate ({rate_hz / 2:g} Hz)."
+        )
     free = free[0], resolve_stop(currents, *free)
     driven = driven[0], min(resolve_stop(currents, *driven), resolve_stop(drive, *driven))
     read, settings = reader(currents), CircuitSettings(circuit.coupling, circuit.total_ohms)
@@ -144,7 +182,9 @@ def find_entrainment(
     usual = float(np.median(own))
     if max(frequency_hz / usual, usual / frequency_hz) > HIGHEST_MULTIPLE + 0.5:
         return _unjudged(
-            before, f"Locks beyond {HIGHEST_MULTIPLE}:1 and 1:{HIGHEST_MULTIPLE} are not looked for."
+            before,
+            "The drive's frequency is too far from that of the wires. "
+            f"Only ratios from 1:{HIGHEST_MULTIPLE} to {HIGHEST_MULTIPLE}:1 are tested.",
         )
     if reason := _too_short(np.diff([free, driven])[:, 0] / rate_hz, usual, frequency_hz):
         return _unjudged(before, reason)
@@ -210,9 +250,11 @@ def _unjudged(before: Clusters, reason: str) -> Entrainment:
 
 def _too_short(seconds: Array, wire_hz: float, drive_hz: float) -> str:
     if seconds[0] < (needed := _FEWEST_FREE_CYCLES / wire_hz):
-        return f"The wires were watched for {seconds[0]:.0f} s before the drive. It takes {needed:.0f} s."
+        return (
+            f"The wires were recorded for {seconds[0]:.0f} s before the drive, but {needed:.0f} s are needed."
+        )
     if seconds[1] < (needed := max(_FEWEST_DRIVEN_CYCLES / wire_hz, 3 * WINDOW_CYCLES / drive_hz)):
-        return f"The drive lasted {seconds[1]:.0f} s, and a lock shows only in {needed:.0f} s or more."
+        return f"The drive lasted {seconds[1]:.0f} s, but {needed:.0f} s are needed to see locking."
     return ""
 
 
@@ -274,12 +316,12 @@ def _judge(psi: Trace, ratio: Ratio, wander: float, pull: float) -> tuple[np.nda
     unsure, swings = verdicts == "cannot tell", (moved > HELD) & (slide < moved / 3)
     if is_still.any() and not drive_pulls:
         return verdicts, (
-            "The drive changed the wires' pace no more than it changes by itself, so a steady phase may be "
-            "chance. Try a larger amplitude, or a frequency a little further from the wires' own."
+            "The wires' frequency changed little more with the drive than without it, so a steady phase may "
+            "be chance. Try a larger amplitude, or a frequency a little further from the wires' own."
         )
     if 2 * np.sum(swings & unsure) > unsure.sum():
         return verdicts, (
-            "The phase swings to and fro without slipping. The wires' own rhythm may be hidden by their "
+            "The phase moves back and forth without slipping. The wires' own rhythm may be hidden by their "
             "direct response to the drive. Try a smaller amplitude."
         )
-    return verdicts, "A slow slip cannot be told from a slow approach to a lock. Drive for longer."
+    return verdicts, "The phase moves slowly, which may be slipping or may end in locking. Drive for longer."

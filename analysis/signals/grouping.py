@@ -1,4 +1,18 @@
-"""The clusters that last through a window, and the wires that keep to them."""
+"""The clusters that last through a window, and the wires that stay in them.
+
+Peaks are fitted to the mean phases of a locked group, so only locked wires can make a cluster. Another wire
+joins a cluster if it stays near the peak for the whole window. A peak must also pass these tests:
+
+- Chance. Among N wires, free ones must give such a group with a probability below 0.4/N². Otherwise 64 free
+  wires of nearly equal frequency would always show a few clusters. The limit is loose for a small N, because
+  among four wires any arrangement is likely, and locking is the only evidence.
+- Contrast. The wires must lie twice as densely in the peak as beside it, so that the tail of a broad hump is
+  no cluster. Below three times, a large cluster is "faint".
+- A small peak must be separated from the large ones by a gap, and keep its shape and place as they do.
+
+General clustering methods, such as k-means or DBSCAN, need the number of clusters or their width, and have no
+test against chance. tests/analysis/signals/test_cluster_detection.py checks arrays with known clusters.
+"""
 
 from __future__ import annotations
 

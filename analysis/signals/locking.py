@@ -1,4 +1,12 @@
-"""Finding the wires that share a frequency and keep their phase differences, whatever those are."""
+"""Finding the wires that share a frequency and keep their phase differences, whatever those are.
+
+A wire is locked if its phase stays within a range of 0.75 rad, in the frame that rotates with its group.
+Jitter and passing wires move a locked wire by less than that, and a phase slip moves it by more. If even the
+steadiest wires fluctuate, the range grows to at most 1.6 rad.
+
+A "free" wire is one that is locked to no other. tests/analysis/signals/test_unequal_wires.py checks the
+result against the simulated cell's own state.
+"""
 
 from __future__ import annotations
 

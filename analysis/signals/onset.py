@@ -1,4 +1,9 @@
-"""The Hopf point, from the growth of amplitude² with potential."""
+"""The Hopf point, from the growth of amplitude² with potential.
+
+The fit is linear once the onset is fixed, so the onset is searched on a grid. A general optimizer would stop
+in one of the many local minima. tests/analysis/signals/test_onset_and_wire_check.py checks the result against
+the exact law, and checks that the interval covers the true value.
+"""
 
 from __future__ import annotations
 
@@ -17,33 +22,68 @@ _FEWEST_ABOVE = 3
 
 @dataclass(frozen=True)
 class Onset:
-    """amplitude² = floor + slope·x + curvature·x², where x is the potential above `potential`."""
+    """The Hopf point, as `find_onset` returns it.
+
+    The fitted law is amplitude² = floor + slope·x + curvature·x². Here x is the potential above the Hopf
+    point, and 0 below it. The units below are for amplitudes in amperes.
+
+    Attributes:
+        potential: The Hopf point, in volts.
+        uncertainty: Half the width of a 95 % interval, in volts. It adds two parts in quadrature: the fit's
+            own interval, and the largest change when one potential is left out. It does not include the
+            error from amplitudes that had not settled.
+        slope: In A²/V.
+        curvature: In A²/V².
+        floor: The amplitude² below the Hopf point, in A².
+        fitted: The potentials above the Hopf point that were used, in volts.
+        bracketed: Whether any potential was below the Hopf point. If not, the result is an extrapolation.
+    """
 
     potential: float
     uncertainty: float
-    """Half the width of a 95 % interval, in volts."""
     slope: float
     curvature: float
     floor: float
     fitted: tuple[float, ...]
-    """The potentials above onset that were used."""
     bracketed: bool
-    """Whether any potential lay below onset. If none did, the result is an extrapolation."""
 
     def squared_amplitude(self, potentials: ArrayLike) -> Array:
+        """Return the fitted amplitude², in A², at each potential.
+
+        Args:
+            potentials: Circuit potentials, in volts.
+        """
         above = np.maximum(np.asarray(potentials, dtype=float) - self.potential, 0)
         return self.floor + self.slope * above + self.curvature * above**2
 
     def describe(self) -> str:
+        """The result in words, such as "Hopf point at 1.0020 ± 0.0004 V"."""
         text = f"Hopf point at {self.potential:.4f} ± {self.uncertainty:.4f} V"
         return text if self.bracketed else f"{text} (extrapolated: every potential oscillated)"
 
     def as_dict(self) -> dict[str, Any]:
+        """The result as plain data that is valid JSON, with a key for each attribute."""
         return {**vars(self), "fitted": list(self.fitted)}
 
 
 def find_onset(potentials: ArrayLike, amplitudes: ArrayLike) -> Onset:
-    """Fit settled amplitudes, one or one row of wires for each potential, in any order and with repeats."""
+    """Find the Hopf point from the amplitudes at several potentials.
+
+    Amplitude² is fitted with a constant below the Hopf point and a parabola above it. Of the potentials above
+    it, at most the nearest 6 to 12 are used. The oscillation must begin as the potential rises.
+
+    Args:
+        potentials: Circuit potentials, in volts. They may be in any order, and may repeat.
+        amplitudes: The settled amplitude at each potential, in amperes. With a row of wires for each
+            potential, the median of the row is used. NaN is ignored.
+
+    Returns:
+        An `Onset`.
+
+    Raises:
+        InputError: The lengths differ, or fewer than three potentials have an amplitude.
+        AnalysisError: Nothing oscillates, or the amplitude does not grow over three or more potentials.
+    """
     volts, squared = _points(potentials, amplitudes)
     if not squared.any():
         raise AnalysisError(
@@ -66,8 +106,8 @@ def find_onset(potentials: ArrayLike, amplitudes: ArrayLike) -> Onset:
     onset, (floor, slope, curvature) = _fit(volts, squared)
     if len(above) < _FEWEST_ABOVE or slope <= 0 or floor > 0.5:
         raise AnalysisError(
-            f"The amplitude must grow over at least {_FEWEST_ABOVE} potentials above onset, and does not by "
-            f"{highest:g} V. Scan across the onset in smaller steps."
+            f"The amplitude must grow over at least {_FEWEST_ABOVE} potentials above the Hopf point. "
+            f"Up to {highest:g} V it does not. Scan across the onset in smaller steps."
         )
     return Onset(
         potential=onset,

@@ -1,7 +1,13 @@
 """What a measured phase model does with the wires' own frequencies, from nearly equal phases.
 
 Eigenvalues say which balanced states of identical wires can last. They do not say which one forms, or whether
-unequal wires keep to it. So dφᵢ/dt = ωᵢ + (K/N) Σ Γ(φᵢ − φⱼ) is simulated, and judged as a recording is.
+unequal wires stay in it. So dφᵢ/dt = ωᵢ + (K/N) Σ Γ(φᵢ − φⱼ) is simulated, without noise. Each start has
+nearly equal phases (0.1 rad rms), and the Γ of another bootstrap resample. Its last 30 cycles are judged in
+the same way as those of a recording.
+
+All the starts are integrated together, with fixed Runge–Kutta steps. Unlike an adaptive solver, that bounds
+the computing time, during which the cell is on. tests/analysis/signals/test_predicted_outcomes.py checks the
+result against Kuramoto's locking condition.
 """
 
 from __future__ import annotations
@@ -39,31 +45,40 @@ _MOST_STEPS = 3000
 
 @dataclass(frozen=True)
 class Outcomes:
-    """How the starts of a phase model ended. Unlike the signs of its eigenvalues, it holds for one K."""
+    """How the simulations of a phase model ended. Each simulation is called a start.
+
+    The result holds only for this K and this duration. Above |K| = 0.5 it is often wrong. Only persistent
+    clusters are counted: their number is certain, and they hold most of the wires at one frequency.
+
+    Attributes:
+        coupling: The coupling strength K.
+        duration: The seconds that were simulated. This is less than was asked for if that needed more than
+            3,000 time steps.
+        wires: The number of wires.
+        clusters_by_start: For each start, the number of persistent clusters: 0 for none, None if uncertain.
+        drifting_by_start: For each start, the number of wires that stay in no cluster.
+    """
 
     coupling: float
     duration: float
-    """The seconds that were simulated."""
     wires: int
     clusters_by_start: tuple[int | None, ...]
-    """The number of persistent clusters: 0 for none, and None if it is uncertain."""
     drifting_by_start: tuple[int, ...]
-    """The number of wires that keep to no cluster."""
 
     @property
     def shares(self) -> dict[int, float]:
-        """The share of the starts for each number of clusters that formed, with 0 for none."""
+        """For each number of clusters that formed (0 for none), the fraction of all the starts."""
         counts = Counter(n for n in self.clusters_by_start if n is not None)
         return {n: counts[n] / len(self.clusters_by_start) for n in sorted(counts)}
 
     @property
     def uncertain(self) -> float:
-        """The share of the other starts, whose clusters were faint or still changing."""
+        """The fraction of the starts whose clusters were faint or still changing."""
         return self.clusters_by_start.count(None) / len(self.clusters_by_start)
 
     @property
     def most_frequent(self) -> int | None:
-        """The number of clusters that formed most often, with 0 for none. None for a tie or if uncertain."""
+        """The commonest number of clusters (0 for none). None for a tie, or if "uncertain" is commonest."""
         first, *others = Counter(self.clusters_by_start).most_common(2)
         return None if others and others[0][1] == first[1] else first[0]
 
@@ -74,7 +89,7 @@ class Outcomes:
 
     @property
     def drifting_range(self) -> tuple[int, int]:
-        """The fewest and the most in the same starts."""
+        """The lowest and the highest number of drifting wires, in the same starts as for `drifting`."""
         return min(self._typical_drifting()), max(self._typical_drifting())
 
     def _typical_drifting(self) -> list[int]:
@@ -99,7 +114,9 @@ class Outcomes:
         if fewest < most:
             drifting += f" ({fewest} to {most})"
         text = f"{', '.join(parts)}; {drifting}"
-        return f"{text}. This is often wrong at so strong a K" if abs(self.coupling) > _STRONG else text
+        if abs(self.coupling) > _STRONG:
+            return f"{text}. This is often wrong at such strong coupling"
+        return text
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data that is valid JSON, without the single starts."""
@@ -137,7 +154,10 @@ def simulate_outcomes(
     steps = _steps_per_cycle(terms, detuning, period)
     cycles = min(round(duration / period), _MOST_STEPS // steps)
     if duration / period < _FEWEST_CYCLES - 0.5:
-        raise AnalysisError(f"{duration:g} s hold fewer than the {_FEWEST_CYCLES} cycles that clusters need.")
+        raise AnalysisError(
+            f"{duration:g} s is fewer than the {_FEWEST_CYCLES} cycles that are needed to find clusters. "
+            "Give a longer duration."
+        )
     if cycles < _FEWEST_CYCLES:
         raise AnalysisError(f"At K = {coupling:g} the phases change too fast for a phase model.")
 

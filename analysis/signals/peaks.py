@@ -1,8 +1,15 @@
 """Where on the circle the phases of locked wires gather.
 
-Each of several smoothings of the phases suggests a set of peaks. A mixture of one normal distribution for
-each peak, over an even background, is fitted to each set. The set that explains the phases best, after paying
-for its parameters, is kept. So no number of clusters and no width is assumed.
+Each of several smoothings of the phases suggests a set of peaks. A mixture is fitted to each set, with one
+normal distribution for each peak and a uniform background. The set that explains the phases best, after a
+penalty for its parameters, is kept. So no number of clusters and no width is assumed.
+
+Two peaks are two clusters if they are 0.56 rad apart, or up to 0.8 rad if the other clusters are far away.
+The reasons are that a real cluster can be 0.76 rad wide, in two bands, and that slow switching has clusters
+0.9 rad apart.
+
+SciPy has no mixture fit, and the usual Gaussian mixtures have neither a circle nor a uniform background.
+tests/analysis/signals/test_cluster_detection.py and test_unequal_wires.py check arrays with known clusters.
 """
 
 from __future__ import annotations

@@ -1,4 +1,16 @@
-"""The period of an array, and of each of its wires, from autocorrelation."""
+"""The period of an array, and of each of its wires, from the autocorrelation.
+
+The last 80 s are searched first, after white noise, drift and mains hum are removed. If nothing repeats,
+shorter and longer spans are tried. The period is the first lag at which most wires repeat about as well as at
+any other lag. So half of a double-peaked cycle does not count. The correlation must be above 0.25 + 3/cycles,
+because over a few cycles drift can repeat by chance.
+
+If all wires share the rhythm that was found, the differences between the wires are searched too. The reason
+is that n clusters on a common resistor share a ripple at n times their frequency.
+
+The highest line of a library's periodogram would often be a harmonic, that ripple or hum.
+tests/analysis/signals/test_cluster_detection.py checks signals with known periods.
+"""
 
 from __future__ import annotations
 

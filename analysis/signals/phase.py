@@ -1,8 +1,20 @@
-"""The phase of each wire over an unbroken stretch.
+"""The phase of each wire over a stretch without gaps.
 
-The analytic signal of the fundamental alone never slips a cycle, but is blind to anything quicker than a
-cycle. It is the reference: a wire gets the corrected Hilbert phase of its whole waveform if the two agree,
-else the phase of its peaks if that does, and else keeps it.
+The signal arrives decimated to 32 to 64 points a cycle, and each wire gets its own period. Three methods
+can give its phase:
+
+- "hilbert": the Hilbert phase of the whole waveform. This protophase is corrected with six harmonics, so that
+  it grows evenly. It suits smooth waveforms.
+- "peaks": linear interpolation between the main peaks. It suits relaxation and double-peaked waveforms.
+- "fundamental": the Hilbert phase of the band-passed fundamental. It never slips a cycle, but it cannot
+  follow changes within a cycle.
+
+The third is the reference. A wire gets the first method that agrees with it within 0.06 rad rms. If neither
+does, as in chaos or strong noise, the wire gets the reference itself. Phase zero is always the maximum of the
+fundamental, so that wires with different waveforms can be compared.
+
+One FFT gives both analytic signals, with each wire's own filter. `scipy.signal.hilbert` has no filter, and is
+slow to import. tests/analysis/signals/test_cluster_detection.py checks the phases against closed forms.
 """
 
 from __future__ import annotations

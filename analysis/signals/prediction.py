@@ -22,7 +22,12 @@ _MOST_STARTS = 1000
 
 
 class Interval(NamedTuple):
-    """An estimate and its 95 % bootstrap interval."""
+    """An estimate and its 95 % bootstrap interval, all in the same unit.
+
+    Attributes:
+        value: The estimate.
+        low, high: The limits of the interval.
+    """
 
     value: float
     low: float
@@ -31,25 +36,38 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
+    """The clusters that a measured response predicts, as `predict_clusters` returns them.
+
+    A balanced state has evenly spaced clusters of equal size. Everything here assumes weak coupling.
+
+    Attributes:
+        interaction: Γ as a Fourier series, for use with `analysis.theory`.
+        gamma: Γ in rad/s with its 95 % interval, for dφᵢ/dt = ω + (K/N) Σ Γ(φᵢ − φⱼ).
+        coupling: The K that the prediction is for.
+        stability: For each number of clusters, the largest real part of the eigenvalues of the balanced
+            state, in 1/s. Negative means stable.
+        verdict: "stable" if the interval of the lowest `stability` is below zero, and "none stable" if every
+            interval is above zero. Otherwise it is "too small to measure". `Response.fault()` overrides it.
+        most_stable: The number of clusters with the lowest `stability` if the verdict is "stable", or None.
+        support: The fraction of the resamples in which the same state has the lowest `stability`.
+        reason: Why nothing can be predicted, or "".
+        outcomes: What the simulated phase model does with the wires' own frequencies, or None.
+        outcomes_reason: Why `outcomes` is None, or "".
+    """
+
     interaction: Interaction
     gamma: Band
-    """Γ in rad/s, for dφᵢ/dt = ω + (K/N) Σ Γ(φᵢ − φⱼ)."""
     coupling: float
     stability: dict[int, Interval]
-    """The largest real part of the eigenvalues of each balanced state, in 1/s."""
     verdict: StabilityVerdict
     most_stable: int | None
-    """The number of clusters, if the verdict is "stable"."""
     support: float
-    """The share of resamples in which the same state has the lowest eigenvalue."""
     reason: str
-    """Why nothing can be predicted, or ""."""
     outcomes: Outcomes | None = None
-    """What the phase model does at this K with the wires' own frequencies, from nearly equal phases."""
     outcomes_reason: str = ""
-    """Why there are no `outcomes`, or ""."""
 
     def describe(self) -> str:
+        """The verdict in words, such as "3 clusters, most stable in 98% of resamples"."""
         if self.reason:
             return f"{self.verdict}. {self.reason}"
         if self.most_stable is None:
@@ -58,7 +76,7 @@ class Prediction:
         return f"{self.most_stable} {noun}, most stable in {self.support:.0%} of resamples"
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain data that is valid JSON."""
+        """The result as plain data that is valid JSON. The keys "a" and "b" hold the coefficients of Γ."""
         return {
             "a": self.interaction.a.tolist(),
             "b": self.interaction.b.tolist(),
@@ -81,17 +99,33 @@ def predict_clusters(
     starts: int = 50,
     seed: int = 0,
 ) -> Prediction:
-    """Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, and what it predicts at K = `coupling`.
+    """Compute Γ from a measured response, and predict the clusters at one coupling strength.
 
-    That is the stability of 1 to `up_to` equal clusters, and the `outcomes` of so many `starts` of the phase
-    model after `duration` seconds. `seed` fixes their first phases. With `starts=0` nothing is simulated.
+    Γ(ψ) = ⟨Z(x + ψ) [E(x) − E(x + ψ)]⟩, averaged over x. There are two predictions: the most stable state of
+    identical wires in equal clusters, and the `outcomes` of a simulated phase model with the wires' own
+    frequencies. Both assume weak coupling, and either can be wrong at K = −0.88.
+
+    Args:
+        response: The result of `measure_response`.
+        coupling: The coupling strength K. It must not be 0.
+        up_to: The largest number of clusters whose stability is computed.
+        duration: How long each simulation lasts, in seconds of the experiment.
+        starts: The number of simulations, from 0 to 1000. With 0, nothing is simulated.
+        seed: The seed of their initial phases.
+
+    Returns:
+        A `Prediction`. If the response is too poor to predict anything, its `reason` says why.
+
+    Raises:
+        InputError: An argument is outside its range.
     """
     # The theory package brings sympy with it, which live analysis should not wait for.
     from analysis.theory import Interaction, balanced_stability
 
     if not np.isfinite(coupling) or coupling == 0 or up_to < 1:
         raise InputError(
-            f"A prediction needs K other than 0 and 1 or more clusters, not {coupling} and {up_to}."
+            f"A prediction needs a K that is not 0, and `up_to` of at least 1. "
+            f"They are {coupling} and {up_to}."
         )
     if not (0 < duration < np.inf and isinstance(starts, Integral) and 0 <= starts <= _MOST_STARTS):
         raise InputError(
@@ -121,7 +155,7 @@ def predict_clusters(
     if reason:
         return replace(prediction, outcomes_reason="Γ could not be measured well enough.")
     if not starts:
-        return replace(prediction, outcomes_reason="No starts were asked for.")
+        return replace(prediction, outcomes_reason="Nothing was simulated, because `starts` is 0.")
     # Each start has the Γ of another resample, so that the shares include the uncertainty of Γ.
     drawn = list(islice(cycle(gammas[1:]), starts))
     try:
@@ -146,4 +180,7 @@ def _verdict(response: Response, best_high: float, lowest: float) -> tuple[Stabi
         return "stable", ""
     if lowest > 0:
         return "none stable", ""
-    return "too small to measure", "The eigenvalues that decide between the states cannot be told from zero."
+    return "too small to measure", (
+        "The eigenvalues that decide between the states are zero within their uncertainty. "
+        "More pulses may help."
+    )

@@ -17,14 +17,19 @@ _LOWEST_VOLTS = 1e-3
 
 @dataclass(frozen=True)
 class Pulse:
+    """One pulse of the circuit potential, as it reached the cell.
+
+    Attributes:
+        time: The time of its centroid, in seconds from sample 0.
+        area: Its area above the baseline, in V s. It is negative for a pulse downwards.
+        width: Its area divided by its height, in seconds.
+        baseline: The potential before and after it, in volts.
+    """
+
     time: float
-    """Of its centroid, in seconds from sample 0."""
     area: float
-    """V s above the baseline, with its sign."""
     width: float
-    """Seconds: the area over the height."""
     baseline: float
-    """V"""
 
 
 def find_pulses(
@@ -35,7 +40,23 @@ def find_pulses(
     *,
     longest: float = 0.5,
 ) -> list[Pulse]:
-    """Excursions of up to `longest` seconds from the baseline. Steps, and pulses at a gap, are left out."""
+    """Find the pulses in a recorded potential.
+
+    A pulse leaves the baseline by more than 1 mV, and by much more than the noise, and then returns to it.
+    Steps, and pulses that touch a gap, are left out.
+
+    Args:
+        potential: The recorded potential in volts, as one column or as a function `read(start, stop)`.
+        rate_hz: Samples per second.
+        start, stop: The first sample, and the one after the last. With a function, `stop` is required.
+        longest: The length of the longest pulse to look for, in seconds.
+
+    Returns:
+        The pulses in order of time. The list may be empty.
+
+    Raises:
+        InputError: The potential has more than one column, or another argument is not usable.
+    """
     check_rate(rate_hz)
     if not 0 < longest < np.inf:
         raise InputError(f"The longest pulse must be a positive number of seconds, not {longest}.")

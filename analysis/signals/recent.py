@@ -19,16 +19,28 @@ from analysis.signals.sampling import Array, Decimator, as_columns, check_rate
 
 
 class RecentSignal:
-    """A bounded, thread-safe buffer. Faster signals are decimated to `max_rate_hz` or just below.
+    """A buffer of the latest currents, for live analysis. Several threads may use it at once.
 
-    Sample numbers count every row ever pushed, so they are the run's own if gaps are pushed as NaN rows.
+    A fast signal is decimated: `step` samples become one row of the buffer. Sample numbers count all the
+    samples that were ever pushed. They equal those of the run if you push each gap as rows of NaN.
+
+    Args:
+        wires: The number of wires.
+        rate_hz: Samples per second of the signal that is pushed.
+        seconds: How much of the signal is kept.
+        max_rate_hz: The highest rate that is stored. Raise it for oscillations above about 40 Hz.
+
+    Raises:
+        InputError: An argument is not a positive number.
     """
 
     def __init__(self, wires: int, rate_hz: float, seconds: float = 300, *, max_rate_hz: float = 250) -> None:
         check_rate(rate_hz)
         check_rate(max_rate_hz)
         if wires < 1 or not 0 < seconds < np.inf:
-            raise InputError(f"A buffer needs wires and a length, not {wires} wires and {seconds} s.")
+            raise InputError(
+                f"A buffer needs at least 1 wire and a positive length, not {wires} wires and {seconds} s."
+            )
         self._decimator = Decimator(ceil(rate_hz / max_rate_hz))
         self._rate_hz = rate_hz / self._decimator.factor
         self._ring = np.empty((ceil(seconds * self._rate_hz), wires), dtype=np.float32)
@@ -37,7 +49,7 @@ class RecentSignal:
 
     @property
     def samples(self) -> int:
-        """How many have been pushed."""
+        """How many samples have been pushed in total."""
         return self._samples
 
     @property
@@ -46,6 +58,14 @@ class RecentSignal:
         return self._decimator.factor
 
     def push(self, currents: ArrayLike) -> None:
+        """Add the next block of samples. When the buffer is full, the oldest are dropped.
+
+        Args:
+            currents: Samples × wires, in amperes. NaN marks a missing value.
+
+        Raises:
+            InputError: The block is not a table of numbers, or has the wrong number of wires.
+        """
         block = as_columns(currents).astype(np.float32, copy=False)
         capacity, wires = self._ring.shape
         if block.shape[1] != wires:
@@ -66,18 +86,40 @@ class RecentSignal:
             self._cleared_at = self._samples
 
     def latest(self, seconds: float) -> tuple[Array, float]:
-        """A copy of up to that much signal, samples × wires, and its rate."""
+        """Copy the end of the signal.
+
+        Args:
+            seconds: How much to copy. You get less if the buffer holds less.
+
+        Returns:
+            Rows × wires in amperes, and the number of rows per second.
+        """
         return self.latest_timed(seconds)[0], self._rate_hz
 
     def latest_timed(self, seconds: float) -> tuple[Array, Array]:
-        """The rows of `latest`, and the sample on which each is centred."""
+        """Copy the end of the signal, with the time of each row.
+
+        Args:
+            seconds: How much to copy. You get less if the buffer holds less.
+
+        Returns:
+            Rows × wires in amperes, and the sample number at the centre of each row.
+        """
         with self._lock:
             first = min(max(self._first_row(0), self._rows - round(seconds * self._rate_hz)), self._rows)
             samples = self._decimator.delay + self.step * np.arange(first, self._rows)
             return self._copy(first, self._rows), samples
 
     def between(self, start: int, stop: int) -> tuple[int, Array]:
-        """The first of those rows that is held, and a copy from there on. Rows count after any decimation."""
+        """Copy a range of rows, as far as the buffer holds them.
+
+        Args:
+            start, stop: The first row, and the one after the last. Rows count from the first push, after
+                decimation. They equal sample numbers only if `step` is 1.
+
+        Returns:
+            The number of the first row that was copied, and rows × wires in amperes.
+        """
         with self._lock:
             first = min(max(start, self._first_row(0)), stop)
             return first, self._copy(first, max(min(stop, self._rows), first))
@@ -91,7 +133,23 @@ class RecentSignal:
         cycles: float | None = 30,
         circuit: CircuitHistory | None = None,
     ) -> Clusters:
-        """`find_clusters` on what is held from sample `since` on. Raises `TooShortError` at first."""
+        """Run `find_clusters` on the signal in the buffer.
+
+        Args:
+            exclude: Wires to leave out, numbered from 0.
+            clip: The (low, high) currents at which the ammeters saturate: one pair, or one for each wire.
+            since: The first sample that may be used, such as that of the last change of settings.
+                None allows all that the buffer holds.
+            cycles: How many of the last cycles to analyse; at least 4. None takes the whole signal.
+            circuit: The circuit, as for `find_clusters`. Each `start` counts pushed samples.
+
+        Returns:
+            A `Clusters`, whose `start` and `stop` count pushed samples.
+
+        Raises:
+            TooShortError: There is not yet enough signal. This is normal at the start of a run.
+            InputError: An argument is not usable.
+        """
         with self._lock:
             first, samples = self._first_row(since or 0), self._samples
             held = self._copy(first, self._rows)

@@ -1,4 +1,24 @@
-"""The response curve Z and the waveform of E, from pulses on all the uncoupled wires at once."""
+"""The response curve Z and the waveform of E, from pulses on all the uncoupled wires at once.
+
+Shifts. Each wire's phase φ, log amplitude a and mean current m are read six times between two pulses, each
+time over two cycles (see `phase_shifts`). Its frequency comes from the four nearest intervals. The asymptotic
+phase is φ + βa + γm, where β and γ make the fitted response the same at all six readings. The shift comes
+from the first three readings. So the transient need not have ended, and jitter has had little time to grow.
+
+Z is a least-squares Fourier series of the shifts, against the phase at the middle of the pulse. The fit
+corrects for the averaging over the pulse's width. If the pulses differ enough, as with alternating signs, a
+term in area² takes up the leading nonlinearity. Harmonics that are lost in the scatter are damped in the
+estimate, but not in its intervals.
+
+The waveform E = V − I R_tot is averaged just before the pulses, against the same phase.
+
+The 95 % intervals come from a seeded bootstrap. It draws whole wires and whole pairs of pulses, because the
+errors of one pulse reach every wire. `scipy.stats.bootstrap` cannot draw both from one table. The intervals
+describe the scatter, and tend to be wide. They do not include the bias from large pulses, errors of gain,
+harmonics beyond those fitted, or a transient that the correction misses.
+
+tests/analysis/signals/test_measured_response.py checks Z against a closed form and the cell's adjoint.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +44,21 @@ _EARLY = 3
 
 
 class TooSmallError(AnalysisError):
-    """There is no oscillation for the pulses to shift."""
+    """No wire oscillates, so there is no phase for the pulses to shift. Raise the potential.
+
+    It is an `AnalysisError`.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """A curve on `phases`, with a 95 % bootstrap interval at each."""
+    """A curve over one cycle, with a 95 % bootstrap interval at each phase.
+
+    Attributes:
+        phases: 128 evenly spaced phases, from 0 to just under 2π.
+        value: The estimate at each phase, in the unit of the curve.
+        low, high: The limits of the interval at each phase.
+    """
 
     phases: Array
     value: Array
@@ -38,52 +67,79 @@ class Band:
 
     @classmethod
     def around(cls, value: Array, resampled: Array) -> Band:
+        """Return the band around an estimate, from the 2.5 and 97.5 percentiles of its resamples.
+
+        Args:
+            value: The estimate, at 128 evenly spaced phases from 0.
+            resampled: Resamples × 128, with the same curve from each bootstrap resample.
+        """
         low, high = np.percentile(resampled, [2.5, 97.5], axis=0)
         return cls(GRID.copy(), value, low, high)
 
     def as_dict(self) -> dict[str, list[float]]:
+        """The four attributes as lists, for JSON."""
         return {name: values.tolist() for name, values in vars(self).items()}
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Phase zero is the crest of the current's fundamental."""
+    """The measured response curve and waveform, as `measure_response` returns them.
+
+    Phase zero is the maximum of the current's fundamental. Check `fault()` before you use Z.
+
+    Attributes:
+        Z: The phase response curve, in rad/(V s).
+        waveform: The electrode potential E = V − I R_tot over one cycle, in volts.
+        frequency_hz: The mean frequency of the wires.
+        harmonics: How many harmonics of Z were fitted.
+        wires: The wires that were used, from 0.
+        pulses: How many pulses were used.
+        points: The single measurements, to draw behind Z. There is a row for each wire and pulse, with the
+            phase in radians and the shift divided by the pulse's area, in rad/(V s).
+        rms_shift: The rms phase shift from one pulse, in radians.
+        nonlinearity: The steepest slope of the shift against the phase. It grows with the area of the pulses.
+            Aim for 0.2 to 0.5.
+        relative_error: The rms standard error of Z, divided by the rms of Z.
+        resampled: Z and the waveform from each bootstrap resample, as two arrays of resamples × phases.
+        frequencies_hz: The natural frequency of each of `wires`. It is the advance of the wire's asymptotic
+            phase between the pulses.
+    """
 
     Z: Band
-    """rad/(V s)"""
     waveform: Band
-    """E = V − I R_tot, in volts."""
     frequency_hz: float
     harmonics: int
     wires: tuple[int, ...]
     pulses: int
-    """The wires and the number of pulses that were used."""
     points: Array
-    """One row of (phase, shift over area) for each wire and pulse, to draw behind Z."""
     rms_shift: float
-    """Radians."""
     nonlinearity: float
-    """The steepest slope of shift against phase, which grows with the pulses' area. Aim for 0.2 to 0.5."""
     relative_error: float
-    """The rms standard error of Z over the rms of Z."""
     resampled: tuple[Array, Array]
-    """Z and the waveform from each bootstrap resample."""
     frequencies_hz: tuple[float, ...] = ()
-    """The own frequency of each of `wires`, between the pulses."""
 
     def fault(self) -> tuple[Literal["pulses too large", "too small to measure"], str] | None:
-        """A verdict and its reason if Z cannot be relied on, otherwise None."""
+        """Tell why Z cannot be trusted.
+
+        Returns:
+            None if it can be trusted, and otherwise a verdict and its reason. The verdict is
+            "pulses too large" if `nonlinearity` or `rms_shift` is over 0.6, or else "too small to measure"
+            if `relative_error` is over 0.5.
+        """
         if self.nonlinearity > _LINEAR or self.rms_shift > _LINEAR:
             return "pulses too large", (
-                f"The response is not linear: shifts of {self.rms_shift:.2f} rad rms, with a slope of "
-                f"{self.nonlinearity:.2f} (both should be under {_LINEAR}). Use smaller pulses."
+                f"The response is not linear. The phase shifts are {self.rms_shift:.2f} rad rms, and their "
+                f"steepest slope against phase is {self.nonlinearity:.2f}. Both should be under {_LINEAR}. "
+                "Use smaller pulses."
             )
         if self.relative_error > 0.5:
-            return "too small to measure", "The uncertainty of Z is more than half its size."
+            return "too small to measure", (
+                "The uncertainty of Z is more than half its size. Use more pulses, or larger ones."
+            )
         return None
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain data that is valid JSON, without the single points and the resamples."""
+        """The result as plain data that is valid JSON, without `points` and `resampled`."""
         scalars = {
             name: getattr(self, name)
             for name in ("frequency_hz", "harmonics", "pulses", "rms_shift", "nonlinearity", "relative_error")
@@ -111,9 +167,32 @@ def measure_response(
     resamples: int = 400,
     seed: int = 0,
 ) -> Response:
-    """From samples × wires at one potential and K = 0, with pulses at least five cycles apart.
+    """Measure the response curve Z and the waveform of E, from pulses on uncoupled wires.
 
-    Raises `TooSmallError` if the wires do not oscillate.
+    Record at one potential and K = 0. Give pulses of alternating sign, eight or more cycles apart (five is
+    the minimum), and leave five cycles without pulses at each end. Faulty and inverted wires are left out.
+    `help("analysis.signals.response")` explains the method.
+
+    Args:
+        currents: Samples × wires in amperes, as an array or as a function `read(start, stop)`.
+        rate_hz: Samples per second.
+        pulses: The pulses, as from `find_pulses`. At least eight must be usable.
+        total_ohms: The total resistance R_tot, in ohms.
+        start, stop: The first sample, and the one after the last. With a function, `stop` is required.
+        exclude: Wires to leave out, numbered from 0.
+        clip: The (low, high) currents at which the ammeters saturate: one pair, or one for each wire.
+        harmonics: The most harmonics of Z to fit, from 1 to 30. Fewer are fitted if the sample rate is low,
+            or if the pulses do not cover the cycle densely enough.
+        resamples: The number of bootstrap resamples for the intervals; at least 40.
+        seed: The seed of the resampling. The same seed gives the same intervals.
+
+    Returns:
+        A `Response`. Check its `fault()` before you use Z.
+
+    Raises:
+        TooSmallError: The wires do not oscillate.
+        InputError: The pulses are too few or too close together, or they miss much of the cycle; or another
+            argument is not usable.
     """
     if not (0 < total_ohms < np.inf and 1 <= harmonics <= 30 and resamples >= 40):
         raise InputError(
@@ -128,7 +207,10 @@ def measure_response(
             _blanked(read, pulses, rate_hz), start, stop, rate_hz, cycles=60, exclude=exclude, clip=clip
         )
     except TooShortError as error:
-        raise InputError(f"The pulses must be at least {FEWEST_CYCLES_APART} cycles apart.") from error
+        raise InputError(
+            "The wires' phases cannot be found between the pulses. "
+            f"The pulses must be at least {FEWEST_CYCLES_APART} cycles apart."
+        ) from error
     wires = np.setdiff1d(np.flatnonzero(np.isfinite(between.frequencies_hz)), between.inverted).astype(
         np.intp
     )
@@ -257,7 +339,8 @@ def _supported_harmonics(phases: Array, wanted: int) -> int:
     supported = min(wanted, int(2 / widest_hole), len(phases) // 6)
     if supported < 1:
         raise InputError(
-            f"The pulses missed {widest_hole:.1f} rad of the cycle. Vary their spacing, or give more."
+            f"No pulse fell in {widest_hole:.1f} rad of the cycle, or too few pulses were usable. "
+            "Vary the time between the pulses, or give more of them."
         )
     return supported
 

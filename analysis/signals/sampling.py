@@ -21,7 +21,10 @@ _ROWS_AT_ONCE = 32768
 
 
 class TooShortError(InputError):
-    """There is not yet enough unbroken signal to judge."""
+    """There is not yet enough signal without gaps for a result. Record for longer, or widen the window.
+
+    It is an `InputError`.
+    """
 
 
 def as_columns(signal: ArrayLike) -> Array:
@@ -53,7 +56,7 @@ def resolve_stop(signal: ArrayLike | Read, start: int, stop: int | None) -> int:
         length = len(as_columns(signal))
         stop = length if stop is None else min(stop, length)
     if stop is None:
-        raise InputError("With a function that reads the signal, give the sample to stop at.")
+        raise InputError("The signal is a function, so its length is not known. Give `stop`, in samples.")
     if not 0 <= start < stop:
         raise InputError(f"There are no samples from {start} to {stop}.")
     return stop
@@ -90,6 +93,9 @@ class Decimator:
 
     Output row j is centred on input row `j * factor + delay`. It is the weighted mean of the values that
     exist, and NaN where they carry less than half of the weight.
+
+    The filter is three running means in a row. `scipy.signal.decimate` keeps no state between blocks, and
+    does not skip NaN. tests/analysis/signals/test_live_clusters.py checks the blocks and the aliasing.
     """
 
     def __init__(self, factor: int) -> None:
@@ -138,7 +144,7 @@ def without_glitches(signal: Array) -> Array:
 
 
 def detrended(signal: Array) -> Array:
-    """Each row less its straight line."""
+    """Each row less its straight line. `scipy.signal.detrend` does the same, but is slow to import."""
     ramp = np.linspace(-1, 1, signal.shape[1])
     centred = signal - signal.mean(axis=1, keepdims=True)
     return centred - np.outer(centred @ ramp / (ramp @ ramp), ramp)

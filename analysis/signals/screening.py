@@ -1,4 +1,17 @@
-"""Which wires can be trusted, and whether the array oscillates at all."""
+"""Which wires can be trusted, and whether the array oscillates at all.
+
+- A wire oscillates if it repeats (see `period`), and its amplitude is over 3 % of that of the others.
+  Crosstalk gives an open channel about that much.
+- The array oscillates if a fifth of the wires that carry current do, or if one wire's amplitude is over 5 %
+  of the mean current. So one wire that picks up a disturbance is no oscillation.
+- Below the Hopf point, noise keeps a stable focus ringing. The array is only ringing in three cases:
+  the amplitude is still falling, and has fallen twentyfold, or fourfold to under 1 % of the mean;
+  it is under 1 % of the mean and varies by a quarter; or it varies as much as that of noise does.
+  A fall alone is not enough, because an array that breaks into clusters also loses most of its amplitude.
+- A wire is clipped if 0.5 % of its samples are at a known limit, or 1 % are in a flat top with corners.
+  A rounded or quantised top differs from that, because it has many samples just below it.
+- A wire is inverted if its mean current has the size of the others, but the opposite sign.
+"""
 
 from __future__ import annotations
 

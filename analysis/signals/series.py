@@ -18,18 +18,40 @@ from analysis.signals.stretches import stretches
 
 @dataclass(frozen=True, eq=False)
 class PhaseSeries:
+    """Every wire's phase at every sample, as `phase_series` returns it.
+
+    Attributes:
+        phases: Samples × wires, in radians and unwrapped. It is NaN in gaps, and for a wire that is excluded
+            or does not oscillate.
+        methods: How each wire's phase was found in its last stretch without a gap: "hilbert", "peaks" or
+            "fundamental"; or "" without a phase. `help("analysis.signals.phase")` explains them.
+    """
+
     phases: Array
-    """Samples × wires, unwrapped radians; NaN in gaps and where a wire does not oscillate."""
     methods: tuple[str, ...]
-    """For each wire "hilbert", "peaks" or "fundamental", in its last stretch; "" without a phase."""
 
 
 def phase_series(
     currents: ArrayLike, rate_hz: float, *, exclude: Iterable[int] = (), circuit: CircuitHistory | None = None
 ) -> PhaseSeries:
-    """Phases that grow evenly over a cycle, from zero at the crest of the fundamental.
+    """Compute every wire's phase at every sample.
 
-    With the `circuit` they are the phases of −E. Whole turns are not counted across a gap.
+    A phase grows evenly over the cycle, and is 0 at the maximum of the fundamental. Whole cycles are not
+    counted across a gap.
+
+    Args:
+        currents: Samples × wires, in amperes. NaN marks a missing value.
+        rate_hz: Samples per second.
+        exclude: Wires to leave out, numbered from 0.
+        circuit: One `CircuitSettings`, or a list of them. With it the phases are those of −E, and without
+            it those of the currents.
+
+    Returns:
+        A `PhaseSeries`. If no oscillation is found, all its phases are NaN.
+
+    Raises:
+        TooShortError: There are fewer than 16 samples.
+        InputError: An argument has the wrong shape or an impossible value.
     """
     array = as_columns(currents)
     read = reader(array)

@@ -31,7 +31,7 @@ def aperiodic_state(
     outline = _outline(read, start, stop)
     if wanted.any() and _may_be_part_of_a_cycle(outline[wanted], brief):
         raise TooShortError(
-            f"The currents swing, but {seconds:.3g} s show no four regular cycles without a gap. "
+            f"The currents vary, but these {seconds:.3g} s do not have four regular cycles without a gap. "
             "Record for longer, or choose a wider window."
         )
     state = _described(outline, read, start, stop, rate_hz, wanted, levels)
@@ -52,8 +52,9 @@ def _refuse_a_rhythm(read: Read, start: int, stop: int, rate_hz: float, wanted: 
     period = None if found is None else loose_period(found)
     if period is not None:
         raise TooShortError(
-            f"The wires swing about every {period / rate_hz:.2g} s, but too weakly or too irregularly for "
-            f"{(stop - start) / rate_hz:.3g} s to give their phases. Record for longer, or widen the window."
+            f"The wires oscillate with a period of about {period / rate_hz:.2g} s, but too weakly or too "
+            f"irregularly to find their phases in {(stop - start) / rate_hz:.3g} s. "
+            "Record for longer, or widen the window."
         )
 
 

@@ -1,4 +1,12 @@
-"""Cutting a window into unbroken stretches, and measuring every wire in each."""
+"""Cutting a window into stretches without gaps, and measuring every wire in each.
+
+Nothing is filtered across a gap. Each stretch of four or more cycles is measured alone, and `summaries` then
+joins the phase differences. A gap shorter than about 1/30 of a cycle does not count, because decimation
+averages the samples that exist.
+
+If only some wires miss values, holes of up to a quarter of a cycle are interpolated. A longer hole excludes
+either those wires or that time, whichever loses the smaller share of the data.
+"""
 
 from __future__ import annotations
 

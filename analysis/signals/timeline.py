@@ -24,14 +24,19 @@ _ROWS_KEPT = 24576
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One row a frame. A frame in a gap, or too soon after a start, has state "unknown" and NaN figures."""
+    """The clusters at a series of times, as `history` returns them. Each time is called a frame.
+
+    Attributes:
+        times: The end of each frame's window, in seconds from sample 0.
+        order_parameters: Frames × 6, for R1 to R6. They are NaN in an "unknown" frame.
+        labels: Frames × wires: each wire's cluster, or −1. `ClusterTracker` gives the numbers.
+        states: Each frame's state. It is "unknown" in a gap, or too soon after the start or a break.
+        n_clusters: The number of clusters in each frame. It is 0 in an "unknown" frame.
+    """
 
     times: Array
-    """Seconds from sample 0 to the end of each frame's window."""
     order_parameters: Array
-    """Frames × 6."""
     labels: NDArray[np.int16]
-    """Frames × wires, numbered by `ClusterTracker`."""
     states: tuple[str, ...]
     n_clusters: NDArray[np.int16]
 
@@ -49,9 +54,26 @@ def history(
     breaks: Iterable[int] = (),
     circuit: CircuitHistory | None = None,
 ) -> History:
-    """Clusters over the `cycles` before each of a row of instants: by default 10 s apart, 20 to 300 of them.
+    """Find the clusters at evenly spaced times, to show how they change.
 
-    No window reaches back across one of `breaks`, the samples at which the conditions changed.
+    Args:
+        read: A function `read(start, stop)` that returns those rows of samples × wires, in amperes.
+        start, stop: The first sample, and the one after the last.
+        rate_hz: Samples per second.
+        step_seconds: The longest time between two frames. By default it is 10 s, but changed so that there
+            are 20 to 300 frames.
+        cycles: How many cycles before each time are analysed; at least 4.
+        exclude: Wires to leave out, numbered from 0.
+        clip: The (low, high) currents at which the ammeters saturate: one pair, or one for each wire.
+        breaks: The samples at which the conditions changed. No window reaches back across one of them.
+        circuit: The circuit, as for `find_clusters`. Its sample numbers are those of `read`.
+
+    Returns:
+        A `History`. It does not keep the `doubt` of its frames.
+
+    Raises:
+        TooShortError: `stop` is not after `start`.
+        InputError: Another argument is not usable.
     """
     check_rate(rate_hz)
     if step_seconds is not None and not step_seconds > 0:

@@ -29,7 +29,12 @@ _FAINTEST_FUNDAMENTAL = 0.1
 
 
 class Ratio(NamedTuple):
-    """So many cycles of the drive to so many of a wire. A drive at twice the wires' frequency is 2:1."""
+    """A locking ratio m:n. A drive at twice the wires' frequency is 2:1.
+
+    Attributes:
+        drive: m, the number of cycles of the drive.
+        wire: n, the number of cycles that a wire makes in the same time.
+    """
 
     drive: int
     wire: int
@@ -52,28 +57,54 @@ def nearest_ratio(drive_hz: float, wire_hz: float) -> Ratio:
 
 @dataclass(frozen=True, eq=False)
 class Tongue:
-    """For one drive at one amplitude. Γ and the two detunings are proportional to that amplitude."""
+    """The predicted locking range of one drive at one amplitude, as `predict_tongue` returns it.
+
+    `gamma`, `lowest` and `highest` are proportional to the amplitude of the drive.
+
+    Attributes:
+        ratio: The locking ratio m:n.
+        phases: Evenly spaced values of ψ = φ − (n/m) θ, from 0 to just under 2π. φ is the phase of the wire,
+            and θ that of the drive.
+        gamma: Γ(ψ) at `phases`, in rad/s: how much the drive changes the wire's angular frequency.
+        lowest, highest: The lowest and the highest change of a wire's frequency that the drive can cause, in
+            Hz, with their 95 % intervals.
+    """
 
     ratio: Ratio
     phases: Array
     gamma: Array
-    """Γ at `phases`, in rad/s."""
     lowest: Interval
     highest: Interval
-    """The least and the most, in Hz, by which the drive can change a wire's frequency."""
 
     def drive_range(self, wire_hz: float) -> tuple[float, float]:
-        """The drive's frequencies, in Hz, that lock a wire whose own frequency is `wire_hz`."""
+        """Return the lowest and the highest frequency of the drive, in Hz, that lock a wire.
+
+        Args:
+            wire_hz: The wire's own frequency, without the drive.
+        """
         scale = self.ratio.drive / self.ratio.wire
         return scale * (wire_hz + self.lowest.value), scale * (wire_hz + self.highest.value)
 
     def locks(self, drive_hz: float, wires_hz: ArrayLike) -> Mask:
-        """For each of the wires' own frequencies, whether it locks. False for NaN."""
+        """Return True for each wire that locks, and False for the others and for a frequency of NaN.
+
+        Args:
+            drive_hz: The frequency of the drive.
+            wires_hz: Each wire's own frequency, without the drive.
+        """
         needed = self._needed(drive_hz, wires_hz)
         return (self.lowest.value < needed) & (needed < self.highest.value)
 
     def count(self, drive_hz: float, wires_hz: ArrayLike) -> Interval:
-        """How many of the wires lock, and how many in the narrowest and the widest tongue that Z allows."""
+        """Count the wires that lock.
+
+        Args:
+            drive_hz: The frequency of the drive.
+            wires_hz: Each wire's own frequency, without the drive.
+
+        Returns:
+            An `Interval`. Its limits are the counts for the narrowest and the widest tongue that Z allows.
+        """
         needed = self._needed(drive_hz, wires_hz)
         return Interval(
             int(self.locks(drive_hz, wires_hz).sum()),
@@ -82,7 +113,15 @@ class Tongue:
         )
 
     def locked_phases(self, drive_hz: float, wires_hz: ArrayLike) -> Array:
-        """Each wire's stable ψ, from 0 to 2π/m; NaN if it does not lock. Of several, the most stable."""
+        """Predict the phase ψ at which each wire locks.
+
+        Args:
+            drive_hz: The frequency of the drive.
+            wires_hz: Each wire's own frequency, without the drive.
+
+        Returns:
+            Each wire's ψ from 0 to 2π/m, or NaN if it does not lock. Of several, it is the most stable.
+        """
         excess = self.gamma - TAU * self._needed(drive_hz, wires_hz)[:, None]
         following = np.roll(excess, -1, axis=1)
         fall = np.where((excess > 0) & (following <= 0), excess - following, np.nan)
@@ -97,11 +136,21 @@ class Tongue:
 def predict_tongue(
     Z: ArrayLike, drive: ArrayLike, ratio: tuple[int, int] = (1, 1), *, resampled: ArrayLike | None = None
 ) -> Tongue:
-    """The tongue of a weak periodic drive, to first order in its amplitude.
+    """Predict the Arnold tongue of a weak periodic drive, to first order in its amplitude.
 
-    `Z` is one cycle of the response curve in rad/(V s), evenly from phase 0. `drive` is one period in volts,
-    evenly from any moment. `ratio` is (cycles of the drive, cycles of the wire). The rows of `resampled` are
-    bootstrap resamples of Z, for the 95 % intervals. Raises `InputError` for a drive without a fundamental.
+    Args:
+        Z: One cycle of the response curve in rad/(V s), at evenly spaced phases from 0.
+        drive: Exactly one period of the drive in volts, at evenly spaced times. It may start at any moment.
+        ratio: The cycles of the drive and the cycles of the wire, as whole numbers without a common factor.
+        resampled: Bootstrap resamples of Z, one in each row, such as `response.resampled[0]`. Without them,
+            the 95 % intervals have no width.
+
+    Returns:
+        A `Tongue`.
+
+    Raises:
+        InputError: The ratio is not allowed, a curve is not three or more finite numbers, or the drive has
+            almost no component at its own frequency.
     """
     curves = np.vstack([_one_period(Z, "Z"), *([] if resampled is None else np.atleast_2d(resampled))])
     m, n = ratio
@@ -136,7 +185,8 @@ def harmonics_of_drive(drive: ArrayLike) -> np.ndarray:
     harmonics = _harmonics(period)
     if np.sqrt(2) * abs(harmonics[1]) < _FAINTEST_FUNDAMENTAL * period.std() and np.ptp(period):
         raise InputError(
-            "The drive has next to nothing at its own frequency, so it has no phase. Give exactly one period."
+            "The drive has almost no component at its own frequency, so it has no phase. "
+            "Give exactly one period."
         )
     return harmonics * np.exp(-1j * np.angle(harmonics[1]) * np.arange(len(harmonics)))
 

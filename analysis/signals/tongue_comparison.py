@@ -1,4 +1,4 @@
-"""What Z predicts for a drive that was applied, beside what the wires did."""
+"""Comparing what Z predicts for a drive with what the wires did."""
 
 from __future__ import annotations
 
@@ -17,13 +17,29 @@ from analysis.signals.tongue import nearest_tongue
 def compare_with_tongue(
     found: Entrainment, frequency_hz: float, Z: ArrayLike, *, resampled: ArrayLike | None = None
 ) -> dict[str, Any]:
-    """The prediction for one drive, as plain data. `Z` and `resampled` are as for `predict_tongue`.
+    """Predict the locking for a drive that was applied, and count the wires that agree.
 
-    It takes from `found` only the drive as it was applied, and the wires' frequencies before it.
-    "entrained" is the number of wires, and "phase" their mean ψ. "lowest_hz" and "highest_hz" are the edges
-    of the tongue of the median wire, and "apex_hz" its tip. Of the wires that are entrained or slipping
-    ("compared"), so many do what is predicted for them ("agreeing").
-    Raises `InputError` if `found` could not be judged at all.
+    The prediction takes only two things from `found`: the drive, and the wires' frequencies before it.
+
+    Args:
+        found: The result of `find_entrainment`.
+        frequency_hz: The frequency of the drive.
+        Z: One cycle of the response curve in rad/(V s), at evenly spaced phases from 0.
+        resampled: Bootstrap resamples of Z, one in each row, for the 95 % intervals.
+
+    Returns:
+        Plain data with these keys. An interval has the keys value, low and high.
+
+        - ratio: [m, n] of the tongue that the drive is in, or nearest to.
+        - entrained: the predicted number of entrained wires, as an interval.
+        - phase: their predicted mean ψ in radians, or None if no wire is predicted to lock.
+        - apex_hz: the tip of the median wire's tongue.
+        - lowest_hz, highest_hz: the edges of that tongue, as intervals.
+        - compared: how many wires were found to be entrained or slipping.
+        - agreeing: how many of those did what was predicted for them.
+
+    Raises:
+        InputError: No wire of `found` could be judged, or `Z` is not three or more finite numbers.
     """
     if not found.drive:
         raise InputError(f"There is nothing to compare: {found.describe()}")

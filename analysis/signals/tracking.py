@@ -27,13 +27,23 @@ def match_clusters(old: Indices, new: Indices) -> dict[int, int]:
 
 
 class ClusterTracker:
-    """Numbers clusters by their members rather than their size, so that each keeps its colour."""
+    """Numbers clusters by their members and not by their size, so that each keeps its colour in a plot.
+
+    Make one tracker, and give it each result in order of time.
+    """
 
     def __init__(self) -> None:
         self._last_seen = np.empty(0, dtype=np.intp)
 
     def update(self, clusters: Clusters) -> tuple[int, ...]:
-        """Each wire's lasting cluster number, or −1. A new cluster takes the lowest number that is free."""
+        """Number the clusters of the next result, so that as many wires as possible keep their number.
+
+        Args:
+            clusters: The next result of `find_clusters`.
+
+        Returns:
+            Each wire's cluster number, or −1. A new cluster takes the lowest number that is free.
+        """
         labels = np.array(clusters.labels)
         if len(labels) != len(self._last_seen):
             self._last_seen = np.full(len(labels), -1)
@@ -53,10 +63,21 @@ def settled(
     order_tolerance: float = 0.05,
     amplitude_tolerance: float = 0.03,
 ) -> bool:
-    """Whether the last `looks` results agree in their persistent clusters, order parameters and amplitude.
+    """Tell whether the last few results agree in their clusters, order parameters and amplitude.
 
-    Wires may drift between the clusters. Take the results ten or more cycles apart: windows that mostly
-    overlap agree whatever the array does.
+    The members and the order parameters may change by as much as the drifting wires explain. Steady results
+    agree if the mean currents have stopped changing. Switching results need only agree in amplitude.
+
+    Args:
+        recent: Results of `find_clusters`, in order of time. Take them ten or more cycles apart, because
+            windows that mostly overlap agree whatever the array does.
+        looks: How many of the last results must agree. At least 2 are compared.
+        order_tolerance: The largest allowed change in each of R1 to R6.
+        amplitude_tolerance: The largest allowed change in the median amplitude, as a fraction of it.
+            For a steady array it applies to the mean currents.
+
+    Returns:
+        True if they agree. False if they do not, or if there are too few results.
     """
     if len(recent) < max(looks, 2):
         return False

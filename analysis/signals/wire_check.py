@@ -22,24 +22,49 @@ _OFFSET_SHARE = 0.05
 
 @dataclass(frozen=True)
 class WireCheck:
-    """In amperes and hertz; NaN where a figure was not measured."""
+    """One wire's measurements and problems, as `check_wires` returns them. NaN means not measured.
+
+    Attributes:
+        wire: The wire, from 0.
+        offset: The reading with the cell off, in amperes.
+        mean: The mean current with the cell on, minus the offset, in amperes.
+        frequency_hz: The frequency of its oscillation.
+        amplitude: The amplitude of its current, in amperes.
+        problems: What is wrong with the wire, in words. It is empty for a healthy wire.
+    """
 
     wire: int
     offset: float
-    """The reading with the cell off."""
     mean: float
-    """With the cell on, less the offset."""
     frequency_hz: float
     amplitude: float
     problems: tuple[str, ...]
 
     def as_dict(self) -> dict[str, Any]:
+        """The result as plain data that is valid JSON, with a key for each attribute and None for NaN."""
         known = {name: None if isinstance(v, float) and isnan(v) else v for name, v in vars(self).items()}
         return {**known, "problems": list(self.problems)}
 
 
 def check_wires(uncoupled: Clusters, offsets: ArrayLike | None = None) -> tuple[WireCheck, ...]:
-    """Compare every wire with the array's median and spread. `offsets` are the readings with the cell off."""
+    """Find the faulty wires of an uncoupled array.
+
+    A wire has a problem if its frequency, amplitude or mean current is more than five standard deviations
+    from the median of the array. The deviation is estimated from medians, so faulty wires do not widen it.
+    The limit is kept between a factor of 1.07 and 1.5 for the frequency, and between 1.5 and 3 for the other
+    two. It is also a problem if a wire is excluded or clipped, if its offset is over 5 % of the median
+    current, or if the whole array is steady.
+
+    Args:
+        uncoupled: The result of `find_clusters` for the array at K = 0.
+        offsets: Each wire's reading with the cell off, in amperes. With None, offsets are not checked.
+
+    Returns:
+        A `WireCheck` for each wire, in order.
+
+    Raises:
+        InputError: There is not exactly one offset for each wire.
+    """
     wires = len(uncoupled.labels)
     zero = np.full(wires, np.nan) if offsets is None else np.asarray(offsets, dtype=float)
     if zero.shape != (wires,):
