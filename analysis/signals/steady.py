@@ -36,7 +36,8 @@ def aperiodic_state(
         )
     state = _described(outline, read, start, stop, rate_hz, wanted, levels)
     if brief:
-        return replace(state, notes=("The record is too short to rule out a slow oscillation.",))
+        note = "The record is too short to rule out a slow oscillation."
+        return replace(state, doubt="short record", notes=(note,))
     return state
 
 

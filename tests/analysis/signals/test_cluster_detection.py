@@ -247,6 +247,14 @@ def test_a_short_record_states_how_few_cycles_it_has():
 
 
 @pytest.mark.parametrize(
+    ("seconds", "description"), [(0.3, "uncertain (short record): perhaps steady"), (30, "steady")]
+)
+def test_a_record_shorter_than_a_few_cycles_is_not_called_steady_with_confidence(seconds, description):
+    currents = np.random.default_rng(0).normal(1e-4, 1e-7, (round(200 * seconds), 8))
+    assert find_clusters(currents, 200).describe() == description
+
+
+@pytest.mark.parametrize(
     ("change", "cause"),
     [
         ({"rate_hz": 0}, "sample rate"),
