@@ -57,7 +57,7 @@ def test_a_state_that_is_out_of_reach_is_not_applied(parts):
 
 def test_the_report_shows_what_was_achieved_what_was_impossible_and_what_was_cut_short(parts, report_of):
     cut_short, whole = (report_of(recording)[1] for recording in parts)
-    assert "the run ended before the state was judged" in cut_short and "Observed" not in cut_short
+    assert "the run ended before the state was analysed" in cut_short and "Observed" not in cut_short
     assert "1 of 2 cluster states" in whole and "Observed: 2 clusters" in whole
     assert parts[1].results["engineered"][1]["reason"][:40] in whole
 
