@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count
 
 import numpy as np
 
 from analysis.signals.clusters import Clusters
-from analysis.signals.sampling import Indices
+from analysis.signals.sampling import Array, Indices
 from analysis.signals.states import CHANGING
 
 
@@ -17,13 +17,22 @@ def match_clusters(old: Indices, new: Indices) -> dict[int, int]:
     both = (old >= 0) & (new >= 0)
     shared = np.zeros((new.max() + 1, old.max() + 1))
     np.add.at(shared, (new[both], old[both]), 1)
-    pairs = np.argwhere(shared)
-    if len(pairs) > min(len(set(pairs[:, 0])), len(set(pairs[:, 1]))):
-        # Only clusters that have split or merged leave a choice, and this import is slow.
-        from scipy.optimize import linear_sum_assignment
+    return {int(label): int(number) for label, number in _best_pairs(shared) if shared[label, number]}
 
-        pairs = np.transpose(linear_sum_assignment(shared, maximize=True))
-    return {int(label): int(number) for label, number in pairs if shared[label, number]}
+
+def _best_pairs(shared: Array) -> Iterable[tuple[np.integer, np.integer]]:
+    """The rows and columns, each used once at most, whose entries have the largest sum."""
+    # If all rows, or all columns, can have their first choice, nothing is better. That spares a slow import.
+    rows, columns = np.flatnonzero(shared.any(axis=1)), np.flatnonzero(shared.any(axis=0))
+    for pairs in (
+        [(row, shared[row].argmax()) for row in rows],
+        [(shared[:, column].argmax(), column) for column in columns],
+    ):
+        if len({row for row, _ in pairs}) == len({column for _, column in pairs}) == len(pairs):
+            return pairs
+    from scipy.optimize import linear_sum_assignment
+
+    return zip(*linear_sum_assignment(shared, maximize=True), strict=True)
 
 
 class ClusterTracker:

@@ -1,6 +1,7 @@
 import threading
 import tracemalloc
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from analysis.signals import (
     history,
     settled,
 )
+from analysis.signals.tracking import match_clusters
 from tests.analysis.signals.known_arrays import TAU, balanced, plain
 
 THREE = balanced(5, 4, 3)
@@ -130,3 +132,13 @@ def test_a_steady_array_has_settled_once_its_current_stops_moving():
     assert settled([look(1e-4, seed) for seed in range(3)])
     assert settled([look(0, seed) for seed in range(3)])
     assert not settled([look(level, 0) for level in (1.2e-4, 1.1e-4, 1e-4)])
+
+
+def test_matched_clusters_keep_as_many_wires_as_the_best_of_all_numberings():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        old, new = (random.integers(-1, random.integers(0, 5), 12) for _ in range(2))
+        numbers = match_clusters(old, new)
+        best = max(np.sum((new >= 0) & (np.array(table)[new] == old)) for table in permutations(range(4)))
+        assert sum(np.sum((new == label) & (old == number)) for label, number in numbers.items()) == best
+        assert len(set(numbers.values())) == len(numbers)
