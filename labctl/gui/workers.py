@@ -12,6 +12,7 @@ from PyQt5.QtCore import QObject, Qt, pyqtSignal
 
 from drivers.errors import InstrumentError
 from labctl.errors import LabctlError
+from labctl.gui.threads import start_thread
 from labctl.paths import explain
 
 T = TypeVar("T")
@@ -30,7 +31,7 @@ def error_message(error: BaseException) -> str:
 
 
 class Workers(QObject):
-    """Each task has a daemon thread of its own, so a stuck script delays neither another task nor exit."""
+    """Each task has a thread of its own, so a stuck script does not delay another task."""
 
     failed = pyqtSignal(str)
     _posted = pyqtSignal(object)
@@ -68,7 +69,7 @@ class Workers(QObject):
                 self.post(partial(deliver, failed or self.report, error))
 
         self.pending += 1
-        threading.Thread(target=perform, name="labctl window worker", daemon=True).start()
+        start_thread(perform, "labctl window worker")
 
     def forget(self, topic: str) -> None:
         """Leave the task in progress unanswered."""

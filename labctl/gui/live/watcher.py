@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from labctl.gui.live.frames import Array, Frame, FrameOptions, make_frame
+from labctl.gui.threads import start_thread
 
 if TYPE_CHECKING:
     from analysis.signals import Clusters
@@ -54,7 +56,7 @@ class Watcher:
         self._wanted = threading.Event()
         self._closed = threading.Event()
         for task in (self._keep_analysing, self._keep_making_frames):
-            threading.Thread(target=self._guard, args=(task,), name="labctl watcher", daemon=True).start()
+            start_thread(partial(self._guard, task), "labctl watcher")
 
     def ask_for_frame(self, options: FrameOptions) -> None:
         self._options = options

@@ -17,6 +17,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from labctl.gui.recordings.run_summary import Part, Pick, RunSummarizer, RunSummary, part_of
 from labctl.gui.recordings.source import Source
+from labctl.gui.threads import start_thread
 from labctl.gui.workers import Cancelled, Workers
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class RunReader(QObject):
         self._overview: Overview | None = None
         self._pick_done: Pick | None = None
         self._followed_at = 0.0
-        threading.Thread(target=self._keep_reading, name="labctl reader", daemon=True).start()
+        start_thread(self._keep_reading, "labctl reader")
 
     @property
     def is_running(self) -> bool:

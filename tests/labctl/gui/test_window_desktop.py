@@ -69,6 +69,34 @@ import os; os._exit(0)
     assert not heavy and ratio == 2 and width <= 1366 and height <= 690
 
 
+def test_background_work_ends_before_python_does_and_a_stuck_script_cannot_prevent_exit():
+    script = """
+import threading, time
+from PyQt5.QtCore import QObject
+from labctl.gui.workers import Workers
+
+def short():
+    time.sleep(0.3)
+    print("saved", flush=True)
+
+def endless():
+    try:
+        while True:
+            time.sleep(0.01)
+    finally:
+        print("interrupted", flush=True)
+
+workers = Workers(parent := QObject())
+for work in (short, endless, threading.Event().wait):
+    workers.submit(work)
+workers.close()
+"""
+    ran = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True
+    )
+    assert ran.stdout.split() == ["saved", "interrupted"] and not ran.stderr
+
+
 def eventually(look):
     deadline = time.monotonic() + 120
     while not (found := look()):
