@@ -4,10 +4,16 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 # A thread gives up the interpreter at every exchange with the DAQ, and while the window draws it waits this
 # long to get it back. The default is 5 ms, and one turn of the loop has dozens of such waits.
 _SWITCH_SECONDS = 0.0002
+
+
+def import_early() -> None:
+    """Import what the live analysis needs when clusters split. The import delays other threads by 20 ms."""
+    import_module("scipy.optimize")
 
 
 @contextmanager
