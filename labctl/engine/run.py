@@ -7,7 +7,6 @@ as soon as there is a reason to stop, without waiting for the protocol, which ma
 from __future__ import annotations
 
 import contextvars
-import ctypes
 import logging
 import math
 import threading
@@ -24,7 +23,7 @@ from labctl.bench.simulation import SimulatedBench
 from labctl.engine.controls import Controls
 from labctl.engine.job import BenchKind, Job, RunResult
 from labctl.engine.run_stream import RunStream
-from labctl.engine.stopping import Stop, Stopped, StopReason
+from labctl.engine.stopping import Stop, Stopped, StopReason, raise_in
 from labctl.recordings import check_new
 from labctl.safety.awake import staying_awake
 from labctl.safety.children import kept_from_children
@@ -347,6 +346,4 @@ class Run:
         if self._worker is not None:
             self._worker.join(0.5)
             if self._worker.is_alive():
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                    ctypes.c_ulong(self._worker.ident or 0), ctypes.py_object(Stopped)
-                )
+                raise_in(self._worker, Stopped)

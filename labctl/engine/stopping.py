@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import threading
 import traceback
@@ -17,6 +18,11 @@ from labctl.stream import Outcome
 
 class Stopped(BaseException):
     """Unwinds a protocol once its run has ended. `except Exception` does not catch it."""
+
+
+def raise_in(thread: threading.Thread, error: type[BaseException]) -> None:
+    """Raise `error` in another thread, at its next line of Python."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(error))
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ works inside HDF5 or compiled code, the process crashes.
 from __future__ import annotations
 
 import atexit
-import ctypes
 import threading
 import time
 import weakref
 from collections.abc import Callable
+
+from labctl.engine.stopping import raise_in
 
 _PATIENCE_SECONDS = 2.0
 _threads: weakref.WeakSet[threading.Thread] = weakref.WeakSet()
@@ -28,9 +29,7 @@ def start_thread(work: Callable[[], object], name: str) -> None:
 def _end_threads() -> None:
     """Let short work finish, such as saving a note. Then interrupt the rest at its next line of Python."""
     for thread in _still_working():
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(
-            ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
-        )
+        raise_in(thread, SystemExit)
     _still_working()
 
 
