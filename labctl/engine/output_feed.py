@@ -27,7 +27,7 @@ from labctl.bench.file import BenchFile
 from labctl.engine.alignment import FEWEST_READS, Alignment
 from labctl.engine.output_sources import OutputSource
 from labctl.engine.output_stretch import OutputStretch, WrittenValues
-from labctl.engine.promptness import import_early, prompt_threads
+from labctl.engine.promptness import prompt_threads
 from labctl.engine.run_stream import RunStream
 from labctl.engine.users_calls import Caller, volts_from
 from labctl.errors import OutputStopped
@@ -67,8 +67,6 @@ class OutputFeed:
         """The protocol's file."""
         self.slowest: tuple[float, float] | None = None
         """In a simulation: the seconds that a call took, and the fewer that real time would have left it."""
-        if real_time:
-            import_early()
 
     @property
     def next_turn(self) -> float:

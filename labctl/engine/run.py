@@ -22,6 +22,7 @@ from labctl.bench.assembly import assemble
 from labctl.bench.simulation import SimulatedBench
 from labctl.engine.controls import Controls
 from labctl.engine.job import BenchKind, Job, RunResult
+from labctl.engine.promptness import import_early
 from labctl.engine.run_stream import RunStream
 from labctl.engine.stopping import Stop, Stopped, StopReason, raise_in
 from labctl.recordings import check_new
@@ -205,10 +206,13 @@ class Run:
             closing.enter_context(staying_awake())
         self._stop.check()
         instruments = assemble(bench, self.simulated, closing, self.stream.tap, self._ask)
-        header = job.header(instruments)
+        if self.simulated is None and instruments.output is not None:
+            import_early()
         if self._watchdog is not None:
             self._watchdog.wait_until_ready()
         self._stop.check()
+        # The header has the time of the start, so all that is slow comes before it.
+        header = job.header(instruments)
         self.stream.open(job.out, header, real_time=self.simulated is None)
         _log.info("Recording to %s from %s", job.out, header.metadata["instruments"])
         interlocks = None if job.replayed else Interlocks(bench.limits, header)
