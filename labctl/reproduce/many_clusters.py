@@ -110,6 +110,6 @@ def draw(figure: Figure, data: Data) -> None:
         draw_states(axes, shown, state_scale(axes, [*observed, *predicted]))
         axes.set_xlabel("potential V (V)")
         if key := states_key(shown):
-            axes.legend(handles=key, loc="best", fontsize=7)
+            axes.legend(handles=key, loc="best", fontsize=7, frameon=True)
     if observed:
         both[1].set_ylabel("")

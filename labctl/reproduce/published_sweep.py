@@ -70,7 +70,7 @@ def draw(states: Axes, periods: Axes, sweep: list[Data]) -> None:
     observed = observed_marks(sweep, "potential")
     draw_states(states, observed)
     if key := states_key(observed):
-        states.legend(handles=key, loc="best", fontsize=7)
+        states.legend(handles=key, loc="best", fontsize=7, frameon=True)
     states.set_title(f"(g) observed: {_TITLE}")
     for seen, mark in zip(sweep, observed, strict=True):
         colour = colour_of(mark.level)

@@ -125,7 +125,7 @@ def _draw_locked_phases(axes: Axes, entries: Sequence[Finding]) -> None:
         )
         predicted = np.array([(entry["predicted"] or {}).get("phase") for entry in own], float)
         axes.plot(frequencies, predicted, "o", mec=colour, mfc="none", ms=9, mew=0.7)
-    axes.legend(fontsize=7, ncols=2)
+    axes.legend(fontsize=7, ncols=2, frameon=True)
     has_prediction = any(entry["predicted"] for entry in locked)
     axes.set(
         title="Mean phase" + ("  (rings: from Z)" if has_prediction else ""), xlabel="drive frequency (Hz)"

@@ -36,7 +36,7 @@ def draw(recording: Recording, figure: Figure) -> None:
     if onset:
         _draw_fit(square, onset, volts.min())
     square.set(ylabel="amplitude² (µA²)")
-    square.legend(loc="lower right")
+    square.legend(loc="lower right", frameon=True)
     frequency.plot(volts, frequencies, "o", color="#444444", ms=4)
     frequency.set(xlabel="potential V (V)", ylabel="frequency (Hz)")
 
