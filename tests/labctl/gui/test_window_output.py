@@ -12,7 +12,7 @@ def square(bench):
     bench.wait(1)
     with bench.playing([0.02] * 100 + [-0.02] * 100):
         bench.wait(3)
-        bench.ask("ClusterSnapshot.")
+        bench.ask("Look.")
 """
 
 
@@ -27,6 +27,7 @@ def test_the_window_says_what_is_playing_and_draws_it(operator, tmp_path):
     assert np.allclose([millivolts.min(), millivolts.max()], [-20, 20], atol=0.1)
     operator.wait_for(lambda: "OUTPUT ON" in window.state.readings.activity.text())
     assert "Output on: " in window.live.log.lines.toPlainText()
+    operator.wait_for(window.state.prompt.isVisible)
     operator.press(Qt.Key_F8)
     operator.wait_for(lambda: "Output off" in window.live.log.lines.toPlainText())
 
