@@ -8,6 +8,7 @@ from drivers.errors import ConnectionLost, InstrumentError
 from drivers.resistors.ladder import RELAYS, Ladder
 from drivers.resistors.resistor import reachable
 from drivers.transports import Tap
+from drivers.transports.in_order import InOrder
 from drivers.transports.serial_port import SerialPort
 
 _TRIES = 3
@@ -30,6 +31,7 @@ class RelayBank:
         self._timeout = timeout
         self._firmware = ""
         self._heard = ""
+        self._in_order = InOrder()
 
     @classmethod
     def connect(
@@ -112,16 +114,9 @@ class RelayBank:
 
     def _pattern(self) -> int:
         self._heard = ""
-        for _ in range(_TRIES):
-            # A reply is known by its echo, so `ver` comes between this `readall` and any earlier one.
-            try:
-                firmware = self._ask("ver")
-            except ConnectionLost:  # a USB port may have dropped while idle, and be back by now
-                firmware = self._ask("ver")
-            digits = self._ask("relay readall") if firmware else None
-            if firmware and digits and re.fullmatch(f"[0-9a-fA-F]{{{_DIGITS}}}", digits):
-                self._firmware = firmware
-                return int(digits, 16)
+        pattern = self._in_order.ask(self._ask_firmware, self._ask_pattern)
+        if pattern is not None:
+            return pattern
         heard = (self._port.unread.strip() or self._heard)[:60]
         self._port.close()
         if heard:
@@ -130,6 +125,18 @@ class RelayBank:
                 f"{RELAYS}-channel Numato relay board. Check the address and the cable."
             )
         raise ConnectionLost(f"The relay board at {self._port.address} does not answer. Check its USB cable.")
+
+    def _ask_firmware(self) -> str | None:
+        try:
+            firmware = self._ask("ver")
+        except ConnectionLost:  # a USB port may have dropped while idle, and be back by now
+            firmware = self._ask("ver")
+        self._firmware = firmware or self._firmware
+        return firmware
+
+    def _ask_pattern(self) -> int | None:
+        digits = self._ask("relay readall") or ""
+        return int(digits, 16) if re.fullmatch(f"[0-9a-fA-F]{{{_DIGITS}}}", digits) else None
 
     def _ask(self, command: str) -> str | None:
         """What follows the echo of `command`, or None if no such reply comes in time."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from drivers.errors import ConnectionLost
 from drivers.transports import Tap, is_visa
+from drivers.transports.in_order import InOrder
 from drivers.transports.serial_port import SerialPort
 from drivers.transports.visa_port import VisaPort
 
@@ -22,6 +23,7 @@ class Scpi:
         self._instrument = instrument
         self._timeout = timeout
         self._heard = ""
+        self._in_order = InOrder()
         self._port: SerialPort | VisaPort
         if is_visa(address):
             self._port = VisaPort(
@@ -43,11 +45,12 @@ class Scpi:
 
     def ask(self, query: str, answer: re.Pattern[str]) -> re.Match[str]:
         self._heard = ""
-        for _ in range(_TRIES):
-            # Replies come in order, so whatever was late or doubled has passed by the time *IDN? is answered.
-            if self._await("*IDN?", _IDENTITY) and (found := self._await(query, answer)):
-                return found
-        raise self._no_answer(query)
+        found = self._in_order.ask(
+            lambda: self._await("*IDN?", _IDENTITY), lambda: self._await(query, answer)
+        )
+        if found is None:
+            raise self._no_answer(query)
+        return found
 
     def close(self) -> None:
         self._port.close()
