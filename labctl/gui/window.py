@@ -76,6 +76,7 @@ class Window(QMainWindow):
         self._connect_results()
         add_menus(self, parent=self)
         self.set_theme(THEMES.get(preferences.get("theme", ""), system_theme()))
+        self._size_panels()
         self._saved_layout = SavedLayout(self, self.splitter, self.live, preferences)
         self._saved_layout.restore()
         self.benches.choose(bench or preferences.get("bench", SIMULATED))
@@ -100,9 +101,15 @@ class Window(QMainWindow):
             self.splitter.addWidget(side)
         self.splitter.setStretchFactor(1, 1)
         self.splitter.setCollapsible(1, False)
-        self.splitter.setSizes([24 * self.fontMetrics().height() - 50, 1000])
         self.setCentralWidget(central := QWidget())
         central.setLayout(column(self.state, (self.splitter, 1), margin=6, spacing=4))
+
+    def _size_panels(self) -> None:
+        """Wide enough for every tab. The theme must be set, because its padding does not follow the font."""
+        tabs = self.panels.tabBar()
+        assert tabs is not None
+        width = max(24 * self.fontMetrics().height() - 50, tabs.sizeHint().width() + 20)
+        self.splitter.setSizes([width, 1000])
 
     def _connect_runs(self) -> None:
         self.workers.failed.connect(self.messages.show_error)
